@@ -1,0 +1,1 @@
+"""How bytes reach a neighbour: messages, barrier, reliability, links, faults and metering."""

@@ -1,0 +1,1 @@
+"""The rules by which a node forwards, copies and processes."""

@@ -1,0 +1,1 @@
+"""Collecting a run's metrics, and writing and reading its folder."""

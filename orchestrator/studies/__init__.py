@@ -1,0 +1,1 @@
+"""Questions that take the optimum or many runs to answer."""
