@@ -1,0 +1,64 @@
+"""GraphML, as the Topology Zoo, networkx, Gephi and yEd write it."""
+
+from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.formats.attributes import is_directed
+from gdcnc.orchestrator.formats.builder import Builder, located
+from gdcnc.orchestrator.formats.xml_tree import Element
+
+
+def read_graphml(root: Element, builder: Builder) -> None:
+    graphs = root.named("graph")
+    if len(graphs) != 1:
+        raise InputError(
+            f"{builder.origin}: holds {len(graphs)} graphs; keep exactly one <graph> in the file"
+        )
+    if hyperedge := next(root.below("hyperedge"), None):
+        raise InputError(
+            f"{builder.origin}, line {hyperedge.line}: a hyperedge is no link; write it as a node and edges"
+        )
+    node_keys, edge_keys = _Keys(root, "node"), _Keys(root, "edge")
+    for node in root.below("node"):
+        with located(builder.origin, f"line {node.line}"):
+            builder.add_node(node.attributes.get("id"), _drawn(node) | node_keys.values(node))
+    for graph in root.below("graph"):
+        default = graph.attributes.get("edgedefault", "undirected")
+        for edge in graph.named("edge"):
+            with located(builder.origin, f"line {edge.line}"):
+                given = edge.attributes
+                directed = is_directed(given.get("directed", default))
+                builder.add_link(given.get("source"), given.get("target"), edge_keys.values(edge), directed)
+    builder.sort_links()
+
+
+class _Keys:
+    """The attributes that a file declares for its nodes or its edges."""
+
+    def __init__(self, root: Element, kind: str) -> None:
+        self.names: dict[str, str] = {}
+        self.defaults: dict[str, str] = {}
+        for key in root.named("key"):
+            if key.attributes.get("for", "all") in (kind, "all"):
+                identity = key.attributes.get("id", "")
+                name = self.names[identity] = key.attributes.get("attr.name", identity)
+                if default := key.text_of("default"):
+                    self.defaults[name] = default
+
+    def values(self, element: Element) -> dict[str, str]:
+        # Files written by hand often put capacity="10" on the element itself.
+        values = self.defaults | element.attributes
+        for data in element.named("data"):
+            key = data.attributes.get("key", "")
+            if data.text:
+                values[self.names.get(key, key)] = data.text
+        return values
+
+
+def _drawn(node: Element) -> dict[str, str]:
+    """yEd keeps a node's label and place inside its shape."""
+    values = {}
+    for data in node.named("data"):
+        if label := data.text_of("NodeLabel"):
+            values["label"] = label
+        for geometry in data.below("Geometry"):
+            values |= geometry.attributes
+    return values

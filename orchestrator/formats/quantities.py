@@ -1,0 +1,129 @@
+"""Numbers and rates as people write them, read exactly.
+
+Errors are plain ValueErrors with a short reason; the caller knows the place and adds it.
+"""
+
+import re
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import Literal
+
+from gdcnc.orchestrator import limits
+
+# What is known about a table's decimal mark. It matters only for forms like 1,500 and 1.500.
+# None: nothing is known, so a point is a decimal point. "either": there is reason to doubt that too.
+DecimalMark = Literal[".", ",", "either"] | None
+
+_LONGEST = 100
+_LARGEST_EXPONENT = 400
+_SMALLEST = Fraction(1, 10**30)
+_PREFIXES = {"": Fraction(1, 10**6), "k": Fraction(1, 1000), "m": Fraction(1), "g": Fraction(1000)}
+_PREFIXES["t"] = Fraction(10**6)
+_UNIT = re.compile(r"([kmgt]?)(?:b|bits?)(?:ps|/s|/sec|persec|s)?|([kmgt])", re.IGNORECASE | re.ASCII)
+_BYTES = re.compile(r"[kKMGT]?i?B(?:ps|/s|/S|/sec)?|(?i:[kmgt]?bytes?.*)")
+_WITH_UNIT = re.compile(r"(.*[\d.])\s*([^\W\d_][^\d]*)")
+_SCIENTIFIC = re.compile(r"([-+]?)([\d.,' _]*\d[.,]?)(?:[eE]([-+]?\d+))?")
+_DOUBTFUL = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
+_FORMS = {
+    mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{other}' _])\d{{3}}(?:\2\d{{3}})*)(?:[{mark}](\d*))?")
+    for mark, other in (".,", ",.")
+}
+_TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'", "\u2212": "-"})
+
+
+def parse_number(value: object, mark: DecimalMark = None) -> Fraction:
+    """An int, a float (0.1 is 1/10) or a string such as "2.5", "1,5" or "1/300"; never negative."""
+    return _in_range(_exact(value, mark), value)
+
+
+def parse_rate(value: object, mark: DecimalMark = None, unit: Fraction = Fraction(1)) -> Fraction:
+    """A rate in Mbps. A string may end in a unit; a bare number counts in `unit` Mbps."""
+    number = value
+    if isinstance(value, str) and (match := _WITH_UNIT.fullmatch(_tidied(value))):
+        number, unit = match[1], parse_unit(match[2])
+    return _in_range(_exact(number, mark) * unit, value)
+
+
+def parse_unit(text: str) -> Fraction:
+    """The Mbps in one of a unit such as "Gbps", "Mbit/s", "kb/s" or "G"."""
+    word = "".join(text.split())
+    if _BYTES.fullmatch(word):
+        raise ValueError(f"{shown(text)} may mean bytes; give the rate in bits, as in Mbps or Gbit/s")
+    if not (match := _UNIT.fullmatch(word)):
+        raise ValueError(f"{shown(text)} is not a unit of rate; use bps, kbps, Mbps, Gbps or Tbps")
+    return _PREFIXES[(match[1] or match[2] or "").lower()]
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that these cells prove: "1,5" proves a comma, "1,500" nothing."""
+    proved = set()
+    for cell in cells:
+        if match := _SCIENTIFIC.match(cell[:_LONGEST].translate(_TYPOGRAPHY)):
+            fitting = [mark for mark, form in _FORMS.items() if form.fullmatch(match[2])]
+            if len(fitting) == 1:
+                proved.add(fitting[0])
+    return proved
+
+
+def shown(value: object) -> str:
+    """A value for a message, cut short."""
+    if isinstance(value, int | Fraction) and max(abs(value.numerator), value.denominator) > 10**40:
+        return "the number"
+    text = str(value) if isinstance(value, Fraction) else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _tidied(text: str) -> str:
+    if len(text) > _LONGEST:
+        raise ValueError(f"{shown(text)} is too long for a number; keep to {_LONGEST} characters")
+    return text.translate(_TYPOGRAPHY).strip()
+
+
+def _exact(value: object, mark: DecimalMark) -> Fraction:
+    if isinstance(value, int | Fraction) and not isinstance(value, bool):
+        return Fraction(value)
+    if isinstance(value, float):
+        return _decimal(str(value), ".")
+    if not isinstance(value, str):
+        raise ValueError(f"{shown(value)} is not a number; write one like 2.5")
+    top, slash, bottom = _tidied(value).partition("/")
+    if not slash:
+        return _decimal(top, mark)
+    if not _SCIENTIFIC.fullmatch(top.strip()) or not _SCIENTIFIC.fullmatch(bottom.strip()):
+        raise ValueError(f"{shown(value)} is not a number; write one like 2.5 or 1/300")
+    if not (denominator := _decimal(bottom.strip(), mark)):
+        raise ValueError(f"{shown(value)} divides by zero; correct the denominator")
+    return _decimal(top.strip(), mark) / denominator
+
+
+def _decimal(text: str, mark: DecimalMark) -> Fraction:
+    if match := _SCIENTIFIC.fullmatch(text):
+        sign, digits, exponent = match[1], match[2], int(match[3] or 0)
+        if abs(exponent) > _LARGEST_EXPONENT:
+            raise ValueError(f"{shown(text)} is out of range; keep between 1e-30 and {limits.NUMBER:.0e}")
+        for each in _marks_to_try(digits, mark):
+            if form := _FORMS[each].fullmatch(digits):
+                whole, decimals = re.sub(r"\D", "", form[1]), form[3] or ""
+                return int(sign + whole + decimals) * Fraction(10) ** (exponent - len(decimals))
+    raise ValueError(f"{shown(text)} is not a finite number; write one like 2.5 or 1/300")
+
+
+def _marks_to_try(digits: str, mark: DecimalMark) -> str:
+    doubtful = _DOUBTFUL.fullmatch(digits)
+    if doubtful and (mark == "either" or (mark is None and doubtful[1] == ",")):
+        whole, decimals = digits.split(doubtful[1])
+        small = f"{whole}.{decimals}".rstrip("0").rstrip(".")
+        if _DOUBTFUL.fullmatch(small):
+            small += "0"
+        raise ValueError(f"{digits!r} is ambiguous; write {whole}{decimals} or {small}")
+    return ",." if mark == "," else ".,"
+
+
+def _in_range(number: Fraction, written: object) -> Fraction:
+    if number < 0:
+        raise ValueError(f"{shown(written)} is negative; give 0 or more")
+    if number > limits.NUMBER:
+        raise ValueError(f"{shown(written)} is above the limit of {limits.NUMBER:.0e}; give less")
+    if 0 < number < _SMALLEST:
+        raise ValueError(f"{shown(written)} is too close to zero; give 0, or at least 1e-30")
+    return number

@@ -1,0 +1,155 @@
+"""Delimited text as spreadsheets save it. Finding the header also tells the delimiter."""
+
+import csv
+import io
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import chain, islice
+
+from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.formats.attributes import stem
+from gdcnc.orchestrator.formats.builder import located, require_within
+from gdcnc.orchestrator.formats.quantities import DecimalMark, decimal_marks, shown
+from gdcnc.orchestrator.formats.topology import counted
+
+_DELIMITERS = ",;\t| "
+_HEADER_WITHIN_ROWS = 100
+_HEADER_WITHIN_CHARACTERS = 100_000
+# Fed to the parser as a last line. Decoded text never holds it, and an unclosed quote swallows it.
+_END = "\x03"
+_PADDING = " \t\n\u00a0\u202f\u200b\ufeff"
+
+
+@dataclass(frozen=True)
+class Column:
+    """`stems` are the headers that mean this column, the most preferred first."""
+
+    stems: tuple[str, ...]
+    required: bool = False
+    numeric: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    """`headers` maps the columns found to the file's words; a row is its line and its cells by column."""
+
+    headers: dict[str, str]
+    rows: list[tuple[int, dict[str, str]]]
+    mark: DecimalMark
+
+
+def read_table(
+    origin: object, text: str, columns: Mapping[str, Column], limit: int, notes: list[str]
+) -> Table:
+    delimiter, header_line, header = _find_header(origin, text, columns)
+    with located(origin, f"line {header_line}"):
+        places = _places(header, columns)
+    if unread := [shown(cell) for place, cell in enumerate(header) if cell and place not in places.values()]:
+        notes.append(f"{counted(len(unread), 'column')} not read: {', '.join(unread[:10])}")
+    # Past the header's last name nothing can be told from a number split at its decimal comma.
+    width = max(place for place, cell in enumerate(header) if cell) + 1
+    required = [name for name, column in columns.items() if column.required]
+    rows: list[tuple[int, dict[str, str]]] = []
+    skipped = []
+    for line, cells in _rows(origin, text, delimiter):
+        if line <= header_line or cells == header:
+            continue
+        row = {name: cells[place] if place < len(cells) else "" for name, place in places.items()}
+        empty = [name for name in required if not row[name]]
+        if _is_remark(cells, bool(empty)):
+            skipped.append(line)
+            continue
+        with located(origin, f"line {line}"):
+            require_within(len(rows) + 1, limit, "rows")
+            if any(cells[width:]):
+                raise ValueError(
+                    f"more cells than the header's {width}; quote any value that holds {delimiter!r}"
+                )
+            if empty:
+                raise ValueError(f"nothing under {header[places[empty[0]]]!r}; fill it in or remove the row")
+            if any("\n" in cell for cell in row.values()):
+                raise ValueError("a cell runs over several lines; close its quote or remove the line break")
+        rows.append((line, row))
+    if skipped:
+        notes.append(
+            f"skipped {counted(len(skipped), 'row')} of comments or totals (the first: line {skipped[0]})"
+        )
+    if not rows:
+        raise InputError(f"{origin}: no rows below the header on line {header_line}; add some")
+    numbers = {row[name] for name in places if columns[name].numeric for _, row in rows}
+    return Table({name: header[place] for name, place in places.items()}, rows, _mark(numbers, delimiter))
+
+
+def _rows(origin: object, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """The rows that are not empty, trimmed, each with the line on which it starts."""
+    if delimiter == " ":
+        text = text.replace("\t", " ")
+    reader = csv.reader(chain(io.StringIO(text), [_END]), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if cells == [_END]:
+                return
+            if cells and cells[-1].endswith(_END):
+                break
+            if any(cells) and any(trimmed := [cell.strip(_PADDING) for cell in cells]):
+                yield line, trimmed
+            line = reader.line_num + 1
+    except csv.Error:
+        pass
+    raise InputError(
+        f"{origin}, line {line}: a quote is never closed, or a cell is far too long; mend the row"
+    )
+
+
+def _find_header(origin: object, text: str, columns: Mapping[str, Column]) -> tuple[str, int, list[str]]:
+    required = {name: column for name, column in columns.items() if column.required}
+    closest, lacking = "", list(required)
+    for delimiter in _DELIMITERS:
+        try:
+            for line, cells in islice(
+                _rows(origin, text[:_HEADER_WITHIN_CHARACTERS], delimiter), _HEADER_WITHIN_ROWS
+            ):
+                stems = {stem(cell) for cell in cells}
+                # Split at spaces, a title such as "Links from A to B" would pass for a header.
+                if delimiter == " " and not stems <= {"", *chain(*(each.stems for each in columns.values()))}:
+                    continue
+                missing = [name for name, column in required.items() if stems.isdisjoint(column.stems)]
+                if not missing:
+                    return delimiter, line, cells
+                if len(missing) < len(lacking):
+                    closest, lacking = f", line {line}", missing
+        except InputError:
+            # Quotes that do not pair up under this delimiter may do so under the next.
+            continue
+    problem = f"the header has no column {lacking[0]!r}" if closest else "found no header"
+    raise InputError(f"{origin}{closest}: {problem}; the table needs a row that names {', '.join(required)}")
+
+
+def _places(header: list[str], columns: Mapping[str, Column]) -> dict[str, int]:
+    stems = [stem(cell) for cell in header]
+    places = {}
+    for name, column in columns.items():
+        if found := next((each for each in column.stems if each in stems), None):
+            if stems.count(found) > 1:
+                raise ValueError(
+                    f"{stems.count(found)} columns could be {name!r}; keep one and rename the rest"
+                )
+            places[name] = stems.index(found)
+    return places
+
+
+def _is_remark(cells: list[str], incomplete: bool) -> bool:
+    """A comment or a sum. A complete row that starts with "#1" or "Total" is about a node of that name."""
+    first = next(cell for cell in cells if cell)
+    if first.startswith("#"):
+        return incomplete or not first[1:2].isdigit()
+    return incomplete and stem(first) in ("total", "totals", "sum", "grandtotal")
+
+
+def _mark(numbers: set[str], delimiter: str) -> DecimalMark:
+    proved = decimal_marks(numbers)
+    if len(proved) == 1:
+        return "," if "," in proved else "."
+    # Spreadsheets write semicolons where the comma is the decimal mark, so 1.500 may be 1500 there.
+    return "either" if proved or delimiter == ";" else None

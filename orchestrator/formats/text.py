@@ -1,0 +1,100 @@
+"""Bytes to text. Every scenario, topology and trace is decoded here and nowhere else."""
+
+import codecs
+import re
+from pathlib import Path
+
+from gdcnc.orchestrator import limits
+from gdcnc.orchestrator.errors import InputError
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "UTF-32-LE",
+    codecs.BOM_UTF32_BE: "UTF-32-BE",
+    codecs.BOM_UTF16_LE: "UTF-16-LE",
+    codecs.BOM_UTF16_BE: "UTF-16-BE",
+    codecs.BOM_UTF8: "UTF-8",
+}
+_CONTAINERS = {
+    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack the archive",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+}
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w-]+)["']""")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+
+
+def read_text(path: Path, notes: list[str]) -> str:
+    """The file's text, with LF line ends and no byte-order mark. A guessed encoding adds a note."""
+    data = _read_bytes(path)
+    for magic, what in _CONTAINERS.items():
+        if data.startswith(magic):
+            raise InputError(f"{path}: not a text file but {what}")
+    # Joined files hold a mark in the middle, and DOS tools end a file with Ctrl-Z.
+    text = _decode(path, data, notes).removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").replace("\n\ufeff", "\n")
+    if control := _CONTROL.search(text):
+        raise InputError(
+            f"{path}, line {line_at(text, control.start())}: holds binary data "
+            f"(character {ord(control[0]):#04x}); save the file as UTF-8 text"
+        )
+    return text
+
+
+def line_at(text: str, offset: int) -> int:
+    """The number, from 1, of the line that holds an offset."""
+    return text.count("\n", 0, offset) + 1
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            # A pipe or a device reports no size, so the read itself is bounded.
+            data = file.read(limits.FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file; check the name and the folder") from None
+    except IsADirectoryError:
+        raise InputError(f"{path}: is a folder; name a file inside it") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path and access") from None
+    except ValueError:
+        raise InputError(f"{str(path)!r}: not a possible file name; check the path") from None
+    if len(data) > limits.FILE_BYTES:
+        raise InputError(f"{path}: larger than the limit of {limits.FILE_BYTES >> 20} MiB; cut it down")
+    return data
+
+
+def _decode(path: Path, data: bytes, notes: list[str]) -> str:
+    encoding = _wide_or_marked(data)
+    try:
+        return data.decode(encoding or "UTF-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+    refusal = InputError(f"{path}, line {line}: not valid {encoding or 'UTF-8'} text; save the file as UTF-8")
+    if encoding:
+        raise refusal
+    declared = _DECLARED.match(data[:200])
+    if declared and not declared[1].lower().startswith(b"utf"):
+        encoding = declared[1].decode()
+    elif data.decode("UTF-8", "ignore").isascii():
+        encoding = "Windows-1252"
+        notes.append(f"{path.name} is not UTF-8 (line {line}) and was read as Windows-1252")
+    else:
+        # Partly UTF-8: any one code page would garble the rest.
+        raise refusal
+    try:
+        return data.decode(encoding)
+    except (UnicodeError, LookupError):
+        raise refusal from None
+
+
+def _wide_or_marked(data: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Unmarked UTF-16 shows in its digits and punctuation, whose high byte is zero.
+    head = data[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) // 8 + 4 * min(even, odd):
+        return "UTF-16-LE" if odd > even else "UTF-16-BE"
+    return None
