@@ -6,7 +6,14 @@ from collections.abc import Mapping
 from fractions import Fraction
 from functools import lru_cache
 
-from gdcnc.orchestrator.formats.quantities import DecimalMark, parse_number, parse_rate, parse_unit, shown
+from gdcnc.orchestrator.formats.quantities import (
+    CURRENCIES,
+    DecimalMark,
+    parse_number,
+    parse_rate,
+    parse_unit,
+    shown,
+)
 
 # Each in order of preference, spelled as `stem` gives them.
 CAPACITY = (
@@ -21,7 +28,7 @@ CAPACITY = (
     "rate",
 )
 COST = ("cost", "price", "linkcost", "unitcost", "routingcost")
-UNIT = ("unit", "units", "linkspeedunits", "capacityunit", "speedunit")
+UNIT = ("unit", "units", "capacityunit", "speedunit")
 
 _ABSENT = {"", "-", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none", "unknown"}
 _TRUTH = dict.fromkeys(("true", "yes", "y", "1", "directed", "wahr", "vrai"), True)
@@ -57,14 +64,15 @@ def find(values: Mapping[str, object], stems: tuple[str, ...]) -> str | None:
 
 
 def rate_of(values: Mapping[str, object], name: str, mark: DecimalMark = None) -> Fraction:
-    """`values[name]` in Mbps. Its unit is in the value, else in the name, else beside it."""
+    """`values[name]` in Mbps. Its unit is in the value, else in the name or beside it."""
     base, unit = _split(name)
-    if base == "linkspeedraw":
-        unit = "bps"
-    elif not unit and (beside := find(values, UNIT)):
-        unit = str(values[beside])
+    beside = find(values, ("linkspeedunits", *UNIT) if base == "linkspeed" else UNIT)
+    units = ["bps"] if base == "linkspeedraw" else [unit, str(values[beside]) if beside else ""]
     try:
-        return parse_rate(values[name], mark, parse_unit(unit or "Mbps"))
+        scales = [parse_unit(each) for each in units if each] or [Fraction(1)]
+        if scales[0] != scales[-1]:
+            raise ValueError(f"its unit contradicts {shown(units[1])} under {beside}; keep one of them")
+        return parse_rate(values[name], mark, scales[0])
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
 
@@ -76,8 +84,11 @@ def capacity_of(values: Mapping[str, object], mark: DecimalMark = None) -> Fract
 
 def cost_of(values: Mapping[str, object], mark: DecimalMark = None) -> Fraction | None:
     name = find(values, COST)
+    if name is None:
+        return None
+    cost = values[name]
     try:
-        return None if name is None else parse_number(values[name], mark)
+        return parse_number(cost.strip(CURRENCIES + " ") if isinstance(cost, str) else cost, mark)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
 

@@ -14,6 +14,8 @@ from gdcnc.orchestrator.formats.topology import Demand, Link, Topology, counted
 
 # No file within the limits on nodes and links needs more elements, lists or values than this.
 ITEMS = 10 * limits.LINKS
+# 10 Tbps: more likely a number of bit/s that came without its unit.
+_SUSPECT_MBPS = 10**7
 
 
 @contextmanager
@@ -44,6 +46,12 @@ class Builder:
         self._demands: dict[tuple[str, str], Fraction] = {}
         self._idle_demands = 0
         self._unread_weights = False
+        self._link_defaults: dict[str, object] = {}
+
+    def describe_graph(self, values: Mapping[str, object]) -> None:
+        """A graph may state the unit of all its capacities."""
+        if name := attributes.find(values, ("capacityunit",)):
+            self._link_defaults[name] = values[name]
 
     def add_node(self, key: object, values: Mapping[str, object]) -> None:
         require_within(len(self.labels) + 1, limits.NODES, "nodes")
@@ -70,6 +78,7 @@ class Builder:
         mark: DecimalMark = None,
     ) -> None:
         require_within(len(self.links) + 1, limits.LINKS, "links")
+        values = {**self._link_defaults, **values}
         capacity, cost = attributes.capacity_of(values, mark), attributes.cost_of(values, mark)
         self._unread_weights |= cost is None and "weight" in values
         self.links.append(Link(*self._ends("link", source, target), capacity, cost, directed))
@@ -97,6 +106,11 @@ class Builder:
             )
         if self._unread_weights:
             self.notes.append("the links' weight was not read; rename it to capacity or cost if it is one")
+        if (largest := max((link.capacity or 0 for link in self.links), default=0)) >= _SUSPECT_MBPS:
+            self.notes.append(
+                f"a capacity was read as {float(largest):.10g} Mbps; if the file counts in bit/s, "
+                "name the attribute or column capacity_bps"
+            )
         return Topology(
             list(names.values()),
             [replace(link, source=names[link.source], target=names[link.target]) for link in self.links],

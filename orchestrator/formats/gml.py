@@ -34,6 +34,7 @@ def read_gml(text: str, builder: Builder) -> None:
     graph = graphs[0]
     with located(builder.origin, f"line {graph.line}"):
         directed = is_directed(graph.values.get("directed", "0"))
+    builder.describe_graph(graph.values)
     for node in graph.named("node"):
         drawn = next((graphics.values for graphics in node.named("graphics")), {})
         with located(builder.origin, f"line {node.line}"):
@@ -43,6 +44,11 @@ def read_gml(text: str, builder: Builder) -> None:
             one_way = is_directed(edge.values.get("directed", directed))
             builder.add_link(edge.values.get("source"), edge.values.get("target"), edge.values, one_way)
     builder.sort_links()
+
+
+def unescaped(text: str) -> str:
+    """GML writes & and anything beyond ASCII as in HTML."""
+    return _REFERENCE.sub(lambda reference: html.unescape(reference[0]), text)
 
 
 def _parse(origin: object, text: str) -> _Block:
@@ -72,7 +78,7 @@ def _parse(origin: object, text: str) -> _Block:
             elif token in ("]", '"'):
                 raise ValueError(f"{shown(key)} has no value or an unclosed quote; complete it")
             else:
-                stack[-1].values[key] = _REFERENCE.sub(lambda each: html.unescape(each[0]), token.strip('"'))
+                stack[-1].values[key] = unescaped(token.strip('"'))
             key = None
         if key is not None or len(stack) > 1:
             raise ValueError("the file ends early; check that it is complete and every [ is closed")

@@ -3,6 +3,7 @@
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.attributes import is_directed
 from gdcnc.orchestrator.formats.builder import Builder, located
+from gdcnc.orchestrator.formats.gml import unescaped
 from gdcnc.orchestrator.formats.xml_tree import Element
 
 
@@ -17,9 +18,16 @@ def read_graphml(root: Element, builder: Builder) -> None:
             f"{builder.origin}, line {hyperedge.line}: a hyperedge is no link; write it as a node and edges"
         )
     node_keys, edge_keys = _Keys(root, "node"), _Keys(root, "edge")
+    about = _Keys(root, "graph").values(graphs[0])
+    builder.describe_graph(about)
+    # The Zoo made its GraphML from its GML and left GML's escapes in the text.
+    escaped_twice = about.get("Creator", "").startswith("Topology Zoo")
     for node in root.below("node"):
+        values = _drawn(node) | node_keys.values(node)
+        if escaped_twice and "label" in values:
+            values["label"] = unescaped(values["label"])
         with located(builder.origin, f"line {node.line}"):
-            builder.add_node(node.attributes.get("id"), _drawn(node) | node_keys.values(node))
+            builder.add_node(node.attributes.get("id"), values)
     for graph in root.below("graph"):
         default = graph.attributes.get("edgedefault", "undirected")
         for edge in graph.named("edge"):
@@ -31,7 +39,7 @@ def read_graphml(root: Element, builder: Builder) -> None:
 
 
 class _Keys:
-    """The attributes that a file declares for its nodes or its edges."""
+    """The attributes that a file declares for its graph, its nodes or its edges."""
 
     def __init__(self, root: Element, kind: str) -> None:
         self.names: dict[str, str] = {}

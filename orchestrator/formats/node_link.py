@@ -43,6 +43,8 @@ def read_node_link(data: object, builder: Builder) -> None:
     with located(builder.origin, "top level"):
         directed = is_directed(data.get("directed") or False)
         nodes, edges = _objects(data, "nodes"), _objects(data, lists[0])
+    graph = data["graph"] if isinstance(data.get("graph"), dict) else {}
+    builder.describe_graph(graph)
     # Files for D3 give no ids: their links count nodes from 0, or use their names.
     by_name = any(isinstance(edge.get("source"), str) for edge in edges)
     for index, node in enumerate(nodes):
@@ -52,8 +54,7 @@ def read_node_link(data: object, builder: Builder) -> None:
         with located(builder.origin, f"{lists[0]}[{index}]"):
             one_way = is_directed(edge.get("directed", directed))
             builder.add_link(edge.get("source"), edge.get("target"), edge, one_way)
-    graph = data.get("graph")
-    if isinstance(graph, dict) and (demands := graph.get("demands")):
+    if demands := graph.get("demands"):
         with located(builder.origin, "graph.demands"):
             if not isinstance(demands, dict) or not all(isinstance(row, dict) for row in demands.values()):
                 raise ValueError("not a matrix; write {source: {target: Mbps}}")

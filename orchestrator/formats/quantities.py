@@ -6,6 +6,7 @@ Errors are plain ValueErrors with a short reason; the caller knows the place and
 import re
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import lru_cache
 from typing import Literal
 
 from gdcnc.orchestrator import limits
@@ -17,18 +18,19 @@ DecimalMark = Literal[".", ",", "either"] | None
 _LONGEST = 100
 _LARGEST_EXPONENT = 400
 _SMALLEST = Fraction(1, 10**30)
-_PREFIXES = {"": Fraction(1, 10**6), "k": Fraction(1, 1000), "m": Fraction(1), "g": Fraction(1000)}
-_PREFIXES["t"] = Fraction(10**6)
+_PREFIXES = {prefix: Fraction(1000) ** power for power, prefix in enumerate(("", "k", "m", "g", "t"), -2)}
 _UNIT = re.compile(r"([kmgt]?)(?:b|bits?)(?:ps|/s|/sec|persec|s)?|([kmgt])", re.IGNORECASE | re.ASCII)
 _BYTES = re.compile(r"[kKMGT]?i?B(?:ps|/s|/S|/sec)?|(?i:[kmgt]?bytes?.*)")
 _WITH_UNIT = re.compile(r"(.*[\d.])\s*([^\W\d_][^\d]*)")
 _SCIENTIFIC = re.compile(r"([-+]?)([\d.,' _]*\d[.,]?)(?:[eE]([-+]?\d+))?")
-_DOUBTFUL = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
+_DOUBTFUL = re.compile(r"(?!0)\d{1,3}([.,])\d{3}")
 _FORMS = {
-    mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([{other}' _])\d{{3}}(?:\2\d{{3}})*)(?:[{mark}](\d*))?")
+    mark: re.compile(rf"(\d*|(?!0)\d{{1,3}}([{other}' _])\d{{3}}(?:\2\d{{3}})*)(?:[{mark}](\d*))?")
     for mark, other in (".,", ",.")
 }
-_TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'", "\u2212": "-"})
+# No-break and thin spaces, the Swiss apostrophe, the minus sign, and full-width point and comma.
+_TYPOGRAPHY = str.maketrans("\u00a0\u202f\u2009\u2019\u2212\uff0e\uff0c", "   '-.,")
+CURRENCIES = "$€£¥"
 
 
 def parse_number(value: object, mark: DecimalMark = None) -> Fraction:
@@ -44,6 +46,7 @@ def parse_rate(value: object, mark: DecimalMark = None, unit: Fraction = Fractio
     return _in_range(_exact(number, mark) * unit, value)
 
 
+@lru_cache(maxsize=64)
 def parse_unit(text: str) -> Fraction:
     """The Mbps in one of a unit such as "Gbps", "Mbit/s", "kb/s" or "G"."""
     word = "".join(text.split())
@@ -58,7 +61,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells prove: "1,5" proves a comma, "1,500" nothing."""
     proved = set()
     for cell in cells:
-        if match := _SCIENTIFIC.match(cell[:_LONGEST].translate(_TYPOGRAPHY)):
+        if match := _SCIENTIFIC.match(cell[:_LONGEST].translate(_TYPOGRAPHY).lstrip(CURRENCIES + " ")):
             fitting = [mark for mark, form in _FORMS.items() if form.fullmatch(match[2])]
             if len(fitting) == 1:
                 proved.add(fitting[0])
@@ -104,7 +107,8 @@ def _decimal(text: str, mark: DecimalMark) -> Fraction:
         for each in _marks_to_try(digits, mark):
             if form := _FORMS[each].fullmatch(digits):
                 whole, decimals = re.sub(r"\D", "", form[1]), form[3] or ""
-                return int(sign + whole + decimals) * Fraction(10) ** (exponent - len(decimals))
+                shift = exponent - len(decimals)
+                return Fraction(int(sign + whole + decimals) * 10 ** max(shift, 0), 10 ** max(-shift, 0))
     raise ValueError(f"{shown(text)} is not a finite number; write one like 2.5 or 1/300")
 
 

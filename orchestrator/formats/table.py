@@ -2,19 +2,23 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import chain, islice
 
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats.attributes import stem
+from gdcnc.orchestrator.formats.attributes import is_absent, stem
 from gdcnc.orchestrator.formats.builder import located, require_within
 from gdcnc.orchestrator.formats.quantities import DecimalMark, decimal_marks, shown
+from gdcnc.orchestrator.formats.text import line_at
 from gdcnc.orchestrator.formats.topology import counted
 
 _DELIMITERS = ",;\t| "
 _HEADER_WITHIN_ROWS = 100
 _HEADER_WITHIN_CHARACTERS = 100_000
+_LINE_CHARACTERS = 100_000
+_LONG_LINE = re.compile(rf"^.{{{_LINE_CHARACTERS + 1}}}", re.MULTILINE)
 # Fed to the parser as a last line. Decoded text never holds it, and an unclosed quote swallows it.
 _END = "\x03"
 _PADDING = " \t\n\u00a0\u202f\u200b\ufeff"
@@ -41,6 +45,14 @@ class Table:
 def read_table(
     origin: object, text: str, columns: Mapping[str, Column], limit: int, notes: list[str]
 ) -> Table:
+    with located(origin, "as a whole"):
+        # Twice the rows, because some exports leave an empty line after each.
+        require_within(text.count("\n"), 2 * (limit + _HEADER_WITHIN_ROWS), "lines")
+    if long := _LONG_LINE.search(text):
+        raise InputError(
+            f"{origin}, line {line_at(text, long.start())}: "
+            f"longer than {_LINE_CHARACTERS:,} characters; cut it down"
+        )
     delimiter, header_line, header = _find_header(origin, text, columns)
     with located(origin, f"line {header_line}"):
         places = _places(header, columns)
@@ -49,14 +61,20 @@ def read_table(
     # Past the header's last name nothing can be told from a number split at its decimal comma.
     width = max(place for place, cell in enumerate(header) if cell) + 1
     required = [name for name, column in columns.items() if column.required]
+    headers = {name: header[place] for name, place in places.items()}
     rows: list[tuple[int, dict[str, str]]] = []
     skipped = []
     for line, cells in _rows(origin, text, delimiter):
-        if line <= header_line or cells == header:
+        if line <= header_line:
             continue
         row = {name: cells[place] if place < len(cells) else "" for name, place in places.items()}
         empty = [name for name in required if not row[name]]
-        if _is_remark(cells, bool(empty)):
+        if not rows and _is_units_row(row, columns):
+            headers |= {
+                name: f"{stem(headers[name])} ({unit})" for name, unit in _units(row, columns).items()
+            }
+            continue
+        if _is_remark(cells, bool(empty)) or _is_header(row, header, places):
             skipped.append(line)
             continue
         with located(origin, f"line {line}"):
@@ -72,12 +90,13 @@ def read_table(
         rows.append((line, row))
     if skipped:
         notes.append(
-            f"skipped {counted(len(skipped), 'row')} of comments or totals (the first: line {skipped[0]})"
+            f"skipped {counted(len(skipped), 'row')} of comments, totals or repeated headers "
+            f"(the first: line {skipped[0]})"
         )
     if not rows:
         raise InputError(f"{origin}: no rows below the header on line {header_line}; add some")
     numbers = {row[name] for name in places if columns[name].numeric for _, row in rows}
-    return Table({name: header[place] for name, place in places.items()}, rows, _mark(numbers, delimiter))
+    return Table(headers, rows, _mark(numbers, delimiter))
 
 
 def _rows(origin: object, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -137,6 +156,26 @@ def _places(header: list[str], columns: Mapping[str, Column]) -> dict[str, int]:
                 )
             places[name] = stems.index(found)
     return places
+
+
+def _is_units_row(row: dict[str, str], columns: Mapping[str, Column]) -> bool:
+    """No names and no digits, as in the row ",,Gbps,$" below a header."""
+    return all(
+        not any(map(str.isdigit, cell)) if columns[name].numeric else cell in ("", "-")
+        for name, cell in row.items()
+    )
+
+
+def _units(row: dict[str, str], columns: Mapping[str, Column]) -> dict[str, str]:
+    units = {name: cell.strip("()[]") for name, cell in row.items() if columns[name].numeric}
+    return {name: unit for name, unit in units.items() if not is_absent(unit)}
+
+
+def _is_header(row: dict[str, str], header: list[str], places: dict[str, int]) -> bool:
+    """The header again, as in joined files. With another unit it is not skipped, and fails as a row."""
+    return all(
+        cell.lower().lstrip("# ") == header[places[name]].lower().lstrip("# ") for name, cell in row.items()
+    )
 
 
 def _is_remark(cells: list[str], incomplete: bool) -> bool:

@@ -21,6 +21,8 @@ _CONTAINERS = {
     b"\x1f\x8b": "compressed with gzip; unpack it first",
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w-]+)["']""")
+# Western words have few accented letters in a row; Cyrillic, Greek or Korean ones have nothing else.
+_OTHER_SCRIPT = re.compile(rb"([\xa1-\xff])(?!\1)[\xa1-\xff]{3}")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
@@ -76,11 +78,11 @@ def _decode(path: Path, data: bytes, notes: list[str]) -> str:
     declared = _DECLARED.match(data[:200])
     if declared and not declared[1].lower().startswith(b"utf"):
         encoding = declared[1].decode()
-    elif data.decode("UTF-8", "ignore").isascii():
+    elif data.decode("UTF-8", "ignore").isascii() and not _OTHER_SCRIPT.search(data):
         encoding = "Windows-1252"
         notes.append(f"{path.name} is not UTF-8 (line {line}) and was read as Windows-1252")
     else:
-        # Partly UTF-8: any one code page would garble the rest.
+        # Partly UTF-8, or not a Western language: Windows-1252 would garble it.
         raise refusal
     try:
         return data.decode(encoding)

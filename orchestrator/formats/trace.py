@@ -11,7 +11,7 @@ from gdcnc.orchestrator.formats.quantities import DecimalMark, parse_number, sho
 from gdcnc.orchestrator.formats.table import Column, read_table
 from gdcnc.orchestrator.formats.text import read_text
 
-ROWS = 1_000_000
+ROWS = 500_000
 
 _COLUMNS = {
     "slot": Column(("slot", "timeslot"), required=True, numeric=True),
