@@ -61,6 +61,8 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells prove: "1,5" proves a comma, "1,500" nothing."""
     proved = set()
     for cell in cells:
+        if cell.isdecimal():
+            continue
         if match := _SCIENTIFIC.match(cell[:_LONGEST].translate(_TYPOGRAPHY).lstrip(CURRENCIES + " ")):
             fitting = [mark for mark, form in _FORMS.items() if form.fullmatch(match[2])]
             if len(fitting) == 1:

@@ -37,13 +37,19 @@ def read_trace(path: Path, notes: list[str]) -> list[TraceRow]:
     table = read_table(path, read_text(path, notes), _COLUMNS, ROWS, remarks)
     notes.extend(f"{path.name}: {remark}" for remark in remarks)
     rows: dict[tuple[int, str], TraceRow] = {}
+    # Exact parsing is slow, and a long trace repeats its rates.
+    rates: dict[tuple[str, str], Fraction] = {}
     for line, cells in table.rows:
         with located(path, f"line {line}"):
-            values = {table.headers[name]: cell for name, cell in cells.items()}
-            mbps = attributes.rate_of(values, table.headers["mbps"], table.mark)
-            row = TraceRow(line, _slot(cells["slot"], table.mark), cells["source"], mbps)
+            written = cells["mbps"], cells.get("unit", "")
+            if written not in rates:
+                header = table.headers["mbps"]
+                rates[written] = attributes.rate_of(
+                    {header: written[0], "unit": written[1]}, header, table.mark
+                )
+            row = TraceRow(line, _slot(cells["slot"], table.mark), cells["source"], rates[written])
             earlier = rows.setdefault((row.slot, row.source), row)
-            if earlier.mbps != mbps:
+            if earlier is not row and earlier.mbps != row.mbps:
                 raise ValueError(
                     f"line {earlier.line} gives {shown(row.source)} another rate in slot {row.slot}; keep one"
                 )
@@ -52,7 +58,7 @@ def read_trace(path: Path, notes: list[str]) -> list[TraceRow]:
 
 def _slot(cell: str, mark: DecimalMark) -> int:
     try:
-        slot = parse_number(cell, mark)
+        slot = int(cell) if cell.isdecimal() and len(cell) < 20 else parse_number(cell, mark)
     except ValueError as error:
         raise ValueError(f"slot: {error}") from None
     if slot.denominator != 1 or slot > limits.SLOTS:
