@@ -1,0 +1,76 @@
+"""Who may join a run. Both ends prove that they know the shared secret, and neither sends it."""
+
+import hmac
+import ipaddress
+import os
+import secrets
+from typing import NamedTuple
+
+from gdcnc.channel.errors import PeerError
+from gdcnc.channel.streams import Stream
+
+TOKEN_VARIABLE = "GDCNC_TOKEN"
+PROTOCOL = 1
+_HANDSHAKE_BYTES = 4096
+_WRONG_TOKEN = f"{TOKEN_VARIABLE} differs between the node and the orchestrator"
+
+
+class Refused(Exception):
+    """This end may not take part as it was started. The message says what to change."""
+
+
+class Applicant(NamedTuple):
+    name: str
+    host: str
+    port: int
+    proof: bytes
+    """What the orchestrator answers, to show that it knows the secret too."""
+
+
+def read_token() -> bytes:
+    return os.fsencode(os.environ.get(TOKEN_VARIABLE, ""))
+
+
+def check_exposure(address: str, token: bytes, trusted_network: bool) -> None:
+    if not (token or trusted_network or ipaddress.ip_address(address).is_loopback):
+        raise Refused(
+            f"{address} is not loopback: set the same secret in {TOKEN_VARIABLE} for the orchestrator "
+            "and every node, or pass --trusted-network"
+        )
+
+
+def datagram_key(token: bytes, run_nonce: bytes) -> bytes:
+    return _sign(token, b"datagrams", run_nonce)
+
+
+async def examine(stream: Stream, token: bytes) -> Applicant:
+    """The orchestrator's side, up to the point where it sends `welcome` or `refused`."""
+    challenge = secrets.token_bytes(16)
+    stream.send("challenge", PROTOCOL, challenge)
+    match await stream.receive(_HANDSHAKE_BYTES):
+        case ("join", str(name), str(host), int(port), bytes(nonce), bytes(proof)):
+            if not hmac.compare_digest(proof, _sign(token, b"node", challenge + name.encode())):
+                raise Refused(_WRONG_TOKEN)
+            return Applicant(name, host, port, _sign(token, b"orchestrator", challenge + nonce))
+    raise PeerError("it does not speak this protocol")
+
+
+async def apply(stream: Stream, token: bytes, name: str, host: str, port: int) -> float:
+    """The node's side. Returns the run's timeout in seconds."""
+    match await stream.receive(_HANDSHAKE_BYTES):
+        case ("challenge", version, bytes(challenge)) if version == PROTOCOL:
+            nonce = secrets.token_bytes(16)
+        case _:
+            raise Refused("the other end is not an orchestrator of this version of gdcnc")
+    stream.send("join", name, host, port, nonce, _sign(token, b"node", challenge + name.encode()))
+    match await stream.receive(_HANDSHAKE_BYTES):
+        case ("welcome", bytes(proof), float(timeout_s)):
+            if hmac.compare_digest(proof, _sign(token, b"orchestrator", challenge + nonce)):
+                return timeout_s
+        case ("refused", str(reason)):
+            raise Refused(reason)
+    raise Refused(_WRONG_TOKEN)
+
+
+def _sign(token: bytes, purpose: bytes, data: bytes) -> bytes:
+    return hmac.digest(token, purpose + b"\0" + data, "sha256")

@@ -1,0 +1,47 @@
+"""Counts of what one node really encoded and sent, per neighbour and class."""
+
+from gdcnc.channel.messages import Message, pack
+
+CLASSES = ("state", "route", "data", "barrier", "retransmit")
+MEASURES = ("messages", "entries", "bytes")
+STATE, ROUTE, DATA, BARRIER, RETRANSMIT = range(0, len(CLASSES) * len(MEASURES), len(MEASURES))
+ENTRIES, BYTES = 1, 2
+
+
+class Meter:
+    """Each byte and each message falls in exactly one class."""
+
+    def __init__(self, peers: int) -> None:
+        self._rows = [[0] * len(CLASSES) * len(MEASURES) for _ in range(peers)]
+
+    def count(self, peer: int, kind: int, message: Message, size: int) -> None:
+        """A STATE or DATA message of `size` bytes. With nothing to say, it only keeps the barrier."""
+        row = self._rows[peer]
+        values, loads, routes, _ = message
+        if not values:
+            kind = ROUTE if loads else BARRIER
+        for part, entries in ((loads, len(loads) // 2), (routes, len(routes))) if loads or routes else ():
+            if part:
+                part_size = len(pack(part))
+                row[ROUTE + ENTRIES] += entries
+                row[ROUTE + BYTES] += part_size
+                size -= part_size
+        row[kind] += 1
+        row[kind + ENTRIES] += len(values) // 2
+        row[kind + BYTES] += size
+
+    def count_framing(self, peer: int, size: int, extra_datagram: bool) -> None:
+        """A datagram's header and tag. They belong to the emulation, as the barrier does."""
+        self._rows[peer][BARRIER] += extra_datagram
+        self._rows[peer][BARRIER + BYTES] += size
+
+    def count_repair(self, peer: int, size: int) -> None:
+        """A datagram sent again, a bare acknowledgement or a probe."""
+        self._rows[peer][RETRANSMIT] += 1
+        self._rows[peer][RETRANSMIT + BYTES] += size
+
+    def take(self) -> list[list[int]]:
+        """The counts since the last call."""
+        rows = self._rows
+        self._rows = [[0] * len(row) for row in rows]
+        return rows

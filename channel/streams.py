@@ -1,0 +1,127 @@
+"""The control stream between the orchestrator and one node: msgpack frames, in memory or on TCP."""
+
+import asyncio
+import contextlib
+from abc import ABC, abstractmethod
+from typing import Any
+
+import msgpack
+
+from gdcnc.channel.errors import PeerError
+
+_LENGTH_BYTES = 4
+_MOST_FRAME_BYTES = 2**30
+_HEARTBEATS_PER_TIMEOUT = 6
+_PARTING_S = 1.0
+
+Frame = tuple[Any, ...]
+
+
+class Stream(ABC):
+    """`send` never blocks: the orchestrator bounds what is under way by how it releases batches."""
+
+    def __init__(self) -> None:
+        self.frames = 0
+        self.bytes = 0
+
+    def send(self, *frame: Any) -> None:
+        body = msgpack.packb(frame)
+        self._count(body)
+        self._write(body)
+
+    async def receive(self, most_bytes: int = _MOST_FRAME_BYTES) -> Frame:
+        body = await self._read(most_bytes)
+        self._count(body)
+        try:
+            frame = msgpack.unpackb(body, use_list=False)
+        except (ValueError, msgpack.UnpackException):
+            frame = None
+        if type(frame) is not tuple or not frame:
+            raise PeerError("it does not speak this protocol")
+        return frame
+
+    def _count(self, body: bytes) -> None:
+        self.frames += 1
+        self.bytes += _LENGTH_BYTES + len(body)
+
+    @abstractmethod
+    def _write(self, body: bytes) -> None: ...
+
+    @abstractmethod
+    async def _read(self, most_bytes: int) -> bytes: ...
+
+
+class MemoryStream(Stream):
+    def __init__(self, inward: asyncio.Queue[bytes], outward: asyncio.Queue[bytes]) -> None:
+        super().__init__()
+        self._inward, self._outward = inward, outward
+
+    @classmethod
+    def pair(cls) -> tuple[Stream, Stream]:
+        there: asyncio.Queue[bytes] = asyncio.Queue()
+        back: asyncio.Queue[bytes] = asyncio.Queue()
+        return cls(there, back), cls(back, there)
+
+    def _write(self, body: bytes) -> None:
+        self._outward.put_nowait(body)
+
+    async def _read(self, most_bytes: int) -> bytes:
+        return await self._inward.get()
+
+
+class TcpStream(Stream):
+    """Empty frames are heartbeats, so that a frozen or cut-off end is noticed."""
+
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, timeout_s: float) -> None:
+        super().__init__()
+        self._reader, self._writer = reader, writer
+        self._timeout_s = timeout_s
+        self._heartbeat: asyncio.TimerHandle | None = None
+        self.own_host: str = writer.get_extra_info("sockname")[0]
+
+    def keep_alive(self, timeout_s: float) -> None:
+        self._timeout_s = timeout_s
+        self._count(b"")
+        self._write(b"")
+        self._heartbeat = asyncio.get_running_loop().call_later(
+            timeout_s / _HEARTBEATS_PER_TIMEOUT, self.keep_alive, timeout_s
+        )
+
+    def close(self) -> None:
+        if self._heartbeat is not None:
+            self._heartbeat.cancel()
+        self._writer.close()
+
+    async def close_when_sent(self) -> None:
+        """Let the other end close first: closing with its heartbeat unread would reset the connection."""
+        with contextlib.suppress(OSError):
+            async with asyncio.timeout(_PARTING_S):
+                while await self._reader.read(2**16):
+                    pass
+        self.close()
+
+    def _write(self, body: bytes) -> None:
+        if not self._writer.is_closing():
+            self._writer.write(len(body).to_bytes(_LENGTH_BYTES) + body)
+
+    async def _read(self, most_bytes: int) -> bytes:
+        while not (size := int.from_bytes(await self._read_exactly(_LENGTH_BYTES))):
+            self._count(b"")
+        if size > most_bytes:
+            raise PeerError("it does not speak this protocol")
+        return await self._read_exactly(size)
+
+    async def _read_exactly(self, size: int) -> bytes:
+        data = bytearray()
+        while len(data) < size:
+            try:
+                async with asyncio.timeout(self._timeout_s):
+                    chunk = await self._reader.read(size - len(data))
+            except TimeoutError:
+                raise PeerError(f"it has been silent for {self._timeout_s:g} s") from None
+            except OSError:
+                chunk = b""
+            if not chunk:
+                raise PeerError("its connection closed")
+            data += chunk
+        return bytes(data)
