@@ -1,0 +1,143 @@
+"""All that a node is told: its briefing before the run, and batches of inputs during it.
+
+Rates are in packets a slot, and each price is such that price times use is a part of the cost.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from gdcnc.channel.faults import Faults
+
+TICKS_PER_PACKET = 1024
+BATCH_SLOTS = 512
+PROCESSOR = -1
+TIMEOUT_S = 6.0
+JOIN_TIMEOUT_S = 120.0
+
+
+class Service(NamedTuple):
+    name: str
+    first_layer: int
+    first_destination: int
+    """Destinations are numbered through all services."""
+    destinations: tuple[str, ...]
+
+
+class Layer(NamedTuple):
+    """One stage of one service."""
+
+    service: int
+    stage: int
+    packets_per_tick: float
+    scaling: float
+    workload: float
+    """GHz per packet a slot, for the function that follows. 0 at the last stage."""
+
+
+class Neighbour(NamedTuple):
+    node: int
+    name: str
+
+
+class Resource(NamedTuple):
+    """An outgoing link, or the processor."""
+
+    peer: int
+    """The link's far end, as a place in the node's neighbours; or PROCESSOR."""
+    price: float
+    capacity: float
+    """Packets a slot, or GHz. 0 for a radio link, whose rate is decided each slot."""
+    capacity_ticks: tuple[int, ...]
+    """Per layer."""
+    is_radio: bool
+
+
+class Radio(NamedTuple):
+    is_user: bool
+    is_optimal: bool
+    budget_w: float
+    price: float
+    bandwidth: float
+
+
+class Change(NamedTuple):
+    slot: int
+    resource: int
+    capacity: float
+    capacity_ticks: tuple[int, ...]
+
+
+class Schedule(NamedTuple):
+    slots: int
+    warmup: int
+    window: int
+
+    def window_end(self, slot: int) -> int:
+        """The first slot after the window that holds `slot`. No window spans the end of warm-up."""
+        limit = self.warmup if slot < self.warmup else self.slots
+        return min((slot // self.window + 1) * self.window, limit)
+
+
+class Options(NamedTuple):
+    """Settings that never change a decision."""
+
+    log_level: str = "info"
+    track: bool = False
+    record: bool = False
+    timeout_s: float = TIMEOUT_S
+    faults: Faults = Faults()
+    watch: tuple[int, ...] = ()
+    """(service, source node, source tick) of the packet to follow."""
+
+
+class Briefing(NamedTuple):
+    node: int
+    name: str
+    algorithm: str
+    V: float
+    sends_everything: bool
+    schedule: Schedule
+    options: Options
+    services: tuple[Service, ...]
+    layers: tuple[Layer, ...]
+    neighbours: tuple[Neighbour, ...]
+    senders: tuple[int, ...]
+    """The peers with a link to this node, in the order of those links."""
+    resources: tuple[Resource, ...]
+    """Wired links, then radio links, then the processor."""
+    radio: Radio | None
+    changes: tuple[Change, ...]
+    policy: str
+    policy_briefing: Any
+
+    @classmethod
+    def from_wire(cls, fields: tuple[Any, ...]) -> "Briefing":
+        plain = cls(*fields)
+        options = Options(*plain.options)
+        return plain._replace(
+            schedule=Schedule(*plain.schedule),
+            options=options._replace(faults=Faults(*options.faults)),
+            services=tuple(map(Service._make, plain.services)),
+            layers=tuple(map(Layer._make, plain.layers)),
+            neighbours=tuple(map(Neighbour._make, plain.neighbours)),
+            resources=tuple(map(Resource._make, plain.resources)),
+            radio=Radio(*plain.radio) if plain.radio else None,
+            changes=tuple(map(Change._make, plain.changes)),
+        )
+
+    def destination_names(self) -> list[str]:
+        return [name for service in self.services for name in service.destinations]
+
+    def resource_name(self, resource: int) -> str | None:
+        """The neighbour that a link leads to; None for the processor."""
+        peer = self.resources[resource].peer
+        return None if peer == PROCESSOR else self.neighbours[peer].name
+
+
+class Batch(NamedTuple):
+    """One node's inputs for BATCH_SLOTS slots."""
+
+    arrivals: Sequence[tuple[int, Sequence[int]]]
+    """(service, ticks in each slot) for each service that starts here."""
+    fading: Sequence[Sequence[float]]
+    """Per slot, the signal-to-noise ratio per watt of each own radio link; 0 out of range."""

@@ -1,0 +1,75 @@
+"""What a node measures about itself, a window at a time."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+HASH_MASK = 2**64 - 1
+HASH_MULTIPLIER = 0x9E3779B97F4A7C15
+
+Pairs = Sequence[tuple[int, int]]
+
+
+def hash_weight(queue: int) -> int:
+    """A fixed, scattered, odd number by which a queue's length enters the digest."""
+    mixed = (queue + 1) * HASH_MULTIPLIER & HASH_MASK
+    mixed = (mixed ^ mixed >> 31) * HASH_MULTIPLIER & HASH_MASK
+    return (mixed ^ mixed >> 29) | 1
+
+
+class Window(NamedTuple):
+    """One node's report. Sums are over the window's slots; traffic is in ticks."""
+
+    end: int
+    arrived: Pairs
+    """By service."""
+    delivered: Pairs
+    """By destination, as is `pending`."""
+    pending: Pairs
+    backlog: float
+    """The sum, over slot ends, of ticks held times the destinations that they owe."""
+    cost: float
+    scheduled_cost: float
+    used: Sequence[float]
+    """By resource: packets carried, or GHz."""
+    copied: int
+    digest: int
+    meter: Sequence[Sequence[int]] = ()
+    decide_s: float = 0.0
+    tracked: Any = None
+
+
+class Ledger:
+    def __init__(self, resources: int) -> None:
+        self.digest = 0
+        self.events: list[tuple[str, str, dict[str, Any]]] = []
+        """(level, event, fields), for the log."""
+        self._open(resources)
+
+    def _open(self, resources: int) -> None:
+        self.arrived: Counter[int] = Counter()
+        self.delivered: Counter[int] = Counter()
+        self.used = [0.0] * resources
+        self.cost = self.scheduled_cost = 0.0
+        self.copied = self._backlog = 0
+
+    def close_slot(self, backlog: int, weighted_lengths: int) -> None:
+        """`weighted_lengths` is the sum of each queue's length times its `hash_weight`."""
+        self._backlog += backlog
+        self.digest = (self.digest ^ self.digest >> 29) * HASH_MULTIPLIER + weighted_lengths & HASH_MASK
+
+    def close_window(self, end: int, pending: Mapping[int, int]) -> Window:
+        window = Window(
+            end,
+            tuple(self.arrived.items()),
+            tuple(self.delivered.items()),
+            tuple(pending.items()),
+            float(self._backlog),
+            self.cost,
+            self.scheduled_cost,
+            self.used,
+            self.copied,
+            self.digest,
+        )
+        self._open(len(self.used))
+        return window

@@ -1,0 +1,68 @@
+"""A node's log: one JSON object a line, kept until the driver takes it away."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+import structlog
+
+from gdcnc.nodes.briefing import TICKS_PER_PACKET, Briefing, Change
+from gdcnc.nodes.ledger import Window
+
+LEVELS = {"debug": logging.DEBUG, "info": logging.INFO, "warning": logging.WARNING, "error": logging.ERROR}
+
+_PROCESSORS: list[Any] = [
+    structlog.processors.add_log_level,
+    structlog.processors.TimeStamper(fmt="iso", utc=True),
+    structlog.processors.JSONRenderer(),
+]
+
+
+class _Lines:
+    def __init__(self, echo: Callable[[str], None] | None) -> None:
+        self.kept: list[str] = []
+        self._echo = echo
+
+    def msg(self, line: str) -> None:
+        self.kept.append(line)
+        if self._echo:
+            self._echo(line)
+
+    debug = info = warning = error = msg
+
+
+class NodeLog:
+    def __init__(self, briefing: Briefing, echo: Callable[[str], None] | None = None) -> None:
+        self._briefing = briefing
+        self._lines = _Lines(echo)
+        self._level = LEVELS[briefing.options.log_level]
+        self._logger = structlog.wrap_logger(
+            self._lines, _PROCESSORS, structlog.make_filtering_bound_logger(self._level), dict
+        ).bind(node=briefing.name)
+
+    def write(self, level: str, event: str, **fields: Any) -> None:
+        self._logger.log(LEVELS[level], event, **fields)
+
+    def started(self) -> None:
+        neighbours = [neighbour.name for neighbour in self._briefing.neighbours]
+        self.write("info", "started", algorithm=self._briefing.algorithm, neighbours=neighbours)
+
+    def changed(self, change: Change) -> None:
+        to = self._briefing.resource_name(change.resource)
+        self.write("info", "capacity", slot=change.slot, to=to, capacity=change.capacity)
+
+    def window(self, window: Window, longest_queues: Callable[[], list[dict[str, Any]]]) -> None:
+        if self._level > logging.INFO:
+            return
+        counts = {"arrived": window.arrived, "delivered": window.delivered, "pending": window.pending}
+        packets = {
+            name: sum(ticks for _, ticks in pairs) / TICKS_PER_PACKET for name, pairs in counts.items()
+        }
+        self.write("info", "window", slot=window.end - 1, **packets, queues=longest_queues())
+        if window.end == self._briefing.schedule.slots:
+            self.write("info", "finished", slot=window.end - 1, digest=f"{window.digest:016x}")
+
+    def take(self) -> bytes:
+        text = "".join(line + "\n" for line in self._lines.kept)
+        self._lines.kept.clear()
+        return text.encode()

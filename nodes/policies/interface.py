@@ -1,0 +1,78 @@
+"""What a node asks of its policy. The methods are called in this order in every slot."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+from gdcnc.channel.messages import Message
+from gdcnc.nodes.briefing import Briefing
+from gdcnc.nodes.ledger import Ledger
+from gdcnc.nodes.tracking import Ranges, Stretch, Tracker
+
+
+class Policy(ABC):
+    state_goes_both_ways: ClassVar[bool] = False
+    """STATE always goes against a link. True sends it along one-way links too."""
+
+    def __init__(self, briefing: Briefing, ledger: Ledger, tracker: Tracker | None) -> None:
+        self.briefing = briefing
+        self.ledger = ledger
+        self.tracker = tracker
+        self.explains = briefing.options.log_level == "debug"
+        self.resources = list(briefing.resources)
+        """As they are now: the node applies events to them."""
+        self.fading: Sequence[float] = ()
+        """This slot's signal-to-noise ratio per watt, for each radio link."""
+        self.processor = len(self.resources) - 1
+        self.first_radio = self.processor - sum(each.is_radio for each in self.resources)
+
+    @abstractmethod
+    def announce(self, peers: Sequence[int]) -> Sequence[Message]:
+        """The STATE for each of these peers."""
+
+    @abstractmethod
+    def hear(self, peer: int, state: Message) -> None:
+        """Take in a neighbour's STATE. PeerError if it makes no sense."""
+
+    @abstractmethod
+    def decide(self, slot: int) -> Mapping[int, Message]:
+        """Use the links and the processor. Returns the DATA for the peers that get any."""
+
+    @abstractmethod
+    def receive(self, peer: int, data: Message) -> None:
+        """Take in a neighbour's DATA. PeerError if it makes no sense."""
+
+    @abstractmethod
+    def admit(self, service: int, ticks: int, ranges: Ranges) -> None:
+        """Take in new arrivals."""
+
+    @abstractmethod
+    def close_slot(self) -> tuple[int, int]:
+        """The arguments of `Ledger.close_slot`."""
+
+    @abstractmethod
+    def pending(self) -> Mapping[int, int]:
+        """Ticks held here for each destination."""
+
+    @abstractmethod
+    def held(self) -> Sequence[Stretch]:
+        """Which ticks those are, when packets are tracked."""
+
+    @abstractmethod
+    def longest_queues(self) -> list[dict[str, Any]]:
+        """For the log."""
+
+    def deliver(self, layer: int, destinations: Sequence[int], ticks: int, ranges: Ranges) -> None:
+        for destination in destinations:
+            self.ledger.delivered[destination] += ticks
+        if self.tracker and destinations:
+            self.tracker.delivered(layer, ranges, destinations)
+
+    def charge(self, resource: int, layer: int, ticks: int, capacity_ticks: int) -> float:
+        """Book `ticks` moved by a link or the processor. Returns the cost of `capacity_ticks`."""
+        where = self.briefing.layers[layer]
+        use_per_tick = where.packets_per_tick * (where.workload if resource == self.processor else 1.0)
+        price = self.resources[resource].price
+        self.ledger.used[resource] += ticks * use_per_tick
+        self.ledger.cost += ticks * use_per_tick * price
+        return capacity_ticks * use_per_tick * price

@@ -1,0 +1,29 @@
+"""Policies by name: the built-in ones, and those of the modules named in GDCNC_POLICIES."""
+
+import os
+from importlib import import_module
+
+from gdcnc.nodes.policies.backpressure import Backpressure
+from gdcnc.nodes.policies.interface import Policy
+from gdcnc.nodes.policies.source_routing import SourceRouting, Ucnc
+
+POLICIES_VARIABLE = "GDCNC_POLICIES"
+_BUILT_IN: dict[str, type[Policy]] = {"backpressure": Backpressure, "edspa": SourceRouting, "ucnc": Ucnc}
+
+
+def added_policies() -> dict[str, type[Policy]]:
+    """Code comes only from the user's own environment, never from a scenario or an orchestrator."""
+    added: dict[str, type[Policy]] = {}
+    for module in os.environ.get(POLICIES_VARIABLE, "").replace(",", " ").split():
+        try:
+            added |= import_module(module).POLICIES
+        except (ImportError, AttributeError) as error:
+            raise LookupError(f"{POLICIES_VARIABLE} names the module {module!r}: {error}") from None
+    return added
+
+
+def policy_named(name: str) -> type[Policy]:
+    policy = _BUILT_IN.get(name) or added_policies().get(name)
+    if policy is None:
+        raise LookupError(f"no policy {name!r} here: name its module in {POLICIES_VARIABLE}")
+    return policy

@@ -1,0 +1,272 @@
+"""The source-routed policies. UCNC picks a tree each slot from virtual queues; EDSPA keeps one.
+
+Packets carry their route and wait in one queue per link or processor.
+"""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from heapq import heappop, heappush
+from itertools import count
+from math import ceil
+from typing import Any, NamedTuple
+
+from gdcnc.channel.errors import PeerError
+from gdcnc.channel.messages import EMPTY, Message
+from gdcnc.nodes.briefing import TICKS_PER_PACKET, Briefing
+from gdcnc.nodes.ledger import Ledger, hash_weight
+from gdcnc.nodes.policies import power, routes
+from gdcnc.nodes.policies.interface import Policy
+from gdcnc.nodes.policies.relay import Hops, Relay
+from gdcnc.nodes.policies.router import DOWN, IDLE, Router, ServiceMap
+from gdcnc.nodes.policies.routes import Route
+from gdcnc.nodes.tracking import RangeQueue, Ranges, Stretch, Tracker, stretches
+
+_ROUNDING = 1e-6
+
+
+class RoutingBriefing(NamedTuple):
+    first_resource: int
+    load_per_ghz: float
+    """Virtual queues count whole units of load. On a link, a packet is TICKS_PER_PACKET of them."""
+    hops: Sequence[Hops]
+    maps: Sequence[ServiceMap]
+    """For each service that starts here. Only a source is given the graph."""
+
+
+@dataclass(slots=True)
+class Parcel:
+    layer: int
+    ticks: int
+    route: Route
+    destinations: Sequence[int]
+    steps: int
+    born: int
+    ranges: RangeQueue | None
+
+
+class SourceRouting(Policy):
+    """EDSPA as it stands; `Ucnc` adds the control plane."""
+
+    adapts = False
+
+    def __init__(self, briefing: Briefing, ledger: Ledger, tracker: Tracker | None) -> None:
+        super().__init__(briefing, ledger, tracker)
+        self.given = given = RoutingBriefing(*briefing.policy_briefing)
+        self.relay = Relay([Hops(*hops) for hops in given.hops], briefing.sends_everything)
+        maps = [ServiceMap(*each) for each in given.maps]
+        self._routers = {m.service: Router(m, self.relay.reports, self.adapts) for m in maps if m.terminals}
+        self.virtual = [0] * len(self.resources)
+        self._waiting: list[list[tuple[int, int, int, Parcel]]] = [[] for _ in self.resources]
+        self._backlogs = [0] * len(self.resources)
+        self._fresh: list[Parcel] = []  # Last slot's arrivals, routed when this slot's reports are in.
+        self._order = count()
+        self._hash_weights = [hash_weight(index) for index in range(2 * len(self.resources) + 1)]
+        self._slot = 0
+        self.radio_rates: dict[int, float] = {}
+
+    def announce(self, peers: Sequence[int]) -> Sequence[Message]:
+        return [EMPTY] * len(peers)
+
+    def hear(self, peer: int, state: Message) -> None:
+        self.relay.take_in(state.values, state.loads)
+
+    def decide(self, slot: int) -> Mapping[int, Message]:
+        self._slot = slot
+        for parcel in self._fresh:
+            self._route(parcel)
+        self._fresh.clear()
+        watts = self._schedule_radio()
+        data, processed = {}, []
+        for resource, waiting in enumerate(self._waiting):
+            if waiting and (served := self._serve(resource, watts)):
+                if resource == self.processor:
+                    processed = served
+                else:
+                    data[self.resources[resource].peer] = self._pack(served)
+        for parcel, ticks, ranges in processed:
+            self._enter(parcel.layer + 1, ticks, parcel.route, parcel.steps + 1, parcel.born, ranges)
+        return data
+
+    def _route(self, parcel: Parcel) -> None:
+        service = self.briefing.layers[parcel.layer].service
+        tree = self._routers[service].choose()
+        if self.adapts:
+            for resource, load_per_tick in tree.load_per_tick.items():
+                self.relay.add_load(resource, ceil(parcel.ticks * load_per_tick - _ROUNDING))
+        if self.explains:
+            fields = {
+                "service": self.briefing.services[service].name,
+                "packets": parcel.ticks / TICKS_PER_PACKET,
+                "route": tree.route,
+                "reports": {resource: self.relay.reports[resource] for resource in tree.load_per_tick},
+            }
+            self.ledger.events.append(("debug", "route", fields))
+        ranges = parcel.ranges.contents() if parcel.ranges else ()
+        self._enter(parcel.layer, parcel.ticks, tree.route, 0, parcel.born, ranges)
+
+    def _schedule_radio(self) -> float:
+        """Sets `radio_rates` for the links that may send. Returns the power of each."""
+        radio = self.briefing.radio
+        if radio is None:
+            return 0.0
+        watts = power.uniform_watts(radio, self.fading)
+        links = enumerate(self.fading, self.first_radio)
+        rates = {link: power.rate(radio, fading, watts) for link, fading in links if fading}
+        if radio.is_user and rates:
+            best = max(rates, key=lambda at: (self.virtual[at] * rates[at], self._backlogs[at] * rates[at]))
+            rates = {best: rates[best]}
+        self.radio_rates = rates
+        return watts
+
+    def _serve(self, resource: int, watts: float) -> list[tuple[Parcel, int, Ranges]]:
+        waiting, given = self._waiting[resource], self.resources[resource]
+        served = []
+        share = 1.0  # Of the slot. Layers differ in how much of it a tick takes.
+        while waiting:
+            parcel = waiting[0][3]
+            if given.is_radio:
+                packets_per_tick = self.briefing.layers[parcel.layer].packets_per_tick
+                capacity_ticks = int(self.radio_rates.get(resource, 0.0) / packets_per_tick)
+            else:
+                capacity_ticks = given.capacity_ticks[parcel.layer]
+            ticks = min(parcel.ticks, int(share * capacity_ticks + _ROUNDING))
+            if ticks <= 0:
+                break
+            share -= ticks / capacity_ticks
+            parcel.ticks -= ticks
+            self._backlogs[resource] -= ticks * len(parcel.destinations)
+            self.charge(resource, parcel.layer, ticks, 0)
+            ranges = parcel.ranges.take(ticks) if parcel.ranges else ()
+            if self.tracker:
+                self.tracker.moved(parcel.layer, resource, ranges, parcel.destinations)
+            served.append((parcel, ticks, ranges))
+            if parcel.ticks:
+                break
+            heappop(waiting)
+        if served:
+            energy_cost = watts * self.briefing.radio.price if self.briefing.radio and given.is_radio else 0.0
+            self.ledger.cost += energy_cost
+            self.ledger.scheduled_cost += given.capacity * given.price + energy_cost
+            if self.explains:
+                packets = sum(each[1] for each in served) / TICKS_PER_PACKET
+                fields = {**self._describe(resource), "packets": packets}
+                self.ledger.events.append(("debug", "decision", fields))
+        return served
+
+    def _pack(self, served: list[tuple[Parcel, int, Ranges]]) -> Message:
+        values: list[int] = []
+        headers = []
+        for parcel, ticks, _ in served:
+            values += parcel.layer, ticks
+            priority = (parcel.steps + 1, self._slot - parcel.born) if self.adapts else ()
+            headers.append(priority + parcel.route)
+        return Message(values, (), headers, [each[2] for each in served] if self.tracker else ())
+
+    def receive(self, peer: int, data: Message) -> None:
+        self.relay.take_in((), data.loads)
+        try:
+            for index, (layer, ticks) in enumerate(zip(data.values[::2], data.values[1::2])):
+                header = tuple(data.routes[index])
+                steps, age, route = (header[0], header[1], header[2:]) if self.adapts else (0, 0, header)
+                self._enter(
+                    layer, ticks, route, steps, self._slot - age, data.ranges[index] if data.ranges else ()
+                )
+        except IndexError:
+            raise PeerError("its data names a route, stage or link that does not exist") from None
+
+    def admit(self, service: int, ticks: int, ranges: Ranges) -> None:
+        _, layer, first, names = self.briefing.services[service]
+        away = self._routers[service].destinations if service in self._routers else []
+        if len(away) < len(names):
+            self.deliver(layer, [first + d for d in range(len(names)) if d not in away], ticks, ranges)
+        if away:
+            held = RangeQueue(ranges) if ranges else None
+            self._fresh.append(Parcel(layer, ticks, (), [first + d for d in away], 0, self._slot, held))
+
+    def _enter(self, layer: int, ticks: int, route: Route, steps: int, born: int, ranges: Ranges) -> None:
+        first = self.briefing.services[self.briefing.layers[layer].service].first_destination
+        served, branches = routes.split(route)
+        if served:
+            self.deliver(layer, [first + each for each in served], ticks, ranges)
+        self.ledger.copied += ticks * max(len(branches) - 1, 0)
+        for resource, rest, destinations in branches:
+            held = RangeQueue(ranges) if ranges else None
+            parcel = Parcel(layer, ticks, rest, [first + each for each in destinations], steps, born, held)
+            priority = (steps, born) if self.adapts else (0, 0)
+            heappush(self._waiting[resource], (*priority, next(self._order), parcel))
+            self._backlogs[resource] += ticks * len(destinations)
+
+    def close_slot(self) -> tuple[int, int]:
+        fresh = sum(parcel.ticks * len(parcel.destinations) for parcel in self._fresh) if self._fresh else 0
+        lengths = (fresh, *self._backlogs, *self.virtual)
+        weighted = sum([weight * length for weight, length in zip(self._hash_weights, lengths) if length])
+        return fresh + sum(self._backlogs), weighted
+
+    def _parcels(self) -> list[Parcel]:
+        return self._fresh + [entry[3] for waiting in self._waiting for entry in waiting]
+
+    def pending(self) -> Mapping[int, int]:
+        pending: Counter[int] = Counter()
+        for parcel in self._parcels():
+            for destination in parcel.destinations:
+                pending[destination] += parcel.ticks
+        return pending
+
+    def held(self) -> Sequence[Stretch]:
+        parcels = self._parcels()
+        return [each for p in parcels if p.ranges for each in stretches(p.destinations, p.ranges.contents())]
+
+    def longest_queues(self) -> list[dict[str, Any]]:
+        busy = [index for index, backlog in enumerate(self._backlogs) if backlog or self.virtual[index]]
+        return [self._describe(index) for index in sorted(busy, key=lambda index: -self._backlogs[index])]
+
+    def _describe(self, resource: int) -> dict[str, Any]:
+        return {
+            "to": self.briefing.resource_name(resource),
+            "backlog": round(self._backlogs[resource] / TICKS_PER_PACKET, 3),
+            "virtual": self.virtual[resource],
+        }
+
+
+class Ucnc(SourceRouting):
+    adapts = True
+    state_goes_both_ways = True
+
+    def __init__(self, briefing: Briefing, ledger: Ledger, tracker: Tracker | None) -> None:
+        super().__init__(briefing, ledger, tracker)
+        self._linked = {link.peer for link in self.resources[:-1]}
+
+    def announce(self, peers: Sequence[int]) -> Sequence[Message]:
+        messages = []
+        for peer in peers:
+            reports = self.relay.reports_for(peer)
+            # Loads ride on DATA, which reaches a neighbour sooner. Against a one-way link there is none.
+            loads = () if peer in self._linked else self.relay.loads_for(peer)
+            messages.append(Message(reports, loads) if reports or loads else EMPTY)
+        return messages
+
+    def decide(self, slot: int) -> Mapping[int, Message]:
+        data = dict(super().decide(slot))
+        for index in range(self.processor):
+            peer = self.resources[index].peer
+            if self._is_up(index, wired=True) and (loads := self.relay.loads_for(peer)):
+                data[peer] = data.get(peer, EMPTY)._replace(loads=loads)
+        return data
+
+    def _is_up(self, index: int, wired: bool) -> bool:
+        """A radio link is up while in range; any other, if `wired`."""
+        return bool(self.fading[index - self.first_radio]) if self.resources[index].is_radio else wired
+
+    def close_slot(self) -> tuple[int, int]:
+        relay, first = self.relay, self.given.first_resource
+        if first in relay.reports:  # Otherwise no source can reach this node.
+            for index, resource in enumerate(self.resources):
+                if backlog := self.virtual[index] + relay.own_loads.pop(first + index, 0):
+                    capacity = self.radio_rates.get(index, resource.capacity)
+                    unit = self.given.load_per_ghz if index == self.processor else TICKS_PER_PACKET
+                    backlog = self.virtual[index] = max(backlog - int(capacity * unit + _ROUNDING), 0)
+                relay.learn(
+                    first + index, IDLE + backlog if self._is_up(index, resource.capacity > 0) else DOWN
+                )
+        return super().close_slot()

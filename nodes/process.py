@@ -1,0 +1,102 @@
+"""A node as a process of its own: joins an orchestrator over TCP and talks to neighbours over UDP."""
+
+import asyncio
+import socket
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from gdcnc.channel import admission
+from gdcnc.channel.errors import PeerError
+from gdcnc.channel.ports import DatagramPort
+from gdcnc.channel.streams import TcpStream
+from gdcnc.channel.udp import UdpSocket
+from gdcnc.nodes.agent import Agent
+from gdcnc.nodes.briefing import Briefing
+
+_RETRY_S = 0.2
+
+
+class Joining(NamedTuple):
+    name: str
+    orchestrator: tuple[str, int]
+    join_timeout_s: float
+    bind: str | None = None
+    """By default, the address from which the orchestrator is reached."""
+    port: int = 0
+    advertise: str | None = None
+    trusted_network: bool = False
+
+
+async def run_node(joining: Joining, echo: Callable[[str], None] | None) -> str | None:
+    """Returns why the run failed, if it did. Raises Refused if this node may not take part."""
+    token = admission.read_token()
+    joining = joining._replace(bind=_address_of(joining.bind), advertise=_address_of(joining.advertise))
+    if joining.bind:
+        admission.check_exposure(joining.bind, token, joining.trusted_network)
+    try:
+        async with asyncio.timeout(joining.join_timeout_s):
+            stream = await _connect(joining, token)
+    except TimeoutError:
+        host, port = joining.orchestrator
+        return f"no orchestrator answered at {host}:{port} within {joining.join_timeout_s:g} s"
+    try:
+        return await _take_part(joining, token, stream, echo)
+    except PeerError as error:
+        return f"lost the orchestrator: {error}"
+    finally:
+        await stream.close_when_sent()
+
+
+def _address_of(host: str | None) -> str | None:
+    try:
+        return host and socket.gethostbyname(host)
+    except (OSError, UnicodeError):
+        raise admission.Refused(f"{host!r} is not an IPv4 address or a known host") from None
+
+
+async def _connect(joining: Joining, token: bytes) -> TcpStream:
+    # Under Compose even the orchestrator's name resolves only once it runs.
+    while True:
+        try:
+            found = await asyncio.get_running_loop().getaddrinfo(*joining.orchestrator, family=socket.AF_INET)
+            address = str(found[0][4][0])
+            admission.check_exposure(address, token, joining.trusted_network)
+            reader, writer = await asyncio.open_connection(address, joining.orchestrator[1])
+        except OSError:
+            await asyncio.sleep(_RETRY_S)
+        else:
+            return TcpStream(reader, writer, joining.join_timeout_s)
+
+
+async def _take_part(
+    joining: Joining, token: bytes, stream: TcpStream, echo: Callable[[str], None] | None
+) -> str | None:
+    bind = joining.bind or stream.own_host
+    try:
+        udp = UdpSocket(bind, joining.port)
+    except OSError as error:
+        raise admission.Refused(f"cannot listen on {bind}:{joining.port}: {error.strerror}") from None
+    try:
+        host = joining.advertise or (stream.own_host if bind == "0.0.0.0" else bind)
+        stream.keep_alive(await admission.apply(stream, token, joining.name, host, udp.port))
+        frame = await stream.receive()
+        if frame[0] == "stop":
+            return str(frame[1])
+        _, fields, addresses, run_nonce = frame
+        briefing = Briefing.from_wire(fields)
+        port = datagram_port(briefing, admission.datagram_key(token, run_nonce))
+        port.wires = [partial(udp.send, address) for address in addresses]
+        udp.listen(port.datagram_received)
+        try:
+            agent = Agent(briefing, stream, port, echo)
+        except LookupError as error:
+            raise admission.Refused(str(error)) from None
+        return await agent.run()
+    finally:
+        udp.close()
+
+
+def datagram_port(briefing: Briefing, key: bytes) -> DatagramPort:
+    neighbours = [neighbour.node for neighbour in briefing.neighbours]
+    return DatagramPort(briefing.node, neighbours, key, briefing.options.faults, briefing.options.timeout_s)

@@ -1,0 +1,66 @@
+"""A node's tape: all that it was given and all that it sent, so that it can run again alone.
+
+It is a stream of msgpack entries: ["briefing", fields], ["batch", fields], and for each slot
+["slot", STATE received, DATA received, everything sent].
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import IO, Any, NamedTuple
+
+import msgpack
+
+from gdcnc.channel.meter import Meter
+from gdcnc.nodes.briefing import Batch, Briefing
+from gdcnc.nodes.node import Node, Send
+
+
+class Recorder:
+    def __init__(self, briefing: Briefing, send: Send) -> None:
+        self._tape = bytearray(msgpack.packb(("briefing", briefing)))
+        self._send = send
+        self._sent: list[tuple[int, bytes]] = []
+
+    def send(self, peer: int, message: bytes) -> None:
+        self._sent.append((peer, message))
+        self._send(peer, message)
+
+    def batch(self, batch: Batch) -> None:
+        self._tape += msgpack.packb(("batch", batch))
+
+    def slot(self, states: Sequence[bytes], data: Sequence[bytes]) -> None:
+        self._tape += msgpack.packb(("slot", states, data, self._sent))
+        self._sent.clear()
+
+    def take(self) -> bytes:
+        tape, self._tape = self._tape, bytearray()
+        return bytes(tape)
+
+
+class Replayed(NamedTuple):
+    slot: int
+    matches: bool
+    """The node sent the very bytes that are on the tape."""
+    events: list[tuple[str, str, dict[str, Any]]]
+    digest: int
+
+
+def replay(tape: IO[bytes]) -> Iterator[Replayed]:
+    """Run the node again at debug level, slot by slot."""
+    entries = msgpack.Unpacker(tape, use_list=False, max_buffer_size=0)
+    briefing = Briefing.from_wire(entries.unpack()[1])
+    options = briefing.options._replace(log_level="debug")
+    node = Node(briefing._replace(options=options), Meter(len(briefing.neighbours)))
+    sent: list[tuple[int, bytes]] = []
+    for kind, *fields in entries:
+        if kind == "batch":
+            node.feed(Batch(*fields[0]))
+            continue
+        states, data, expected = fields
+        sent.clear()
+        node.open_slot(lambda *message: sent.append(message))
+        node.hear(states)
+        node.decide()
+        node.send_data(lambda *message: sent.append(message))
+        node.close_slot(data)
+        events, node.ledger.events = node.ledger.events, []
+        yield Replayed(node.slot - 1, tuple(sent) == expected, events, node.ledger.digest)
