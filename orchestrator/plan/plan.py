@@ -1,0 +1,130 @@
+"""Everything computed before slot 0, cut into what each node may know."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import msgpack
+import numpy as np
+from numpy.typing import NDArray
+
+from gdcnc.nodes.briefing import BATCH_SLOTS, Batch, Briefing, Neighbour, Options
+from gdcnc.nodes.policies.queues import BackpressureBriefing, Terrain
+from gdcnc.orchestrator.plan.algorithms import algorithm_named
+from gdcnc.orchestrator.plan.arrivals import arrivals
+from gdcnc.orchestrator.plan.fabric import Fabric
+from gdcnc.orchestrator.plan.fading import fading
+from gdcnc.orchestrator.plan.statuses import Queues, build_queues, check_destinations
+from gdcnc.orchestrator.scenario.loading import blaming
+from gdcnc.orchestrator.scenario.network import Scenario
+
+if TYPE_CHECKING:
+    from gdcnc.orchestrator.plan.routing import Routing
+
+
+class Inputs(NamedTuple):
+    """One batch for the whole network."""
+
+    arrivals: NDArray[np.int64]
+    """[slot, place in `Plan.sources`]."""
+    fading: NDArray[np.float64]
+    """[slot, radio link], the links by rising tail and head."""
+
+
+class Plan:
+    def __init__(self, scenario: Scenario, options: Options = Options()) -> None:  # noqa: B008
+        self.scenario, self.options = scenario, options
+        self.fabric = Fabric(scenario)
+        self.sources = [
+            (at, each) for at, service in enumerate(scenario.services) for each in service.sources
+        ]
+        with blaming(scenario.origin.label):
+            self.algorithm = algorithm_named(scenario.document.control.algorithm)
+            check_destinations(self.fabric, self.algorithm)
+            if not self.algorithm.is_source_routed:
+                _ = self.queues
+
+    @property
+    def notes(self) -> list[str]:
+        return self.scenario.notes + self.fabric.notes
+
+    @cached_property
+    def queues(self) -> Queues:
+        return build_queues(self.fabric, self.algorithm)
+
+    @cached_property
+    def bias(self) -> NDArray[np.float64] | None:
+        if self.algorithm.bias == "none":
+            return None
+        from gdcnc.orchestrator.plan.bias import cost_to_go, fewest_steps  # It loads scipy.
+
+        return (fewest_steps if self.algorithm.bias == "steps" else cost_to_go)(self.fabric, self.queues)
+
+    @cached_property
+    def routing(self) -> "Routing":
+        from gdcnc.orchestrator.plan.routing import Routing  # It loads networkx.
+
+        return Routing(self.fabric, adapts=self.algorithm.policy == "ucnc")
+
+    @property
+    def reach_hops(self) -> int:
+        """How far away the state behind a decision can be. It travels a hop a slot, so also how old."""
+        return self.routing.reach_hops if self.algorithm.is_source_routed else 1
+
+    def briefing(self, node: int) -> Briefing:
+        fabric, nodes, control = self.fabric, self.scenario.nodes, self.scenario.document.control
+        arcs = fabric.owned[node]
+        return Briefing(
+            node=node,
+            name=nodes[node].name,
+            algorithm=control.algorithm,
+            V=float(control.V),
+            sends_everything=control.state == "everything",
+            schedule=self.scenario.schedule,
+            options=self.options,
+            services=tuple(fabric.services),
+            layers=tuple(fabric.layers),
+            neighbours=tuple(Neighbour(each, nodes[each].name) for each in fabric.neighbours[node]),
+            senders=tuple(fabric.senders[node]),
+            resources=tuple(arc.resource for arc in arcs),
+            radio=fabric.radios[node],
+            changes=tuple(sorted(change for arc in arcs for change in arc.changes)),
+            policy=self.algorithm.policy,
+            policy_briefing=self._policy_briefing(node),
+        )
+
+    def _policy_briefing(self, node: int) -> Any:
+        if self.algorithm.is_source_routed:
+            return self.routing.briefing(node)
+        ahead = [self._terrain(arc.head) for arc in self.fabric.owned[node][:-1]]
+        return BackpressureBriefing(self._packed_table, self._terrain(node), ahead)
+
+    @cached_property
+    def _packed_table(self) -> bytes:
+        return msgpack.packb(self.queues.table)
+
+    def _terrain(self, node: int) -> Terrain:
+        bias = [] if self.bias is None else self.bias[node].tolist()
+        return Terrain(bias, list(self.queues.landings[node].items()))
+
+    def inputs(self) -> Iterator[Inputs]:
+        services = self.scenario.services
+        sources = [arrivals(self.scenario, services[at], source) for at, source in self.sources]
+        links = [(arc.tail, arc.head) for arc in self.fabric.arcs if arc.resource.is_radio]
+        channel = fading(self.scenario, links)
+        for _ in range(0, self.scenario.schedule.slots, BATCH_SLOTS):
+            ticks = np.stack([next(each) for each in sources], axis=1)
+            yield Inputs(ticks, next(channel) if links else np.zeros((BATCH_SLOTS, 0)))
+
+    def batches(self) -> Iterator[list[Batch]]:
+        """Each node's own share of the inputs."""
+        radio_ends = np.cumsum([0, *(sum(arc.resource.is_radio for arc in own) for own in self.fabric.owned)])
+        for start, inputs in zip(range(0, self.scenario.schedule.slots, BATCH_SLOTS), self.inputs()):
+            slots = self.scenario.schedule.slots - start
+            arriving: list[list[Any]] = [[] for _ in self.fabric.owned]
+            for (service, source), ticks in zip(self.sources, inputs.arrivals[:slots].T.tolist()):
+                arriving[source.node].append((service, ticks))
+            yield [
+                Batch(own, inputs.fading[:slots, low:high].tolist() if high > low else ())
+                for own, low, high in zip(arriving, radio_ends, radio_ends[1:])
+            ]

@@ -1,0 +1,195 @@
+"""A scenario as it is written: every key, its type and its default."""
+
+import math
+from fractions import Fraction
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator, StrictBool
+
+from gdcnc.orchestrator import limits
+from gdcnc.orchestrator.formats.quantities import parse_number, parse_rate
+
+FORMAT = 1
+
+
+def _written(number: Fraction) -> int | float | str:
+    """The shortest form that reads back as the same number."""
+    if number.denominator == 1:
+        return int(number)
+    return float(number) if Fraction(repr(float(number))) == number else str(number)
+
+
+def _positive(value: object) -> Fraction:
+    number = parse_number(value)
+    if number * limits.NUMBER < 1:
+        raise ValueError(f"must be above 0 (at least {1 / limits.NUMBER:g})")
+    return number
+
+
+def _whole(value: object) -> int:
+    number = parse_number(value)
+    if number.denominator != 1:
+        raise ValueError(f"{value!r} must be a whole number")
+    return int(number)
+
+
+def _count(value: object) -> int:
+    if not (number := _whole(value)):
+        raise ValueError("must be at least 1")
+    return number
+
+
+def _signed(value: object) -> float:
+    if isinstance(value, str):
+        text = value.strip()
+        return -float(parse_number(text[1:])) if text.startswith("-") else float(parse_number(text))
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(f"{value!r} is not a number")
+    if abs(value) > limits.NUMBER or math.isnan(value):
+        raise ValueError(f"must be a number between -{limits.NUMBER:g} and {limits.NUMBER:g}")
+    return float(value)
+
+
+def _decibels(value: object) -> float:
+    if abs(number := _signed(value)) > 300:
+        raise ValueError("must be between -300 and 300 dB")
+    return number
+
+
+def name_of(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise ValueError(f"{value!r} is not a name: write text in quotes, or a whole number")
+    if not 0 < len(str(value)) <= limits.NAME_CHARACTERS:
+        raise ValueError(f"a name has 1 to {limits.NAME_CHARACTERS} characters")
+    return str(value)
+
+
+def _destinations(value: object) -> str | list[str | list[str]]:
+    if value == "all":
+        return "all"
+    if not isinstance(value, list | tuple) or not value or [] in value:
+        raise ValueError('must be "all" or a list of nodes, such as ["a", "b"]')
+    return [[*map(name_of, each)] if isinstance(each, list | tuple) else name_of(each) for each in value]
+
+
+def _demands(value: object) -> int | str:
+    return "all" if value == "all" else _count(value)
+
+
+_as_written = PlainSerializer(_written)
+Number = Annotated[Fraction, PlainValidator(parse_number), _as_written]
+Positive = Annotated[Fraction, PlainValidator(_positive), _as_written]
+Rate = Annotated[Fraction, PlainValidator(parse_rate), _as_written]
+Whole = Annotated[int, PlainValidator(_whole)]
+Count = Annotated[int, PlainValidator(_count)]
+Signed = Annotated[float, PlainValidator(_signed)]
+Decibels = Annotated[float, PlainValidator(_decibels)]
+Name = Annotated[str, PlainValidator(name_of)]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class NodeTable(Table):
+    name: Name
+    cpu: Number = Fraction(0)
+    cpu_cost: Number = Fraction(0)
+    radio: Literal["ue", "es"] | None = None
+    position: tuple[Signed, Signed] | None = None
+    power_w: Number | None = None
+    energy_cost: Number = Fraction(0)
+
+
+class LinkTable(Table):
+    tail: Name = Field(alias="from")
+    head: Name = Field(alias="to")
+    capacity: Rate | None = None
+    cost: Number = Fraction(0)
+    directed: StrictBool = False
+
+
+class TopologyTable(Table):
+    file: str | None = None
+    name: str | None = None
+    capacity: Rate = Fraction(1000)
+    cost: Number = Fraction(0)
+    cpu: Number = Fraction(0)
+    cpu_cost: Number = Fraction(0)
+    demands: Annotated[Any, PlainValidator(_demands)] = None
+
+
+class FunctionTable(Table):
+    scaling: Positive = Fraction(1)
+    workload: Positive
+    hosts: list[Name] | Literal["all"] = "all"
+
+
+class ServiceTable(Table):
+    name: Name
+    sources: dict[Name, Rate] = Field(min_length=1)
+    destinations: Annotated[Any, PlainValidator(_destinations)]
+    functions: list[FunctionTable] = Field(default=[], max_length=limits.STAGES)
+    arrivals: str = "poisson"
+    on_slots: Count = 50
+    off_slots: Count = 50
+    trees: list[Any] = Field(default=[], max_length=limits.TREES)
+
+
+class WirelessTable(Table):
+    bandwidth_mhz: Positive = Fraction(100)
+    carrier_ghz: Positive = Fraction(30)
+    range_m: Positive = Fraction(150)
+    shadowing_db: Number = Fraction("8.2")
+    noise_dbm_hz: Decibels = -174
+    antenna_gain_db: Decibels = 0
+    area_m: Positive = Fraction(200)
+    step_m: Number = Fraction("0.01")
+    power: Literal["optimal", "uniform"] = "optimal"
+
+
+class EventTable(Table):
+    slot: Whole
+    link: tuple[Name, Name] | None = None
+    capacity: Rate | None = None
+    node: Name | None = None
+    cpu: Number | None = None
+    service: Name | None = None
+    source: Name | None = None
+    rate: Rate | None = None
+
+
+class ControlTable(Table):
+    algorithm: str = "gdcnc"
+    V: Number = Fraction(0)
+    eta: Number | None = None
+    trees: Count = 1
+    cluster_by: Literal["position", "capacity", "cost"] | None = None
+    normalize: StrictBool = False
+    state: Literal["changes", "everything"] = "changes"
+
+
+class RunTable(Table):
+    slots: Count = 10_000
+    warmup: Whole | None = None
+    seed: Whole = 1
+    load: Number = Fraction(1)
+    window: Count | None = None
+
+
+class Document(Table):
+    format: Count = FORMAT
+    name: Name | None = None
+    slot_ms: Positive = Fraction(1)
+    packet_bits: Positive = Fraction(1000)
+    topology: TopologyTable | None = None
+    nodes: list[NodeTable] = Field(default=[], max_length=limits.NODES)
+    links: list[LinkTable] = Field(default=[], max_length=limits.LINKS)
+    services: list[ServiceTable] = []
+    wireless: WirelessTable = WirelessTable()
+    events: list[EventTable] = []
+    control: ControlTable = ControlTable()
+    run: RunTable = RunTable()
+
+    def as_written(self) -> dict[str, Any]:
+        return self.model_dump(by_alias=True, exclude_none=True)

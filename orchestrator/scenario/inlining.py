@@ -1,0 +1,143 @@
+"""Replaces what a scenario reads from other files by the tables themselves."""
+
+from fractions import Fraction
+from pathlib import Path
+
+from gdcnc.orchestrator.errors import InputError, nearest
+from gdcnc.orchestrator.formats.readers import named_topology, read_topology
+from gdcnc.orchestrator.formats.topology import Topology, merged_links
+from gdcnc.orchestrator.formats.trace import read_trace
+from gdcnc.orchestrator.scenario.document import (
+    Document,
+    EventTable,
+    LinkTable,
+    NodeTable,
+    ServiceTable,
+    TopologyTable,
+)
+
+ARRIVAL_PROCESSES = ("poisson", "constant", "onoff")
+
+
+def inline_files(document: Document, folder: Path, notes: list[str]) -> Document:
+    """A document that stands alone: no `[topology]`, and traces as rate events."""
+    if document.topology is not None:
+        document = _inline_topology(document, document.topology, folder, notes)
+    services, events = [], list(document.events)
+    for place, service in enumerate(document.services):
+        if service.arrivals not in ARRIVAL_PROCESSES:
+            events += _trace_events(service, f"services[{place}] ({service.name}).arrivals", folder, notes)
+            service = service.model_copy(update={"arrivals": "constant"})
+        services.append(service)
+    return document.model_copy(update={"services": services, "events": events})
+
+
+def _beside(folder: Path, written: str) -> Path:
+    path = folder / written
+    return path if "\\" not in written or path.exists() else folder / written.replace("\\", "/")
+
+
+def _trace_events(service: ServiceTable, place: str, folder: Path, notes: list[str]) -> list[EventTable]:
+    path = _beside(folder, service.arrivals)
+    if not path.suffix and not path.exists():
+        hint = nearest(service.arrivals, ARRIVAL_PROCESSES)
+        raise InputError(f"{place}: {service.arrivals!r} is neither a process nor a CSV file; {hint}")
+    events = []
+    for row in read_trace(path, notes):
+        if row.source not in service.sources:
+            raise InputError(
+                f"{path}, line {row.line}: {row.source!r} is not among the sources of service "
+                f"{service.name!r}; {nearest(row.source, service.sources)}"
+            )
+        events.append(
+            EventTable.model_construct(slot=row.slot, service=service.name, source=row.source, rate=row.mbps)
+        )
+    return events
+
+
+def _inline_topology(document: Document, table: TopologyTable, folder: Path, notes: list[str]) -> Document:
+    if (table.file is None) == (table.name is None):
+        raise InputError("topology: give either file or name")
+    topology = read_topology(_beside(folder, table.file)) if table.file else named_topology(table.name or "")
+    notes += topology.notes
+    nodes = {
+        name: NodeTable.model_construct(
+            name=name, cpu=table.cpu, cpu_cost=table.cpu_cost, position=topology.positions.get(name)
+        )
+        for name in topology.nodes
+    }
+    linked = {end for link in document.links for end in (link.tail, link.head)}
+    amended = set()
+    for place, node in enumerate(document.nodes):
+        if node.name in amended:
+            raise InputError(f"nodes[{place}]: the name {node.name!r} is repeated")
+        amended.add(node.name)
+        if node.name in nodes:
+            nodes[node.name] = nodes[node.name].model_copy(update=_given(node))
+        elif node.radio or node.name in linked:
+            nodes[node.name] = node
+        else:
+            raise InputError(
+                f"nodes[{place}]: {node.name!r} is not in the topology, and no link joins it; "
+                + nearest(node.name, nodes)
+            )
+    links = [
+        _link(each.source, each.target, each.capacity, each.cost, each.directed)
+        for each in merged_links(topology, table.capacity, table.cost, notes)
+    ]
+    for place, link in enumerate(document.links):
+        for end in (link.tail, link.head):
+            if end not in nodes:
+                raise InputError(f"links[{place}]: unknown node {end!r}; {nearest(end, nodes)}")
+        links = _amend(links, link, table)
+    services = [*document.services, *_demand_services(topology, table)]
+    update = {"topology": None, "nodes": list(nodes.values()), "links": links, "services": services}
+    return document.model_copy(update=update)
+
+
+def _link(
+    tail: str, head: str, capacity: Fraction | None, cost: Fraction | None, directed: bool
+) -> LinkTable:
+    return LinkTable.model_construct(tail=tail, head=head, capacity=capacity, cost=cost, directed=directed)
+
+
+def _given(table: NodeTable | LinkTable, *only: str) -> dict[str, object]:
+    return {key: getattr(table, key) for key in table.model_fields_set if not only or key in only}
+
+
+def _amend(links: list[LinkTable], change: LinkTable, table: TopologyTable) -> list[LinkTable]:
+    """The change goes to the directions that it names. Where none of them exists, it is a new link."""
+    update = _given(change, "capacity", "cost")
+    forward = (change.tail, change.head)
+    named = {forward} if change.directed else {forward, forward[::-1]}
+    amended, found = [], False
+    for link in links:
+        halves = [link]
+        if {link.tail, link.head} == set(forward):
+            if change.directed and not link.directed:
+                halves = [_link(a, b, link.capacity, link.cost, True) for a, b in (forward, forward[::-1])]
+            for index, half in enumerate(halves):
+                if (half.tail, half.head) in named:
+                    halves[index], found = half.model_copy(update=update), True
+        amended += halves
+    if not found:
+        amended.append(_link(*forward, table.capacity, table.cost, change.directed).model_copy(update=update))
+    return amended
+
+
+def _demand_services(topology: Topology, table: TopologyTable) -> list[ServiceTable]:
+    if table.demands is None:
+        return []
+    rates: dict[tuple[str, str], Fraction] = {}
+    for demand in topology.demands:
+        pair = demand.source, demand.target
+        rates[pair] = rates.get(pair, 0) + demand.mbps
+    if not rates:
+        raise InputError("topology.demands: this topology has no demands; write [[services]] instead")
+    largest = sorted(rates, key=lambda pair: -rates[pair])[
+        : None if table.demands == "all" else table.demands
+    ]
+    return [
+        ServiceTable.model_construct(name=f"{a} to {b}", sources={a: rates[a, b]}, destinations=[b])
+        for a, b in largest
+    ]

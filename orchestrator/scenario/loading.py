@@ -1,0 +1,82 @@
+"""A scenario from a file, an example's name, a dictionary or another scenario."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from gdcnc.orchestrator import examples
+from gdcnc.orchestrator.errors import InputError, nearest
+from gdcnc.orchestrator.formats.text import read_text
+from gdcnc.orchestrator.scenario.feasibility import check_feasible
+from gdcnc.orchestrator.scenario.inlining import inline_files
+from gdcnc.orchestrator.scenario.network import Origin, Scenario
+from gdcnc.orchestrator.scenario.parsing import apply_setting, parse_toml, to_document
+from gdcnc.orchestrator.scenario.resolving import resolve
+
+ScenarioLike = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+
+SHORT_KEYS = {
+    "algorithm": "control.algorithm",
+    "V": "control.V",
+    "eta": "control.eta",
+    "trees": "control.trees",
+    "slots": "run.slots",
+    "load": "run.load",
+    "seed": "run.seed",
+}
+
+
+def example_paths() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(examples.__file__).parent.glob("*.toml"))}
+
+
+def load(given: ScenarioLike, settings: Mapping[str, Any] | None = None) -> Scenario:
+    """`settings` replace values by dotted or short key. Those that are None are ignored."""
+    settings = {
+        SHORT_KEYS.get(key, key): value for key, value in (settings or {}).items() if value is not None
+    }
+    notes: list[str] = []
+    if isinstance(given, Scenario):
+        if not settings:
+            return given
+        origin = given.origin
+    elif isinstance(given, Mapping):
+        origin = Origin("scenario", given, Path.cwd())
+    else:
+        origin = _read(given, notes)
+    raw = deepcopy(dict(origin.raw))
+    with blaming(origin.label):
+        for key, value in settings.items():
+            apply_setting(raw, key, value)
+        document = inline_files(to_document(raw), origin.folder, notes)
+        name = document.name or Path(origin.label).stem
+        document = document.model_copy(update={"name": name})
+        scenario = resolve(document, origin._replace(raw=raw), name, notes)
+        check_feasible(scenario)
+    return scenario
+
+
+@contextmanager
+def blaming(label: str) -> Iterator[None]:
+    """Put the scenario's file in front of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+
+
+def _read(given: str | os.PathLike[str], notes: list[str]) -> Origin:
+    label, path = os.fspath(given), Path(given)
+    known = example_paths()
+    if os.path.isfile(path / "scenario.toml"):
+        path /= "scenario.toml"
+    elif label in known and not os.path.isfile(path):
+        path = known[label]
+    elif not os.path.exists(path):
+        raise InputError(f"{label}: no such file, and no example of that name; {nearest(label, known)}")
+    text = read_text(path, notes)
+    with blaming(label):
+        return Origin(label, parse_toml(text), path.absolute().parent)

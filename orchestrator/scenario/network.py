@@ -1,0 +1,103 @@
+"""A checked scenario, with names replaced by places. Quantities are still in the user's units."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gdcnc.nodes.briefing import Schedule
+from gdcnc.orchestrator.scenario.document import Document, NodeTable
+
+Steps = list[tuple[int, Fraction]]
+"""A quantity over time: (slot, value from then on), by rising slot, the first at slot 0."""
+
+DuplicationTree = Mapping[int, tuple[int, int]]
+"""Each inner vertex's status, with those of its two children."""
+
+
+def peak(steps: Steps) -> Fraction:
+    return max(value for _, value in steps)
+
+
+class Link(NamedTuple):
+    """One direction."""
+
+    tail: int
+    head: int
+    capacity: Steps
+    cost: Fraction
+
+
+class RadioPair(NamedTuple):
+    user: int
+    server: int
+    distance_m: float
+    """At slot 0."""
+
+
+class Function(NamedTuple):
+    scaling: Fraction
+    workload: Fraction
+    hosts: frozenset[int]
+
+
+class Destination(NamedTuple):
+    name: str
+    members: tuple[int, ...]
+
+
+class Source(NamedTuple):
+    node: int
+    rate: Fraction
+    """As written."""
+    rates: Steps
+
+
+class Service(NamedTuple):
+    name: str
+    sources: list[Source]
+    destinations: list[Destination]
+    functions: list[Function]
+    arrivals: str
+    on_slots: int
+    off_slots: int
+    trees: list[DuplicationTree]
+
+
+class Origin(NamedTuple):
+    """Enough to load the scenario again with other settings."""
+
+    label: str
+    raw: Mapping[str, Any]
+    folder: Path
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    origin: Origin = field(repr=False)
+    document: Document = field(repr=False)
+    """With every other file inlined."""
+    links: list[Link] = field(repr=False)
+    cpus: list[Steps] = field(repr=False)
+    radio_pairs: list[RadioPair] = field(repr=False)
+    """Those that are in range at slot 0, or that a move can bring into range."""
+    services: list[Service] = field(repr=False)
+    notes: list[str] = field(repr=False)
+
+    @property
+    def nodes(self) -> list[NodeTable]:
+        return self.document.nodes
+
+    @property
+    def mbps_per_packet(self) -> Fraction:
+        """The rate of one packet a slot."""
+        return self.document.packet_bits / self.document.slot_ms / 1000
+
+    @property
+    def schedule(self) -> Schedule:
+        run = self.document.run
+        warmup = run.slots // 2 if run.warmup is None else run.warmup
+        return Schedule(run.slots, warmup, run.window or max(20, math.ceil(run.slots / 100)))

@@ -1,0 +1,128 @@
+"""From TOML text and `key=value` settings to a Document, with errors that name the place."""
+
+import tomllib
+from collections.abc import Mapping, Sequence
+from typing import Any, get_args
+
+from pydantic import ValidationError
+
+from gdcnc.orchestrator import limits
+from gdcnc.orchestrator.errors import InputError, nearest
+from gdcnc.orchestrator.scenario.document import FORMAT, Document, Table
+
+_PLAIN_WORDS = {
+    "missing": "is missing",
+    "model_type": "must be a table",
+    "dict_type": "must be a table, such as { a = 10 }",
+    "list_type": "must be a list",
+    "tuple_type": "must be a list of two",
+    "string_type": "must be text in quotes",
+    "bool_type": "must be true or false",
+}
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    too_deep = InputError(f"lists or tables are nested over {limits.NESTING} deep")
+    try:
+        raw = tomllib.loads(text)
+    except ValueError as error:
+        raise InputError(f"not valid TOML: {error}") from None
+    except RecursionError:
+        raise too_deep from None
+    level: list[Any] = [raw]
+    for _ in range(limits.NESTING):
+        inner = (each.values() if isinstance(each, dict) else each for each in level)
+        level = [value for values in inner for value in values if isinstance(value, dict | list)]
+    if level:
+        raise too_deep
+    return raw
+
+
+def parse_value(text: str) -> Any:
+    """A value from the command line: TOML where it is TOML, else the text itself."""
+    try:
+        return parse_toml(f"value = {text}")["value"]
+    except InputError:
+        return text
+
+
+def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
+    parsed = {}
+    for setting in settings:
+        key, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set {setting}: write table.key=value, such as control.V=100")
+        parsed[key.strip()] = parse_value(value.strip())
+    return parsed
+
+
+def apply_setting(raw: dict[str, Any], key: str, value: Any) -> None:
+    """Set a dotted key. An entry of a list goes by its name, or by its place from 0."""
+    try:
+        path = []
+        level = parse_toml(f"{key} = 0")
+        while isinstance(level, dict):
+            ((part, level),) = level.items()
+            path.append(part)
+    except ValueError:
+        path = key.split(".")
+    here: Any = raw
+    for depth, part in enumerate(path):
+        if not isinstance(here, dict | list):
+            raise InputError(f"cannot set {key}: {'.'.join(path[:depth])} is not a table")
+        place = _place_in(here, part, key) if isinstance(here, list) else part
+        if depth == len(path) - 1:
+            here[place] = value
+        else:
+            here = here.setdefault(place, {}) if isinstance(here, dict) else here[place]
+
+
+def _place_in(entries: list[Any], part: str, key: str) -> Any:
+    names = [
+        str(each.get("name", place)) if isinstance(each, dict) else str(place)
+        for place, each in enumerate(entries)
+    ]
+    if part in names:
+        return names.index(part)
+    if part.isdecimal() and int(part) < len(entries):
+        return int(part)
+    raise InputError(f"cannot set {key}: no entry {part!r}; {nearest(part, names)}")
+
+
+def to_document(raw: Mapping[str, Any]) -> Document:
+    if isinstance(written := raw.get("format"), int) and written > FORMAT:
+        raise InputError(f"format {written} is newer than this gdcnc reads ({FORMAT}): upgrade gdcnc")
+    try:
+        return Document.model_validate(raw)
+    except ValidationError as error:
+        # A misspelt key also leaves the right one missing; the misspelling is the one to show.
+        problem = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    path = [part for part in problem["loc"] if "[" not in str(part)]
+    if problem["type"] == "extra_forbidden":
+        reason = f"unknown key; {nearest(str(path[-1]), _keys_at(path[:-1]))}"
+    else:
+        reason = _PLAIN_WORDS.get(problem["type"], problem["msg"].removeprefix("Value error, "))
+    raise InputError(f"{_place(raw, path)}: {reason}")
+
+
+def _keys_at(path: Sequence[int | str]) -> list[str]:
+    table: Any = Document
+    for part in path:
+        if isinstance(part, str):
+            annotation = table.model_fields[part].annotation
+            table = next(t for t in (*get_args(annotation), annotation) if issubclass(t, Table))
+    return [field.alias or name for name, field in table.model_fields.items()]
+
+
+def _place(raw: Any, path: Sequence[int | str]) -> str:
+    place = ""
+    for part in path:
+        try:
+            raw = raw[part]
+        except (LookupError, TypeError):
+            raw = None
+        place += f"[{part}]" if isinstance(part, int) else f".{part}"
+        if isinstance(part, int) and isinstance(raw, dict):
+            label = " to ".join(str(raw[key]) for key in ("name", "from", "to") if key in raw)
+            place += f" ({label[: limits.NAME_CHARACTERS]})" if label else ""
+    return place.removeprefix(".")

@@ -1,0 +1,188 @@
+"""Checks the names in a Document against each other, and turns them into places."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from gdcnc.orchestrator import limits
+from gdcnc.orchestrator.errors import InputError, nearest
+from gdcnc.orchestrator.scenario.document import Document, EventTable, ServiceTable
+from gdcnc.orchestrator.scenario.network import (
+    Destination,
+    DuplicationTree,
+    Function,
+    Link,
+    Origin,
+    RadioPair,
+    Scenario,
+    Service,
+    Source,
+    Steps,
+)
+
+_EVENT_FORMS = ({"link", "capacity"}, {"node", "cpu"}, {"service", "source", "rate"})
+
+
+def resolve(document: Document, origin: Origin, name: str, notes: list[str]) -> Scenario:
+    if not document.nodes:
+        raise InputError("there are no nodes: write [[nodes]] and [[links]], or a [topology]")
+    if not document.services:
+        raise InputError("there is no traffic: write at least one [[services]] table")
+    nodes = _places("nodes", (node.name for node in document.nodes))
+    services = _places("services", (service.name for service in document.services))
+    scenario = Scenario(
+        name,
+        origin,
+        document,
+        _links(document, nodes),
+        [[(0, node.cpu)] for node in document.nodes],
+        _radio_pairs(document),
+        [_service(each, f"services[{at}] ({each.name})", nodes) for at, each in enumerate(document.services)],
+        notes,
+    )
+    links = {(link.tail, link.head): link for link in scenario.links}
+    two_way = {frozenset((link.tail, link.head)) for link in document.links if not link.directed}
+    for place, event in sorted(enumerate(document.events), key=lambda each: each[1].slot):
+        for steps, value in _event_targets(
+            scenario, event, f"events[{place}]", nodes, services, links, two_way
+        ):
+            if steps[-1][0] == event.slot:
+                steps.pop()
+            steps.append((event.slot, value))
+    return scenario
+
+
+def _places(table: str, names: Iterable[str]) -> dict[str, int]:
+    places: dict[str, int] = {}
+    for place, name in enumerate(names):
+        if places.setdefault(name, place) != place:
+            raise InputError(
+                f"{table}[{place}]: the name {name!r} is repeated; {table}[{places[name]}] has it"
+            )
+    return places
+
+
+def _find(name: str, known: Mapping[str, int], place: str, kind: str = "node") -> int:
+    if name not in known:
+        raise InputError(f"{place}: unknown {kind} {name!r}; {nearest(name, known)}")
+    return known[name]
+
+
+def _links(document: Document, nodes: Mapping[str, int]) -> list[Link]:
+    links: dict[tuple[int, int], Link] = {}
+    for at, link in enumerate(document.links):
+        place = f"links[{at}] ({link.tail} to {link.head})"
+        tail, head = _find(link.tail, nodes, place), _find(link.head, nodes, place)
+        if link.capacity is None:
+            raise InputError(f"{place}.capacity: is missing; give it in Mbps")
+        if tail == head:
+            raise InputError(f"{place}: a link joins two different nodes")
+        if {document.nodes[tail].radio, document.nodes[head].radio} == {"ue", "es"}:
+            raise InputError(f"{place}: a user and an edge server are joined by radio; remove the link")
+        for ends in ((tail, head),) if link.directed else ((tail, head), (head, tail)):
+            if ends in links:
+                raise InputError(
+                    f"{place}: this link is repeated. A link goes both ways unless directed = true; "
+                    "write parallel links as one, with the sum of their capacities"
+                )
+            links[ends] = Link(*ends, [(0, link.capacity)], link.cost)
+    return list(links.values())
+
+
+def _radio_pairs(document: Document) -> list[RadioPair]:
+    wireless = document.wireless
+    positions: dict[str, dict[int, tuple[float, float]]] = {"ue": {}, "es": {}}
+    for at, node in enumerate(document.nodes):
+        place = f"nodes[{at}] ({node.name})"
+        if node.radio is None:
+            if node.power_w is not None:
+                raise InputError(f'{place}: power_w needs radio = "ue" or "es"')
+            continue
+        if node.position is None or not node.power_w:
+            raise InputError(f"{place}: a radio node needs position = [x, y] and a power_w above 0")
+        if node.radio == "ue" and max(map(abs, node.position)) > wireless.area_m / 2:
+            raise InputError(f"{place}.position: is outside the area, which is wireless.area_m wide around 0")
+        positions[node.radio][at] = node.position
+    if 2 * len(positions["ue"]) * len(positions["es"]) > limits.RADIO_LINKS:
+        raise InputError(f"users and edge servers make over {limits.RADIO_LINKS:,} radio links; use fewer")
+    pairs = [
+        RadioPair(user, server, math.dist(here, there))
+        for user, here in positions["ue"].items()
+        for server, there in positions["es"].items()
+    ]
+    return [pair for pair in pairs if wireless.step_m or pair.distance_m <= wireless.range_m]
+
+
+def _service(table: ServiceTable, place: str, nodes: Mapping[str, int]) -> Service:
+    sources = [
+        Source(_find(name, nodes, f"{place}.sources"), rate, [(0, rate)])
+        for name, rate in table.sources.items()
+    ]
+    written = table.destinations
+    if written == "all" and not (written := [name for name in nodes if name not in table.sources]):
+        raise InputError(f"{place}.destinations: every node is a source, so a broadcast has nowhere to go")
+    destinations: dict[frozenset[int], Destination] = {}
+    for entry in written:
+        names = [entry] if isinstance(entry, str) else entry
+        members = tuple(_find(name, nodes, f"{place}.destinations") for name in names)
+        if frozenset(members) in destinations or len(set(members)) < len(members):
+            raise InputError(f"{place}.destinations: {entry!r} is repeated")
+        destinations[frozenset(members)] = Destination("|".join(names), members)
+    functions = []
+    for at, function in enumerate(table.functions):
+        names = nodes if function.hosts == "all" else function.hosts
+        hosts = frozenset(_find(name, nodes, f"{place}.functions[{at}].hosts") for name in names)
+        functions.append(Function(function.scaling, function.workload, hosts))
+    bits = {destination.name: bit for bit, destination in enumerate(destinations.values())}
+    trees = [_tree(tree, bits, f"{place}.trees[{at}]") for at, tree in enumerate(table.trees)]
+    arrivals = table.arrivals, table.on_slots, table.off_slots
+    return Service(table.name, sources, list(destinations.values()), functions, *arrivals, trees)
+
+
+def _tree(written: Any, bits: Mapping[str, int], place: str) -> DuplicationTree:
+    tree = {}
+
+    def status_of(vertex: Any) -> int:
+        if isinstance(vertex, str):
+            return 1 << _find(vertex, bits, place, "destination")
+        if type(vertex) is int and 0 <= vertex < len(bits):
+            return 1 << vertex
+        if not isinstance(vertex, list | tuple) or len(vertex) != 2:
+            raise InputError(
+                f"{place}: {vertex!r} is not a pair, a destination's name in quotes, or its place from "
+                f'0 to {len(bits) - 1}; write trees = [[["a", "b"], "c"]]'
+            )
+        left, right = status_of(vertex[0]), status_of(vertex[1])
+        if left & right:
+            raise InputError(f"{place}: a destination is repeated")
+        tree[left | right] = left, right
+        return left | right
+
+    whole = status_of(written)
+    if missing := [name for name, bit in bits.items() if not whole >> bit & 1]:
+        raise InputError(f"{place}: a tree holds every destination, and this one lacks {missing[0]!r}")
+    return tree
+
+
+def _event_targets(
+    scenario: Scenario,
+    event: EventTable,
+    place: str,
+    nodes: Mapping[str, int],
+    services: Mapping[str, int],
+    links: Mapping[tuple[int, int], Link],
+    two_way: set[frozenset[str]],
+) -> list[tuple[Steps, Any]]:
+    if {key for key, value in event if value is not None} - {"slot"} not in _EVENT_FORMS:
+        raise InputError(f"{place}: give link with capacity, node with cpu, or service and source with rate")
+    if event.node is not None:
+        return [(scenario.cpus[_find(event.node, nodes, place)], event.cpu)]
+    if event.link is not None:
+        tail, head = (_find(name, nodes, place) for name in event.link)
+        if (tail, head) not in links:
+            raise InputError(f"{place}: there is no wired link from {event.link[0]!r} to {event.link[1]!r}")
+        directions = [(tail, head), (head, tail)] if frozenset(event.link) in two_way else [(tail, head)]
+        return [(links[ends].capacity, event.capacity) for ends in directions]
+    sources = scenario.services[_find(event.service or "", services, place, "service")].sources
+    names = {scenario.nodes[source.node].name: at for at, source in enumerate(sources)}
+    return [(sources[_find(event.source or "", names, place, "source")].rates, event.rate)]
