@@ -1,1 +1,23 @@
-"""An emulator of decentralized cloud network control."""
+"""An emulator of decentralized cloud network control.
+
+The names in `__all__` are the Python API, and stay compatible. They load on first use, so that a
+node process does not pay for the orchestrator's libraries.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gdcnc.orchestrator.api import InputError, RunFailed, bound, load, run, sweep
+
+__all__ = ["InputError", "RunFailed", "bound", "load", "run", "sweep"]
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        return getattr(import_module("gdcnc.orchestrator.api"), name)
+    raise AttributeError(f"module 'gdcnc' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,77 @@
+"""The Python API. Each function does what the command of its name does.
+
+A scenario is a file, an example's name, a dictionary of the same keys, or what `load` returned.
+`algorithm`, `slots`, `load`, `V`, `eta`, `trees` and `seed` replace its values, and `set` replaces
+any other by its dotted key.
+"""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from gdcnc.orchestrator.engines.runner import SavedRun, Settings, add_optimum, measure
+from gdcnc.orchestrator.errors import InputError, RunFailed, nearest
+from gdcnc.orchestrator.scenario import loading
+from gdcnc.orchestrator.scenario.loading import SHORT_KEYS, ScenarioLike
+from gdcnc.orchestrator.scenario.network import Scenario
+
+__all__ = ["InputError", "RunFailed", "bound", "load", "run", "sweep"]
+
+Out = str | os.PathLike[str] | None
+
+
+def load(scenario: ScenarioLike, *, set: Mapping[str, Any] | None = None, **values: Any) -> Scenario:
+    """Read and check a scenario. Raises InputError."""
+    for key in values:
+        if key not in SHORT_KEYS:
+            known = [*SHORT_KEYS, *(field.name for field in fields(Settings))]
+            raise InputError(f"unknown argument {key!r}; {nearest(key, known)}")
+    return loading.load(scenario, {**(set or {}), **values})
+
+
+def run(
+    scenario: ScenarioLike, *, out: Out = None, overwrite: bool = False, **options: Any
+) -> dict[str, Any]:
+    """Run a scenario and return its summary. A run folder is kept only if `out` names one.
+
+    Also takes the command's `engine`, `log_level`, `track`, `record`, `loss`, `duplicate`, `reorder`,
+    `delay_ms`, `jitter_ms`, `fault_seed`, `timeout` and `join_timeout`. Raises InputError or RunFailed.
+    """
+    settings = Settings(
+        **{each.name: options.pop(each.name) for each in fields(Settings) if each.name in options}
+    )
+    loaded = load(scenario, **options)
+    if out is None:
+        return add_optimum(measure(loaded, settings), loaded)
+    plan = settings.plan(loaded)
+    engine = settings.driver(plan)
+    return SavedRun(plan, settings.engine, out, overwrite).run(engine)
+
+
+def bound(scenario: ScenarioLike, **values: Any) -> dict[str, Any]:
+    """The largest load that the algorithm's choices can carry, and the least cost at the load."""
+    from gdcnc.orchestrator.studies import optimum
+
+    return optimum.bound(load(scenario, **values))
+
+
+def sweep(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Sequence[Any]],
+    *,
+    seeds: int | Sequence[int] = 3,
+    out: Out = None,
+    engine: str | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    **values: Any,
+) -> list[dict[str, Any]]:
+    """Run every combination of `vary` over the seeds. Returns a row per run, ready for a DataFrame."""
+    from gdcnc.orchestrator.studies import sweeps
+    from gdcnc.orchestrator.studies.workers import Workers
+
+    folder = None if out is None else Path(out)
+    study = sweeps.sweep(load(scenario, **values), vary, seeds, engine, folder, Workers(jobs, scheduler))
+    return list(study["runs"])

@@ -1,0 +1,75 @@
+"""Reading the nodes' logs of a run folder as one."""
+
+import heapq
+import json
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.results.folder import file_of, is_live, node_files
+
+Line = dict[str, Any]
+
+_CHUNK_BYTES = 2**16
+_POLL_S = 0.2
+
+
+class Filter(NamedTuple):
+    nodes: Sequence[str] = ()
+    events: Sequence[str] = ()
+    slots: range | None = None
+
+    def admits(self, line: Line) -> bool:
+        in_slots = self.slots is None or line.get("slot", -1) in self.slots
+        return in_slots and (not self.events or line["event"] in self.events)
+
+
+class _Log:
+    """Remembers how far it has read, and keeps no file open."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._offset = 0
+
+    def new_lines(self) -> Iterator[Line]:
+        while True:
+            try:
+                with open(self._path, "rb") as file:
+                    file.seek(self._offset)
+                    lines = [line for line in file.readlines(_CHUNK_BYTES) if line.endswith(b"\n")]
+                parsed = [json.loads(line) for line in lines if line.strip()]
+            except (OSError, ValueError) as error:
+                raise InputError(f"{self._path}: cannot be read as a log ({error})") from None
+            if not lines:
+                return
+            self._offset += sum(map(len, lines))
+            yield from parsed
+
+
+def merged_lines(folder: Path, wanted: Filter, follow: bool = False) -> Iterator[Line]:
+    """By slot, then by node. When following, that order holds within each look at the files."""
+    files = node_files(folder)
+    logs = [_Log(folder / "logs" / f"{file_of(files, node)}.jsonl") for node in wanted.nodes or files]
+    while True:
+        more_may_come = follow and is_live(folder)
+        lines = heapq.merge(*(log.new_lines() for log in logs), key=lambda line: line.get("slot", -1))
+        yield from filter(wanted.admits, lines)
+        if not more_may_come:
+            return
+        time.sleep(_POLL_S)
+
+
+def readable(line: Mapping[str, Any]) -> str:
+    fields = {k: v for k, v in line.items() if k not in ("slot", "node", "event", "level", "timestamp")}
+    details = " ".join(f"{key}={_short(value)}" for key, value in fields.items())
+    return f"{line.get('slot', '-'):>7} {line['node']:<14} {line['event']:<9} {details}"
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_short, value)) + "]"
+    if isinstance(value, dict):
+        return "{" + " ".join(f"{key}={_short(each)}" for key, each in value.items()) + "}"
+    return "processor" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,162 @@
+"""summary.json and network.json, from what a collector holds so far."""
+
+from hashlib import sha256
+from typing import Any
+
+import numpy as np
+
+from gdcnc.channel import meter
+from gdcnc.nodes.briefing import TICKS_PER_PACKET
+from gdcnc.orchestrator.results.collector import Collector
+from gdcnc.orchestrator.results.folder import FORMAT
+from gdcnc.orchestrator.scenario.names import safe_names
+
+
+def _ratio(amount: float, whole: float) -> float | None:
+    return float(amount / whole) if whole else None
+
+
+def _measured_slots(collector: Collector) -> int:
+    return max(collector.slot - collector.schedule.warmup, 0)
+
+
+def summarize(collector: Collector, engine: str, status: str, error: str | None = None) -> dict[str, Any]:
+    plan, measured, slots = collector.plan, collector.measured, _measured_slots(collector)
+    document = plan.scenario.document
+    arrived = collector.copies_arrived(collector.arrived) - collector.copies_arrived(
+        collector.arrived_in_warmup
+    )
+    delivered = sum(collector.delivered) - sum(collector.delivered_in_warmup)
+    slot_ms, mbps_per_tick = float(document.slot_ms), float(plan.scenario.mbps_per_packet) / TICKS_PER_PACKET
+    digest = sha256(b"".join(each.to_bytes(8) for each in collector.digests))
+    return {
+        "format": FORMAT,
+        "status": status,
+        "error": error,
+        "name": plan.scenario.name,
+        "algorithm": document.control.algorithm,
+        "engine": engine,
+        "seed": document.run.seed,
+        "load": float(document.run.load),
+        "V": float(document.control.V),
+        "slots": collector.schedule.slots,
+        "slots_done": collector.slot,
+        "warmup": collector.schedule.warmup,
+        "digest": digest.hexdigest()[:32],
+        "delay_ms": _ratio(measured["backlog"] * slot_ms, arrived),
+        "measured_delay_ms": collector.audit.delay_ms(slot_ms) if collector.audit else None,
+        "cost": _ratio(measured["cost"], slots),
+        "scheduled_cost": _ratio(measured["scheduled_cost"], slots),
+        "delivered_share": _ratio(delivered, arrived),
+        "throughput_mbps": _ratio(delivered * mbps_per_tick, slots),
+        "backlog_trend": "growing" if collector.trend.is_growing(slots, arrived) else "settled",
+        "slots_per_second": _ratio(collector.slot, collector.latest_s - collector.started_s),
+        "services": _services(collector),
+        "overhead": None if engine == "array" else _overhead(collector, delivered / TICKS_PER_PACKET),
+        "optimum": None,
+        "notes": plan.notes,
+    }
+
+
+def _services(collector: Collector) -> dict[str, Any]:
+    services = {}
+    for at, service in enumerate(collector.plan.fabric.services):
+        arrived = collector.arrived[at] - collector.arrived_in_warmup[at]
+        services[service.name] = {
+            "arrived": collector.arrived[at] / TICKS_PER_PACKET,
+            "destinations": [
+                {
+                    "name": name,
+                    "delivered": collector.delivered[d] / TICKS_PER_PACKET,
+                    "pending": collector.pending[d] / TICKS_PER_PACKET,
+                    "delivered_share": _ratio(
+                        collector.delivered[d] - collector.delivered_in_warmup[d], arrived
+                    ),
+                }
+                for d, name in enumerate(service.destinations, service.first_destination)
+            ],
+        }
+    return services
+
+
+def _overhead(collector: Collector, delivered_packets: float) -> dict[str, Any]:
+    slots, width = max(_measured_slots(collector), 1), len(meter.MEASURES)
+    links = np.concatenate(collector.measured_meters) / slots
+    # Per link: the messages, entries and bytes of state and route together, then state entries alone.
+    control = links[:, meter.STATE : meter.STATE + width] + links[:, meter.ROUTE : meter.ROUTE + width]
+    control = np.column_stack([control, links[:, meter.STATE + meter.ENTRIES]])
+    ends = [(node, other) for node, each in enumerate(collector.plan.fabric.neighbours) for other in each]
+    nodes = np.zeros((len(collector.digests), width + 1))
+    for end in np.array(ends, dtype=int).reshape(-1, 2).T:
+        np.add.at(nodes, end, control)
+    names = (*meter.MEASURES, "state_entries")
+    link, node = (dict(zip(names, each.max(axis=0, initial=0).tolist())) for each in (control, nodes))
+    by_class = links.sum(axis=0).reshape(-1, width).tolist()
+    sent, whole_run = collector.sent.reshape(-1, width).sum(axis=0).tolist(), max(collector.slot, 1)
+    return {
+        **{name: dict(zip(meter.MEASURES, row)) for name, row in zip(meter.CLASSES, by_class)},
+        "orchestration": {
+            "messages": collector.stream_frames / whole_run,
+            "entries": 0.0,
+            "bytes": collector.stream_bytes / whole_run,
+        },
+        "busiest_link_bytes": link["bytes"],
+        "busiest_node_bytes": node["bytes"],
+        "busiest_link": link,
+        "busiest_node": node,
+        "reach_hops": collector.plan.reach_hops,
+        "age_slots": collector.plan.reach_hops,
+        "control_bytes_per_packet": _ratio(control[:, meter.BYTES].sum() * slots, delivered_packets),
+        "decide_us": collector.measured["decide_s"] / slots * 1e6,
+        "whole_run": {
+            "link_messages": sent[0],
+            "link_bytes": sent[meter.BYTES],
+            "orchestration_bytes": collector.stream_bytes,
+            "dropped": dict(collector.dropped),
+        },
+    }
+
+
+def describe_network(collector: Collector) -> dict[str, Any]:
+    """Means after warm-up for each node and link. A `load` is the share of nominal capacity in use."""
+    scenario, fabric, slots = collector.plan.scenario, collector.plan.fabric, _measured_slots(collector)
+    names = [node.name for node in scenario.nodes]
+    mbps = float(scenario.mbps_per_packet)
+    use = [each / max(slots, 1) for each in collector.measured_use]
+    return {
+        "format": FORMAT,
+        "series_slots": [slot for slot, _ in collector.series],
+        "nodes": [
+            {
+                "name": node.name,
+                "file": file,
+                "position": node.position,
+                "radio": node.radio,
+                "backlog": _ratio(collector.measured_backlog[at] / TICKS_PER_PACKET, slots),
+                "copied": _ratio(collector.measured_copies[at] / TICKS_PER_PACKET, slots),
+                "processor_load": _ratio(use[at][-1], fabric.owned[at][-1].nominal),
+                "series": [backlogs[at] for _, backlogs in collector.series],
+            }
+            for at, (node, file) in enumerate(zip(scenario.nodes, safe_names(names)))
+        ],
+        "links": [
+            {
+                "from": names[arc.tail],
+                "to": names[arc.head],
+                "radio": arc.resource.is_radio,
+                "capacity": arc.nominal * mbps,
+                "mbps": float(use[arc.tail][arc.place]) * mbps,
+                "load": _ratio(use[arc.tail][arc.place], arc.nominal),
+            }
+            for arc in fabric.arcs
+            if arc.tail != arc.head
+        ],
+        "services": [
+            {
+                "name": service.name,
+                "sources": [names[source.node] for source in service.sources],
+                "destinations": [[names[node] for node in each.members] for each in service.destinations],
+            }
+            for service in scenario.services
+        ],
+    }
