@@ -19,9 +19,16 @@ from gdcnc.orchestrator.formats.topology import Demand, Topology, counted, large
 _CAPACITY = 1000
 _DEMANDS = 5
 _DESTINATIONS = 3
-# Queues must build up along a whole path before it delivers, so a short run needs near destinations.
+# Near destinations, so that even a run of a few slots delivers something.
 _HOPS = 3
-_SLOTS = 4000
+_CONTROL_AND_RUN = [
+    "",
+    "[control]",
+    'algorithm = "egdcnc"  # "gdcnc" with a bias toward short paths, which settles much sooner',
+    "",
+    "[run]",
+    "slots = 2000",
+]
 
 
 def starter_scenario(topology: str, folder: Path | None = None, demands: int | str | None = None) -> str:
@@ -98,9 +105,7 @@ def _multicast_lines(graph: nx.DiGraph[str]) -> list[str]:
         'name = "multicast"',
         f"sources = {{ {_quoted(source)} = {_rounded_down(thinnest / 4)} }}  # Mbps",
         f"destinations = [{', '.join(map(_quoted, destinations))}]  # each receives every packet",
-        "",
-        "[run]",
-        f"slots = {_SLOTS}",
+        *_CONTROL_AND_RUN,
     ]
 
 
@@ -115,9 +120,7 @@ def _demand_lines(topology: str, network: Topology, graph: nx.DiGraph[str], coun
     written = min(count, len(network.demands)) if isinstance(count, int) else '"all"'
     return [
         f'demands = {written}  # the largest N of {len(network.demands)}, or "all", as unicast services',
-        "",
-        "[run]",
-        f"slots = {_SLOTS}",
+        *_CONTROL_AND_RUN,
         f"load = {_rounded_down(load)}  # a factor on the demands; `gdcnc bound` gives the largest that fits",
     ]
 
