@@ -10,6 +10,7 @@ from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats import attributes
 from gdcnc.orchestrator.formats.quantities import DecimalMark, shown
+from gdcnc.orchestrator.formats.text import canonical
 from gdcnc.orchestrator.formats.topology import Demand, Link, Topology, counted
 
 # No file within the limits on nodes and links needs more elements, lists or values than this.
@@ -58,7 +59,8 @@ class Builder:
         node = _id(key, "a node has no id")
         if node in self.labels:
             raise ValueError(f"two nodes have the id {shown(node)}; give each its own")
-        label = attributes.label_of(values) or node
+        # Escapes in XML, GML and JSON are resolved only after the file is decoded.
+        label = canonical(attributes.label_of(values) or node)
         if "\n" in label or "\t" in label:
             label = " ".join(label.split())
         if len(label) > limits.NAME_CHARACTERS:

@@ -14,6 +14,7 @@ import tomli_w
 
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.readers import named_topology, read_topology
+from gdcnc.orchestrator.formats.text import canonical
 from gdcnc.orchestrator.formats.topology import Demand, Topology, counted, largest_demands, merged_links
 
 _CAPACITY = 1000
@@ -72,7 +73,11 @@ def _path_from(folder: Path | None, path: Path) -> str:
 
 
 def _quoted(text: str) -> str:
-    return tomli_w.dumps({"key": text}).removeprefix("key = ").rstrip("\n")
+    quoted = tomli_w.dumps({"key": text}).removeprefix("key = ").rstrip("\n")
+    if canonical(quoted) == quoted:
+        return quoted
+    # A path must keep its exact characters, which reading the scenario would respell.
+    return "".join(each if each.isascii() else f"\\U{ord(each):08X}" for each in quoted)
 
 
 def _rounded_down(number: Fraction) -> str:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 from gdcnc.orchestrator import limits
@@ -23,6 +24,8 @@ _CONTAINERS = {
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w-]+)["']""")
 # Western words have few accented letters in a row; Cyrillic, Greek or Korean ones have nothing else.
 _OTHER_SCRIPT = re.compile(rb"([\xa1-\xff])(?!\1)[\xa1-\xff]{3}")
+# In short runs, because normalizing is quadratic in the number of accents on one letter.
+_BEYOND_ASCII = re.compile(r"[ -~]?[^\x00-\x7f]{1,100}")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
@@ -40,7 +43,18 @@ def read_text(path: Path, notes: list[str]) -> str:
             f"{path}, line {line_at(text, control.start())}: holds binary data "
             f"(character {ord(control[0]):#04x}); save the file as UTF-8 text"
         )
-    return text
+    return canonical(text)
+
+
+def canonical(text: str) -> str:
+    """One spelling for what looks the same, so that a name matches across files.
+
+    macOS writes an accent as a character of its own, and web pages bring no-break spaces.
+    """
+    if text.isascii():
+        return text
+    composed = _BEYOND_ASCII.sub(lambda run: unicodedata.normalize("NFC", run[0]), text)
+    return composed.replace("\u00a0", " ")
 
 
 def line_at(text: str, offset: int) -> int:

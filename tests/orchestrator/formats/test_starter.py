@@ -4,6 +4,7 @@ import pytest
 
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.starter import starter_scenario
+from gdcnc.orchestrator.formats.text import read_text
 
 DEMANDS = """{"graph": {"demands": {"a": {"c": 300, "b": 100}, "c": {"a": 1}}},
 "nodes": [{"id": "a"}, {"id": "b"}, {"id": "c"}],
@@ -54,3 +55,9 @@ def test_a_topohub_name():
     assert tomllib.loads(starter_scenario("topozoo/Abilene"))["topology"]["name"] == "topozoo/Abilene"
     with pytest.raises(InputError, match=r"no file 'polska' here.*'sndlib/polska'"):
         starter_scenario("polska")
+
+
+def test_a_path_with_separate_accents_survives_reading(write):
+    path = write("Zu\u0308rich.csv", "from,to\na,b\n")
+    saved = write("scenario.toml", starter_scenario(str(path), path.parent))
+    assert tomllib.loads(read_text(saved, []))["topology"]["file"] == path.name

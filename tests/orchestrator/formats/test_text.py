@@ -54,3 +54,7 @@ def test_what_cannot_be_decoded_is_refused(write, content, message):
 def test_paths_that_are_no_file(tmp_path, name, message):
     with pytest.raises(InputError, match=message):
         read_text(tmp_path / name, [])
+
+
+def test_lookalike_spellings_become_one(write):
+    assert read_text(write("a.csv", "Zu\u0308rich\u00a0West,\u1112\u1161\u11ab"), []) == "Zürich West,한"
