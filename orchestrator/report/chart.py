@@ -1,0 +1,48 @@
+"""What a chart shows: a figure of study.json, or one of a run's."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+
+class Series(NamedTuple):
+    label: str
+    x: Sequence[Any]
+    """Numbers for lines, and categories for bars."""
+    y: Sequence[float | None]
+    low: Sequence[float | None] = ()
+    high: Sequence[float | None] = ()
+
+
+class Mark(NamedTuple):
+    """A reference line."""
+
+    axis: str
+    value: float
+    label: str
+
+
+class Chart(NamedTuple):
+    name: str
+    title: str
+    kind: str
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    marks: Sequence[Mark] = ()
+    x_log: bool = False
+    y_log: bool = False
+    warmup: int | None = None
+    """Given for a run's course over its slots, which is drawn low and wide, and shaded up to here."""
+
+
+def read_chart(figure: Mapping[str, Any]) -> Chart:
+    series = [
+        Series(each["label"], each["x"], each["y"], each.get("low") or (), each.get("high") or ())
+        for each in figure["series"]
+    ]
+    marks = [Mark(each["axis"], each["value"], each["label"]) for each in figure.get("marks", ())]
+    name, title, kind, x_label, y_label = (
+        figure[key] for key in ("name", "title", "kind", "x_label", "y_label")
+    )
+    x_log, y_log = figure.get("x_log", False) and kind != "bars", figure.get("y_log", False)
+    return Chart(name, title, kind, x_label, y_label, series, marks, x_log, y_log)

@@ -1,0 +1,133 @@
+"""What a run's report holds."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from gdcnc.channel import meter
+from gdcnc.orchestrator.report.chart import Chart, Series
+from gdcnc.orchestrator.report.course import course_charts, read_course
+from gdcnc.orchestrator.report.gallery import Gallery
+from gdcnc.orchestrator.report.log_tail import read_tail
+from gdcnc.orchestrator.report.roles import node_roles
+from gdcnc.orchestrator.report.topology import draw_topology
+from gdcnc.orchestrator.results import wording
+from gdcnc.orchestrator.results.folder import read_json
+from gdcnc.orchestrator.results.logs import readable
+
+_CLASSES = (*meter.CLASSES, "orchestration")
+_BUSIEST_LINKS = 10
+_LINE_LETTERS = 300
+
+Table = dict[str, Any]
+
+
+def run_page(folder: Path) -> dict[str, Any]:
+    summary, network = read_json(folder / "summary.json"), read_json(folder / "network.json")
+    course = course_charts(read_course(folder / "metrics.csv"), summary)
+    # Overhead is a mean after warm-up, which a run that stopped early may never have reached.
+    overhead = summary["overhead"] if summary["slots_done"] > summary["warmup"] else None
+    gallery = Gallery(folder)
+    sheet, spots = draw_topology(network)
+    nodes = [
+        _node(folder, node, roles, network["series_slots"]) | {"id": f"node-{at}", "spot": spot}
+        for at, (node, roles, spot) in enumerate(zip(network["nodes"], node_roles(network), spots))
+    ]
+    return {
+        "title": wording.headline(summary),
+        "summary": summary,
+        "findings": wording.findings(summary),
+        "delivery": _delivery(summary),
+        "topology": gallery.add_sheet("topology", "The network", sheet),
+        "links": _busiest_links(network),
+        "course": [gallery.add_chart(chart) for chart in course],
+        "overhead": overhead and _overhead(overhead, gallery),
+        "nodes": sorted(nodes, key=lambda node: -(node["backlog"] or 0)),
+    }
+
+
+def _percent(share: float | None) -> str | None:
+    return None if share is None else f"{share:.1%}"
+
+
+def _delivery(summary: wording.Summary) -> Table:
+    rows = [
+        [
+            name,
+            to["name"],
+            service["arrived"],
+            to["delivered"],
+            to["pending"],
+            _percent(to["delivered_share"]),
+        ]
+        for name, service in summary["services"].items()
+        for to in service["destinations"]
+    ]
+    header = ["service", "destination", "arrived", "delivered", "pending", "share after warm-up"]
+    return {"header": header, "rows": rows}
+
+
+def _busiest_links(network: Mapping[str, Any]) -> Table:
+    links = sorted((link for link in network["links"] if link["load"]), key=lambda link: -link["load"])
+    rows = [
+        [link["from"], link["to"], link["mbps"], link["capacity"], _percent(link["load"])]
+        for link in links[:_BUSIEST_LINKS]
+    ]
+    return {"header": ["from", "to", "Mbps", "capacity, Mbps", "load"], "rows": rows}
+
+
+def _overhead(overhead: Mapping[str, Any], gallery: Gallery) -> dict[str, Any]:
+    unit = "bytes a slot"
+    series = Series(unit, _CLASSES, [overhead[name]["bytes"] for name in _CLASSES])
+    rows = [[name, *(overhead[name][measure] for measure in meter.MEASURES)] for name in _CLASSES]
+    return {
+        **overhead,
+        "figure": gallery.add_chart(Chart("overhead", "Overhead by class", "bars", "", unit, [series])),
+        "table": {"header": ["class", *meter.MEASURES], "rows": rows},
+    }
+
+
+def _node(
+    folder: Path, node: Mapping[str, Any], roles: Sequence[str], slots: Sequence[int]
+) -> dict[str, Any]:
+    log = f"logs/{Path(node['file']).name}.jsonl"
+    lines, window = read_tail(folder / log)
+    texts = [readable(line | {"node": ""}).split(maxsplit=2) for line in lines]
+    peak = max(node["series"], default=0)
+    return {
+        **node,
+        "roles": roles,
+        "peak": peak,
+        "processor_load": _percent(node["processor_load"]),
+        "sparkline": _sparkline(slots, node["series"], peak),
+        "queues": window and _queues(window["queues"]) | {"slot": window["slot"]},
+        "log": quote(log),
+        "lines": [_cut(" ".join(words)) for words in texts],
+        "command": shlex.join(["gdcnc", "logs", ".", "--node", node["name"]]),
+    }
+
+
+def _cut(text: str) -> str:
+    return text if len(text) <= _LINE_LETTERS else text[:_LINE_LETTERS] + "…"
+
+
+def _sparkline(slots: Sequence[int], backlogs: Sequence[float], peak: float) -> str:
+    """Points in a box of 200 by 40, from an empty queue at slot 0."""
+    if not peak:
+        return "0,40 200,40"
+    points = (
+        f"{200 * slot // slots[-1]},{40 - round(40 * each / peak)}" for slot, each in zip(slots, backlogs)
+    )
+    return " ".join(["0,40", *points])
+
+
+def _queues(queues: Sequence[Mapping[str, Any]]) -> Table:
+    """Each policy describes its queues with keys of its own."""
+
+    def cell(value: Any) -> Any:
+        return ", ".join(value) if isinstance(value, list) else "processor" if value is None else value
+
+    header = list(dict.fromkeys(key for queue in queues for key in queue))
+    return {"header": header, "rows": [[cell(queue.get(key, "")) for key in header] for queue in queues]}

@@ -1,0 +1,40 @@
+"""How series are told apart, in colour and without it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import cycle
+from typing import NamedTuple
+
+from gdcnc.orchestrator.report.chart import Chart
+
+# Okabe and Ito's colours without the yellow, which is faint on white, then five of Paul Tol's.
+_COLOURS = (
+    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"),
+    *("#882255", "#999933", "#332288", "#888888", "#44aa99"),
+)
+_MARKERS = "os^Dv*XP<h>p"
+_DASHES: tuple[tuple[float, ...], ...] = ((), (4, 1.5), (1, 1.2), (5, 1.5, 1, 1.5), (8, 2))
+_HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----", "||||")
+
+
+class Style(NamedTuple):
+    colour: str
+    marker: str
+    dashes: tuple[float, ...]
+    hatch: str
+
+
+STYLES = tuple(map(Style, _COLOURS, _MARKERS, cycle(_DASHES), cycle(_HATCHES)))
+
+
+def assign_styles(charts: Sequence[Chart]) -> dict[str, Style]:
+    """One style for each label. Past twelve labels, styles are shared by those that never meet in a chart."""
+    together = [dict.fromkeys(series.label for series in chart.series) for chart in charts]
+    styles: dict[str, Style] = {}
+    for label in dict.fromkeys(label for labels in together for label in labels):
+        met = {other for labels in together if label in labels for other in labels}
+        beside, anywhere = Counter(styles[other] for other in met & styles.keys()), Counter(styles.values())
+        styles[label] = min((beside[style], anywhere[style], at, style) for at, style in enumerate(STYLES))[
+            -1
+        ]
+    return styles
