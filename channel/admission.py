@@ -4,6 +4,7 @@ import hmac
 import ipaddress
 import os
 import secrets
+import socket
 from typing import NamedTuple
 
 from gdcnc.channel.errors import PeerError
@@ -31,6 +32,22 @@ def read_token() -> bytes:
     return os.fsencode(os.environ.get(TOKEN_VARIABLE, ""))
 
 
+def check_host(host: str) -> None:
+    """Refuses what no look-up could ever find, so that nobody waits for it."""
+    try:
+        host.encode("idna")
+    except UnicodeError:
+        raise Refused(f"{host!r} is not an IPv4 address or a host's name") from None
+
+
+def resolve(host: str) -> str:
+    check_host(host)
+    try:
+        return socket.gethostbyname(host)
+    except OSError:
+        raise Refused(f"{host!r} is not an IPv4 address or a known host") from None
+
+
 def check_exposure(address: str, token: bytes, trusted_network: bool) -> None:
     if not (token or trusted_network or ipaddress.ip_address(address).is_loopback):
         raise Refused(
@@ -51,12 +68,15 @@ async def examine(stream: Stream, token: bytes) -> Applicant:
         case ("join", str(name), str(host), int(port), bytes(nonce), bytes(proof)):
             if not hmac.compare_digest(proof, _sign(token, b"node", challenge + name.encode())):
                 raise Refused(_WRONG_TOKEN)
+            if not _can_be_sent_to(host, port):
+                raise Refused(f"neighbours cannot send to {host}:{port}; pass another --advertise")
             return Applicant(name, host, port, _sign(token, b"orchestrator", challenge + nonce))
     raise PeerError("it does not speak this protocol")
 
 
 async def apply(stream: Stream, token: bytes, name: str, host: str, port: int) -> float:
     """The node's side. Returns the run's timeout in seconds."""
+    name = name.encode(errors="replace").decode()  # A command line can hold bytes that are not text.
     match await stream.receive(_HANDSHAKE_BYTES):
         case ("challenge", version, bytes(challenge)) if version == PROTOCOL:
             nonce = secrets.token_bytes(16)
@@ -70,6 +90,13 @@ async def apply(stream: Stream, token: bytes, name: str, host: str, port: int) -
         case ("refused", str(reason)):
             raise Refused(reason)
     raise Refused(_WRONG_TOKEN)
+
+
+def _can_be_sent_to(host: str, port: int) -> bool:
+    try:
+        return 0 < port < 2**16 and not ipaddress.IPv4Address(host).is_unspecified
+    except ValueError:
+        return False
 
 
 def _sign(token: bytes, purpose: bytes, data: bytes) -> bytes:

@@ -28,6 +28,7 @@ WINDOW = 32
 MOST_MESSAGE_BYTES = 64 * 2**20
 _PATIENCE_S = 0.02  # What a neighbour gets, beyond the round trip, to find its acknowledgement a ride.
 _SLOWEST_RETRY_S = 0.15
+_STALLED_TIMEOUTS = 5
 
 
 @dataclass(slots=True)
@@ -91,6 +92,10 @@ class ReliableLink:
         """What to send now, each with whether it is new payload. A probe asks for a sign of life."""
         if self._silent_since_s is not None and now - self._silent_since_s > self._timeout_s:
             raise PeerError(f"it has been silent for {self._timeout_s:g} s")
+        # A path that drops only large datagrams lets probes through, so its far end is never silent.
+        stalled_s = _STALLED_TIMEOUTS * self._timeout_s
+        if self._in_flight and now - self._in_flight[0].first_sent_s > stalled_s:
+            raise PeerError(f"it answers, but a datagram has not reached it in {stalled_s:g} s")
         due = []
         if now >= self._retry_s:
             self._backoff = min(self._backoff * 1.3, 1000)

@@ -14,7 +14,8 @@ from gdcnc.channel.udp import UdpSocket
 from gdcnc.nodes.agent import Agent
 from gdcnc.nodes.briefing import Briefing
 
-_RETRY_S = 0.2
+_FIRST_RETRY_S = 0.1
+_SLOWEST_RETRY_S = 1.0
 
 
 class Joining(NamedTuple):
@@ -31,7 +32,9 @@ class Joining(NamedTuple):
 async def run_node(joining: Joining, echo: Callable[[str], None] | None) -> str | None:
     """Returns why the run failed, if it did. Raises Refused if this node may not take part."""
     token = admission.read_token()
-    joining = joining._replace(bind=_address_of(joining.bind), advertise=_address_of(joining.advertise))
+    admission.check_host(joining.orchestrator[0])
+    bind, advertise = (host and admission.resolve(host) for host in (joining.bind, joining.advertise))
+    joining = joining._replace(bind=bind, advertise=advertise)
     if joining.bind:
         admission.check_exposure(joining.bind, token, joining.trusted_network)
     try:
@@ -48,15 +51,9 @@ async def run_node(joining: Joining, echo: Callable[[str], None] | None) -> str 
         await stream.close_when_sent()
 
 
-def _address_of(host: str | None) -> str | None:
-    try:
-        return host and socket.gethostbyname(host)
-    except (OSError, UnicodeError):
-        raise admission.Refused(f"{host!r} is not an IPv4 address or a known host") from None
-
-
 async def _connect(joining: Joining, token: bytes) -> TcpStream:
     # Under Compose even the orchestrator's name resolves only once it runs.
+    retry_s = _FIRST_RETRY_S
     while True:
         try:
             found = await asyncio.get_running_loop().getaddrinfo(*joining.orchestrator, family=socket.AF_INET)
@@ -64,7 +61,8 @@ async def _connect(joining: Joining, token: bytes) -> TcpStream:
             admission.check_exposure(address, token, joining.trusted_network)
             reader, writer = await asyncio.open_connection(address, joining.orchestrator[1])
         except OSError:
-            await asyncio.sleep(_RETRY_S)
+            await asyncio.sleep(retry_s)
+            retry_s = min(retry_s * 1.5, _SLOWEST_RETRY_S)
         else:
             return TcpStream(reader, writer, joining.join_timeout_s)
 

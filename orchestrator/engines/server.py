@@ -32,7 +32,7 @@ class Listener(NamedTuple):
 
 def listen(host: str, port: int, token: bytes, trusted_network: bool, join_timeout_s: float) -> Listener:
     try:
-        address = socket.gethostbyname(host)
+        address = admission.resolve(host)
         admission.check_exposure(address, token, trusted_network)
         return Listener(
             socket.create_server((address, port), backlog=_MOST_APPLICANTS), token, join_timeout_s
@@ -53,7 +53,7 @@ async def _started_elsewhere(conductor: Conductor) -> AsyncIterator[None]:
 async def serve(collector: Collector, listener: Listener, launch: Launcher = _started_elsewhere) -> None:
     conductor = Conductor(collector)
     door = _Door(collector, conductor, listener)
-    server = await asyncio.start_server(door.admit, sock=listener.bound, backlog=_MOST_APPLICANTS)
+    server = await asyncio.start_server(door.knock, sock=listener.bound, backlog=_MOST_APPLICANTS)
     deadline = asyncio.get_running_loop().call_later(listener.join_timeout_s, door.give_up)
     async with launch(conductor):
         try:
@@ -61,8 +61,7 @@ async def serve(collector: Collector, listener: Listener, launch: Launcher = _st
         finally:
             deadline.cancel()
             server.close()
-            for stream in door.connected:
-                stream.close()
+            door.close()
             await asyncio.sleep(0)  # Lets the loop close the sockets.
 
 
@@ -70,20 +69,28 @@ class _Door:
     """Admits each node once, and briefs them all when the last is in."""
 
     def __init__(self, collector: Collector, conductor: Conductor, listener: Listener) -> None:
-        self.connected: set[TcpStream] = set()
+        self._connected: dict[TcpStream, asyncio.Task[None]] = {}
         self._plan, self._conductor, self._listener = collector.plan, conductor, listener
         self._names = [node.name for node in self._plan.scenario.nodes]
         self._places = {n: at for each in (safe_names(self._names), self._names) for at, n in enumerate(each)}
         self._briefings = [self._plan.briefing(node) for node in range(len(self._names))]
         self._addresses: dict[int, tuple[str, int]] = {}
+        self._timeout_s = float(self._plan.options.timeout_s)
         self._last_refusal = ""
 
-    async def admit(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        timeout_s = float(self._plan.options.timeout_s)
-        stream = TcpStream(reader, writer, timeout_s)
-        self.connected.add(stream)
+    def knock(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        # A task of our own: asyncio prints a traceback when one that it made for a client is cancelled.
+        stream = TcpStream(reader, writer, self._timeout_s)
+        self._connected[stream] = asyncio.create_task(self._admit(stream))
+
+    def close(self) -> None:
+        for stream, admitting in self._connected.items():
+            admitting.cancel()
+            stream.close()
+
+    async def _admit(self, stream: TcpStream) -> None:
         try:
-            if len(self.connected) > len(self._names) + _MOST_APPLICANTS:
+            if len(self._connected) > len(self._names) + _MOST_APPLICANTS:
                 raise PeerError("too many are waiting")
             async with asyncio.timeout(self._listener.join_timeout_s):
                 applicant = await admission.examine(stream, self._listener.token)
@@ -92,11 +99,11 @@ class _Door:
             if isinstance(error, admission.Refused):
                 self._last_refusal = f" (one was refused: {error})"
                 stream.send("refused", str(error))
-            self.connected.remove(stream)
+            del self._connected[stream]
             stream.close()
             return
-        stream.send("welcome", applicant.proof, timeout_s)
-        stream.keep_alive(timeout_s)
+        stream.send("welcome", applicant.proof, self._timeout_s)
+        stream.keep_alive(self._timeout_s)
         self._addresses[node] = applicant.host, applicant.port
         self._conductor.attach(node, stream)
         if len(self._addresses) == len(self._names):
