@@ -1,0 +1,71 @@
+# Written by `gdcnc compose`. Start it with `docker compose up --build`.
+
+x-container: &container
+  image: ${GDCNC_IMAGE:-gdcnc}
+  pull_policy: never
+  init: true
+  environment: [GDCNC_TOKEN]
+  security_opt: ["no-new-privileges:true"]
+  # Nodes ask for the orchestrator's name before it runs. No such question leaves the network.
+  dns: 127.0.0.1
+  dns_search: .
+
+networks:
+  default:
+    internal: true
+
+services:
+  "seattle":
+    <<: *container
+    command: ["node", "seattle", "--orchestrator=orchestrator:7410", "--trusted-network"]
+    # The first service builds the image for all.
+    build:
+      context: "."
+      args: [BASE_IMAGE]
+  "sunnyvale":
+    <<: *container
+    command: ["node", "sunnyvale", "--orchestrator=orchestrator:7410", "--trusted-network"]
+  "los-angeles":
+    <<: *container
+    command: ["node", "los-angeles", "--orchestrator=orchestrator:7410", "--trusted-network"]
+  "denver":
+    <<: *container
+    command: ["node", "denver", "--orchestrator=orchestrator:7410", "--trusted-network"]
+  "kansas-city":
+    <<: *container
+    command: ["node", "kansas-city", "--orchestrator=orchestrator:7410", "--trusted-network"]
+  "houston":
+    <<: *container
+    command: ["node", "houston", "--orchestrator=orchestrator:7410", "--trusted-network"]
+  "chicago":
+    <<: *container
+    command: ["node", "chicago", "--orchestrator=orchestrator:7410", "--trusted-network"]
+  "indianapolis":
+    <<: *container
+    command: ["node", "indianapolis", "--orchestrator=orchestrator:7410", "--trusted-network"]
+  "atlanta":
+    <<: *container
+    command: ["node", "atlanta", "--orchestrator=orchestrator:7410", "--trusted-network"]
+  "washington":
+    <<: *container
+    command: ["node", "washington", "--orchestrator=orchestrator:7410", "--trusted-network"]
+  "new-york":
+    <<: *container
+    command: ["node", "new-york", "--orchestrator=orchestrator:7410", "--trusted-network"]
+  orchestrator:
+    <<: *container
+    # It gives up root at once to the owner of the mounted folder, who then owns the results.
+    user: "0:0"
+    entrypoint:
+      - sh
+      - -c
+      - exec setpriv --reuid=$$(stat -c %u "$$0") --regid=$$(stat -c %g "$$0") --clear-groups gdcnc "$$@"
+      - "/work/runs"
+    command: ["orchestrate", "abilene", "--listen=0.0.0.0:7410", "--trusted-network"]
+    # Compose then stops it first, and it stops the nodes in order.
+    depends_on: ["seattle", "sunnyvale", "los-angeles", "denver", "kansas-city", "houston", "chicago", "indianapolis", "atlanta", "washington", "new-york"]
+    volumes:
+      - type: bind
+        source: "./runs"
+        target: "/work/runs"
+        read_only: false

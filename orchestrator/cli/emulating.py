@@ -1,0 +1,185 @@
+"""Commands that run a network, or one end of it."""
+
+import math
+import sys
+from dataclasses import MISSING, fields
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from gdcnc.nodes.briefing import JOIN_TIMEOUT_S
+from gdcnc.orchestrator.cli.options import (
+    AsJson,
+    JoinTimeout,
+    Out,
+    Overwrite,
+    RunOptions,
+    ScenarioOptions,
+    TrustedNetwork,
+)
+from gdcnc.orchestrator.cli.terminal import print_json, print_notes, print_table, progress
+from gdcnc.orchestrator.errors import InputError, RunFailed
+from gdcnc.orchestrator.results import wording
+
+if TYPE_CHECKING:
+    from gdcnc.orchestrator.engines.runner import Engine, SavedRun
+
+_DEFAULT_ADDRESS = "127.0.0.1:7400"
+_DESTINATIONS_SHOWN = 24
+
+
+def run(
+    given: ScenarioOptions,
+    options: RunOptions,
+    engine: Annotated[str, Option(metavar="NAME", help="sim, udp (a process per node) or array.")] = "sim",
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Run a scenario, and keep a run folder."""
+    from gdcnc.orchestrator.engines.runner import SavedRun
+
+    settings = options.settings(engine)
+    plan = settings.plan(given.loaded())
+    driver = settings.driver(plan)
+    print_notes(plan.notes)
+    _run_and_show(SavedRun(plan, engine, out, overwrite), driver, as_json)
+
+
+def orchestrate(
+    given: ScenarioOptions,
+    options: RunOptions,
+    listen: Annotated[str, Option(metavar="HOST:PORT", help="Where nodes join.")] = _DEFAULT_ADDRESS,
+    trusted_network: TrustedNetwork = False,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Run a scenario on nodes that join from anywhere."""
+    from gdcnc.channel.admission import read_token
+    from gdcnc.orchestrator.engines import server
+    from gdcnc.orchestrator.engines.loops import drive
+    from gdcnc.orchestrator.engines.runner import SavedRun
+
+    plan = options.settings("udp").plan(given.loaded())
+    host, port = _address("--listen", listen)
+    listener = server.listen(host, port, read_token(), trusted_network, options.join_timeout)
+    with listener.bound:
+        saved = SavedRun(plan, "udp", out, overwrite)
+        print_notes(plan.notes)
+        print(
+            f"waiting for {len(plan.scenario.nodes)} nodes on {host}:{listener.port}",
+            file=sys.stderr,
+            flush=True,
+        )
+        _run_and_show(saved, lambda collector: drive(server.serve(collector, listener)), as_json)
+
+
+def node(
+    name: Annotated[str, Argument(metavar="NAME", help="This node's name in the scenario.")],
+    orchestrator: Annotated[str, Option(metavar="HOST:PORT", help="Where to join.")] = _DEFAULT_ADDRESS,
+    bind: Annotated[
+        str | None, Option(metavar="HOST:PORT", help="For UDP. [default: facing the orchestrator, any port]")
+    ] = None,
+    advertise: Annotated[str | None, Option(metavar="HOST", help="Where neighbours reach this node.")] = None,
+    trusted_network: TrustedNetwork = False,
+    join_timeout: JoinTimeout = JOIN_TIMEOUT_S,
+    quiet: Annotated[bool, Option("--quiet", help="Print nothing; the orchestrator keeps the log.")] = False,
+) -> None:
+    """Be one node of a run, and print its log."""
+    import asyncio
+
+    from gdcnc.channel.admission import Refused
+    from gdcnc.nodes.process import Joining, run_node
+
+    if not 0 < join_timeout < math.inf:
+        raise InputError(f"--join-timeout {join_timeout:g}: give a number of seconds above 0")
+    host, port = _address("--bind", bind, 0) if bind else (None, 0)
+    address = _address("--orchestrator", orchestrator)
+    joining = Joining(name, address, join_timeout, host, port, advertise, trusted_network)
+    try:
+        failure = asyncio.run(run_node(joining, None if quiet else partial(print, flush=True)))
+    except Refused as error:
+        raise InputError(f"node {name!r}: {error}") from None
+    if failure and quiet:
+        sys.exit(1)
+    if failure:
+        raise RunFailed(f"node {name!r}: {failure}")
+
+
+def compose(
+    given: ScenarioOptions,
+    options: RunOptions,
+    output: Annotated[Path | None, Option(metavar="FILE", help="Write it here. [default: print it]")] = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    as_json: Annotated[bool, Option("--json", help="Have the orchestrator print summary.json.")] = False,
+) -> None:
+    """Write a Compose file with a container per node."""
+    from gdcnc.orchestrator.engines.compose import Emulation, compose_file, save_compose_file
+    from gdcnc.orchestrator.scenario.loading import example_paths
+
+    scenario = given.loaded()
+    print_notes(options.settings("udp").plan(scenario).notes)
+    example = example_paths().get(given.scenario)
+    # --set can name a file, which the image would not hold.
+    is_in_image = example is not None and example.parent == scenario.origin.folder and not given.set
+    emulation = Emulation(
+        scenario,
+        [given.scenario, *_as_arguments(given)] if is_in_image else [],
+        [*_as_arguments(options), *["--overwrite"] * overwrite, *["--json"] * as_json],
+        _as_arguments(RunOptions(join_timeout=options.join_timeout)),
+        out,
+    )
+    if output:
+        save_compose_file(emulation, output)
+        return
+    try:
+        text = compose_file(emulation, Path.cwd())
+    except OSError as error:
+        raise InputError(f"cannot write in this folder ({error.strerror}); pass --output") from None
+    print(text, end="")
+
+
+def _as_arguments(group: ScenarioOptions | RunOptions) -> list[str]:
+    """The options that differ from their defaults, as they would be typed."""
+    return [
+        f"--{field.name.replace('_', '-')}" + ("" if value is True else f"={value}")
+        for field in fields(group)
+        if field.default is not MISSING and (value := getattr(group, field.name)) != field.default
+    ]
+
+
+def _address(option: str, text: str, default_port: int = 7400) -> tuple[str, int]:
+    host, _, port = text.partition(":")
+    if not host or (port and not (port.isdecimal() and len(port) <= 5 and int(port) < 2**16)):
+        raise InputError(f"{option} {text}: write HOST:PORT, with an IPv4 address or a host's name")
+    return host, int(port or default_port)
+
+
+def _run_and_show(saved: "SavedRun", engine: "Engine", as_json: bool) -> None:
+    try:
+        with progress("slots") as show:
+            saved.run(engine, show)
+    finally:
+        # Ctrl-C can come before the first summary is made.
+        if saved.summary and as_json:
+            print_json(saved.summary)
+        elif saved.summary:
+            _print_summary(saved.summary, saved.path)
+
+
+def _print_summary(summary: dict[str, Any], folder: Path) -> None:
+    rows = [
+        (name, each["name"], service["arrived"], each["delivered"], each["pending"])
+        for name, service in summary["services"].items()
+        for each in service["destinations"]
+    ]
+    print(wording.headline(summary), end="\n\n")
+    print_table(("service", "destination", "arrived", "delivered", "pending"), rows[:_DESTINATIONS_SHOWN])
+    if len(rows) > _DESTINATIONS_SHOWN:
+        print(f"and {len(rows) - _DESTINATIONS_SHOWN} more in summary.json")
+    print()
+    print_table(("", ""), [*wording.findings(summary), ("folder", str(folder))])

@@ -1,0 +1,205 @@
+"""The Compose file of a scenario, for Compose 1.29 and 2 alike, and the files that it refers to."""
+
+import json
+import shutil
+from collections.abc import Sequence
+from hashlib import sha256
+from importlib import metadata
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
+
+import tomli_w
+
+from gdcnc.channel.admission import TOKEN_VARIABLE
+from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.results.folder import writing_to
+from gdcnc.orchestrator.scenario.names import safe_names
+from gdcnc.orchestrator.scenario.network import Scenario
+
+_PORT = 7410
+_WORK = PurePosixPath("/work")
+_SCENARIO = "/scenario.toml"
+_HEADER = "# Written by `gdcnc compose`. Start it with `docker compose up --build`.\n"
+_CODE = Path(__file__).resolve().parents[2]
+"""The checkout, or the installed package."""
+
+# An installed package has no checkout to take this from. A test keeps the root Dockerfile equal to it.
+DOCKERFILE = r"""ARG BASE_IMAGE=python:3.11-slim
+FROM ${BASE_IMAGE}
+ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1 PIP_ROOT_USER_ACTION=ignore
+
+# The libraries come first, so that a change to the code does not fetch them again.
+COPY pyproject.toml /source/
+RUN python3 -c "import tomllib; \
+print(*tomllib.load(open('/source/pyproject.toml', 'rb'))['project']['dependencies'], sep='\n')" \
+        > /source/requirements.txt \
+    && python3 -m pip install --quiet --requirement /source/requirements.txt
+
+# The short run checks the image, and leaves bytecode that no container could write later.
+COPY . /source/
+RUN python3 -m pip install --quiet --no-deps /source \
+    && gdcnc run fork --engine udp --slots 4 --out /source/check > /dev/null \
+    && rm -r /source \
+    && install -d -o 1000 -g 1000 /work
+
+ENV HOME=/tmp
+WORKDIR /work
+USER 1000:1000
+ENTRYPOINT ["gdcnc"]
+"""
+
+_SHARED = f"""
+x-container: &container
+  image: ${{GDCNC_IMAGE:-gdcnc}}
+  pull_policy: never
+  init: true
+  environment: [{TOKEN_VARIABLE}]
+  security_opt: ["no-new-privileges:true"]
+  # Nodes ask for the orchestrator's name before it runs. No such question leaves the network.
+  dns: 127.0.0.1
+  dns_search: .
+
+networks:
+  default:
+    internal: true
+
+services:
+"""
+
+_NODE = """\
+  {name}:
+    <<: *container
+    command: {command}
+"""
+
+_BUILD = """\
+    # The first service builds the image for all.
+    build:
+      context: {context}
+      args: [BASE_IMAGE]
+"""
+
+_ORCHESTRATOR = """\
+  orchestrator:
+    <<: *container
+    # It gives up root at once to the owner of the mounted folder, who then owns the results.
+    user: "0:0"
+    entrypoint:
+      - sh
+      - -c
+      - exec setpriv --reuid=$$(stat -c %u "$$0") --regid=$$(stat -c %g "$$0") --clear-groups gdcnc "$$@"
+      - {folder}
+    command: {command}
+    # Compose then stops it first, and it stops the nodes in order.
+    depends_on: {nodes}
+    volumes:
+"""
+
+_MOUNT = """\
+      - type: bind
+        source: {source}
+        target: {target}
+        read_only: {read_only}
+"""
+
+
+class Emulation(NamedTuple):
+    scenario: Scenario
+    example: Sequence[str]
+    """The arguments that give this scenario from an example in the image. Empty if none do."""
+    run_arguments: Sequence[str]
+    node_arguments: Sequence[str]
+    out: Path | None
+
+
+def compose_file(emulation: Emulation, home: Path) -> str:
+    """The text of a file that is to lie in `home`. Makes whatever it mounts or builds from."""
+    home = home.resolve()
+    results = (emulation.out or Path("runs")).resolve()
+    with writing_to(results):
+        results.mkdir(parents=True, exist_ok=True)
+    folder = _inside(results) if emulation.out else "runs"
+    mounts = [(results, str(_WORK / folder), False)]
+    if not emulation.example:
+        mounts.append((_resolved_scenario(emulation.scenario, home), _SCENARIO, True))
+    context = _CODE if (_CODE / "pyproject.toml").is_file() else _build_context(home)
+
+    names = safe_names([node.name for node in emulation.scenario.nodes])
+    joining = [f"--orchestrator=orchestrator:{_PORT}", "--trusted-network", *emulation.node_arguments]
+    services = [_fill(_NODE, name=name, command=["node", name, *joining]) for name in names]
+    services[0] += _fill(_BUILD, context=_outside(context, home))
+    command = ["orchestrate", *(emulation.example or [_SCENARIO]), f"--listen=0.0.0.0:{_PORT}"]
+    command += ["--trusted-network", *emulation.run_arguments, *[f"--out={folder}"] * bool(emulation.out)]
+    services.append(_fill(_ORCHESTRATOR, folder=str(_WORK / folder), command=command, nodes=names))
+    for source, target, read_only in mounts:
+        services.append(_fill(_MOUNT, source=_outside(source, home), target=target, read_only=read_only))
+    return _HEADER + _SHARED + "".join(services)
+
+
+def save_compose_file(emulation: Emulation, path: Path) -> None:
+    """Replaces only a file that this command wrote."""
+    try:
+        if path.is_file() and path.stat().st_size and not path.read_bytes().startswith(_HEADER.encode()):
+            raise InputError(
+                f"{path}: was not written by gdcnc compose; remove it, or choose another --output"
+            )
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(compose_file(emulation, path.parent), "utf-8", newline="\n")
+    except OSError as error:
+        raise InputError(f"{path}: cannot write there ({error.strerror}); choose another --output") from None
+
+
+def _fill(template: str, **values: object) -> str:
+    # JSON is YAML, and `$$` is Compose's plain dollar.
+    quoted = {key: json.dumps(value, ensure_ascii=False).replace("$", "$$") for key, value in values.items()}
+    return template.format(**quoted)
+
+
+def _inside(path: Path) -> str:
+    """A folder's name in the container: the user's name for it, since the orchestrator prints it."""
+    here = Path.cwd().resolve()
+    if path.is_relative_to(here):
+        return path.relative_to(here).as_posix()
+    return "/" + path.relative_to(path.anchor).as_posix()
+
+
+def _outside(path: Path, home: Path) -> str:
+    """Absolute, so that the file can be moved, except for the checkout's own file, which is committed."""
+    if home == _CODE and path in (_CODE, _CODE / "runs"):
+        return "." if path == _CODE else "./runs"
+    return str(path)
+
+
+def _side_folder(home: Path) -> Path:
+    folder = home / ".gdcnc"
+    folder.mkdir(exist_ok=True)
+    (folder / ".gitignore").write_text("*\n")
+    return folder
+
+
+def _resolved_scenario(scenario: Scenario, home: Path) -> Path:
+    """Named for its content, so that two Compose files never share a name for different scenarios."""
+    text = tomli_w.dumps(scenario.document.as_written()).encode()
+    path = _side_folder(home) / f"{safe_names([scenario.name])[0]}-{sha256(text).hexdigest()[:12]}.toml"
+    path.write_bytes(text)
+    return path
+
+
+def _build_context(home: Path) -> Path:
+    """The installed package as a project again, so that the containers run this very code."""
+    installed = metadata.distribution("gdcnc")
+    project = {
+        "name": "gdcnc",
+        "version": installed.version,
+        "dependencies": [each for each in installed.requires or () if "extra ==" not in each],
+        "scripts": {script.name: script.value for script in installed.entry_points},
+    }
+    context = _side_folder(home) / "image"
+    shutil.rmtree(context, ignore_errors=True)
+    shutil.copytree(_CODE, context / "src" / "gdcnc", ignore=shutil.ignore_patterns("__pycache__"))
+    every_file = {"setuptools": {"package-data": {"*": ["**/*"]}}}
+    build = {"requires": ["setuptools"], "build-backend": "setuptools.build_meta"}
+    pyproject = {"build-system": build, "project": project, "tool": every_file}
+    (context / "pyproject.toml").write_text(tomli_w.dumps(pyproject), "utf-8")
+    (context / "Dockerfile").write_text(DOCKERFILE, "utf-8")
+    return context
