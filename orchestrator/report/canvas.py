@@ -1,7 +1,7 @@
 """The sheet that every figure is drawn on, its legend, and saving it.
 
-Lengths are in points and are worked out beforehand, as matplotlib's layout passes would draw each figure
-once more.
+A report follows every run, so it must be quick. Lengths are in points and are worked out beforehand: there
+is no Axes and no layout pass, which together would take most of the time. Places are complex numbers.
 """
 
 import math
@@ -14,12 +14,19 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
-from matplotlib.artist import Artist
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
-from matplotlib.transforms import Affine2D
+from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path as Outline
+from matplotlib.transforms import IdentityTransform
+from numpy.typing import ArrayLike
 
 from gdcnc.orchestrator.report.lettering import FONT_PT, LINE_PT, fitted, width_pt, wrapped
+
+Look = dict[str, Any]
+"""Properties of a matplotlib line; or of a patch, if `facecolor` is among them."""
 
 INK = "#222222"
 MARGIN_PT = 10.0
@@ -36,22 +43,17 @@ def house_style() -> Iterator[None]:
     """The same look whatever the caller's matplotlibrc says, and `$` and `\\` as plain letters."""
     installed = {font.name for font in fontManager.ttflist}
     settings: dict[Any, Any] = {
-        "font.family": ["DejaVu Sans", *(name for name in _CJK_FONTS if name in installed), "sans-serif"],
+        "font.family": ["sans-serif", *(name for name in _CJK_FONTS if name in installed)],
         "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
         "font.size": FONT_PT,
         "text.color": INK,
         "text.parse_math": False,
-        "axes.edgecolor": "#666666",
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "axes.axisbelow": True,
-        "grid.color": "#e6e6e6",
         "hatch.linewidth": 0.6,
+        "path.snap": False,
         "svg.fonttype": "none",  # Text stays text, so a browser finds its own font for any script.
     }
-    with matplotlib.rc_context(), warnings.catch_warnings():
-        matplotlib.rcdefaults()
-        matplotlib.rcParams.update(settings)
+    defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
+    with matplotlib.rc_context(defaults | settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         yield
 
@@ -59,43 +61,67 @@ def house_style() -> Iterator[None]:
 class Sheet:
     """A title above, a legend below, and between them a body whose lower edge is at `bottom_pt`."""
 
-    def __init__(self, title: str, wide_pt: float, body_pt: float, labels: Sequence[str]) -> None:
+    def __init__(
+        self, title: str, wide_pt: float, body_pt: float, legend: Sequence[tuple[str, Look]]
+    ) -> None:
         room_pt = wide_pt - 2 * MARGIN_PT
-        self._labels = [fitted(label, room_pt - _KEY_PT - _GAP_PT) for label in labels]
-        self._places = list(_flow(self._labels, room_pt))
-        self.bottom_pt = MARGIN_PT + (self._places[-1][1] + 1) * _ROW_PT if labels else MARGIN_PT / 2
+        labels = [fitted(label, room_pt - _KEY_PT - _GAP_PT) for label, _ in legend]
+        places = list(_flow(labels, room_pt))
+        self.bottom_pt = MARGIN_PT + (places[-1][1] + 1) * _ROW_PT if legend else MARGIN_PT / 2
         title = wrapped(title, room_pt, font_pt=_TITLE_PT)
-        self.wide_pt = wide_pt
         self.high_pt = self.bottom_pt + body_pt + (title.count("\n") + 1) * (LINE_PT + 2) + MARGIN_PT
+        # At 72 dots an inch, which SVG and PDF both use, a dot is a point.
         self.figure = Figure((wide_pt / 72, self.high_pt / 72), dpi=72, facecolor="white")
-        self.points = Affine2D()  # At 72 dots an inch, which SVG and PDF both use, a dot is a point.
-        self.write(MARGIN_PT, self.high_pt - MARGIN_PT, title, size=_TITLE_PT, va="top")
+        self.write(complex(MARGIN_PT, self.high_pt - MARGIN_PT), title, size=_TITLE_PT, va="top")
+        for label, (_, look), (offset_pt, row) in zip(labels, legend, places):
+            left = complex(MARGIN_PT + offset_pt, self.bottom_pt - (row + 0.7) * _ROW_PT)
+            self.write(left + _KEY_PT + 4 - FONT_PT / 3 * 1j, label)
+            if "facecolor" in look:
+                self.fill([box(left + 4 - 5j, left + _KEY_PT + 5j)], look)
+            else:
+                self.trace([left, left + _KEY_PT / 2, left + _KEY_PT], look | {"markevery": [1]})
 
-    def write(self, x_pt: float, y_pt: float, text: str, **style: Any) -> None:
-        self.figure.text(x_pt, y_pt, text, transform=self.points, **style)
+    def write(self, place: complex, text: str, **look: Any) -> None:
+        self.figure.text(place.real, place.imag, text, transform=IdentityTransform(), **{"zorder": 5} | look)
 
-    def add(self, artist: Artist) -> None:
-        artist.set_transform(self.points)
-        self.figure.add_artist(artist)
+    def trace(self, places: ArrayLike, look: Look) -> None:
+        """A line through the places, or markers on them. NaN leaves a gap."""
+        places = np.round(np.asarray(places, complex), 2)
+        self.figure.add_artist(Line2D(places.real, places.imag, transform=IdentityTransform(), **look))
 
-    def legend(self) -> list[tuple[list[float], list[float]]]:
-        """Writes the labels. Returns, for each, the left, middle and right of the place for its key."""
-        keys = []
-        for label, (offset_pt, row) in zip(self._labels, self._places):
-            x, y = MARGIN_PT + offset_pt, self.bottom_pt - (row + 0.7) * _ROW_PT
-            self.write(x + _KEY_PT + 4, y - FONT_PT / 3, label)
-            keys.append(([x, x + _KEY_PT / 2, x + _KEY_PT], [y] * 3))
-        return keys
+    def stroke(self, segments: ArrayLike, look: Look) -> None:
+        """Any number of straight lines, each a pair of places, as one artist."""
+        ends = np.asarray(segments, complex).reshape(-1, 2)
+        if len(ends):
+            self.trace(np.column_stack([ends, np.full(len(ends), np.nan)]).ravel(), look)
+
+    def fill(self, polygons: ArrayLike, look: Look) -> None:
+        """Any number of polygons with as many corners each, as one artist."""
+        corners = np.round(np.array(polygons, complex), 2)
+        if corners.size:
+            outline = Outline.make_compound_path_from_polys(np.stack([corners.real, corners.imag], axis=-1))
+            look = {"linewidth": 0, "zorder": 2, "transform": IdentityTransform()} | look
+            self.figure.add_artist(PathPatch(outline, **look))
+
+
+def box(corner: complex, opposite: complex) -> list[complex]:
+    return [corner, complex(corner.real, opposite.imag), opposite, complex(opposite.real, corner.imag)]
 
 
 def _flow(labels: Sequence[str], room_pt: float) -> Iterator[tuple[float, int]]:
-    """(offset, row) of each entry: in one row if they fit, and otherwise in even columns."""
+    """(offset, row) of each entry: in one row if they fit, or else in columns, which a long one spans."""
     widths = [_KEY_PT + width_pt(label) + _GAP_PT for label in labels]
     if sum(widths) <= room_pt:
         yield from ((sum(widths[:at]), 0) for at in range(len(widths)))
         return
-    columns = max(math.floor(room_pt / max(widths)), 1)
-    yield from ((at % columns * room_pt / columns, at // columns) for at in range(len(widths)))
+    columns = math.floor(room_pt / max((each for each in widths if each <= room_pt / 2), default=room_pt))
+    column = row = 0
+    for width in widths:
+        span = min(math.ceil(width * columns / room_pt), columns)
+        if column + span > columns:
+            column, row = 0, row + 1
+        yield column * room_pt / columns, row
+        column += span
 
 
 def save(sheet: Sheet, folder: Path, name: str) -> str:

@@ -32,7 +32,7 @@ class Chart(NamedTuple):
     x_log: bool = False
     y_log: bool = False
     warmup: int | None = None
-    """Given for a run's course over its slots, which is drawn low and wide, and shaded up to here."""
+    """Given for a run's course over its slots, which is drawn small, and shaded up to here."""
 
 
 def read_chart(figure: Mapping[str, Any]) -> Chart:

@@ -50,8 +50,6 @@ def course_charts(course: dict[str, list[float]], summary: Summary) -> list[Char
         marks = [Mark("y", optimum["min_cost"], "least possible" if optimum["exact"] else "lower bound")]
     return [
         chart("backlog", "Backlog of the whole network", "packets", "backlog"),
-        chart(
-            "delivery", "Delivery, one copy for each destination", "packets a slot", "delivered", "arrived"
-        ),
+        chart("delivery", "Delivery, summed over destinations", "packets a slot", "delivered", "arrived"),
         chart("cost", "Cost", "cost", "cost")._replace(marks=marks),
     ]

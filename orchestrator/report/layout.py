@@ -2,7 +2,7 @@
 
 Distances on the page are made to match hop counts: classical scaling gives a start, and stress
 majorization refines it. A large network is measured from a sample of pivots, so that the work stays near
-linear. Places are complex numbers.
+linear.
 """
 
 from collections.abc import Sequence

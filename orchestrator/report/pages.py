@@ -8,6 +8,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.report.canvas import house_style
 from gdcnc.orchestrator.report.run_page import run_page
 from gdcnc.orchestrator.report.study_page import study_page
@@ -23,7 +24,12 @@ def write_report(folder: Path) -> Path:
     template, contents = ("study.html", study_page) if is_study else ("run.html", run_page)
     path = folder / "report.html"
     with writing_to(folder), house_style():
-        page = _templates().get_template(template).render(contents(folder))
+        try:
+            page = _templates().get_template(template).render(contents(folder))
+        except KeyError as key:
+            raise InputError(
+                f"{folder}: its files lack the key {key}; name a folder that gdcnc wrote"
+            ) from key
         path.write_text(page, "utf-8", errors="replace", newline="\n")
     return path
 

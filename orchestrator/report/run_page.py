@@ -15,7 +15,7 @@ from gdcnc.orchestrator.report.roles import node_roles
 from gdcnc.orchestrator.report.topology import draw_topology
 from gdcnc.orchestrator.results import wording
 from gdcnc.orchestrator.results.folder import read_json
-from gdcnc.orchestrator.results.logs import readable
+from gdcnc.orchestrator.results.logs import Line, readable
 
 _CLASSES = (*meter.CLASSES, "orchestration")
 _BUSIEST_LINKS = 10
@@ -41,6 +41,7 @@ def run_page(folder: Path) -> dict[str, Any]:
         "findings": wording.findings(summary),
         "delivery": _delivery(summary),
         "topology": gallery.add_sheet("topology", "The network", sheet),
+        "has_users": any(node["radio"] == "ue" for node in nodes),
         "links": _busiest_links(network),
         "course": [gallery.add_chart(chart) for chart in course],
         "overhead": overhead and _overhead(overhead, gallery),
@@ -94,7 +95,6 @@ def _node(
 ) -> dict[str, Any]:
     log = f"logs/{Path(node['file']).name}.jsonl"
     lines, window = read_tail(folder / log)
-    texts = [readable(line | {"node": ""}).split(maxsplit=2) for line in lines]
     peak = max(node["series"], default=0)
     return {
         **node,
@@ -104,12 +104,15 @@ def _node(
         "sparkline": _sparkline(slots, node["series"], peak),
         "queues": window and _queues(window["queues"]) | {"slot": window["slot"]},
         "log": quote(log),
-        "lines": [_cut(" ".join(words)) for words in texts],
+        "lines": [_brief(line) for line in lines],
         "command": shlex.join(["gdcnc", "logs", ".", "--node", node["name"]]),
     }
 
 
-def _cut(text: str) -> str:
+def _brief(line: Line) -> str:
+    """Without the node's name and its queues, which the page shows already."""
+    fields = {key: value for key, value in line.items() if key != "queues"}
+    text = " ".join(readable(fields | {"node": ""}).split(maxsplit=2))
     return text if len(text) <= _LINE_LETTERS else text[:_LINE_LETTERS] + "…"
 
 

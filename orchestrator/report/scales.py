@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
+import numpy as np
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike, NDArray
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _PADDING = 0.04
@@ -15,6 +17,13 @@ class Scale(NamedTuple):
     high: float
     ticks: list[float]
     labels: list[str]
+    is_log: bool = False
+
+    def share(self, values: ArrayLike) -> NDArray[np.float64]:
+        """How far along the axis each value lies, from 0 to 1. One beyond an end stays at that end."""
+        spread = np.log if self.is_log else np.asarray
+        low, high = spread([self.low, self.high])
+        return np.asarray((spread(np.clip(values, self.low, self.high)) - low) / (high - low), float)
 
 
 def scale_of(values: Iterable[float], is_log: bool, from_zero: bool, most_ticks: int) -> Scale:
@@ -28,7 +37,8 @@ def scale_of(values: Iterable[float], is_log: bool, from_zero: bool, most_ticks:
         low, high = _padded(shown, abs(shown[0]) / 10)
         low = 0 if from_zero and min(shown) == 0 else low
         ticks = _even_ticks(low, high, most_ticks, all(value == int(value) for value in shown) and high > 2)
-    return Scale(low, high, ticks, [_label(tick, is_log and (high > 2e5 or low < 5e-4)) for tick in ticks])
+    as_powers = (is_log and (high > 2e5 or low < 5e-4)) or max(map(abs, ticks), default=0) >= 1e7
+    return Scale(low, high, ticks, [_label(tick, as_powers) for tick in ticks], is_log)
 
 
 def _padded(values: list[float], lone_padding: float) -> tuple[float, float]:
@@ -54,7 +64,7 @@ def _log_ticks(low: float, high: float, most: int) -> list[float]:
 
 
 def _label(tick: float, as_power: bool) -> str:
-    if not tick or (1e-4 <= abs(tick) < 1e7 and not as_power):
+    if not tick or (abs(tick) >= 1e-4 and not as_power):
         return f"{tick + 0.0:,.8g}"
     digits, power = f"{tick:.6e}".split("e")
     factor = "" if float(digits) == 1 else f"{float(digits):g}×"

@@ -14,7 +14,7 @@ _COLOURS = (
 )
 _MARKERS = "os^Dv*XP<h>p"
 _DASHES: tuple[tuple[float, ...], ...] = ((), (4, 1.5), (1, 1.2), (5, 1.5, 1, 1.5), (8, 2))
-_HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----", "||||")
+_HATCHES = ("", "////", "\\\\\\\\", "xxxx", "----", "||||", "++++")
 
 
 class Style(NamedTuple):

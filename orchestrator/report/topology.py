@@ -1,30 +1,36 @@
 """Drawing the network: links by their load, and nodes by what they do."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.lines import Line2D
 
-from gdcnc.orchestrator.report.canvas import INK, Sheet
+from gdcnc.orchestrator.report.canvas import INK, Look, Sheet
 from gdcnc.orchestrator.report.layout import Places, place_nodes
 from gdcnc.orchestrator.report.lettering import FONT_PT, fitted, width_pt
 from gdcnc.orchestrator.report.roles import node_roles
 
-Network = Mapping[str, Any]
+Link = Mapping[str, Any]
 
-_WIDE_PT = 780.0
+_WIDE_PT = 820.0
 _EDGE_PT = 36.0
 _MOST_NAMES = 40
+_MOST_ARROWS = 200
 _NAME_PT = 110.0
-_IDLE = ("#c4c4c4", 0.6)
+_IDLE = ("#b8b8b8", 0.7)
 _BANDS = (("#5ab4c8", 1.3), ("#2f86c0", 2.0), ("#27479e", 2.8), ("#2b0a4d", 3.6))
 _FULL_SCALES = (0.004, 0.02, 0.04, 0.1, 0.2, 0.4, 1.0)
 _RADIO_DASHES = (0, (2, 1.5))
 _SHAPES = {(True, False): "^", (False, True): "s", (True, True): "D", (False, False): "o"}
-_COPIES = {"marker": "o", "markerfacecolor": "#ffd9a8", "markeredgecolor": "#d55e00", "markeredgewidth": 0.8}
+_COPIES = {
+    "marker": "o",
+    "markerfacecolor": "#ffd9a8",
+    "markeredgecolor": "#d55e00",
+    "markeredgewidth": 0.8,
+    "linestyle": "",
+}
 _PROCESSOR = "#009e73"
 
 
@@ -35,7 +41,7 @@ class Spot(NamedTuple):
     top: float
 
 
-def draw_topology(network: Network) -> tuple[Sheet, list[Spot]]:
+def draw_topology(network: Mapping[str, Any]) -> tuple[Sheet, list[Spot]]:
     nodes, links, roles = network["nodes"], network["links"], node_roles(network)
     index = {node["name"]: at for at, node in enumerate(nodes)}
     ends = [(index[link["from"]], index[link["to"]]) for link in links]
@@ -45,13 +51,15 @@ def draw_topology(network: Network) -> tuple[Sheet, list[Spot]]:
     busiest = max((link["load"] or 0 for link in links), default=0)
     band = next((each for each in _FULL_SCALES if busiest <= each), 1.0) / len(_BANDS)
 
-    entries = [*_link_keys(links, band), *_node_keys(roles)]
+    in_use = sum(bool(link["load"]) for link in links)
+    has_arrows = in_use <= _MOST_ARROWS
+    thinning = min(max(math.sqrt(0.75 * _MOST_ARROWS / max(in_use, len(nodes))), 0.25), 1)
+
     title = "Links by the share of their capacity in use after warm-up" if busiest else "The network"
-    sheet = Sheet(title, _WIDE_PT, body_pt, [label for label, _ in entries])
+    title += "" if has_arrows else ", in the busier direction"
+    sheet = Sheet(title, _WIDE_PT, body_pt, [*_link_keys(links, band, thinning), *_node_keys(roles)])
     places += 1j * sheet.bottom_pt
-    for (x, y), (_, look) in zip(sheet.legend(), entries):
-        sheet.add(Line2D(x, y, markevery=[1], **look))
-    _draw_links(sheet, links, places[np.array(ends, int).reshape(-1, 2)], band, size_pt)
+    _draw_links(sheet, dict(zip(ends, links)), places.tolist(), band, thinning, has_arrows)
     _draw_nodes(sheet, places, roles, size_pt)
     _draw_names(sheet, nodes, places, roles, ends, size_pt)
     return sheet, [Spot(100 * z.real / _WIDE_PT, 100 - 100 * z.imag / sheet.high_pt) for z in places]
@@ -67,75 +75,87 @@ def _fit(places: Places) -> tuple[Places, float]:
     return (places - centre) * zoom + complex(_WIDE_PT, body_pt) / 2, body_pt
 
 
-def _link_keys(links: Sequence[Mapping[str, Any]], band: float) -> Iterator[tuple[str, dict[str, Any]]]:
+def _link_look(level: int, is_radio: bool, thinning: float) -> Look:
+    """Level -1 is idle."""
+    colour, width = _IDLE if level < 0 else _BANDS[level]
+    return {
+        "color": colour,
+        "linewidth": max(width * thinning, 0.4),
+        "linestyle": _RADIO_DASHES if is_radio else "-",
+    }
+
+
+def _link_keys(links: Sequence[Link], band: float, thinning: float) -> Iterator[tuple[str, Look]]:
     if any(not link["load"] for link in links):
-        yield "idle link", {"color": _IDLE[0], "linewidth": _IDLE[1]}
+        yield "idle link", _link_look(-1, False, thinning)
     if any(link["load"] for link in links):
-        for at, (colour, width) in enumerate(_BANDS):
-            span = f"{100 * at * band:g} to {100 * (at + 1) * band:g}%"
-            is_last = at == len(_BANDS) - 1
-            yield f"over {100 * at * band:g}%" if is_last else span, {"color": colour, "linewidth": width}
+        for level in range(len(_BANDS)):
+            low, high = (f"{100 * band * each:g}" for each in (level, level + 1))
+            label = f"over {low}%" if level == len(_BANDS) - 1 else f"{low} to {high}%"
+            yield label, _link_look(level, False, thinning)
     if any(link["radio"] for link in links):
-        yield "radio link", {"color": "#666666", "linewidth": 1.3, "linestyle": _RADIO_DASHES}
+        yield "radio link", _link_look(0, True, 1) | {"color": "#666666"}
 
 
-def _node_look(roles: Sequence[str], size_pt: float) -> dict[str, Any]:
+def _node_look(roles: Sequence[str], size_pt: float, end_pt: float) -> Look:
     shape = _SHAPES["source" in roles, "destination" in roles]
     fill = _PROCESSOR if "processor" in roles else "white"
     # The nodes that traffic starts and ends at stay easy to find in a crowd.
-    size_pt = {"o": size_pt * 0.9, "^": max(size_pt * 1.2, 9)}.get(shape, max(size_pt * 0.9, 5))
+    size_pt = size_pt * 0.9 if shape == "o" else max(size_pt, end_pt) * (1.2 if shape == "^" else 0.9)
     edge = {"markeredgecolor": INK, "markeredgewidth": 0.6 if shape == "o" else 1.1}
     return {"marker": shape, "markerfacecolor": fill, "markersize": size_pt, "linestyle": "", **edge}
 
 
-def _node_keys(roles: Sequence[Sequence[str]]) -> Iterator[tuple[str, dict[str, Any]]]:
+def _node_keys(roles: Sequence[Sequence[str]]) -> Iterator[tuple[str, Look]]:
     for wanted in (["source"], ["destination"], ["source", "destination"], ["processor"]):
         if any(set(wanted) <= set(each) for each in roles):
-            yield " and ".join(wanted), _node_look(wanted, 8)
+            yield " and ".join(wanted), _node_look(wanted, 8, 8)
     if any("copies" in each for each in roles):
-        yield "makes copies", {**_COPIES, "markersize": 12, "linestyle": ""}
+        yield "makes copies", {**_COPIES, "markersize": 12}
 
 
 def _draw_links(
-    sheet: Sheet, links: Sequence[Mapping[str, Any]], ends: Places, band: float, size_pt: float
+    sheet: Sheet,
+    links: Mapping[tuple[int, int], Link],
+    places: Sequence[complex],
+    band: float,
+    thinning: float,
+    has_arrows: bool,
 ) -> None:
-    """A link in use has an arrowhead, and keeps to the right if the way back is in use too."""
-    loads = {(link["from"], link["to"]): link["load"] for link in links}
-    thinning = max(size_pt / 10, 0.55)
-    strokes: dict[tuple[int, bool], list[list[complex]]] = {}
-    heads: dict[int, list[list[complex]]] = {}
-    for link, (tail, head) in zip(links, ends.tolist()):
-        back = (link["to"], link["from"])
-        if not link["load"]:
-            if back not in loads or (not loads[back] and link["from"] < link["to"]):
-                strokes.setdefault((-1, link["radio"]), []).append([tail, head])
+    """With arrows, a link keeps to the right if the way back is in use too. Without, the busier is drawn."""
+    loads = {ends: link["load"] or 0 for ends, link in links.items()}
+    strokes: dict[tuple[int, bool], list[list[complex]]] = defaultdict(list)
+    arrows: dict[int, list[list[complex]]] = defaultdict(list)
+    for (start, end), link in links.items():
+        load, load_back = loads[start, end], loads.get((end, start), -1)
+        is_arrow = has_arrows and load > 0
+        if not is_arrow and (load, start) < (load_back, end):
             continue
-        level = min(math.ceil(link["load"] / band), len(_BANDS)) - 1
-        width, ahead = _BANDS[level][1] * thinning, (head - tail) / (abs(head - tail) or 1)
-        aside = -1j * ahead * (width / 2 + 0.7 * thinning) * bool(loads.get(back))
-        strokes.setdefault((level, link["radio"]), []).append([tail + aside, head + aside])
-        if abs(head - tail) > 3 * size_pt + 6:
-            base, wing = tail + 0.6 * (head - tail) + aside, ahead * (width / 2 + 2.6 * thinning)
-            heads.setdefault(level, []).append([base + 2.2 * wing, base + 1j * wing, base - 1j * wing])
-    for (level, is_radio), lines in sorted(strokes.items()):
-        colour, width = _IDLE if level < 0 else _BANDS[level]
-        dashes = [_RADIO_DASHES] if is_radio else "solid"
-        sheet.add(LineCollection(_xy(lines), colors=colour, linewidths=width * thinning, linestyles=dashes))
-    for level, corners in sorted(heads.items()):
-        sheet.add(PolyCollection(_xy(corners), facecolors=_BANDS[level][0], linewidths=0, zorder=2))
-
-
-def _xy(shapes: list[list[complex]]) -> Any:
-    return np.array(shapes).view(float).reshape(len(shapes), -1, 2).round(1)
+        level, tail, head = min(math.ceil(load / band), len(_BANDS)) - 1, places[start], places[end]
+        if is_arrow and tail != head:
+            half_pt, ahead = _BANDS[level][1] * thinning / 2, (head - tail) / abs(head - tail)
+            aside = -1j * ahead * (half_pt + 0.7) * (load_back > 0)
+            tail, head, wing = tail + aside, head + aside, ahead * (half_pt + 2.6 * thinning)
+            if abs(head - tail) > 8 * abs(wing):
+                base = tail + 0.6 * (head - tail)
+                arrows[level].append([base + 2.2 * wing, base + 1j * wing, base - 1j * wing])
+        strokes[level, link["radio"]].append([tail, head])
+    for (level, is_radio), segments in sorted(strokes.items()):
+        sheet.stroke(segments, _link_look(level, is_radio, thinning))
+    for level, corners in sorted(arrows.items()):
+        sheet.fill(corners, {"facecolor": _BANDS[level][0]})
 
 
 def _draw_nodes(sheet: Sheet, places: Places, roles: Sequence[tuple[str, ...]], size_pt: float) -> None:
-    copying = places[["copies" in each for each in roles]]
-    halo: dict[str, Any] = {**_COPIES, "markersize": size_pt * 2 + 1, "linestyle": "", "zorder": 2.5}
-    sheet.add(Line2D(copying.real, copying.imag, **halo))
+    are_few = sum("source" in each or "destination" in each for each in roles) <= _MOST_NAMES
     for kind in sorted(set(roles), key=lambda each: ("source" in each, "destination" in each, each)):
-        alike = places[[each == kind for each in roles]]
-        sheet.add(Line2D(alike.real, alike.imag, zorder=3, **_node_look(kind, size_pt)))
+        alike, look = (
+            places[[each == kind for each in roles]],
+            _node_look(kind, size_pt, 10 if are_few else 4),
+        )
+        if "copies" in kind:
+            sheet.trace(alike, {**_COPIES, "markersize": look["markersize"] * 1.9 + 1, "zorder": 2.5})
+        sheet.trace(alike, look | {"zorder": 3})
 
 
 def _draw_names(
@@ -158,17 +178,17 @@ def _draw_names(
         half = complex(width_pt(name) / 2 + 1, FONT_PT / 2 + 1)
         choices = []
         for side in (1j, -1j, 1, -1, 1 + 1j, -1 + 1j, 1 - 1j, -1 - 1j):
-            gap = side / abs(side) * (size_pt + 2)
+            gap = side / abs(side) * (13 if "copies" in roles[at] else 9)
             centre = places[at] + gap + complex(side.real * half.real, side.imag * half.imag)
             is_inside = half.real < centre.real < _WIDE_PT - half.real
             if is_inside and not any(_within(centre - other, half + its) for other, its in taken):
-                nodes_hidden = _within(places - centre, half + size_pt * (0.6 + 0.6j)).sum()
+                nodes_hidden = _within(places - centre, half + size_pt * (0.5 + 0.5j)).sum()
                 choices.append((1000 * nodes_hidden + _within(on_links - centre, half).sum(), centre))
         if choices:
-            centre = min(choices, key=lambda choice: choice[0])[1]
+            clutter, centre = min(choices, key=lambda choice: choice[0])
             taken.append((centre, half))
-            backing = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 0.6}
-            sheet.write(centre.real, centre.imag - FONT_PT / 3, name, ha="center", zorder=4, bbox=backing)
+            backing = {"facecolor": "white", "alpha": 0.9, "linewidth": 0, "pad": 0.6}
+            sheet.write(centre - FONT_PT / 3 * 1j, name, ha="center", bbox=backing if clutter else None)
 
 
 def _within(offset: Any, half: complex) -> Any:
