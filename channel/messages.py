@@ -11,9 +11,8 @@ import msgpack
 
 from gdcnc.channel.errors import PeerError
 
-_INTEGER_LIMIT = 2**63
-
 pack = msgpack.Packer().pack
+_new = tuple.__new__
 
 
 class Message(NamedTuple):
@@ -43,24 +42,31 @@ def encode(turn: int, message: Message) -> bytes:
     return pack((turn, values) if values else (turn,))
 
 
+def of_values(values: Sequence[int]) -> Message:
+    """`Message(values)`, in a third of the time."""
+    return _new(Message, (values, (), (), ()))
+
+
 def decode(turn: int, data: bytes) -> Message:
     """The message of this turn, or PeerError if `data` is anything else."""
     try:
-        fields = msgpack.unpackb(data, use_list=False, max_map_len=0, max_ext_len=0)
+        fields = msgpack.unpackb(data, use_list=False)
     except (ValueError, msgpack.UnpackException) as error:
         raise PeerError(f"a message is not msgpack ({error!r})") from None
-    if type(fields) is not tuple or not 0 < len(fields) <= 5:
-        raise PeerError("a message is not a list of one to five parts")
-    if type(fields[0]) is not int or fields[0] != turn:
-        raise PeerError(f"a message is not for turn {turn}")
-    if len(fields) == 1:
+    if type(fields) is not tuple or not fields or type(fields[0]) is not int or fields[0] != turn:
+        raise PeerError(f"a message is not a list that starts with its turn, {turn}")
+    parts = len(fields)
+    if parts == 1:
         return EMPTY
+    _check_integers(fields[1], 2)
+    if parts == 2:
+        return _new(Message, (fields[1], (), (), ()))
+    if parts > 5:
+        raise PeerError("a message has over five parts")
     message = Message(*fields[1:])
-    _check_integers(message.values, 2)
-    if len(fields) > 2:
-        _check_integers(message.loads, 2)
-        _check_rows(message.routes, len(message.values) // 2, 1)
-        _check_rows(message.ranges, len(message.values) // 2, 4)
+    _check_integers(message.loads, 2)
+    _check_rows(message.routes, len(message.values) // 2, 1)
+    _check_rows(message.ranges, len(message.values) // 2, 4)
     return message
 
 
@@ -75,5 +81,5 @@ def _check_integers(part: object, group: int) -> None:
     if type(part) is not tuple or len(part) % group:
         raise PeerError(f"a part of a message is not a list of groups of {group}")
     for value in part:
-        if type(value) is not int or not 0 <= value < _INTEGER_LIMIT:
+        if type(value) is not int or value >> 63:
             raise PeerError("a message holds something other than a count")

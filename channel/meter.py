@@ -18,16 +18,16 @@ class Meter:
         """A STATE or DATA message of `size` bytes. With nothing to say, it only keeps the barrier."""
         row = self._rows[peer]
         values, loads, routes, _ = message
-        if not values:
+        if loads or routes:
+            route_size = (len(pack(loads)) if loads else 0) + (len(pack(routes)) if routes else 0)
+            row[ROUTE + ENTRIES] += len(loads) // 2 + len(routes)
+            row[ROUTE + BYTES] += route_size
+            size -= route_size
+        if values:
+            row[kind + ENTRIES] += len(values) >> 1
+        else:
             kind = ROUTE if loads else BARRIER
-        for part, entries in ((loads, len(loads) // 2), (routes, len(routes))) if loads or routes else ():
-            if part:
-                part_size = len(pack(part))
-                row[ROUTE + ENTRIES] += entries
-                row[ROUTE + BYTES] += part_size
-                size -= part_size
         row[kind] += 1
-        row[kind + ENTRIES] += len(values) // 2
         row[kind + BYTES] += size
 
     def count_framing(self, peer: int, size: int, extra_datagram: bool) -> None:

@@ -1,7 +1,8 @@
 """What a node measures about itself, a window at a time."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 HASH_MASK = 2**64 - 1
@@ -10,11 +11,12 @@ HASH_MULTIPLIER = 0x9E3779B97F4A7C15
 Pairs = Sequence[tuple[int, int]]
 
 
-def hash_weight(queue: int) -> int:
-    """A fixed, scattered, odd number by which a queue's length enters the digest."""
-    mixed = (queue + 1) * HASH_MULTIPLIER & HASH_MASK
-    mixed = (mixed ^ mixed >> 31) * HASH_MULTIPLIER & HASH_MASK
-    return (mixed ^ mixed >> 29) | 1
+@lru_cache(maxsize=64)
+def hash_weights(queues: int) -> tuple[int, ...]:
+    """Fixed, scattered, odd numbers by which the queues' lengths enter the digest."""
+    seeds = ((queue + 1) * HASH_MULTIPLIER & HASH_MASK for queue in range(queues))
+    mixed = ((each ^ each >> 31) * HASH_MULTIPLIER & HASH_MASK for each in seeds)
+    return tuple((each ^ each >> 29) | 1 for each in mixed)
 
 
 class Window(NamedTuple):
@@ -47,14 +49,14 @@ class Ledger:
         self._open(resources)
 
     def _open(self, resources: int) -> None:
-        self.arrived: Counter[int] = Counter()
-        self.delivered: Counter[int] = Counter()
+        self.arrived: dict[int, int] = defaultdict(int)
+        self.delivered: dict[int, int] = defaultdict(int)
         self.used = [0.0] * resources
         self.cost = self.scheduled_cost = 0.0
         self.copied = self._backlog = 0
 
     def close_slot(self, backlog: int, weighted_lengths: int) -> None:
-        """`weighted_lengths` is the sum of each queue's length times its `hash_weight`."""
+        """`weighted_lengths` is the sum of each queue's length times its hash weight."""
         self._backlog += backlog
         self.digest = (self.digest ^ self.digest >> 29) * HASH_MULTIPLIER + weighted_lengths & HASH_MASK
 

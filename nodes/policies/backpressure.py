@@ -1,19 +1,20 @@
 """The backpressure policy: keeps the status queues, trades their changes and applies the rule."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from operator import itemgetter
 from typing import Any
 
 from gdcnc.channel.errors import PeerError
-from gdcnc.channel.messages import EMPTY, Message
+from gdcnc.channel.messages import EMPTY, Message, of_values
 from gdcnc.nodes.briefing import Briefing
-from gdcnc.nodes.ledger import Ledger, hash_weight
+from gdcnc.nodes.ledger import Ledger, hash_weights
 from gdcnc.nodes.policies import power
-from gdcnc.nodes.policies.decision import THRESHOLD, Offer, best_for_link, best_for_processor, best_offers
+from gdcnc.nodes.policies.decision import THRESHOLD, best_for_link, best_for_processor, best_reliefs
 from gdcnc.nodes.policies.interface import Policy
 from gdcnc.nodes.policies.queues import (
     BackpressureBriefing,
+    Choice,
     QueueNames,
     Terrain,
     View,
@@ -23,8 +24,10 @@ from gdcnc.nodes.policies.queues import (
 )
 from gdcnc.nodes.tracking import RangeQueue, Ranges, Stretch, Tracker, stretches
 
-Decision = tuple[float, int, Offer, int, float]
-"""(priority, resource, offer, capacity in ticks, watts). The highest priority is served first."""
+Decision = tuple[float, int, Choice, int, float]
+"""(priority, resource, choice, capacity in ticks, watts). The highest priority is served first."""
+
+_PRIORITY = itemgetter(0)
 
 
 class Backpressure(Policy):
@@ -40,55 +43,57 @@ class Backpressure(Policy):
         self._names = QueueNames(briefing, table)
         self._empty = len(table.layer)
         self._delivers = deliveries(table, self.own.joins)
-        self._changed: dict[int, int] = {}  # This slot's new lengths. `own` stays as the slot began.
+        self._steps: dict[int, int] = {}  # This slot's changes in length. `own` stays as the slot began.
+        self._last_steps: dict[int, int] = {}
         self._ranges: dict[int, RangeQueue] = defaultdict(RangeQueue)
-        self._hash_weights: dict[int, int] = {}
-        self._backlog = self._weighted_lengths = 0
+        self._hash_weights = hash_weights(self._empty)
+        self._sums = 0, 0
         self._news = EMPTY
-        self._before: list[tuple[int, int]] = []  # The lengths that the news replaced.
         self._listeners: Sequence[int] = briefing.senders
         self._last_told: dict[int, list[int]] = {}  # For the peers that are out of range.
 
     def choose(self) -> list[Decision]:
         """What each link and the processor should do. A policy of one's own overrides this."""
-        table, V = self.table, self.briefing.V
-        offers = best_offers(table, self.own, self.backlogged)
+        table, V, own, resources = self.table, self.briefing.V, self.own.pressure, self.resources
+        reliefs, choices = best_reliefs(table, own, self.backlogged)
         decisions = []
         for index in range(self.first_radio):
-            link = self.resources[index]
-            if link.capacity:
-                weight, offer = best_for_link(offers, self.ahead[index])
-                weight -= V * link.price
+            _, price, capacity, ticks, _ = resources[index]
+            if capacity:
+                weight, sent = best_for_link(reliefs, self.ahead[index].pressure)
+                weight -= V * price
                 if weight > THRESHOLD:
-                    decisions.append((weight, index, offer, link.capacity_ticks[table.layer[offer[1]]], 0.0))
+                    decisions.append((weight, index, choices[sent], ticks[table.layer[sent]], 0.0))
         if self.fading:
-            decisions += self._choose_radio(offers)
-        processor, layers = self.resources[-1], self.briefing.layers
-        if processor.capacity:
-            weight, offer = best_for_processor(offers, self.own, table, layers, processor.capacity_ticks)
-            weight -= V * processor.price
+            decisions += self._choose_radio(reliefs, choices)
+        _, price, capacity, ticks, _ = resources[-1]
+        if capacity:
+            hosted = {index: layer for index, layer in enumerate(self.briefing.layers) if ticks[index]}
+            weight, sent = best_for_processor(reliefs, own, table, hosted)
+            weight -= V * price
             if weight > THRESHOLD:
-                layer = table.layer[offer[1]]
-                ticks = processor.capacity_ticks[layer]
-                decisions.append((weight * layers[layer].workload, self.processor, offer, ticks, 0.0))
+                layer = table.layer[sent]
+                decisions.append(
+                    (weight * hosted[layer].workload, self.processor, choices[sent], ticks[layer], 0.0)
+                )
         return decisions
 
-    def _choose_radio(self, offers: Collection[Offer]) -> list[Decision]:
+    def _choose_radio(self, reliefs: Mapping[int, float], choices: Mapping[int, Choice]) -> list[Decision]:
         radio = self.briefing.radio
         assert radio is not None
         wanted = []
         for index, fading in enumerate(self.fading, self.first_radio):
             if fading:
-                weight, offer = best_for_link(offers, self.ahead[index])
+                weight, sent = best_for_link(reliefs, self.ahead[index].pressure)
                 if weight > THRESHOLD:
-                    wanted.append((weight, fading, index, offer))
+                    wanted.append((weight, fading, index, sent))
         weights, fadings = [each[0] for each in wanted], [each[1] for each in wanted]
         even_watts = power.uniform_watts(radio, self.fading)
         decisions = []
         for place, watts, packets in power.allocate(radio, self.briefing.V, weights, fadings, even_watts):
-            weight, _, index, offer = wanted[place]
-            layer = self.briefing.layers[self.table.layer[offer[1]]]
-            decisions.append((weight, index, offer, int(packets / layer.packets_per_tick), watts))
+            weight, _, index, sent = wanted[place]
+            layer = self.briefing.layers[self.table.layer[sent]]
+            decisions.append((weight, index, choices[sent], int(packets / layer.packets_per_tick), watts))
         return decisions
 
     def announce(self, peers: Sequence[int]) -> Sequence[Message]:
@@ -101,8 +106,8 @@ class Backpressure(Policy):
     def _announce_after_moves(self, peers: Sequence[int]) -> Sequence[Message]:
         for peer in set(self._listeners) - set(peers):
             told = self._last_told[peer] = self.own.lengths.copy()
-            for queue, length in self._before:
-                told[queue] = length
+            for queue, step in self._last_steps.items():
+                told[queue] -= step
         self._listeners = peers
         messages = []
         for peer in peers:
@@ -115,7 +120,7 @@ class Backpressure(Policy):
 
     def hear(self, peer: int, state: Message) -> None:
         try:
-            self._views[peer].update(state.values)
+            self._views[peer].update(state[0])
         except IndexError:
             raise PeerError("it reported a queue that does not exist") from None
 
@@ -123,46 +128,49 @@ class Backpressure(Policy):
         if not self.backlogged:
             return {}
         decisions = self.choose()
-        decisions.sort(key=itemgetter(0), reverse=True)
-        changed, lengths, ledger, tracker = self._changed, self.own.lengths, self.ledger, self.tracker
+        decisions.sort(key=_PRIORITY, reverse=True)
+        steps, lengths, ledger, tracker = self._steps, self.own.lengths, self.ledger, self.tracker
         data = {}
         kept_copies = []
         processed = None
+        ranges: Ranges = ()
         for decision in decisions:
-            _, resource, (_, queue, sent, kept), capacity_ticks, watts = decision
-            left = changed.get(queue, lengths[queue])
-            ticks = capacity_ticks if capacity_ticks < left else left
+            _, resource, (queue, sent, kept), capacity_ticks, watts = decision
+            step = steps.get(queue, 0)
+            ticks = lengths[queue] + step
+            if ticks > capacity_ticks:
+                ticks = capacity_ticks
             layer = self.table.layer[queue]
-            energy_cost = watts * self.briefing.radio.price if self.briefing.radio else 0.0
-            ledger.scheduled_cost += self.charge(resource, layer, ticks, capacity_ticks) + energy_cost
+            ledger.scheduled_cost += capacity_ticks * self.charge(resource, layer, ticks)
+            if watts:
+                self.charge_energy(watts, is_sending=ticks > 0)
             if self.explains:
                 ledger.events.append(("debug", "decision", self._explain(decision, ticks)))
             if not ticks:
                 continue
-            ledger.cost += energy_cost
-            changed[queue] = left - ticks
-            ranges: Ranges = ()
+            steps[queue] = step - ticks
             if tracker:
                 ranges = self._ranges[queue].take(ticks)
                 tracker.moved(layer, resource, ranges, self.table.owed[sent])
-            if kept != self._empty:
+            if queue != sent:
                 ledger.copied += ticks
                 kept_copies.append((kept, ticks, ranges))
             if resource == self.processor:
                 processed = self.table.processed[sent], ticks, ranges
             else:
-                peer = self.resources[resource].peer
-                data[peer] = Message((sent, ticks), (), (), (ranges,) if tracker else ())
+                message = Message((sent, ticks), ranges=(ranges,)) if ranges else of_values((sent, ticks))
+                data[self.resources[resource][0]] = message
         for copy in kept_copies:
-            self._join(*copy)
+            self._land(*copy)
         if processed:
             self._land(*processed)
         return data
 
     def receive(self, peer: int, data: Message) -> None:
-        if len(data.values) != 2 or data.values[0] >= self._empty:
+        values, _, _, ranges = data
+        if len(values) != 2 or values[0] >= self._empty:
             raise PeerError("its data is not for one queue that exists")
-        self._land(data.values[0], data.values[1], data.ranges[0] if data.ranges else ())
+        self._land(values[0], values[1], ranges[0] if ranges else ())
 
     def admit(self, service: int, ticks: int, ranges: Ranges) -> None:
         for status in self.table.entries[service]:
@@ -172,36 +180,31 @@ class Backpressure(Policy):
         if status in self._delivers:
             self.deliver(self.table.layer[status], self._delivers[status], ticks, ranges)
             for queue in self.own.joins[status]:
-                self._join(queue, ticks, ranges)
+                self._land(queue, ticks, ranges)
         else:
-            self._join(status, ticks, ranges)
-
-    def _join(self, queue: int, ticks: int, ranges: Ranges) -> None:
-        self._changed[queue] = self._changed.get(queue, self.own.lengths[queue]) + ticks
-        if ranges:
-            self._ranges[queue].put(ranges)
+            self._steps[status] = self._steps.get(status, 0) + ticks
+            if ranges:
+                self._ranges[status].put(ranges)
 
     def close_slot(self) -> tuple[int, int]:
-        lengths, weights = self.own.lengths, self._hash_weights
+        lengths, weights, owed = self.own.lengths, self._hash_weights, self.table.owed
+        backlog, weighted = self._sums
         news: list[int] = []
-        self._before = before = []
-        for queue, length in self._changed.items():
-            if step := length - lengths[queue]:
+        for queue, step in self._steps.items():
+            if step:
+                length = lengths[queue] + step
                 news += queue, length
-                before.append((queue, lengths[queue]))
-                if queue not in weights:
-                    weights[queue] = hash_weight(queue)
-                self._weighted_lengths += step * weights[queue]
-                self._backlog += step * len(self.table.owed[queue])
-                if length:
-                    self.backlogged.add(queue)
-                else:
+                weighted += step * weights[queue]
+                backlog += step * len(owed[queue])
+                if not length:
                     self.backlogged.remove(queue)
-        self._changed.clear()
-        if news:
-            self.own.update(news)
-        self._news = Message(news) if news else EMPTY
-        return self._backlog, self._weighted_lengths
+                elif length == step:
+                    self.backlogged.add(queue)
+        self.own.update(news)
+        self._news = of_values(news) if news else EMPTY
+        self._last_steps, self._steps = self._steps, {}
+        self._sums = backlog, weighted
+        return self._sums
 
     def pending(self) -> Mapping[int, int]:
         return pending_of(self.table, self.own.lengths)
@@ -214,7 +217,7 @@ class Backpressure(Policy):
         return self._names.longest(self.own.lengths)
 
     def _explain(self, decision: Decision, ticks: int) -> dict[str, Any]:
-        weight, resource, (_, queue, sent, kept), _, watts = decision
+        weight, resource, (queue, sent, kept), _, watts = decision
         names, own = self._names, self.own
         if resource == self.processor:
             weight /= self.briefing.layers[self.table.layer[queue]].workload
@@ -230,7 +233,7 @@ class Backpressure(Policy):
             "weight": weight,
             "pressure": own.pressure[queue],
             "kept_pressure": own.pressure[kept],
-            "ahead_pressure": view.pressure[view.landing[entering]],
+            "ahead_pressure": view.pressure[entering],
             "ahead_backlog": sum(
                 names.packets(each, view.lengths[each]) for each in view.joins.get(entering, (entering,))
             ),

@@ -10,57 +10,52 @@ The relief X_i[q] - X_i[q - s] is the same for every link, so the best q for eac
 Comparisons are strict, so a tie goes to the first choice.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from math import inf
 
 from gdcnc.nodes.briefing import Layer
-from gdcnc.nodes.policies.queues import QueueTable, View
+from gdcnc.nodes.policies.queues import Choice, QueueTable
 
 THRESHOLD = 1e-6
 """A weight is positive only above this. A tick is about 1e-3."""
 
-Offer = tuple[float, int, int, int]
-"""(relief, q, s, q - s)."""
 
-NO_OFFER: Offer = (-inf, -1, -1, -1)
-
-
-def best_offers(table: QueueTable, own: View, backlogged: Iterable[int]) -> Collection[Offer]:
-    pressure = own.pressure
-    offers: dict[int, Offer] = {}
+def best_reliefs(
+    table: QueueTable, own: Sequence[float], backlogged: Iterable[int]
+) -> tuple[dict[int, float], dict[int, Choice]]:
+    """For each status s that can be sent, the largest relief and the choice that gives it."""
+    reliefs: dict[int, float] = {}
+    choices: dict[int, Choice] = {}
     for queue in sorted(backlogged):
-        for sent, kept in table.choices[queue]:
-            relief = pressure[queue] - pressure[kept]
-            if sent in offers:
-                if relief <= offers[sent][0]:
+        pressure = own[queue]
+        for choice in table.choices[queue]:
+            _, sent, kept = choice
+            if sent in reliefs:
+                if pressure - own[kept] <= reliefs[sent]:
                     continue
-                del offers[sent]  # Added again at the end, so offers stay in the order of choices.
-            offers[sent] = relief, queue, sent, kept
-    return offers.values()
+                del reliefs[sent]  # Added again at the end, to keep the order of choices.
+            reliefs[sent] = pressure - own[kept]
+            choices[sent] = choice
+    return reliefs, choices
 
 
-def best_for_link(offers: Iterable[Offer], neighbour: View) -> tuple[float, Offer]:
-    """The best offer, and its weight before the price."""
-    pressure, landing = neighbour.pressure, neighbour.landing
-    best_weight, best = -inf, NO_OFFER
-    for offer in offers:
-        weight = offer[0] - pressure[landing[offer[2]]]
-        if weight > best_weight:
-            best_weight, best = weight, offer
-    return best_weight, best
+def best_for_link(reliefs: Mapping[int, float], neighbour: Sequence[float]) -> tuple[float, int]:
+    """The largest weight before the price, and the status to send."""
+    weight, best = -inf, -1
+    for sent, relief in reliefs.items():
+        if relief - neighbour[sent] > weight:
+            weight, best = relief - neighbour[sent], sent
+    return weight, best
 
 
 def best_for_processor(
-    offers: Iterable[Offer], own: View, table: QueueTable, layers: Sequence[Layer], hosted: Sequence[int]
-) -> tuple[float, Offer]:
-    """The same among the layers whose function runs here."""
-    best_weight, best = -inf, NO_OFFER
-    for offer in offers:
-        relief, queue, sent, _ = offer
-        if hosted[table.layer[queue]]:
-            layer = layers[table.layer[queue]]
-            ahead = own.pressure[own.landing[table.processed[sent]]]
-            weight = (relief - layer.scaling * ahead) / layer.workload
-            if weight > best_weight:
-                best_weight, best = weight, offer
-    return best_weight, best
+    reliefs: Mapping[int, float], own: Sequence[float], table: QueueTable, hosted: Mapping[int, Layer]
+) -> tuple[float, int]:
+    """The same, among the layers whose function runs here."""
+    weight, best = -inf, -1
+    for sent, relief in reliefs.items():
+        if layer := hosted.get(table.layer[sent]):
+            candidate = (relief - layer.scaling * own[table.processed[sent]]) / layer.workload
+            if candidate > weight:
+                weight, best = candidate, sent
+    return weight, best

@@ -25,6 +25,9 @@ class Policy(ABC):
         """This slot's signal-to-noise ratio per watt, for each radio link."""
         self.processor = len(self.resources) - 1
         self.first_radio = self.processor - sum(each.is_radio for each in self.resources)
+        uses = [[layer.packets_per_tick for layer in briefing.layers]] * self.processor
+        uses.append([layer.packets_per_tick * layer.workload for layer in briefing.layers])
+        self._per_tick = [[(use, use * each.price) for use in row] for each, row in zip(self.resources, uses)]
 
     @abstractmethod
     def announce(self, peers: Sequence[int]) -> Sequence[Message]:
@@ -68,11 +71,16 @@ class Policy(ABC):
         if self.tracker and destinations:
             self.tracker.delivered(layer, ranges, destinations)
 
-    def charge(self, resource: int, layer: int, ticks: int, capacity_ticks: int) -> float:
-        """Book `ticks` moved by a link or the processor. Returns the cost of `capacity_ticks`."""
-        where = self.briefing.layers[layer]
-        use_per_tick = where.packets_per_tick * (where.workload if resource == self.processor else 1.0)
-        price = self.resources[resource].price
-        self.ledger.used[resource] += ticks * use_per_tick
-        self.ledger.cost += ticks * use_per_tick * price
-        return capacity_ticks * use_per_tick * price
+    def charge(self, resource: int, layer: int, ticks: int) -> float:
+        """Book `ticks` moved by a link or the processor. Returns the cost of one tick."""
+        use_per_tick, price_per_tick = self._per_tick[resource][layer]
+        ledger = self.ledger
+        ledger.used[resource] += ticks * use_per_tick
+        ledger.cost += ticks * price_per_tick
+        return price_per_tick
+
+    def charge_energy(self, watts: float, is_sending: bool) -> None:
+        """A radio link that sends pays its power for the whole slot, and an idle one nothing."""
+        assert self.briefing.radio is not None
+        self.ledger.scheduled_cost += watts * self.briefing.radio.price
+        self.ledger.cost += watts * self.briefing.radio.price * is_sending

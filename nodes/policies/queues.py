@@ -1,7 +1,7 @@
 """Status queues: the table that numbers them, and one node's lengths as pressures."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from heapq import nlargest
 from typing import Any, NamedTuple
@@ -11,6 +11,9 @@ import msgpack
 from gdcnc.nodes.briefing import Briefing
 
 _QUEUES_LOGGED = 8
+
+Choice = tuple[int, int, int]
+"""(queue, sent, kept): the statuses q, s and q - s, as queue numbers."""
 
 
 class QueueTable(NamedTuple):
@@ -24,8 +27,8 @@ class QueueTable(NamedTuple):
     """The status, as destinations."""
     factor: Sequence[float]
     """Pressure per tick."""
-    choices: Sequence[Sequence[tuple[int, int]]]
-    """(sent, kept) for each choice on this queue, by falling sent status."""
+    choices: Sequence[Sequence[Choice]]
+    """Those on each queue, by falling sent status."""
     processed: Sequence[int]
     """The same status one stage on."""
     entries: Sequence[Sequence[int]]
@@ -73,38 +76,39 @@ class BackpressureBriefing(NamedTuple):
 class View:
     """One node's queues at the end of the last slot: the node's own, or a neighbour's.
 
-    `pressure[landing[s]]` is the pressure that a copy with status s meets on entering that node.
+    `pressure[s]` is what a copy with status s meets on entering that node. Where part of it is
+    delivered there, that is the pressure of what remains; the queue s itself is then always empty.
     """
 
     def __init__(self, table: QueueTable, terrain: Terrain) -> None:
-        empty = len(table.layer)
         self._factor = table.factor
-        self._bias = terrain.bias or [0.0] * empty
-        self.lengths = [0] * empty
+        self._bias = terrain.bias or [0.0] * len(table.layer)
+        self.lengths = [0] * len(table.layer)
         self.pressure = [*self._bias, 0.0]
-        self.landing = list(range(empty + 1))
         self.joins: Mapping[int, Sequence[int]] = dict(terrain.landings)
-        self._sums = []
+        self._fed_by: dict[int, list[int]] = {}
         for status, queues in terrain.landings:
-            if len(queues) > 1:
-                self.landing[status] = len(self.pressure)
-                self._sums.append((len(self.pressure), queues))
-                self.pressure.append(0.0)
-            else:
-                self.landing[status] = queues[0] if queues else empty
-        self.update(())
+            for queue in queues:
+                self._fed_by.setdefault(queue, []).append(status)
+        self._land(self.joins)
 
     def update(self, pairs: Sequence[int]) -> None:
         lengths, pressure, factor, bias = self.lengths, self.pressure, self._factor, self._bias
-        numbers = iter(pairs)
-        for queue, length in zip(numbers, numbers):
-            lengths[queue] = length
-            pressure[queue] = factor[queue] * length + bias[queue]
-        for place, queues in self._sums:
+        joins, fed_by, numbers = self.joins, self._fed_by, iter(pairs)
+        for queue in numbers:
+            lengths[queue] = length = next(numbers)
+            if queue not in joins:
+                pressure[queue] = factor[queue] * length + bias[queue]
+                if queue in fed_by:
+                    self._land(fed_by[queue])
+
+    def _land(self, statuses: Iterable[int]) -> None:
+        pressure = self.pressure
+        for status in statuses:
             total = 0.0  # Not sum(): it compensates rounding from Python 3.12 on, and numba does not.
-            for queue in queues:
+            for queue in self.joins[status]:
                 total += pressure[queue]
-            pressure[place] = total
+            pressure[status] = total
 
 
 class QueueNames:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from gdcnc.channel.errors import PeerError
 from gdcnc.channel.messages import EMPTY, Message
 from gdcnc.nodes.briefing import TICKS_PER_PACKET, Briefing
-from gdcnc.nodes.ledger import Ledger, hash_weight
+from gdcnc.nodes.ledger import Ledger, hash_weights
 from gdcnc.nodes.policies import power, routes
 from gdcnc.nodes.policies.interface import Policy
 from gdcnc.nodes.policies.relay import Hops, Relay
@@ -61,7 +61,7 @@ class SourceRouting(Policy):
         self._backlogs = [0] * len(self.resources)
         self._fresh: list[Parcel] = []  # Last slot's arrivals, routed when this slot's reports are in.
         self._order = count()
-        self._hash_weights = [hash_weight(index) for index in range(2 * len(self.resources) + 1)]
+        self._hash_weights = hash_weights(2 * len(self.resources) + 1)
         self._slot = 0
         self.radio_rates: dict[int, float] = {}
 
@@ -136,7 +136,7 @@ class SourceRouting(Policy):
             share -= ticks / capacity_ticks
             parcel.ticks -= ticks
             self._backlogs[resource] -= ticks * len(parcel.destinations)
-            self.charge(resource, parcel.layer, ticks, 0)
+            self.charge(resource, parcel.layer, ticks)
             ranges = parcel.ranges.take(ticks) if parcel.ranges else ()
             if self.tracker:
                 self.tracker.moved(parcel.layer, resource, ranges, parcel.destinations)
@@ -145,9 +145,9 @@ class SourceRouting(Policy):
                 break
             heappop(waiting)
         if served:
-            energy_cost = watts * self.briefing.radio.price if self.briefing.radio and given.is_radio else 0.0
-            self.ledger.cost += energy_cost
-            self.ledger.scheduled_cost += given.capacity * given.price + energy_cost
+            self.ledger.scheduled_cost += given.capacity * given.price
+            if given.is_radio:
+                self.charge_energy(watts, is_sending=True)
             if self.explains:
                 packets = sum(each[1] for each in served) / TICKS_PER_PACKET
                 fields = {**self._describe(resource), "packets": packets}

@@ -8,11 +8,11 @@ from itertools import chain
 import numpy as np
 
 from gdcnc.nodes.briefing import BATCH_SLOTS
-from gdcnc.nodes.ledger import HASH_MULTIPLIER, Window, hash_weight
+from gdcnc.nodes.ledger import HASH_MULTIPLIER, Window, hash_weights
 from gdcnc.nodes.log import NodeLog
 from gdcnc.nodes.policies.decision import THRESHOLD
 from gdcnc.nodes.policies.queues import QueueNames, deliveries, pending_of
-from gdcnc.orchestrator.engines.kernel import Ints, State, Tables, run_slots
+from gdcnc.orchestrator.engines.kernel import Places, State, Tables, run_slots
 from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.results.collector import Collector
 
@@ -44,9 +44,9 @@ def run_array(collector: Collector) -> None:
                 reporter.report(slot)
 
 
-def _sliced(rows: Iterable[Sequence[int]]) -> tuple[Ints, Ints]:
+def _sliced(rows: Iterable[Sequence[int]]) -> tuple[Places, Places]:
     rows = list(rows)
-    return np.cumsum([0, *map(len, rows)]), np.fromiter(chain.from_iterable(rows), np.int64)
+    return np.cumsum([0, *map(len, rows)], dtype=np.uint32), np.fromiter(chain.from_iterable(rows), np.uint32)
 
 
 def _tables(plan: Plan) -> Tables:
@@ -54,36 +54,39 @@ def _tables(plan: Plan) -> Tables:
     arcs = list(chain.from_iterable(fabric.owned))
     queues = range(len(table.layer))
     alone = [(queue,) for queue in queues]
+    joins_start, joins = _sliced(each.get(queue, alone[queue]) for each in landings for queue in queues)
+    served = (deliveries(table, each) for each in landings)
+    delivers_start, delivers = _sliced(each.get(queue, ()) for each in served for queue in queues)
     is_radio = np.array([arc.resource.is_radio for arc in arcs])
-    layers = np.array([layer[2:] for layer in fabric.layers]).T.copy()
+    sources = enumerate(plan.sources)
     return Tables(
-        float(plan.scenario.document.control.V),
-        THRESHOLD,
-        np.uint64(HASH_MULTIPLIER),
-        np.array([hash_weight(queue) for queue in queues], np.uint64),
-        np.array(table.layer),
-        np.array(table.factor),
-        np.array([len(owed) for owed in table.owed]),
-        np.array(table.processed),
-        np.zeros((len(landings), len(queues))) if plan.bias is None else plan.bias,
-        np.cumsum([0, *map(len, table.choices)]),
-        np.array([(queue, *choice) for queue in queues for choice in table.choices[queue]]),
-        *_sliced(each.get(queue, alone[queue]) for each in landings for queue in queues),
-        *_sliced(served.get(queue, ()) for each in landings for served in [deliveries(table, each)] for queue in queues),
-        layers[0],
-        layers[1],
-        layers[2],
-        np.cumsum([0, *map(len, fabric.owned)]),
-        np.array([arc.head for arc in arcs]),
-        np.array([arc.resource.price for arc in arcs]),
-        np.where(is_radio, np.cumsum(is_radio) - 1, -1),
-        np.array([radio or (0,) * 5 for radio in fabric.radios], float),
-        np.array([
-            (at, source.node, status)
-            for at, (service, source) in enumerate(plan.sources)
-            for status in table.entries[service]
-        ]),
-    )  # fmt: skip
+        V=float(plan.scenario.document.control.V),
+        threshold=THRESHOLD,
+        hash_multiplier=np.uint64(HASH_MULTIPLIER),
+        hash_weight=np.array(hash_weights(len(queues)), np.uint64),
+        layer=np.array(table.layer, np.uint32),
+        factor=np.array(table.factor),
+        bits=np.array([len(owed) for owed in table.owed]),
+        processed=np.array(table.processed, np.uint32),
+        bias=np.zeros((len(landings), len(queues))) if plan.bias is None else plan.bias,
+        choice_start=np.cumsum([0, *map(len, table.choices)], dtype=np.uint32),
+        choice=np.array(list(chain.from_iterable(table.choices)), np.uint32),
+        joins_start=joins_start,
+        joins=joins,
+        delivers_start=delivers_start,
+        delivers=delivers,
+        packets_per_tick=np.array([layer.packets_per_tick for layer in fabric.layers]),
+        scaling=np.array([layer.scaling for layer in fabric.layers]),
+        workload=np.array([layer.workload for layer in fabric.layers]),
+        arc_start=np.cumsum([0, *map(len, fabric.owned)]),
+        head=np.array([arc.head for arc in arcs]),
+        price=np.array([arc.resource.price for arc in arcs]),
+        radio_column=np.where(is_radio, np.cumsum(is_radio) - 1, -1),
+        radio=np.array([radio or (0,) * 5 for radio in fabric.radios], float),
+        entry=np.array(
+            [(at, each.node, s) for at, (service, each) in sources for s in table.entries[service]]
+        ),
+    )
 
 
 def _state(plan: Plan, tables: Tables) -> State:
@@ -95,7 +98,7 @@ def _state(plan: Plan, tables: Tables) -> State:
         digest=np.zeros(nodes, np.uint64),
         is_up=np.array([each.capacity > 0 for each in resources]),
         capacity_ticks=np.array([each.capacity_ticks or (0,) * len(fabric.layers) for each in resources]),
-        delivered=np.zeros_like(tables.delivers),
+        delivered=np.zeros(len(tables.delivers), np.int64),
         backlog=np.zeros(nodes),
         cost=np.zeros(nodes),
         scheduled_cost=np.zeros(nodes),

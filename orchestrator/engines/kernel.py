@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Hashes = NDArray[np.uint64]
+Places = NDArray[np.uint32]
+"""Unsigned, so that indexing needs no test for a negative."""
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _LN2 = log(2)
@@ -32,18 +34,18 @@ class Tables(NamedTuple):
     threshold: float
     hash_multiplier: np.uint64
     hash_weight: Hashes
-    layer: Ints
+    layer: Places
     factor: Floats
     bits: Ints
-    processed: Ints
+    processed: Places
     bias: Floats
-    choice_start: Ints
-    choice: Ints
+    choice_start: Places
+    choice: Places
     """Rows of (queue, sent, kept)."""
-    joins_start: Ints
-    joins: Ints
-    delivers_start: Ints
-    delivers: Ints
+    joins_start: Places
+    joins: Places
+    delivers_start: Places
+    delivers: Places
     packets_per_tick: Floats
     scaling: Floats
     workload: Floats
@@ -85,8 +87,8 @@ def run_slots(t: Tables, s: State, arrivals: Ints, fading: Floats) -> None:
     degree = np.max(arc_start[1:] - arc_start[:-1])
     pressure, landed = np.zeros((nodes, queues + 1)), np.zeros((nodes, queues))
     entering, put_back = np.zeros((nodes, queues), np.int64), np.zeros((nodes, queues + 1), np.int64)
-    relief, offer, offered = np.zeros(queues), np.full(queues, -1), np.zeros(queues, np.int64)
-    weight, picked, ticks = np.zeros(degree), np.zeros(degree, np.int64), np.zeros(degree, np.int64)
+    relief, offer = np.zeros(queues), np.zeros(queues, np.int64)
+    values, bests, weight = np.zeros((degree, queues)), np.zeros(degree), np.zeros(degree)
     ratio, watts, rate = np.zeros(degree), np.zeros(degree), np.zeros(degree)
 
     for slot in range(len(arrivals)):
@@ -100,46 +102,45 @@ def run_slots(t: Tables, s: State, arrivals: Ints, fading: Floats) -> None:
                 landed[node, queue] = total
 
         for node in range(nodes):
-            offers = 0
+            is_idle = True
+            for queue in range(queues):
+                relief[queue] = -inf
             for queue in range(queues):
                 if lengths[node, queue]:
+                    is_idle = False
                     for index in range(choice_start[queue], choice_start[queue + 1]):
                         sent = choice[index, 1]
                         value = pressure[node, queue] - pressure[node, choice[index, 2]]
-                        if offer[sent] < 0:
-                            offered[offers] = sent
-                            offers += 1
-                        elif value <= relief[sent]:
-                            continue
-                        relief[sent], offer[sent] = value, index
-            if not offers:
+                        offer[sent] = index if value > relief[sent] else offer[sent]
+                        relief[sent] = max(relief[sent], value)
+            if is_idle:
                 continue
 
             first, arcs = arc_start[node], arc_start[node + 1] - arc_start[node]
             for place in range(arcs):
                 arc, far = first + place, head[first + place]
                 ratio[place] = fading[slot, radio_column[arc]] if radio_column[arc] >= 0 else 0.0
-                best, index = -inf, -1
-                for at in range(offers if is_up[arc] or ratio[place] > 0 else 0):
-                    sent = offered[at]
-                    if far != node:
-                        value = relief[sent] - landed[far, sent]
-                    elif capacity_ticks[arc, layer_of[sent]]:
-                        ahead = scaling[layer_of[sent]] * landed[node, processed[sent]]
-                        value = (relief[sent] - ahead) / workload[layer_of[sent]]
-                    else:
-                        continue
-                    if value > best or (value == best and offer[sent] < index):
-                        best, index = value, offer[sent]
-                best -= V * price[arc]
-                weight[place], picked[place], watts[place] = best if best > threshold else 0.0, index, 0.0
-                if best > threshold:
-                    layer = layer_of[choice[index, 0]]
-                    ticks[place] = capacity_ticks[arc, layer]
+                weight[place] = watts[place] = 0.0
+                if not (is_up[arc] or ratio[place]):
+                    continue
+                if far != node:
+                    for queue in range(queues):
+                        values[place, queue] = relief[queue] - landed[far, queue]
+                else:
+                    for queue in range(queues):
+                        layer = layer_of[queue]
+                        values[place, queue] = -inf
+                        if capacity_ticks[arc, layer]:
+                            ahead = scaling[layer] * landed[node, processed[queue]]
+                            values[place, queue] = (relief[queue] - ahead) / workload[layer]
+                best = -inf
+                for queue in range(queues):
+                    best = values[place, queue] if values[place, queue] > best else best
+                bests[place] = best
+                if best - V * price[arc] > threshold:
+                    weight[place] = best - V * price[arc]
                     if far == node:
-                        weight[place] *= workload[layer]
-            for at in range(offers):
-                offer[offered[at]] = -1
+                        weight[place] *= workload[layer_of[choice[_first(values, place, best, offer), 0]]]
             if radio[node, 2]:
                 _allocate_power(radio[node], V, arcs, ratio, weight, watts, rate)
 
@@ -151,10 +152,12 @@ def run_slots(t: Tables, s: State, arrivals: Ints, fading: Floats) -> None:
                 if weight[place] == 0:
                     break
                 weight[place] = 0.0
-                arc, index = first + place, picked[place]
+                arc, index = first + place, _first(values, place, bests[place], offer)
                 queue, sent, kept = choice[index, 0], choice[index, 1], choice[index, 2]
                 layer, is_link = layer_of[queue], head[arc] != node
-                most = int(rate[place] / packets_per_tick[layer]) if ratio[place] else ticks[place]
+                most = (
+                    int(rate[place] / packets_per_tick[layer]) if ratio[place] else capacity_ticks[arc, layer]
+                )
                 moved = min(most, lengths[node, queue])
                 use_per_tick = packets_per_tick[layer] * (1.0 if is_link else workload[layer])
                 scheduled_cost[node] += most * use_per_tick * price[arc] + watts[place] * radio[node, 3]
@@ -186,6 +189,16 @@ def run_slots(t: Tables, s: State, arrivals: Ints, fading: Floats) -> None:
                 weighted += np.uint64(lengths[node, queue]) * hash_weight[queue]
             backlog[node] += copies
             digest[node] = (digest[node] ^ digest[node] >> np.uint64(29)) * hash_multiplier + weighted
+
+
+@compiled
+def _first(values: Floats, place: int, best: float, offer: Ints) -> int:
+    """The first choice among those that reach the best value."""
+    index = 2**62
+    for sent in range(len(offer)):
+        if values[place, sent] == best:
+            index = min(index, offer[sent])
+    return index
 
 
 @compiled

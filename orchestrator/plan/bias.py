@@ -70,7 +70,7 @@ def cost_to_go(fabric: Fabric, queues: Queues) -> Floats:
                 if (processor := fabric.owned[node][-1]).nominal:
                     by_processor[node] = step_price(processor, layer.workload) + layer.scaling * landed[node]
         choices = queues.table.choices[start:end]
-        sent, kept = (np.minimum([pair for each in choices for pair in each], end) - start).T
+        _, sent, kept = (np.minimum([pair for each in choices for pair in each], end) - start).T
         offsets = np.cumsum([0, *map(len, choices[:-1])])
         landing = landing_matrix(queues, start, end)
         price = np.full((nodes, end - start + 1), np.inf)

@@ -65,8 +65,8 @@ def build_queues(fabric: Fabric, algorithm: Algorithm) -> Queues:
     copies = queue_count * len(fabric.arcs)  # A node's own, and its view across each link.
     if choice_count > limits.CHOICES or copies > limits.QUEUES:
         raise InputError(
-            f"this needs {choice_count:,} choices a node and {copies:,} queues and views; the limits are "
-            f"{limits.CHOICES:,} and {limits.QUEUES:,}. Use fewer services, destinations or trees, or an -r form"
+            f"this needs {choice_count:,} choices a node and {copies:,} queues and views, and the limits are "
+            f"{limits.CHOICES:,} and {limits.QUEUES:,}; use fewer services or destinations, or an -r form"
         )
     families = [_statuses(fabric, service, algorithm) for service in scenario.services]
     first = [0]
@@ -88,7 +88,7 @@ def build_queues(fabric: Fabric, algorithm: Algorithm) -> Queues:
             factor = status.bit_count() if algorithm.bias == "steps" else 1
             factors.append(factor / norm * layer.packets_per_tick)
             choices.append(
-                tuple((queues[sent], queues.get(status ^ sent, empty)) for sent in family.sent[status])
+                tuple((queue, queues[sent], queues.get(status ^ sent, empty)) for sent in family.sent[status])
             )
             processed.append(queue + len(queues) if layer.workload else empty)
         if layer.stage == 0:

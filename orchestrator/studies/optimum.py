@@ -48,12 +48,14 @@ def bound(
     }
 
 
-def quick_optimum(scenario: Scenario) -> dict[str, Any] | None:
+def quick_optimum(
+    scenario: Scenario, most_variables: int = _QUICK_VARIABLES, seconds: float = _QUICK_S
+) -> dict[str, Any] | None:
     """None where it would be slow, or where events make one network of slot 0 a poor guide."""
     if scenario.document.events:
         return None
     try:
-        return bound(scenario, _QUICK_VARIABLES, _QUICK_S)
+        return bound(scenario, most_variables, seconds)
     except (InputError, RunFailed):
         return None
 
@@ -109,7 +111,7 @@ def _program(fabric: Fabric, queues: Queues, arcs: list[Arc]) -> tuple[Any, Any,
     table, count = queues.table, queues.first[-1]
     place_of = {arc[:2]: place for place, arc in enumerate(arcs)}
     choices = [
-        np.array([(queue, *choice) for queue in range(start, end) for choice in table.choices[queue]]).T
+        np.array([choice for each in table.choices[start:end] for choice in each]).T
         for start, end in zip(queues.first, queues.first[1:])
     ]
     processed = np.array(table.processed)
