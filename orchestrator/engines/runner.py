@@ -137,7 +137,13 @@ class SavedRun(Observer):
             self._writer.save(self.summary, describe_network(collector))
         finally:
             self._writer.close()
+            self._report()
         return self.summary
+
+    def _report(self) -> None:
+        from gdcnc.orchestrator.report.pages import write_report  # It loads matplotlib.
+
+        write_report(self.path)
 
     def files(self, node: int, log: bytes, tape: bytes) -> None:
         self._writer.append(node, log, tape)

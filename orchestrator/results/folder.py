@@ -15,6 +15,7 @@ from typing import Any
 import tomli_w
 
 from gdcnc.orchestrator.errors import InputError, nearest
+from gdcnc.orchestrator.formats.text import canonical
 from gdcnc.orchestrator.scenario.names import safe_names
 
 FORMAT = 1
@@ -139,6 +140,7 @@ def node_files(path: Path) -> dict[str, str]:
 
 
 def file_of(files: Mapping[str, str], node: str) -> str:
+    node = canonical(node)
     if node not in files:
         raise InputError(f"this run has no node {node!r}; {nearest(node, files)}")
     return files[node]

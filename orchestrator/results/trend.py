@@ -27,5 +27,5 @@ class Trend:
         slope = self._slot_backlog / self._slot_slot
         scatter = sqrt(max(self._backlog_backlog - slope * self._slot_backlog, 0) / self._points)
         rise = slope * slots
-        matters = rise > 0.01 * arrived or (rise > 0.002 * arrived and rise > 0.4 * self._mean)
-        return rise > 4 * scatter and matters
+        is_slow_overload = rise > max(0.002 * arrived, 0.4 * self._mean, 4 * scatter)
+        return rise > max(0.01 * arrived, 2.5 * scatter) or is_slow_overload

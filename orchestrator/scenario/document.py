@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidat
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.formats.quantities import parse_number, parse_rate
+from gdcnc.orchestrator.formats.text import canonical
 
 FORMAT = 1
 
@@ -61,7 +62,7 @@ def name_of(value: object) -> str:
         raise ValueError(f"{value!r} is not a name: write text in quotes, or a whole number")
     if not 0 < len(str(value)) <= limits.NAME_CHARACTERS:
         raise ValueError(f"a name has 1 to {limits.NAME_CHARACTERS} characters")
-    return str(value)
+    return canonical(str(value))
 
 
 def _destinations(value: object) -> str | list[str | list[str]]:

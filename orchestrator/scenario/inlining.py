@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gdcnc.orchestrator.errors import InputError, nearest
 from gdcnc.orchestrator.formats.readers import named_topology, read_topology
-from gdcnc.orchestrator.formats.topology import Topology, merged_links
+from gdcnc.orchestrator.formats.topology import Topology, largest_demands, merged_links
 from gdcnc.orchestrator.formats.trace import read_trace
 from gdcnc.orchestrator.scenario.document import (
     Document,
@@ -128,16 +128,13 @@ def _amend(links: list[LinkTable], change: LinkTable, table: TopologyTable) -> l
 def _demand_services(topology: Topology, table: TopologyTable) -> list[ServiceTable]:
     if table.demands is None:
         return []
-    rates: dict[tuple[str, str], Fraction] = {}
-    for demand in topology.demands:
-        pair = demand.source, demand.target
-        rates[pair] = rates.get(pair, 0) + demand.mbps
-    if not rates:
+    if not topology.demands:
         raise InputError("topology.demands: this topology has no demands; write [[services]] instead")
-    largest = sorted(rates, key=lambda pair: -rates[pair])[
-        : None if table.demands == "all" else table.demands
-    ]
     return [
-        ServiceTable.model_construct(name=f"{a} to {b}", sources={a: rates[a, b]}, destinations=[b])
-        for a, b in largest
+        ServiceTable.model_construct(
+            name=f"{each.source} to {each.target}",
+            sources={each.source: each.mbps},
+            destinations=[each.target],
+        )
+        for each in largest_demands(topology, table.demands)
     ]

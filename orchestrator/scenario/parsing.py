@@ -26,7 +26,9 @@ def parse_toml(text: str) -> dict[str, Any]:
     try:
         raw = tomllib.loads(text)
     except ValueError as error:
-        raise InputError(f"not valid TOML: {error}") from None
+        raise InputError(
+            f'not valid TOML: {error}; write key = value, with text in "quotes" and a point in decimals'
+        ) from None
     except RecursionError:
         raise too_deep from None
     level: list[Any] = [raw]

@@ -1,0 +1,73 @@
+"""The command's entry point, and its exit codes."""
+
+import io
+import os
+import signal
+import sys
+
+import typer
+
+from gdcnc.orchestrator.cli import emulating, folders, scenarios, studies
+from gdcnc.orchestrator.cli.options import with_option_groups
+from gdcnc.orchestrator.errors import InputError, RunFailed
+
+app = typer.Typer(
+    help="Emulate decentralized cloud network control. SCENARIO is a TOML file or the name of an example.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+for command in (
+    emulating.run,
+    scenarios.check,
+    scenarios.examples,
+    scenarios.init,
+    scenarios.bound,
+    emulating.compose,
+    emulating.orchestrate,
+    emulating.node,
+    folders.logs,
+    folders.replay,
+    folders.trace,
+    folders.report,
+    studies.sweep,
+    studies.search,
+    studies.overhead,
+    studies.reproduce,
+):
+    app.command()(with_option_groups(command))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(version("gdcnc"))
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: bool = typer.Option(False, "--version", callback=_show_version, help="Show the version."),
+) -> None:
+    pass
+
+
+def main() -> None:
+    # A background shell job starts with Ctrl-C ignored, and `docker stop` sends SIGTERM.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="gdcnc")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except RunFailed as error:
+        print(f"failed: {error}", file=sys.stderr)
+        sys.exit(1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,117 @@
+"""Options that several commands share, declared once as groups."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, fields, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from gdcnc.nodes.briefing import JOIN_TIMEOUT_S, TIMEOUT_S
+
+if TYPE_CHECKING:
+    from gdcnc.orchestrator.engines.runner import Settings
+    from gdcnc.orchestrator.scenario.network import Scenario
+
+AsJson = Annotated[bool, Option("--json", help="Print one JSON value and nothing else.")]
+Folder = Annotated[Path, Argument(metavar="FOLDER", help="A folder that gdcnc wrote.")]
+Out = Annotated[Path | None, Option(metavar="DIR", help="The folder to write. [default: a new one in runs/]")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace a run that --out already holds.")]
+JoinTimeout = Annotated[float, Option(metavar="SECONDS", help="How long to wait for the others to join.")]
+TrustedNetwork = Annotated[
+    bool, Option("--trusted-network", help="Allow addresses other than loopback without GDCNC_TOKEN.")
+]
+
+
+@dataclass(kw_only=True)
+class Overrides:
+    algorithm: Annotated[
+        str | None,
+        Option(metavar="NAME", help="gdcnc, egdcnc or guided, each also with -r; dcnc, edcnc, ucnc, edspa."),
+    ] = None
+    slots: Annotated[str | None, Option(metavar="N", help="How long to run.")] = None
+    load: Annotated[str | None, Option(metavar="X", help="A factor on all rates.")] = None
+    V: Annotated[str | None, Option("--V", metavar="X", help="The weight of cost against backlog.")] = None
+    eta: Annotated[str | None, Option(metavar="X", help="The bias per step, in packets.")] = None
+    trees: Annotated[str | None, Option(metavar="K", help="Duplication trees for the -r forms.")] = None
+    seed: Annotated[str | None, Option(metavar="N", help="Seeds arrivals, fading and trees.")] = None
+    set: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=VALUE", help="Replace any value, as in wireless.step_m=0. Repeatable."),
+    ] = None
+
+    def settings(self) -> dict[str, Any]:
+        from gdcnc.orchestrator.scenario.loading import SHORT_KEYS
+        from gdcnc.orchestrator.scenario.parsing import parse_settings, parse_value
+
+        short = {key: parse_value(value) for key in SHORT_KEYS if (value := getattr(self, key)) is not None}
+        return parse_settings(self.set or ()) | short
+
+
+@dataclass
+class ScenarioOptions(Overrides):
+    scenario: Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, or the name of an example.")]
+
+    def loaded(self) -> "Scenario":
+        from gdcnc.orchestrator.scenario.loading import load
+
+        return load(self.scenario, self.settings())
+
+
+@dataclass
+class RunOptions:
+    log_level: Annotated[
+        str, Option(metavar="LEVEL", help="debug logs each decision; info, warning, error.")
+    ] = "info"
+    track: Annotated[bool, Option("--track", help="Follow each packet: audit delivery, measure delay.")] = (
+        False
+    )
+    record: Annotated[bool, Option("--record", help="Keep each node's messages, for gdcnc replay.")] = False
+    loss: Annotated[float, Option(metavar="P", help="The chance that a datagram is lost.")] = 0.0
+    duplicate: Annotated[float, Option(metavar="P", help="The chance that it arrives twice.")] = 0.0
+    reorder: Annotated[float, Option(metavar="P", help="The chance that it is held back.")] = 0.0
+    delay_ms: Annotated[float, Option(metavar="MS", help="A delay on every datagram.")] = 0.0
+    jitter_ms: Annotated[float, Option(metavar="MS", help="A further random delay, up to this.")] = 0.0
+    fault_seed: Annotated[int | None, Option(metavar="N", help="Seeds link faults. [default: --seed]")] = None
+    timeout: Annotated[float, Option(metavar="SECONDS", help="Silence after which a peer is lost.")] = (
+        TIMEOUT_S
+    )
+    join_timeout: JoinTimeout = JOIN_TIMEOUT_S
+
+    def settings(self, engine: str) -> "Settings":
+        from gdcnc.orchestrator.engines.runner import Settings
+
+        return Settings(engine, **asdict(self))
+
+
+@dataclass
+class WorkerOptions:
+    jobs: Annotated[int | None, Option(metavar="N", min=1, help="Runs at once. [default: all cores]")] = None
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of each dataclass parameter as options of the command itself."""
+    groups: dict[str, Any] = {}
+    flat: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(command).parameters.items():
+        if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            flat += inspect.signature(parameter.annotation).parameters.values()
+        else:
+            flat.append(parameter)
+
+    @wraps(command)
+    def flattened(**given: Any) -> None:
+        built = {
+            name: group(**{each.name: given.pop(each.name) for each in fields(group)})
+            for name, group in groups.items()
+        }
+        command(**built, **given)
+
+    signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flat])
+    vars(flattened).update(__signature__=signature)
+    flattened.__annotations__ = {each.name: each.annotation for each in flat}
+    return flattened

@@ -1,0 +1,125 @@
+"""Commands that look at a scenario without running it."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from gdcnc.orchestrator.cli.options import AsJson, ScenarioOptions
+from gdcnc.orchestrator.cli.terminal import print_json, print_notes, print_table
+from gdcnc.orchestrator.errors import InputError, nearest
+from gdcnc.orchestrator.results.wording import number
+
+
+def check(given: ScenarioOptions, as_json: AsJson = False) -> None:
+    """Validate a scenario, and show the network as understood."""
+    from gdcnc.orchestrator.plan.plan import Plan
+
+    scenario = given.loaded()
+    notes, names = Plan(scenario).notes, [node.name for node in scenario.nodes]
+    links = [
+        {"from": names[tail], "to": names[head], "capacity": float(steps[0][1]), "cost": float(cost)}
+        for tail, head, steps, cost in scenario.links
+    ]
+    processors = [
+        {"node": node.name, "cpu": float(node.cpu), "cost": float(node.cpu_cost)}
+        for node in scenario.nodes
+        if node.cpu
+    ]
+    services = [
+        {
+            "name": service.name,
+            "sources": {names[source.node]: float(source.rate) for source in service.sources},
+            "destinations": [destination.name for destination in service.destinations],
+            "functions": len(service.functions),
+        }
+        for service in scenario.services
+    ]
+    events, pairs = len(scenario.document.events), len(scenario.radio_pairs)
+    if as_json:
+        network = {"name": scenario.name, "nodes": names, "links": links, "processors": processors}
+        print_json(network | {"services": services, "radio_pairs": pairs, "events": events, "notes": notes})
+        return
+    counts = {"nodes": len(names), "one-way links": len(links), "radio pairs": pairs, "events": events}
+    print(f"{scenario.name}: " + ", ".join(f"{count} {what}" for what, count in counts.items() if count))
+    print(f"nodes: {', '.join(names)}")
+    for header, rows in (
+        (("from", "to", "Mbps", "price"), links),
+        (("processor", "GHz", "price"), processors),
+    ):
+        if rows:
+            print()
+            print_table(header, (list(row.values()) for row in rows))
+    print()
+    for service in scenario.services:
+        sources = ", ".join(
+            f"{names[each.node]} ({number(float(each.rate))} Mbps)" for each in service.sources
+        )
+        destinations = ", ".join(destination.name for destination in service.destinations)
+        print(
+            f"{service.name}: from {sources} through {len(service.functions)} function(s) to {destinations}"
+        )
+    for note in notes:
+        print(f"note: {note}")
+
+
+def examples(name: Annotated[str | None, Argument(help="The example to print.")] = None) -> None:
+    """List the examples, or print one to start from."""
+    from gdcnc.orchestrator.scenario.loading import example_paths
+
+    texts = {each: path.read_text("utf-8") for each, path in example_paths().items()}
+    if name is None:
+        print_table(
+            ("", ""), ((each, text.splitlines()[0].removeprefix("# ")) for each, text in texts.items())
+        )
+    elif name in texts:
+        print(texts[name], end="")
+    else:
+        raise InputError(f"no example {name!r}; {nearest(name, texts)}")
+
+
+def init(
+    topology: Annotated[str, Argument(metavar="TOPOLOGY", help="A topology file, or a topohub name.")],
+    out: Annotated[Path | None, Option(metavar="FILE", help="Write the scenario to this new file.")] = None,
+    demands: Annotated[str | None, Option(metavar="N|all", help="Use the file's largest demands.")] = None,
+) -> None:
+    """Print a scenario that runs, for a topology."""
+    from gdcnc.orchestrator.formats.starter import starter_scenario
+
+    print_or_save(starter_scenario(topology, out.absolute().parent if out else None, demands), out)
+
+
+def print_or_save(text: str, out: Path | None) -> None:
+    from gdcnc.orchestrator.results.folder import writing_to
+
+    if out is None:
+        print(text, end="")
+        return
+    with writing_to(out), open(out, "x", encoding="utf-8") as file:
+        file.write(text)
+
+
+def bound(given: ScenarioOptions, as_json: AsJson = False) -> None:
+    """Solve for the largest load and the least cost."""
+    from gdcnc.orchestrator.studies import optimum
+
+    scenario = given.loaded()
+    print_notes(
+        scenario.notes
+        + ["events are left out: this is the network at slot 0"] * bool(scenario.document.events)
+    )
+    found = optimum.bound(scenario)
+    if as_json:
+        print_json(found)
+        return
+    most, least = ("", "") if found["exact"] else ("at most ", "at least ")
+    factor, cost = found["max_load"], found["min_cost"]
+    print(f"{scenario.name}, with the choices of {found['algorithm']}")
+    print(
+        "max_load  " + ("unlimited" if factor is None else f"{most}{factor:.6g} times the rates as written")
+    )
+    print(
+        f"min_cost  {'beyond capacity' if cost is None else f'{least}{cost:.6g}'} at load {found['load']:g}"
+    )
+    if not found["exact"]:
+        print("These are bounds: radio links count as free and unlimited.")

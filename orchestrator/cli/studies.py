@@ -1,0 +1,154 @@
+"""Commands that make many runs."""
+
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from gdcnc.orchestrator.cli.options import AsJson, Out, Overrides, ScenarioOptions, WorkerOptions
+from gdcnc.orchestrator.cli.terminal import print_json, print_table, progress
+from gdcnc.orchestrator.errors import InputError, RunFailed
+
+if TYPE_CHECKING:
+    from gdcnc.orchestrator.studies.workers import Workers
+
+
+def _values(text: str) -> list[Any]:
+    from gdcnc.orchestrator.scenario.parsing import parse_value
+
+    listed = parse_value(f"[{text}]")
+    return listed if isinstance(listed, list) else [parse_value(each.strip()) for each in text.split(",")]
+
+
+def sweep(
+    given: ScenarioOptions,
+    workers: WorkerOptions,
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=A,B,...", help="A key and its values, as in V=0,1e3,1e5. Repeatable."),
+    ] = None,
+    seeds: Annotated[int, Option(metavar="N", min=1, help="Runs per point, with seeds from --seed up.")] = 3,
+    engine: Annotated[
+        str | None, Option(metavar="NAME", help="[default: array where it applies, else sim]")
+    ] = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run scenario keys against each other. With the same --out, it goes on where it stopped."""
+    from gdcnc.orchestrator.studies import sweeps
+
+    axes: dict[str, list[Any]] = {}
+    for each in vary or ():
+        key, _, values = each.partition("=")
+        axes.setdefault(key.strip(), []).extend(_values(values))
+    scenario = given.loaded()
+    _conduct(
+        partial(sweeps.sweep, scenario, axes, seeds, engine), f"sweep-{scenario.name}", out, workers, as_json
+    )
+
+
+def search(given: ScenarioOptions, as_json: AsJson = False) -> None:
+    """Find the largest load that an algorithm carries. --slots is the shortest probe."""
+    from gdcnc.orchestrator.studies.search import largest_load
+
+    scenario = given.loaded()
+    with progress("probes") as show:
+        found = largest_load(scenario, scenario.schedule.slots if given.slots else None, show)
+    if as_json:
+        print_json(found)
+        return
+    rows = [
+        (p["load"], p["slots"], f"{1 - p['shortfall']:.1%}", "carried" * p["carried"])
+        for p in found["probes"]
+    ]
+    print_table(("load", "slots", "least delivered", ""), rows)
+    print(f"\n{found['algorithm']} carries {found['max_load']:.4g} times the rates as written")
+
+
+def overhead(
+    overrides: Overrides,
+    workers: WorkerOptions,
+    scenario: Annotated[
+        str | None, Argument(metavar="SCENARIO", help="A TOML file, or an example's name.")
+    ] = None,
+    against: Annotated[
+        list[str] | None,
+        Option(
+            metavar="WHAT", help="In place of SCENARIO: size, sources, load, destinations or all. Repeatable."
+        ),
+    ] = None,
+    values: Annotated[str, Option(metavar="A,B,...", help="Other points for one --against.")] = "",
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Measure the communication overhead of six algorithms on the same arrivals."""
+    from gdcnc.orchestrator.scenario.loading import load
+    from gdcnc.orchestrator.studies.overhead import AXES, compare, scale
+
+    if bool(scenario) == bool(against) or (scenario and values) or overrides.algorithm:
+        raise InputError(
+            "give either a SCENARIO or --against, which makes its own networks; and no --algorithm"
+        )
+    if scenario:
+        loaded = load(scenario, overrides.settings())
+        _conduct(partial(compare, loaded), f"overhead-{loaded.name}", out, workers, as_json)
+    else:
+        axes = list(AXES if against == ["all"] else dict.fromkeys(against or ()))
+        _conduct(
+            partial(scale, axes, _values(values), overrides.settings()),
+            "overhead",
+            out,
+            workers,
+            as_json,
+            None,
+        )
+
+
+def reproduce(
+    workers: WorkerOptions,
+    quick: Annotated[bool, Option("--quick", help="One layout.")] = False,
+    layouts: Annotated[int, Option(metavar="N", min=1, max=1000, help="Random layouts to run.")] = 5,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run the paper's experiments, and put its figures beside ours."""
+    from gdcnc.orchestrator.studies import reproduction
+
+    _conduct(partial(reproduction.reproduce, 1 if quick else layouts), "reproduce", out, workers, as_json)
+
+
+def _conduct(
+    study: Callable[[Path, "Workers"], dict[str, Any]],
+    name: str,
+    out: Path | None,
+    workers: WorkerOptions,
+    as_json: bool,
+    sections_shown: int | None = 1,
+) -> None:
+    from gdcnc.orchestrator.results.folder import fresh_folder
+    from gdcnc.orchestrator.studies.workers import Workers
+
+    folder = out or fresh_folder(name)
+    try:
+        with progress("runs") as show:
+            done = study(folder, Workers(workers.jobs, workers.scheduler, show))
+    except KeyboardInterrupt:
+        print(f"finished runs are kept: add --out {folder} to go on", file=sys.stderr)
+        raise
+    finally:
+        if out is None and not any(folder.iterdir()):
+            folder.rmdir()
+    if as_json:
+        print_json(done)
+    else:
+        for section in done["sections"][:sections_shown]:
+            for table in section["tables"]:
+                print(section["title"], end="\n\n")
+                print_table(table["header"], table["rows"])
+                print("", *section["text"], "", sep="\n")
+        print(f"report: {folder / 'report.html'}")
+    if errors := [row["error"] for row in done["runs"] if row["error"]]:
+        raise RunFailed(f"{len(errors)} of {len(done['runs'])} runs failed; the first: {errors[0]}")

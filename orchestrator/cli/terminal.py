@@ -1,0 +1,67 @@
+"""How commands print. Users' names are never read as markup."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from time import monotonic
+from typing import Any
+
+_PLAIN_PROGRESS_S = 10.0
+_UNWRAPPED = 10_000
+
+Progress = Callable[[int, int], None]
+"""Takes how much is done, and of how much."""
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=1))
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    from gdcnc.orchestrator.results.wording import number
+
+    rows = list(rows)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(header))
+    for column, title in enumerate(header):
+        table.add_column(
+            title, justify="left" if all(isinstance(row[column], str) for row in rows) else "right"
+        )
+    for row in rows:
+        table.add_row(*(cell if isinstance(cell, str) else number(cell) for cell in row))
+    console = Console(markup=False, highlight=False, emoji=False, width=_UNWRAPPED, color_system=None)
+    with console.capture() as captured:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+@contextmanager
+def progress(unit: str) -> Iterator[Progress]:
+    """A bar on a terminal; elsewhere a line now and then."""
+    if not sys.stderr.isatty():
+        due_s = monotonic() + _PLAIN_PROGRESS_S
+
+        def line(done: int, total: int) -> None:
+            nonlocal due_s
+            if monotonic() >= due_s:
+                due_s = monotonic() + _PLAIN_PROGRESS_S
+                print(f"{done:,} of {total:,} {unit}", file=sys.stderr, flush=True)
+
+        yield line
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = bars.BarColumn(), bars.MofNCompleteColumn(), unit, bars.TimeRemainingColumn()
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
+        task = bar.add_task(unit, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

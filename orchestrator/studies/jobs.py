@@ -1,0 +1,30 @@
+"""The jobs that studies hand to workers, and the tidy row that a run's summary becomes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gdcnc.orchestrator.engines.runner import Settings, fits_array, measure
+from gdcnc.orchestrator.scenario.loading import load
+from gdcnc.orchestrator.scenario.network import Scenario
+from gdcnc.orchestrator.studies.workers import Job, Result
+
+_RESULTS = (
+    "engine", "status", "error", "delay_ms", "cost", "scheduled_cost", "delivered_share",
+    "throughput_mbps", "backlog_trend", "slots_per_second", "digest",
+)  # fmt: skip
+
+
+def fastest_engine(scenario: Scenario) -> str:
+    return "array" if fits_array(scenario) else "sim"
+
+
+def run_job(scenario: Scenario, engine: str | None = None) -> Job:
+    return Job(_run, scenario.document.as_written(), (engine or fastest_engine(scenario),))
+
+
+def _run(document: Mapping[str, Any], engine: str) -> Result:
+    return measure(load(document), Settings(engine, log_level="error"))
+
+
+def result_columns(summary: Result) -> dict[str, Any]:
+    return {key: summary.get(key) for key in _RESULTS}

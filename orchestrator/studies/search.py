@@ -1,0 +1,94 @@
+"""The largest load that an algorithm carries, found by running it.
+
+Filling queues and overload both leave traffic undelivered. They differ over time: as a run doubles
+in length, the share that filling withholds shrinks, and that of overload stays. Each probe runs until
+one of the two is plain. V is set to 0, since it does not change what can be carried, only how long
+queues take to fill.
+"""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+from gdcnc.orchestrator.engines.runner import Settings, measure
+from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.results.collector import Collector, Observer, StopRun
+from gdcnc.orchestrator.scenario.loading import load
+from gdcnc.orchestrator.scenario.network import Scenario
+from gdcnc.orchestrator.studies.jobs import fastest_engine
+from gdcnc.orchestrator.studies.workers import Progress
+
+FIRST_SLOTS = {"array": 20_000, "sim": 2_000}
+_DOUBLINGS = 4
+_SHORTFALL = 0.01
+_SHRINKING = 0.85
+_NOTHING_YET = 0.98
+_PRECISION = 1.015
+_MOST_PROBES = 30
+
+
+class _Probe(Observer):
+    """Looks, each time the run has doubled, at the destination that got least of the last half."""
+
+    def __init__(self, slots: int) -> None:
+        self.shortfall = 1.0
+        self.slots = 0
+        self._due = slots // 2
+        self._before: list[tuple[int, int]] = []
+
+    def window(self, collector: Collector, row: dict[str, float]) -> None:
+        if collector.slot < self._due:
+            return
+        self._due *= 2
+        now = [
+            (collector.arrived[service], got)
+            for service, got in zip(collector.service_of, collector.delivered)
+        ]
+        before, self._before = self._before, now
+        if not before:
+            return
+        shortfalls = [
+            1 - (got - had) / (sent - was) for (sent, got), (was, had) in zip(now, before) if sent > was
+        ]
+        earlier = self.shortfall if self.slots else math.inf
+        self.shortfall, self.slots = max([0.0, *shortfalls]), collector.slot
+        if self.shortfall <= _SHORTFALL or _SHRINKING * earlier <= self.shortfall < _NOTHING_YET:
+            raise StopRun
+
+
+def largest_load(
+    scenario: Scenario, slots: int | None = None, progress: Progress | None = None
+) -> dict[str, Any]:
+    """`max_load` is the most that every destination really got; `overloaded_at` the least that failed."""
+    if scenario.document.events or not any(
+        each.rate for service in scenario.services for each in service.sources
+    ):
+        raise InputError(
+            f"{scenario.origin.label}: a search needs steady rates above 0, with no events or trace"
+        )
+    engine = fastest_engine(scenario)
+    half = max((slots or FIRST_SLOTS[engine]) // 2, 1)
+    length = {"V": 0, "slots": half * 2 ** (_DOUBLINGS + 1), "run.warmup": 0, "run.window": half}
+    probes: list[dict[str, Any]] = []
+    trying, delivered, passed, failed = float(scenario.document.run.load) or 1.0, 0.0, 0.0, math.inf
+    while failed > passed * _PRECISION and len(probes) < _MOST_PROBES:
+        probe = _Probe(2 * half)
+        with suppress(StopRun):
+            measure(load(scenario, {**length, "load": trying}), Settings(engine, log_level="error"), [probe])
+        is_carried = probe.shortfall <= _SHORTFALL
+        probes.append(
+            {"load": trying, "slots": probe.slots, "shortfall": probe.shortfall, "carried": is_carried}
+        )
+        delivered = max(delivered, trying * (1 - probe.shortfall))
+        passed, failed = max(delivered, trying if is_carried else passed), failed if is_carried else trying
+        trying = float(
+            f"{2 * trying if failed == math.inf else math.sqrt(max(passed, failed / 16) * failed):.5g}"
+        )
+        if progress:
+            progress(len(probes), max(len(probes), 8))
+    return {
+        "algorithm": scenario.document.control.algorithm,
+        "max_load": delivered,
+        "overloaded_at": failed if failed < math.inf else None,
+        "probes": probes,
+    }
