@@ -82,7 +82,7 @@ class Sheet:
                 self.trace([left, left + _KEY_PT / 2, left + _KEY_PT], look | {"markevery": [1]})
 
     def write(self, place: complex, text: str, **look: Any) -> None:
-        self.figure.text(place.real, place.imag, text, transform=IdentityTransform(), **{"zorder": 5} | look)
+        self.figure.text(place.real, place.imag, text, transform=IdentityTransform(), zorder=5, **look)
 
     def trace(self, places: ArrayLike, look: Look) -> None:
         """A line through the places, or markers on them. NaN leaves a gap."""

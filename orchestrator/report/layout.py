@@ -99,4 +99,4 @@ def _levelled(places: Places) -> Places:
     """The long side lies along the page, with the first node on the left."""
     places = places - places.mean()
     places *= np.exp(-0.5j * np.angle((places**2).sum()))
-    return -places if places[0].real > 0 else places
+    return np.asarray(-places if places[0].real > 0 else places, complex)

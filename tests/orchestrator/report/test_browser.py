@@ -1,0 +1,83 @@
+"""The reports as Chromium shows them."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+# Pairs of labels in one figure that overlap, and labels that leave their figure.
+CLASHES = """() => [...document.querySelectorAll(".picture svg")].flatMap((svg) => {
+  const frame = svg.getBoundingClientRect();
+  const texts = [...svg.querySelectorAll("text")].map((t) => [t.textContent, t.getBoundingClientRect()]);
+  const meet = (a, b) => Math.min(a.right, b.right) - Math.max(a.left, b.left) > 2
+    && Math.min(a.bottom, b.bottom) - Math.max(a.top, b.top) > 2;
+  const leaves = (a) => a.left < frame.left || a.right > frame.right || a.top < frame.top
+    || a.bottom > frame.bottom;
+  return texts.filter(([, a], at) => leaves(a) || texts.slice(0, at).some(([, b]) => meet(a, b)))
+    .map(([text]) => text);
+})"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        installed = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
+        found = [
+            path for path in (*installed, playwright.chromium.executable_path) if path and Path(path).exists()
+        ]
+        if not found:
+            give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+            give_up("no Chromium was found; install one, or run `playwright install chromium`")
+        browser = playwright.chromium.launch(executable_path=found[0])
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a folder's report. Returns the page, and a list that gathers its errors and other requests."""
+    page = browser.new_page(offline=True)
+
+    def visit(folder, fragment=""):
+        address, trouble = (folder / "report.html").as_uri(), []
+        page.on("pageerror", trouble.append)
+        page.on("console", lambda message: trouble.append(message.text))
+        page.on("request", lambda request: request.url.startswith(address) or trouble.append(request.url))
+        page.goto(address + fragment)
+        return page, trouble
+
+    yield visit
+    page.close()
+
+
+@pytest.mark.parametrize("kind", ["hostile_run", "hostile_study"])
+def test_a_report_stands_alone_and_names_stay_text(kind, request, visit, hostile_names):
+    page, trouble = visit(request.getfixturevalue(kind))
+    assert trouble == []
+    assert page.evaluate("window.hacked") is None
+    assert page.locator("img").count() == 0
+    assert page.title().startswith(hostile_names[0])
+    assert set(hostile_names) <= set(page.locator(".name, td").all_text_contents())
+    assert set(hostile_names[2:-1]) <= set(page.locator("svg text").all_text_contents())
+    assert page.evaluate(CLASHES) == []
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_a_node_in_the_drawing_leads_to_its_queues_and_log(hostile_run, visit):
+    page, trouble = visit(hostile_run)
+    page.get_by_label("Filter by name or role").fill("東京")
+    assert page.locator(".node:visible .name").all_text_contents() == ["東京"]
+    page.get_by_title("Zürich/West").click()
+    node = page.locator(".node[open]:visible")
+    assert node.locator(".name").text_content() == "Zürich/West"
+    assert node.locator("code").text_content() == "gdcnc logs . --node 'Zürich/West'"
+    assert "finished" in node.locator("pre").text_content()
+    assert (hostile_run / node.get_by_role("link").get_attribute("href")).is_file()
+    assert trouble == []
+
+
+def test_an_address_can_name_a_node(hostile_run, visit, hostile_names):
+    page, _ = visit(hostile_run, "#node-3")
+    assert page.locator(".node[open] .name").all_text_contents() == [hostile_names[3]]

@@ -1,0 +1,89 @@
+from xml.etree import ElementTree
+
+import pytest
+
+from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.report.chart import Chart, Series
+from gdcnc.orchestrator.report.lettering import fitted, width_pt
+from gdcnc.orchestrator.report.plotting import draw_chart
+from gdcnc.orchestrator.report.scales import scale_of
+from gdcnc.orchestrator.report.styles import STYLES, assign_styles
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def series(x, y, low=(), high=(), label="gdcnc"):
+    return {"label": label, "x": x, "y": y, "low": low, "high": high}
+
+
+def words_in(folder):
+    return [text.text for text in ElementTree.parse(folder / "figures" / "plot.svg").findall(".//{*}text")]
+
+
+def chart_of(labels):
+    return Chart("plot", "", "lines", "", "", [Series(label, [], []) for label in labels])
+
+
+@pytest.mark.parametrize("kind", ["lines", "bars"])
+@pytest.mark.parametrize("is_log", [False, True])
+@pytest.mark.parametrize("given", [[], [series([], []), series([1, 2], [None, None], [None, 1], [2, None])]])
+def test_a_chart_with_nothing_to_draw_says_so(kind, is_log, given, write_study):
+    folder = write_study({"kind": kind, "x_log": is_log, "y_log": is_log, "series": given})
+    assert "no data" in words_in(folder)
+
+
+@pytest.mark.parametrize(("kind", "hidden"), [("lines", 2), ("bars", 1)])
+def test_what_a_log_scale_cannot_show_is_counted(kind, hidden, write_study):
+    given = [series([0, 1, 10, 100], [5, 0, None, 7], [4, 0, None, -3], [6, 1, None, None])]
+    marks = [{"axis": "y", "value": 0, "label": "optimum"}]
+    words = words_in(
+        write_study({"kind": kind, "x_log": True, "y_log": True, "series": given, "marks": marks})
+    )
+    assert f"not shown on the log scale: {hidden} at or below zero" in words
+    assert "optimum (0)" in words and "no data" not in words
+
+
+def test_control_characters_leave_the_svg_well_formed(write_study):
+    assert "a b c" in words_in(write_study({"series": [series([1], [1], label="a\x00b\nc")]}))
+
+
+def test_a_figure_cannot_be_written_outside_its_folder(write_study):
+    with pytest.raises(InputError, match="not a plain file name"):
+        write_study({"name": "../plot"})
+
+
+@pytest.mark.parametrize(("is_log", "y"), [(False, [10, 20, 40]), (True, [10, 100, 10_000])])
+def test_points_lie_level_with_their_ticks(is_log, y):
+    chart = Chart("plot", "", "lines", "", "", [Series("a", [1, 2, 3], y)], y_log=is_log)
+    figure = draw_chart(chart, assign_styles([chart])).figure
+    drawn = [line for line in figure.artists if line.get_color() == STYLES[0].colour][-1].get_ydata()
+    ticks = {text.get_text(): text.get_position()[1] for text in figure.texts}
+    assert drawn == pytest.approx([ticks[f"{each:,}"] for each in y], abs=4)
+    assert drawn[2] - drawn[1] == pytest.approx(2 * (drawn[1] - drawn[0]), abs=0.1)
+
+
+@pytest.mark.parametrize("is_log", [False, True])
+@pytest.mark.parametrize("values", [[5], [1000.1, 1000.2], [1e-9, 3e-9], [0.001, 1e12], [3, 40], [2e7, 9e7]])
+def test_a_scale_holds_its_values_and_has_distinct_ticks(values, is_log):
+    scale = scale_of(values, is_log, False, 7)
+    assert scale.low < min(values) and max(values) < scale.high
+    assert 2 <= len(set(scale.labels)) == len(scale.ticks) <= 8
+
+
+def test_twelve_series_differ_in_colour_and_marker_whatever_else_the_report_holds():
+    labels = [f"second {at}" for at in range(10)] + ["first 0", "first 7"]
+    styles = assign_styles([chart_of(f"first {at}" for at in range(12)), chart_of(labels)])
+    assert len({styles[label].colour for label in labels}) == 12
+    assert len({styles[label].marker for label in labels}) == 12
+
+
+def test_a_label_keeps_its_style_through_a_report(write_study):
+    one, other = series([1], [1], label="one"), series([1], [2], label="other")
+    folder = write_study({"name": "both", "series": [one, other]}, {"series": [other]})
+    drawing = (folder / "figures" / "plot.svg").read_text()
+    assert STYLES[1].colour in drawing and STYLES[0].colour not in drawing
+
+
+def test_long_names_keep_the_ends_that_tell_them_apart():
+    first, second = (fitted("router-" * 28 + end, 100) for end in "12")
+    assert first != second and first.startswith("router") and width_pt(first) <= 100

@@ -1,0 +1,144 @@
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+import gdcnc
+from gdcnc.orchestrator.engines.runner import SavedRun, Settings
+from gdcnc.orchestrator.errors import InputError, RunFailed
+from gdcnc.orchestrator.report.course import read_course
+from gdcnc.orchestrator.report.log_tail import read_tail
+from gdcnc.orchestrator.report.pages import write_report
+from gdcnc.orchestrator.report.roles import node_roles
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def report_of(folder):
+    return write_report(folder).read_text("utf-8")
+
+
+def made_files(folder):
+    return {path.name: path.read_bytes() for path in (folder / "report.html", *folder.glob("figures/*"))}
+
+
+@pytest.fixture
+def run_copy(hostile_run, tmp_path):
+    return shutil.copytree(hostile_run, tmp_path / "run", ignore=shutil.ignore_patterns("figures", "*.html"))
+
+
+def test_every_figure_is_saved_both_ways(hostile_run):
+    files = made_files(hostile_run)
+    for name in ("topology", "backlog", "delivery", "cost", "overhead"):
+        assert files[f"{name}.pdf"].startswith(b"%PDF")
+        assert b"fill: #ffffff" in files[f"{name}.svg"]
+        assert files[f"{name}.svg"] in files["report.html"]
+    assert b"warm-up" in files["backlog.svg"]
+
+
+def test_another_process_makes_the_same_bytes_in_silence(hostile_run, run_copy):
+    (run_copy / "matplotlibrc").write_text("text.usetex: True\nsavefig.transparent: True\nfont.size: 30\n")
+    command = [sys.executable, "-m", "gdcnc", "report", "."]
+    done = subprocess.run(command, cwd=run_copy, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert made_files(run_copy) == made_files(hostile_run)
+
+
+@pytest.mark.parametrize("algorithm", ["gdcnc", "ucnc"])
+def test_the_node_that_copies_is_marked(algorithm, tmp_path):
+    gdcnc.run("fork", algorithm=algorithm, out=tmp_path)
+    network = json.loads((tmp_path / "network.json").read_text())
+    source, middle, *ends = node_roles(network)
+    assert "source" in source and middle == ("copies",) and ends == [("destination",)] * 2
+    page = report_of(tmp_path)
+    assert "makes copies" in page and "radio link" not in page and "Its longest queues after slot 199" in page
+
+
+def test_radio_links_are_told_apart(tmp_path):
+    gdcnc.run("mec", slots=20, out=tmp_path)
+    assert "radio link" in report_of(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("ending", "words"),
+    [
+        (RunFailed("a <node> was lost"), "failed: a &lt;node&gt; was lost"),
+        (KeyboardInterrupt(), "was interrupted"),
+    ],
+)
+def test_a_run_that_ended_before_any_window(ending, words, tmp_path):
+    def engine(collector):
+        raise ending
+
+    with pytest.raises(type(ending)):
+        SavedRun(Settings().plan(gdcnc.load("fork")), "sim", tmp_path).run(engine)
+    page = report_of(tmp_path)
+    assert f"This run {words}" in page and "before its first window" in page
+    assert set(made_files(tmp_path)) == {"report.html", "topology.svg", "topology.pdf"}
+
+
+def test_a_single_node(tmp_path):
+    service = {
+        "name": "s",
+        "sources": {"only": 1},
+        "destinations": ["only"],
+        "functions": [{"workload": 0.1}],
+    }
+    gdcnc.run({"nodes": [{"name": "only", "cpu": 1}], "services": [service]}, slots=20, out=tmp_path)
+    assert "source, destination, processor" in report_of(tmp_path)
+
+
+def test_a_thousand_nodes_without_logs_or_overhead(run_copy):
+    network, summary = (
+        json.loads((run_copy / f"{name}.json").read_text("utf-8")) for name in ("network", "summary")
+    )
+    node, link = network["nodes"][1], network["links"][0]
+    network["nodes"] = [node | {"name": f"n{at}", "file": f"n{at}"} for at in range(1000)]
+    network["links"] = [link | {"from": f"n{at // 3}", "to": f"n{at}"} for at in range(1, 1000)]
+    network["services"] = [{"name": "s", "sources": ["n0"], "destinations": [["n999"]]}]
+    (run_copy / "network.json").write_text(json.dumps(network))
+    (run_copy / "summary.json").write_text(json.dumps(summary | {"overhead": None}))
+    page = report_of(run_copy)
+    assert page.count("No queues were found") == 1000 and "sends no messages" in page
+    drawing = (run_copy / "figures" / "topology.svg").read_text("utf-8")
+    assert ">n999<" in drawing and ">n500<" not in drawing
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "words"),
+    [
+        ("summary.json", "{", "summary.json: cannot be read"),
+        ("network.json", '{"format": 1}', "lack the key 'nodes'"),
+        ("metrics.csv", "slot\nsoon\n", "metrics.csv: cannot be read"),
+        ("figures", "a file in the way", "cannot write there"),
+    ],
+)
+def test_a_damaged_folder_is_bad_input(name, text, words, run_copy):
+    (run_copy / name).write_text(text)
+    with pytest.raises(InputError, match=words):
+        write_report(run_copy)
+
+
+def test_many_windows_merge_by_their_lengths_and_a_cut_line_is_dropped(tmp_path):
+    rows = [f"{4 * at + 1},1,2,1,10,8\n{4 * at + 4},3,6,3,2,0\n" for at in range(400)]
+    path = tmp_path / "metrics.csv"
+    path.write_text("slot,slots,arrived,delivered,backlog,cost\n" + "".join(rows) + "1601,1,2")
+    course = read_course(path)
+    assert course.pop("slot") == list(range(4, 1601, 4))
+    assert {name: set(each) for name, each in course.items()} == {
+        "arrived": {2},
+        "delivered": {1},
+        "backlog": {4},
+        "cost": {2},
+    }
+
+
+def test_the_last_window_is_found_behind_decisions_and_damage(tmp_path):
+    events = [("window", 0), ("window", 1), *(("decision", slot) for slot in range(2, 500))]
+    lines = [json.dumps({"node": "window", "event": event, "slot": slot}) for event, slot in events]
+    (tmp_path / "log").write_bytes("\n".join(lines).encode() + b'\n[]\n\xff\n{"node": "wi')
+    tail = read_tail(tmp_path / "log")
+    assert tail.window["slot"] == 1
+    assert [line["slot"] for line in tail.lines] == [496, 497, 498, 499]
