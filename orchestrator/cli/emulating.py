@@ -2,12 +2,13 @@
 
 import math
 import sys
+from argparse import ArgumentParser
 from dataclasses import MISSING, fields
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
-from typer import Argument, Option
+from typer import Option
 
 from gdcnc.nodes.briefing import JOIN_TIMEOUT_S
 from gdcnc.orchestrator.cli.options import (
@@ -77,36 +78,47 @@ def orchestrate(
         _run_and_show(saved, lambda collector: drive(server.serve(collector, listener)), as_json)
 
 
-def node(
-    name: Annotated[str, Argument(metavar="NAME", help="This node's name in the scenario.")],
-    orchestrator: Annotated[str, Option(metavar="HOST:PORT", help="Where to join.")] = _DEFAULT_ADDRESS,
-    bind: Annotated[
-        str | None, Option(metavar="HOST:PORT", help="For UDP. [default: facing the orchestrator, any port]")
-    ] = None,
-    advertise: Annotated[str | None, Option(metavar="HOST", help="Where neighbours reach this node.")] = None,
-    trusted_network: TrustedNetwork = False,
-    join_timeout: JoinTimeout = JOIN_TIMEOUT_S,
-    quiet: Annotated[bool, Option("--quiet", help="Print nothing; the orchestrator keeps the log.")] = False,
-) -> None:
+def node() -> None:
     """Be one node of a run, and print its log."""
     import asyncio
 
     from gdcnc.channel.admission import Refused
     from gdcnc.nodes.process import Joining, run_node
 
-    if not 0 < join_timeout < math.inf:
-        raise InputError(f"--join-timeout {join_timeout:g}: give a number of seconds above 0")
-    host, port = _address("--bind", bind, 0) if bind else (None, 0)
-    address = _address("--orchestrator", orchestrator)
-    joining = Joining(name, address, join_timeout, host, port, advertise, trusted_network)
+    given = _node_parser().parse_args(sys.argv[2:])
+    if not 0 < given.join_timeout < math.inf:
+        raise InputError(f"--join-timeout {given.join_timeout:g}: give a number of seconds above 0")
+    host, port = _address("--bind", given.bind, 0) if given.bind else (None, 0)
+    address = _address("--orchestrator", given.orchestrator)
+    joining = Joining(
+        given.name, address, given.join_timeout, host, port, given.advertise, given.trusted_network
+    )
     try:
-        failure = asyncio.run(run_node(joining, None if quiet else partial(print, flush=True)))
+        failure = asyncio.run(run_node(joining, None if given.quiet else partial(print, flush=True)))
     except Refused as error:
-        raise InputError(f"node {name!r}: {error}") from None
-    if failure and quiet:
+        raise InputError(f"node {given.name!r}: {error}") from None
+    if failure and given.quiet:
         sys.exit(1)
     if failure:
-        raise RunFailed(f"node {name!r}: {failure}")
+        raise RunFailed(f"node {given.name!r}: {failure}")
+
+
+def _node_parser() -> ArgumentParser:
+    # Not typer: it loads pydantic to parse, which each of hundreds of nodes would pay for.
+    parser = ArgumentParser("gdcnc node", description=node.__doc__, allow_abbrev=False)
+    add = parser.add_argument
+    add("name", metavar="NAME", help="This node's name in the scenario.")
+    add("--orchestrator", metavar="HOST:PORT", default=_DEFAULT_ADDRESS, help="[default: %(default)s]")
+    add("--bind", metavar="HOST:PORT", help="For UDP. [default: facing the orchestrator, any port]")
+    add("--advertise", metavar="HOST", help="Where neighbours reach this node.")
+    add("--trusted-network", action="store_true", help=_help_of(TrustedNetwork))
+    add("--join-timeout", metavar="SECONDS", type=float, default=JOIN_TIMEOUT_S, help=_help_of(JoinTimeout))
+    add("--quiet", action="store_true", help="Print nothing; the orchestrator keeps the log.")
+    return parser
+
+
+def _help_of(option: object) -> str:
+    return str(get_args(option)[1].help)
 
 
 def compose(

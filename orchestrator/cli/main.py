@@ -62,7 +62,12 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="gdcnc")
+        if sys.argv[1:2] == ["node"]:
+            emulating.node()  # It parses its own options; `app` only lists it.
+        else:
+            app(prog_name="gdcnc")
+    except KeyboardInterrupt:
+        sys.exit(130)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
