@@ -10,7 +10,7 @@ from gdcnc.orchestrator.report.canvas import INK, Look, Sheet, box
 from gdcnc.orchestrator.report.chart import Chart, Series
 from gdcnc.orchestrator.report.frame import Frame
 from gdcnc.orchestrator.report.lettering import FONT_PT
-from gdcnc.orchestrator.report.scales import scale_of
+from gdcnc.orchestrator.report.scales import scale_of, with_zero
 from gdcnc.orchestrator.report.styles import Style
 from gdcnc.orchestrator.results.wording import number
 
@@ -39,7 +39,7 @@ def draw_chart(chart: Chart, styles: Mapping[str, Style]) -> Sheet:
     legend = [(each.label, look) for each, look in zip(chart.series, looks)]
     if [label for label, _ in legend] == [chart.y_label]:
         legend.clear()
-    legend += [(f"{mark.label} ({number(mark.value)})", look) for mark, look in zip(chart.marks, mark_looks)]
+    legend += [(f"{mark.label}: {number(mark.value)}", look) for mark, look in zip(chart.marks, mark_looks)]
     if chart.warmup:
         legend.append(("warm-up", _SHADE))
 
@@ -48,9 +48,9 @@ def draw_chart(chart: Chart, styles: Mapping[str, Style]) -> Sheet:
     if chart.warmup:
         sheet.fill([box(*frame.place([0, chart.warmup], [y.low, y.high]))], _SHADE | {"zorder": 0})
     for (axis, value, _), look in zip(chart.marks, mark_looks):
-        if axis == "x" and x.low <= value <= x.high:
+        if axis == "x" and (value >= 0 or not x.is_log):
             sheet.trace(frame.place(value, [y.low, y.high]), look)
-        elif axis == "y" and y.low <= value <= y.high:
+        elif axis == "y" and (value > 0 or not y.is_log):
             sheet.trace(frame.place([x.low, x.high], value), look)
     for at, (each, look) in enumerate(zip(points, looks)):
         if is_bars:
@@ -77,11 +77,11 @@ def _frame(
     if chart.kind == "bars" and chart.y_log:  # Room under the lowest bar, or it would have no height.
         y_values += [y / 2 for y in y_values]
     y = scale_of(y_values, chart.y_log, True, round(high_pt / 26))
-    x = (
-        categories
-        if chart.kind == "bars"
-        else scale_of(x_values, chart.x_log, is_course, round(wide_pt / 60))
-    )
+    if chart.kind == "bars":
+        return Frame(chart, categories, y, wide_pt, high_pt, legend)
+    x = scale_of(x_values, chart.x_log, is_course, round(wide_pt / 60))
+    if chart.x_log and 0 in x_values:
+        x = with_zero(x)
     return Frame(chart, x, y, wide_pt, high_pt, legend)
 
 
@@ -99,7 +99,7 @@ def _points(series: Series, categories: Sequence[str]) -> Points:
 
 
 def _hide_off_scale(points: Points, chart: Chart) -> int:
-    hidden = ((points[0] <= 0) & chart.x_log) | ((points[1] <= 0) & chart.y_log)
+    hidden = ((points[0] < 0) & chart.x_log) | ((points[1] <= 0) & chart.y_log)
     points[:, hidden] = np.nan
     return int(hidden.sum())
 

@@ -41,6 +41,12 @@ def scale_of(values: Iterable[float], is_log: bool, from_zero: bool, most_ticks:
     return Scale(low, high, ticks, [_label(tick, as_powers) for tick in ticks], is_log)
 
 
+def with_zero(scale: Scale) -> Scale:
+    """A log scale with a place for zero at its low end, as a sweep over V = 0, 1, 10, 100 needs."""
+    low = scale.low / (scale.high / scale.low) ** (1 / 6)
+    return scale._replace(low=low, ticks=[low, *scale.ticks], labels=["0", *scale.labels])
+
+
 def _padded(values: list[float], lone_padding: float) -> tuple[float, float]:
     low, high = min(values), max(values)
     padding = (

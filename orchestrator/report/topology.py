@@ -87,7 +87,8 @@ def _link_look(level: int, is_radio: bool, thinning: float) -> Look:
 
 def _link_keys(links: Sequence[Link], band: float, thinning: float) -> Iterator[tuple[str, Look]]:
     if any(not link["load"] for link in links):
-        yield "idle link", _link_look(-1, False, thinning)
+        is_measured = any(link["load"] is not None for link in links)
+        yield "idle link" if is_measured else "link", _link_look(-1, False, thinning)
     if any(link["load"] for link in links):
         for level in range(len(_BANDS)):
             low, high = (f"{100 * band * each:g}" for each in (level, level + 1))

@@ -34,7 +34,6 @@ def hostile_run(tmp_path_factory):
         "services": [{"name": HOSTILE[1], "sources": {HOSTILE[0]: 3}, "destinations": HOSTILE[-2:]}],
     }
     gdcnc.run(scenario, slots=100, out=folder)
-    write_report(folder)
     return folder
 
 

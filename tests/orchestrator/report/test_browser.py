@@ -63,6 +63,7 @@ def test_a_report_stands_alone_and_names_stay_text(kind, request, visit, hostile
     assert set(hostile_names[2:-1]) <= set(page.locator("svg text").all_text_contents())
     assert page.evaluate(CLASHES) == []
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    assert page.locator(".scroll").evaluate_all("all => all.every((e) => e.scrollWidth <= e.clientWidth)")
 
 
 def test_a_node_in_the_drawing_leads_to_its_queues_and_log(hostile_run, visit):

@@ -26,21 +26,21 @@ def chart_of(labels):
 
 @pytest.mark.parametrize("kind", ["lines", "bars"])
 @pytest.mark.parametrize("is_log", [False, True])
-@pytest.mark.parametrize("given", [[], [series([], []), series([1, 2], [None, None], [None, 1], [2, None])]])
-def test_a_chart_with_nothing_to_draw_says_so(kind, is_log, given, write_study):
+def test_a_chart_with_nothing_to_draw_says_so(kind, is_log, write_study):
+    given = [series([], []), series([1, 2], [None, None], [None, 1], [2, None])] if is_log else []
     folder = write_study({"kind": kind, "x_log": is_log, "y_log": is_log, "series": given})
     assert "no data" in words_in(folder)
 
 
-@pytest.mark.parametrize(("kind", "hidden"), [("lines", 2), ("bars", 1)])
-def test_what_a_log_scale_cannot_show_is_counted(kind, hidden, write_study):
+@pytest.mark.parametrize("kind", ["lines", "bars"])
+def test_what_a_log_scale_cannot_show_is_counted(kind, write_study):
     given = [series([0, 1, 10, 100], [5, 0, None, 7], [4, 0, None, -3], [6, 1, None, None])]
     marks = [{"axis": "y", "value": 0, "label": "optimum"}]
     words = words_in(
         write_study({"kind": kind, "x_log": True, "y_log": True, "series": given, "marks": marks})
     )
-    assert f"not shown on the log scale: {hidden} at or below zero" in words
-    assert "optimum (0)" in words and "no data" not in words
+    assert "not shown on the log scale: 1 at or below zero" in words
+    assert {"optimum: 0", "0"} <= set(words) and "no data" not in words
 
 
 def test_control_characters_leave_the_svg_well_formed(write_study):

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 def report_of(folder):
-    return write_report(folder).read_text("utf-8")
+    return (folder / "report.html").read_text("utf-8")
 
 
 def made_files(folder):
@@ -100,7 +100,7 @@ def test_a_thousand_nodes_without_logs_or_overhead(run_copy):
     network["services"] = [{"name": "s", "sources": ["n0"], "destinations": [["n999"]]}]
     (run_copy / "network.json").write_text(json.dumps(network))
     (run_copy / "summary.json").write_text(json.dumps(summary | {"overhead": None}))
-    page = report_of(run_copy)
+    page = write_report(run_copy).read_text("utf-8")
     assert page.count("No queues were found") == 1000 and "sends no messages" in page
     drawing = (run_copy / "figures" / "topology.svg").read_text("utf-8")
     assert ">n999<" in drawing and ">n500<" not in drawing
