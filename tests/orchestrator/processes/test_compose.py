@@ -1,0 +1,104 @@
+"""The Compose file, read without a Docker engine."""
+
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+
+from gdcnc.orchestrator.cli.main import app
+from gdcnc.orchestrator.engines import compose
+from gdcnc.orchestrator.errors import InputError
+
+ROOT = Path(__file__).parents[3]
+
+
+@pytest.fixture
+def composed(capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+
+    def composed(*arguments):
+        app(["compose", *map(str, arguments)], standalone_mode=False)
+        return capsys.readouterr().out
+
+    return composed
+
+
+def _mounts(text):
+    volumes = yaml.safe_load(text)["services"]["orchestrator"]["volumes"]
+    return {each["target"]: Path(each["source"].replace("$$", "$")) for each in volumes}
+
+
+def test_the_root_files_are_what_the_command_writes(composed, monkeypatch):
+    if ROOT.resolve() != compose._CODE:
+        pytest.skip("gdcnc is not installed from this checkout")
+    monkeypatch.chdir(ROOT)
+    assert composed("abilene") == (ROOT / "docker-compose.yml").read_text()
+    assert (ROOT / "Dockerfile").read_text() == compose.DOCKERFILE
+
+
+def test_the_network_is_closed_and_the_token_is_only_passed_on(composed, monkeypatch):
+    monkeypatch.setenv("GDCNC_TOKEN", "never-written")
+    text = composed("fork")
+    document = yaml.safe_load(text)
+    assert list(document["services"]) == ["s", "m", "x", "y", "orchestrator"]
+    assert document["networks"] == {"default": {"internal": True}}
+    for service in document["services"].values():
+        assert "ports" not in service and service["environment"] == ["GDCNC_TOKEN"]
+    assert "never-written" not in text
+
+
+def test_options_reach_the_containers(composed, tmp_path):
+    options = "--slots=7", "--V=2", "--loss=0.25", "--track", "--fault-seed=0", "--join-timeout=9.0", "--json"
+    text = composed("fork", *options, "--out=some/where")
+    services = yaml.safe_load(text)["services"]
+    assert {*options, "fork", "--out=some/where"} <= set(services["orchestrator"]["command"])
+    assert services["m"]["command"][-1] == "--join-timeout=9.0"
+    assert _mounts(text) == {"/work/some/where": tmp_path / "some" / "where"}
+    assert (tmp_path / "some" / "where").is_dir()
+
+
+def test_a_scenario_travels_as_one_resolved_file(composed, awkward_scenario, sim_digest):
+    output = awkward_scenario.with_name("compose.yml")
+    assert not composed(awkward_scenario, "--slots=40", "--output", output)
+    text = output.read_text("utf-8")
+    assert sim_digest(_mounts(text)["/scenario.toml"]) == sim_digest(awkward_scenario, slots=40)
+    names = list(yaml.safe_load(text)["services"])
+    assert len({name.lower() for name in names}) == 5
+    assert all(name.isascii() and name.replace("-", "").isalnum() for name in names)
+
+
+def test_a_file_named_as_an_example_is_not_taken_for_it(composed, awkward_scenario, monkeypatch):
+    monkeypatch.chdir(awkward_scenario.parent)
+    awkward_scenario.rename("fork")
+    assert "/scenario.toml" in _mounts(composed("fork"))
+
+
+def test_only_its_own_file_is_replaced(composed, tmp_path):
+    composed("fork", "--output=compose.yml")
+    composed("abilene", "--output=compose.yml")
+    assert "seattle" in (tmp_path / "compose.yml").read_text()
+    (tmp_path / "mine.yml").write_text("services: {}")
+    with pytest.raises(InputError, match="was not written by gdcnc compose"):
+        composed("fork", "--output=mine.yml")
+    assert (tmp_path / "mine.yml").read_text() == "services: {}"
+
+
+def test_an_installed_package_becomes_its_own_build_context(composed, monkeypatch, tmp_path):
+    monkeypatch.setattr(compose, "_CODE", ROOT / "src" / "gdcnc")  # Laid out as an installed package is.
+    context = Path(yaml.safe_load(composed("fork"))["services"]["s"]["build"]["context"])
+    assert context.is_relative_to(tmp_path)
+    assert (context / "Dockerfile").read_text() == compose.DOCKERFILE
+    assert (context / "src/gdcnc/orchestrator/examples/fork.toml").is_file()
+    project = tomllib.loads((context / "pyproject.toml").read_text())["project"]
+    assert "gdcnc" in project["scripts"]
+    needs = " ".join(project["dependencies"])
+    assert "msgpack" in needs and "pytest" not in needs
+
+
+def test_emulate_refuses_bad_input_before_it_needs_docker(shell):
+    path = f"{Path(sys.executable).parent}:/usr/bin:/bin"
+    emulate = shell.start(ROOT / "scripts" / "emulate", "--loss=2", PATH=path)
+    emulate.ends_with(2)
+    assert "--loss" in emulate.stderr
