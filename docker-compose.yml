@@ -17,41 +17,41 @@ networks:
 services:
   "seattle":
     <<: *container
-    command: ["node", "seattle", "--orchestrator=orchestrator:7410", "--trusted-network"]
+    command: ["node", "seattle", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153"]
     # The first service builds the image for all.
     build:
       context: "."
       args: [BASE_IMAGE]
   "sunnyvale":
     <<: *container
-    command: ["node", "sunnyvale", "--orchestrator=orchestrator:7410", "--trusted-network"]
+    command: ["node", "sunnyvale", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153"]
   "los-angeles":
     <<: *container
-    command: ["node", "los-angeles", "--orchestrator=orchestrator:7410", "--trusted-network"]
+    command: ["node", "los-angeles", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153"]
   "denver":
     <<: *container
-    command: ["node", "denver", "--orchestrator=orchestrator:7410", "--trusted-network"]
+    command: ["node", "denver", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153"]
   "kansas-city":
     <<: *container
-    command: ["node", "kansas-city", "--orchestrator=orchestrator:7410", "--trusted-network"]
+    command: ["node", "kansas-city", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153"]
   "houston":
     <<: *container
-    command: ["node", "houston", "--orchestrator=orchestrator:7410", "--trusted-network"]
+    command: ["node", "houston", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153"]
   "chicago":
     <<: *container
-    command: ["node", "chicago", "--orchestrator=orchestrator:7410", "--trusted-network"]
+    command: ["node", "chicago", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153"]
   "indianapolis":
     <<: *container
-    command: ["node", "indianapolis", "--orchestrator=orchestrator:7410", "--trusted-network"]
+    command: ["node", "indianapolis", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153"]
   "atlanta":
     <<: *container
-    command: ["node", "atlanta", "--orchestrator=orchestrator:7410", "--trusted-network"]
+    command: ["node", "atlanta", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153"]
   "washington":
     <<: *container
-    command: ["node", "washington", "--orchestrator=orchestrator:7410", "--trusted-network"]
+    command: ["node", "washington", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153"]
   "new-york":
     <<: *container
-    command: ["node", "new-york", "--orchestrator=orchestrator:7410", "--trusted-network"]
+    command: ["node", "new-york", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153"]
   orchestrator:
     <<: *container
     # It gives up root at once to the owner of the mounted folder, who then owns the results.

@@ -142,7 +142,7 @@ def compose(
         scenario,
         [given.scenario, *_as_arguments(given)] if is_in_image else [],
         [*_as_arguments(options), *["--overwrite"] * overwrite, *["--json"] * as_json],
-        _as_arguments(RunOptions(join_timeout=options.join_timeout)),
+        options.join_timeout,
         out,
     )
     if output:

@@ -17,6 +17,7 @@ from gdcnc.orchestrator.scenario.names import safe_names
 from gdcnc.orchestrator.scenario.network import Scenario
 
 _PORT = 7410
+_START_S = 3
 _WORK = PurePosixPath("/work")
 _SCENARIO = "/scenario.toml"
 _HEADER = "# Written by `gdcnc compose`. Start it with `docker compose up --build`.\n"
@@ -108,7 +109,7 @@ class Emulation(NamedTuple):
     example: Sequence[str]
     """The arguments that give this scenario from an example in the image. Empty if none do."""
     run_arguments: Sequence[str]
-    node_arguments: Sequence[str]
+    join_timeout_s: float
     out: Path | None
 
 
@@ -125,7 +126,9 @@ def compose_file(emulation: Emulation, home: Path) -> str:
     context = _CODE if (_CODE / "pyproject.toml").is_file() else _build_context(home)
 
     names = safe_names([node.name for node in emulation.scenario.nodes])
-    joining = [f"--orchestrator=orchestrator:{_PORT}", "--trusted-network", *emulation.node_arguments]
+    # The orchestrator starts last, so the first node also waits while the others start.
+    wait_s = emulation.join_timeout_s + _START_S * len(names)
+    joining = [f"--orchestrator=orchestrator:{_PORT}", "--trusted-network", f"--join-timeout={wait_s:g}"]
     services = [_fill(_NODE, name=name, command=["node", name, *joining]) for name in names]
     services[0] += _fill(_BUILD, context=_outside(context, home))
     command = ["orchestrate", *(emulation.example or [_SCENARIO]), f"--listen=0.0.0.0:{_PORT}"]
