@@ -1,0 +1,71 @@
+"""Answers from a separate centralized simulator and linear program."""
+
+from functools import cache
+
+import pytest
+from scenarios import case, expected, needs_shared, pending, run
+
+import gdcnc
+from gdcnc.orchestrator.scenario.parsing import parse_settings
+
+pytestmark = needs_shared
+
+
+@pytest.mark.parametrize("engine", ["sim", "array"])
+def test_the_exact_run(engine):
+    for slots, lengths in expected("exact_run")["pending_per_destination_after_slots"].items():
+        assert pending(run(case("exact"), engine, slots=int(slots))) == lengths
+
+
+@pytest.mark.parametrize("name", expected("optimum"))
+def test_optima(name):
+    for algorithm, optimum in expected("optimum")[name].items():
+        found = gdcnc.bound(case(name), algorithm=algorithm)
+        assert {key: found[key] for key in optimum} == pytest.approx(optimum)
+
+
+@cache
+def long_run(name, algorithm, load, V, eta, slots, setting=None):
+    more = parse_settings([setting] if setting else [])
+    return run(case(name), "array", set=more, algorithm=algorithm, load=load, V=V, eta=eta, slots=slots)
+
+
+@pytest.mark.parametrize(
+    "row", expected("runs"), ids=lambda row: f"{row['case']}-{row['algorithm']}-{row['V']:g}"
+)
+def test_runs(row):
+    summary = long_run(
+        *(row[key] for key in ("case", "algorithm", "load", "V", "eta", "slots", "set") if key in row)
+    )
+    assert summary["cost"] == pytest.approx(row["cost"], rel=0.03)
+    assert summary["delay_ms"] == pytest.approx(row["delay_ms"], rel=0.25)
+    assert summary["delivered_share"] == pytest.approx(row["delivered_share"], abs=0.015)
+
+
+@pytest.mark.parametrize(("load", "slots"), [(0.9, 50_000), (1.8, 200_000)])
+def test_at_the_least_cost_guided_has_a_thirtieth_of_the_delay(load, slots):
+    least = gdcnc.bound(case("abilene-chain"), load=load)["min_cost"]
+    plain = long_run("abilene-chain", "gdcnc", load, 1e5, None, 200_000)
+    guided = long_run("abilene-chain", "guided", load, 1e5, 300, slots)
+    assert [plain["cost"], guided["cost"]] == pytest.approx([least, least], rel=0.01)
+    assert plain["delay_ms"] > 30 * guided["delay_ms"]
+
+
+@pytest.mark.parametrize(
+    ("name", "load", "slots", "delay_ms"),
+    [
+        ("butterfly", 0.45, 2000, 2.7),
+        ("butterfly", 1.35, 6000, 8.0),
+        ("abilene-chain", 0.6, 500, 6.0),
+        ("abilene-chain", 1.8, 1200, 11.8),
+    ],
+)
+def test_ucnc_delays(name, load, slots, delay_ms):
+    summary = run(case(name), algorithm="ucnc", load=load, slots=slots)
+    assert summary["delivered_share"] == pytest.approx(1, abs=0.01)
+    assert summary["delay_ms"] == pytest.approx(delay_ms, rel=0.25)
+
+
+@pytest.mark.parametrize("name", ["butterfly", "abilene-chain"])
+def test_edspa_has_room_for_load_one(name):
+    assert gdcnc.bound(case(name), algorithm="edspa")["max_load"] == pytest.approx(1)

@@ -1,0 +1,143 @@
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from scenarios import line, run
+
+import gdcnc
+from gdcnc.orchestrator.studies.study import interval
+from gdcnc.orchestrator.studies.workers import Job, Workers, run_jobs
+
+
+def read(path):
+    with open(path, newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def test_a_sweep_gives_tidy_rows_intervals_and_figures_with_the_optimum(tmp_path):
+    vary = {"algorithm": ["gdcnc", "ucnc"], "load": np.array([0.5, 1.0]), "control.V": [0, 10]}
+    rows = gdcnc.sweep("butterfly", vary, seeds=2, slots=100, out=tmp_path, jobs=1)
+    assert len(rows) == len(read(tmp_path / "runs.csv")) == 16
+    assert {(row["algorithm"], row["engine"]) for row in rows} == {("gdcnc", "array"), ("ucnc", "sim")}
+    assert rows[3]["digest"] == run("butterfly", load=0.5, V=10, seed=2, slots=100)["digest"]
+    first = read(tmp_path / "points.csv")[0]
+    assert float(first["cost_high"]) == pytest.approx(interval(row["cost"] for row in rows[:2]).high)
+    figures = {
+        each["name"]: each
+        for each in json.loads((tmp_path / "study.json").read_text())["sections"][0]["figures"]
+    }
+    assert set(figures) == {"delay-load", "cost-load", "delay-V", "cost-V", "tradeoff-V"}
+    assert [mark["value"] for mark in figures["delay-load"]["marks"]] == [1.5]
+    assert [mark["value"] for mark in figures["tradeoff-V"]["marks"]] == [20, 40]
+    assert (tmp_path / "figures/tradeoff-V.pdf").exists()
+
+
+def test_the_interval_is_students():
+    # t is 2.776 for four degrees of freedom, and the standard error here is the root of 1/2.
+    assert interval([1, 2, 3, 4, 5]) == pytest.approx((3, 3 - 1.963, 3 + 1.963), abs=1e-3)
+
+
+def test_one_failed_run_does_not_end_the_rest(command):
+    code, _, error = command(
+        "sweep",
+        "fork",
+        "--vary",
+        "algorithm=ucnc,gdcnc",
+        "--engine=array",
+        "--seeds=1",
+        "--jobs=1",
+        "--out=s",
+    )
+    assert (code, "1 of 2 runs failed" in error) == (1, True)
+    assert [row["status"] for row in read("s/runs.csv")] == ["failed", "complete"]
+
+
+@pytest.mark.parametrize("vary", ["lod=1,2", "algorithm=gdcnc,gdnc", "load=1,-1", "load="])
+def test_a_mistake_is_refused_before_anything_runs(command, vary):
+    assert command("sweep", "fork", "--vary", vary)[0] == 2
+    assert not list(Path("runs").iterdir())
+
+
+def test_a_name_stays_text_in_a_spreadsheet(tmp_path):
+    gdcnc.sweep(line(2), {"name": ["=1+1", "@x"]}, seeds=1, slots=10, out=tmp_path, jobs=1)
+    assert [row["name"] for row in read(tmp_path / "runs.csv")] == ["'=1+1", "'@x"]
+
+
+def test_a_folder_that_holds_something_else_is_left_alone(tmp_path):
+    (tmp_path / "runs.csv").write_text("mine")
+    with pytest.raises(gdcnc.InputError, match=r"holds runs\.csv"):
+        gdcnc.sweep("fork", {"V": [1]}, out=tmp_path)
+    assert (tmp_path / "runs.csv").read_text() == "mine"
+
+
+def test_a_killed_sweep_goes_on_where_it_stopped(tmp_path):
+    sweep = [
+        sys.executable,
+        "-m",
+        "gdcnc",
+        "sweep",
+        "fork",
+        "--engine=sim",
+        "--slots=1000",
+        "--seeds=12",
+        "--jobs=2",
+    ]
+    sweep.append(f"--out={tmp_path}")
+    with subprocess.Popen(sweep, stderr=subprocess.DEVNULL) as first:
+        wait_until(lambda: len(list(tmp_path.glob("jobs/*.json"))) >= 2)
+        workers = psutil.Process(first.pid).children(recursive=True)
+        first.kill()
+    wait_until(lambda: not any(each.is_running() and each.status() != "zombie" for each in workers))
+    kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("jobs/*.json")}
+    assert len(kept) < 12
+    subprocess.run(sweep, check=True, capture_output=True)
+    assert {path: path.stat().st_mtime_ns for path in kept} == kept
+    assert [row["status"] for row in read(tmp_path / "runs.csv")] == ["complete"] * 12
+
+
+def test_a_job_that_kills_its_worker_fails_alone():
+    def job(document):
+        return os._exit(1) if document["n"] == 1 else document
+
+    results = run_jobs([Job(job, {"n": n}) for n in range(4)], Workers(2), None)
+    assert [each.get("n", each.get("status")) for each in results] == [0, "failed", 2, 3]
+
+
+def test_a_sweep_on_a_dask_cluster_survives_a_killed_worker(tmp_path):
+    from distributed import Client, LocalCluster
+
+    cluster = LocalCluster(n_workers=0, host="127.0.0.1", scheduler_port=0, dashboard_address="127.0.0.1:0")
+    address = cluster.scheduler_address
+    start = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--nthreads=1", "--no-nanny"]
+    start += ["--no-dashboard", "--host=127.0.0.1", f"--local-directory={tmp_path}"]
+    workers = [subprocess.Popen(start, stderr=subprocess.DEVNULL) for _ in range(2)]
+    sweep = [sys.executable, "-m", "gdcnc", "sweep", "butterfly", "--engine=sim", "--slots=600", "--seeds=10"]
+    try:
+        with cluster, Client(address) as client:
+            client.wait_for_workers(2, timeout=120)
+            with subprocess.Popen([*sweep, f"--scheduler={address}", f"--out={tmp_path}/s"]) as running:
+                wait_until(lambda: list(tmp_path.glob("s/jobs/*.json")))
+                assert all(client.processing().values())
+                workers[0].send_signal(signal.SIGKILL)
+            assert running.returncode == 0
+    finally:
+        for worker in workers:
+            worker.kill()
+            worker.wait()
+    digests = [run("butterfly", "array", slots=600, seed=seed)["digest"] for seed in range(1, 11)]
+    assert [row["digest"] for row in read(tmp_path / "s/runs.csv")] == digests
