@@ -32,7 +32,7 @@ def load(scenario: ScenarioLike, *, set: Mapping[str, Any] | None = None, **valu
 
 
 def run(
-    scenario: ScenarioLike, *, out: Out = None, overwrite: bool = False, **options: Any
+    scenario: ScenarioLike, *, out: Out = None, overwrite: bool = False, report: bool = True, **options: Any
 ) -> dict[str, Any]:
     """Run a scenario and return its summary. A run folder is kept only if `out` names one.
 
@@ -47,7 +47,7 @@ def run(
         return add_optimum(measure(loaded, settings), loaded)
     plan = settings.plan(loaded)
     engine = settings.driver(plan)
-    return SavedRun(plan, settings.engine, out, overwrite).run(engine)
+    return SavedRun(plan, settings.engine, out, overwrite, report).run(engine)
 
 
 def bound(scenario: ScenarioLike, **values: Any) -> dict[str, Any]:
@@ -69,9 +69,9 @@ def sweep(
     **values: Any,
 ) -> list[dict[str, Any]]:
     """Run every combination of `vary` over the seeds. Returns a row per run, ready for a DataFrame."""
-    from gdcnc.orchestrator.studies import sweeps
+    from gdcnc.orchestrator.studies.sweeps import sweep as run_sweep
     from gdcnc.orchestrator.studies.workers import Workers
 
     folder = None if out is None else Path(out)
-    study = sweeps.sweep(load(scenario, **values), vary, seeds, engine, folder, Workers(jobs, scheduler))
+    study = run_sweep(load(scenario, **values), vary, seeds, engine, folder, Workers(jobs, scheduler))
     return list(study["runs"])

@@ -10,12 +10,12 @@ from gdcnc.channel.messages import EMPTY, Message, of_values
 from gdcnc.nodes.briefing import Briefing
 from gdcnc.nodes.ledger import Ledger, hash_weights
 from gdcnc.nodes.policies import power
-from gdcnc.nodes.policies.decision import THRESHOLD, best_for_link, best_for_processor, best_reliefs
+from gdcnc.nodes.policies.decision import THRESHOLD, Decision, best_for_link, best_for_processor, best_reliefs
+from gdcnc.nodes.policies.explaining import Explainer
 from gdcnc.nodes.policies.interface import Policy
 from gdcnc.nodes.policies.queues import (
     BackpressureBriefing,
     Choice,
-    QueueNames,
     Terrain,
     View,
     deliveries,
@@ -23,9 +23,6 @@ from gdcnc.nodes.policies.queues import (
     unpack_table,
 )
 from gdcnc.nodes.tracking import RangeQueue, Ranges, Stretch, Tracker, stretches
-
-Decision = tuple[float, int, Choice, int, float]
-"""(priority, resource, choice, capacity in ticks, watts). The highest priority is served first."""
 
 _PRIORITY = itemgetter(0)
 
@@ -40,7 +37,7 @@ class Backpressure(Policy):
         """The view across each outgoing link."""
         self.backlogged: set[int] = set()
         self._views = {link.peer: view for link, view in zip(self.resources, self.ahead)}
-        self._names = QueueNames(briefing, table)
+        self._explainer = Explainer(briefing, table)
         self._empty = len(table.layer)
         self._delivers = deliveries(table, self.own.joins)
         self._steps: dict[int, int] = {}  # This slot's changes in length. `own` stays as the slot began.
@@ -145,7 +142,8 @@ class Backpressure(Policy):
             if watts:
                 self.charge_energy(watts, is_sending=ticks > 0)
             if self.explains:
-                ledger.events.append(("debug", "decision", self._explain(decision, ticks)))
+                fields = self._explainer.decision(decision, ticks, self.own, self.ahead)
+                ledger.events.append(("debug", "decision", fields))
             if not ticks:
                 continue
             steps[queue] = step - ticks
@@ -214,29 +212,4 @@ class Backpressure(Policy):
         return [each for q, ranges in self._ranges.items() for each in stretches(owed[q], ranges.contents())]
 
     def longest_queues(self) -> list[dict[str, Any]]:
-        return self._names.longest(self.own.lengths)
-
-    def _explain(self, decision: Decision, ticks: int) -> dict[str, Any]:
-        weight, resource, (queue, sent, kept), _, watts = decision
-        names, own = self._names, self.own
-        if resource == self.processor:
-            weight /= self.briefing.layers[self.table.layer[queue]].workload
-            view, entering = own, self.table.processed[sent]
-        else:
-            view, entering = self.ahead[resource], sent
-        return {
-            "to": self.briefing.resource_name(resource),
-            **names.describe(queue, own.lengths[queue]),
-            "sent": names.status(sent),
-            "kept": names.status(kept),
-            "packets": names.packets(queue, ticks),
-            "weight": weight,
-            "pressure": own.pressure[queue],
-            "kept_pressure": own.pressure[kept],
-            "ahead_pressure": view.pressure[entering],
-            "ahead_backlog": sum(
-                names.packets(each, view.lengths[each]) for each in view.joins.get(entering, (entering,))
-            ),
-            "price_term": self.briefing.V * self.resources[resource].price,
-            **({"watts": watts} if watts else {}),
-        }
+        return self._explainer.longest(self.own.lengths)

@@ -19,6 +19,9 @@ from gdcnc.nodes.policies.queues import Choice, QueueTable
 THRESHOLD = 1e-6
 """A weight is positive only above this. A tick is about 1e-3."""
 
+Decision = tuple[float, int, Choice, int, float]
+"""(priority, resource, choice, capacity in ticks, watts). The highest priority is served first."""
+
 
 def best_reliefs(
     table: QueueTable, own: Sequence[float], backlogged: Iterable[int]

@@ -3,14 +3,9 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
-from heapq import nlargest
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgpack
-
-from gdcnc.nodes.briefing import Briefing
-
-_QUEUES_LOGGED = 8
 
 Choice = tuple[int, int, int]
 """(queue, sent, kept): the statuses q, s and q - s, as queue numbers."""
@@ -109,30 +104,3 @@ class View:
             for queue in self.joins[status]:
                 total += pressure[queue]
             pressure[status] = total
-
-
-class QueueNames:
-    """Queues as a log shows them."""
-
-    def __init__(self, briefing: Briefing, table: QueueTable) -> None:
-        self._briefing, self._table = briefing, table
-        self._names = briefing.destination_names()
-
-    def status(self, queue: int) -> list[str]:
-        return [self._names[d] for d in self._table.owed[queue]] if queue < len(self._table.owed) else []
-
-    def packets(self, queue: int, ticks: int) -> float:
-        return round(ticks * self._briefing.layers[self._table.layer[queue]].packets_per_tick, 3)
-
-    def describe(self, queue: int, ticks: int) -> dict[str, Any]:
-        layer = self._briefing.layers[self._table.layer[queue]]
-        return {
-            "service": self._briefing.services[layer.service].name,
-            "stage": layer.stage,
-            "status": self.status(queue),
-            "backlog": self.packets(queue, ticks),
-        }
-
-    def longest(self, lengths: Sequence[int]) -> list[dict[str, Any]]:
-        queues = nlargest(_QUEUES_LOGGED, range(len(lengths)), key=lengths.__getitem__)
-        return [self.describe(queue, lengths[queue]) for queue in queues if lengths[queue]]

@@ -79,11 +79,12 @@ class RunOptions:
         TIMEOUT_S
     )
     join_timeout: JoinTimeout = JOIN_TIMEOUT_S
+    no_report: Annotated[bool, Option("--no-report", help="Leave out report.html and the figures.")] = False
 
     def settings(self, engine: str) -> "Settings":
         from gdcnc.orchestrator.engines.runner import Settings
 
-        return Settings(engine, **asdict(self))
+        return Settings(engine, **{key: value for key, value in asdict(self).items() if key != "no_report"})
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -53,7 +54,12 @@ class Settings:
                 raise InputError(
                     f"--{name.replace('_', '-')}: unknown {value!r}; {nearest(str(value), known)}"
                 )
-        ranges = {"loss": (0, 1), "duplicate": (0, 1), "reorder": (0, 1), "delay_ms": (0, 1e6)}
+        ranges: dict[str, tuple[float, float]] = {
+            "loss": (0, 1),
+            "duplicate": (0, 1),
+            "reorder": (0, 1),
+            "delay_ms": (0, 1e6),
+        }
         ranges |= {"jitter_ms": (0, 1e6), "timeout": (0.1, 1e6), "join_timeout": (0.1, 1e6)}
         for name, (low, high) in ranges.items():
             value = getattr(self, name)
@@ -107,11 +113,16 @@ class SavedRun(Observer):
     """A run that keeps a folder. Whatever ends it, the folder holds the results so far."""
 
     def __init__(
-        self, plan: Plan, engine: str, out: str | os.PathLike[str] | None, overwrite: bool = False
+        self,
+        plan: Plan,
+        engine: str,
+        out: str | os.PathLike[str] | None,
+        overwrite: bool = False,
+        report: bool = True,
     ) -> None:
         self.path = fresh_folder(plan.scenario.name) if out is None else Path(out)
         self.summary: dict[str, Any] = {}
-        self._plan, self._engine = plan, engine
+        self._plan, self._engine, self._reports = plan, engine, report
         self._writer = RunWriter(self.path, plan.scenario.document.as_written(), overwrite)
         self._save_at_s = 0.0
         self._progress: Callable[[int, int], None] | None = None
@@ -137,13 +148,17 @@ class SavedRun(Observer):
             self._writer.save(self.summary, describe_network(collector))
         finally:
             self._writer.close()
-            self._report()
+            if self._reports:
+                self._report()
         return self.summary
 
     def _report(self) -> None:
         from gdcnc.orchestrator.report.pages import write_report  # It loads matplotlib.
 
-        write_report(self.path)
+        try:
+            write_report(self.path)
+        except (OSError, InputError) as error:  # The results are saved, and matter more.
+            warnings.warn(f"no report was made ({error}); gdcnc report makes it again", stacklevel=1)
 
     def files(self, node: int, log: bytes, tape: bytes) -> None:
         self._writer.append(node, log, tape)

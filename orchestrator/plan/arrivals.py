@@ -52,7 +52,7 @@ def _constant(batches: Iterator[Spans]) -> Iterator[Ticks]:
             totals += [(start + stride * slot) // scale for slot in range(1, slots + 1)]
             carried += step * slots
         carried -= totals[-1]
-        yield np.diff(np.array(totals, dtype=np.int64))
+        yield np.diff(totals).astype(np.int64)
 
 
 def _poisson(

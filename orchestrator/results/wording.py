@@ -56,7 +56,7 @@ def _cost(summary: Summary) -> str:
 
 def _backlog(summary: Summary) -> str:
     optimum, share = summary["optimum"], summary["delivered_share"]
-    text = summary["backlog_trend"] + ("" if share is None else f", {share:.1%} delivered after warm-up")
+    text: str = summary["backlog_trend"] + ("" if share is None else f", {share:.1%} delivered after warm-up")
     if summary["backlog_trend"] == "settled":
         return text
     if optimum and optimum["min_cost"] is None:

@@ -72,7 +72,7 @@ def apply_setting(raw: dict[str, Any], key: str, value: Any) -> None:
     for depth, part in enumerate(path):
         if not isinstance(here, dict | list):
             raise InputError(f"cannot set {key}: {'.'.join(path[:depth])} is not a table")
-        place = _place_in(here, part, key) if isinstance(here, list) else part
+        place: Any = _place_in(here, part, key) if isinstance(here, list) else part
         if depth == len(path) - 1:
             here[place] = value
         else:

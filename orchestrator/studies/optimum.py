@@ -116,8 +116,8 @@ def _program(fabric: Fabric, queues: Queues, arcs: list[Arc]) -> tuple[Any, Any,
     ]
     processed = np.array(table.processed)
     blocks = [np.zeros((5, 0))]
-    for service in range(len(fabric.services)):
-        for arc, layer, _, _ in fabric.layered_arcs(service):
+    for index in range(len(fabric.services)):
+        for arc, layer, _, _ in fabric.layered_arcs(index):
             if _is_usable(arc):
                 # A queue that holds the node's own bit is always empty.
                 filled = ~np.isin(choices[layer][0], list(queues.landings[arc.tail]))

@@ -52,10 +52,10 @@ _OVERVIEW = {
     "throughput_mbps": "Mbps",
 }
 _PLOTTED = {
-    "state_entries": "state entries a slot, in total",
-    "busiest_link_state_entries": "state entries a slot on the busiest link",
-    "control_bytes": "state and route bytes a slot, in total",
-    "busiest_link_bytes": "state and route bytes a slot on the busiest link",
+    "state_entries": "state entries in total",
+    "busiest_link_state_entries": "state entries on the busiest link",
+    "control_bytes": "state and route bytes in total",
+    "busiest_link_bytes": "state and route bytes on the busiest link",
 }
 _METHOD = (
     "Per slot, after warm-up, on the same arrivals. The busiest link and node count state and route bytes; "
@@ -80,7 +80,7 @@ def compare(scenario: Scenario, folder: Path | None, workers: Workers) -> dict[s
         for measure in MEASURES
     ]
     figures = [
-        figure(key.replace("_", "-"), words.capitalize(), "", "", _bars(rows, key), kind="bars")
+        figure(key.replace("_", "-"), words.capitalize(), "", "per slot", _bars(rows, key), kind="bars")
         for key, words in _PLOTTED.items()
     ]
     overview = section("Overhead", [_METHOD], [table(rows, _WHO | _OVERVIEW | _OUTCOME)], figures)
@@ -119,7 +119,9 @@ def scale(
     study = Study("overhead", "Overhead as the network grows", folder, workers)
     results = iter(study.run(jobs))
     rows = [point | _row(variant, next(results)) for point in points for variant in _SCALING_VARIANTS]
-    sections = [_scaling(*key, group) for key, group in grouped(rows, "against", "family").items()]
+    sections = [
+        _scaling(name, family, group) for (name, family), group in grouped(rows, "against", "family").items()
+    ]
     return study.finish(sections, rows)
 
 
@@ -150,7 +152,11 @@ def _scaling(against: str, family: str, rows: list[Row]) -> dict[str, Any]:
             if any(row.get(key) for row in group)
         ]
         name = f"{key.replace('_', '-')}-{against}-{family}"
-        figures.append(figure(name, f"Overhead on {where}", label, words, lines, x_log=is_size, y_log=True))
+        figures.append(
+            figure(
+                name, f"{words.capitalize()}: {where}", label, "per slot", lines, x_log=is_size, y_log=True
+            )
+        )
     columns = (
         {"value": label}
         | _WHO

@@ -16,10 +16,10 @@ from gdcnc.orchestrator.studies.study import Estimate, Row, Study, figure, group
 from gdcnc.orchestrator.studies.workers import Job, Result, Workers
 
 _WRITTEN_MBPS = 150
-_SEARCH_SLOTS = {"array": 10_000, "sim": 1_000}
+_SEARCH_SLOTS = {"array": 10_000, "sim": 2_000}
 _AGENT_SLOTS = 2_000
 
-_PAPER_RATES = {
+_PAPER_RATES: dict[str, dict[str, float | None]] = {
     "uniform": {
         "gdcnc": 430,
         "egdcnc": 430,
@@ -34,7 +34,7 @@ _PAPER_RATES = {
 _PAPER_FINAL_COSTS = {"dcnc": 7.7, "gdcnc-r": 2.8, "gdcnc": 2.65, "guided": None}
 _PAPER_AT_V = {1e6: (21.4, 1.3), 1e7: (6.7, 13.4)}
 _PAPER_PAIRS = {3: (0.8, 20), 4: (1.3, 23), 5: (2, 27)}
-_PAPER_SECONDS = {
+_PAPER_SECONDS: dict[tuple[str, int], dict[str, Any]] = {
     ("uniform", 3): {"gdcnc": 2.7, "edspa": 1.3, "egdcnc": 2.7, "ucnc": 348, "guided": None},
     ("optimal", 3): {"gdcnc": 3.2, "gdcnc-r": 2.9},
     ("optimal", 5): {"gdcnc": 8.9, "gdcnc-r": 5.8},
@@ -72,14 +72,19 @@ def _cases() -> Iterator[Case]:
         yield from (Case("agents", algorithm, power, destinations=count) for algorithm in seconds)
 
 
-def _job(case: Case, layout: int) -> Job:
+def _slots(case: Case) -> int:
+    if case.experiment == "agents":
+        return _AGENT_SLOTS
     # Without a bias, queues must grow to a height in proportion to V before they settle.
-    slots = 60_000 + (0 if case.algorithm.startswith("guided") else round(0.04 * case.V))
+    return 60_000 + (0 if case.algorithm.startswith("guided") else round(0.04 * case.V))
+
+
+def _job(case: Case, layout: int) -> Job:
     settings = {
         "algorithm": case.algorithm,
         "V": case.V,
         "load": case.mbps / _WRITTEN_MBPS,
-        "slots": _AGENT_SLOTS if case.experiment == "agents" else slots,
+        "slots": _slots(case),
         "wireless.power": case.power,
     }
     scenario = load(edge_layout(layout, case.destinations), settings)

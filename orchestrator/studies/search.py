@@ -23,6 +23,7 @@ _DOUBLINGS = 4
 _SHORTFALL = 0.01
 _SHRINKING = 0.85
 _NOTHING_YET = 0.98
+_NEAR = 0.1
 _PRECISION = 1.015
 _MOST_PROBES = 30
 
@@ -81,9 +82,7 @@ def largest_load(
         )
         delivered = max(delivered, trying * (1 - probe.shortfall))
         passed, failed = max(delivered, trying if is_carried else passed), failed if is_carried else trying
-        trying = float(
-            f"{2 * trying if failed == math.inf else math.sqrt(max(passed, failed / 16) * failed):.5g}"
-        )
+        trying = _next_load(passed, failed, is_near=not is_carried and probe.shortfall < _NEAR)
         if progress:
             progress(len(probes), max(len(probes), 8))
     return {
@@ -92,3 +91,9 @@ def largest_load(
         "overloaded_at": failed if failed < math.inf else None,
         "probes": probes,
     }
+
+
+def _next_load(passed: float, failed: float, is_near: bool) -> float:
+    load = 2 * passed if failed == math.inf else math.sqrt(max(passed, failed / 16) * failed)
+    # Slight overload delivers almost the limit, and probes this close are long: try to end at once.
+    return float(f"{min(load, passed * (_PRECISION - 0.001)) if is_near else load:.5g}")

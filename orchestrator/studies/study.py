@@ -120,7 +120,7 @@ class Study:
 def _write_csv(path: Path, rows: list[Row]) -> None:
     columns = list({key: None for row in rows for key in row})
     with open(path, "w", newline="", encoding="utf-8") as file:
-        lines = [columns, *([row.get(key) for key in columns] for row in rows)]
+        lines: list[list[Any]] = [columns, *([row.get(key) for key in columns] for row in rows)]
         csv.writer(file).writerows([_as_text(cell) for cell in line] for line in lines)
 
 

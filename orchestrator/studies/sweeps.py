@@ -2,8 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -11,30 +10,24 @@ from typing import Any
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.engines.runner import Settings
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats.quantities import parse_rate
 from gdcnc.orchestrator.plan.algorithms import ALGORITHMS, algorithm_named
 from gdcnc.orchestrator.scenario.loading import SHORT_KEYS, load
-from gdcnc.orchestrator.scenario.names import safe_names
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.jobs import result_columns, run_job
 from gdcnc.orchestrator.studies.study import (
-    Estimate,
     Row,
     Study,
-    figure,
-    grouped,
     interval,
     section,
-    series,
     table,
 )
+from gdcnc.orchestrator.studies.sweep_figures import sweep_figures
 from gdcnc.orchestrator.studies.workers import Job, Result, Workers
 
 _MEANS = {"delay_ms": "delay (ms)", "cost": "cost", "delivered_share": "delivered share"}
 _SHORT = {long: short for short, long in SHORT_KEYS.items()}
 _OPTIMUM_VARIABLES = 100_000
 _OPTIMUM_S = 30
-_MOST_SERIES = 12
 
 
 def sweep(
@@ -74,7 +67,7 @@ def sweep(
         for row in means
     ]
     shown = table((row | half for row, half in zip(means, halves)), columns)
-    sections = [section("Results", [text], [shown], list(_figures(means, list(axes))))]
+    sections = [section("Results", [text], [shown], list(sweep_figures(means, list(axes))))]
     return study.finish(sections, [row for rows in runs for row in rows], points=means)
 
 
@@ -114,89 +107,3 @@ def _means(rows: list[Row]) -> Row:
     for key in _MEANS:
         means |= dict(zip((key, f"{key}_low", f"{key}_high"), interval(row[key] for row in done)))
     return means
-
-
-def _estimate(row: Row, key: str) -> Estimate:
-    return Estimate(row[key], row[f"{key}_low"], row[f"{key}_high"])
-
-
-def _as_numbers(values: list[Any]) -> list[float] | None:
-    with suppress(ValueError):
-        return [float(value if type(value) in (int, float) else parse_rate(value)) for value in values]
-    return None
-
-
-def _figures(points: list[Row], keys: list[str]) -> Iterator[dict[str, Any]]:
-    numeric = [key for key in keys if _as_numbers([row[key] for row in points])]
-    for key in [key for key in numeric if len(grouped(points, key)) > 1] or keys[:1]:
-        others = [other for other in keys if other != key]
-        lines = {
-            ", ".join(str(v) if k == "algorithm" else f"{k} = {v}" for k, v in zip(others, values))
-            or "mean": rows
-            for values, rows in grouped(points, *others).items()
-        }
-        for start in range(0, len(lines), _MOST_SERIES):
-            name = safe_names([key])[0] + (f"-{start // _MOST_SERIES + 1}" if start else "")
-            yield from _against(
-                key, name, dict(list(lines.items())[start : start + _MOST_SERIES]), key in numeric
-            )
-
-
-def _against(key: str, name: str, lines: dict[str, list[Row]], is_numeric: bool) -> Iterator[dict[str, Any]]:
-    written = [row[key] for row in next(iter(lines.values()))]
-    xs: list[Any] = (_as_numbers(written) if is_numeric else None) or list(map(str, written))
-    order = sorted(range(len(xs)), key=xs.__getitem__) if is_numeric else range(len(xs))
-    shape = {"kind": "lines" if is_numeric else "bars", "x_log": is_numeric and 0 < 50 * min(xs) < max(xs)}
-
-    def drawn(measure: str) -> list[dict[str, Any]]:
-        return [
-            series(label, ((xs[i], _estimate(rows[i], measure)) for i in order))
-            for label, rows in lines.items()
-        ]
-
-    capacity = _marks(lines, "max_load", "x", "capacity") if key == "load" else []
-    costs, least = drawn("cost"), _marks(lines, "min_cost", "y", "least cost")
-    if key == "load":
-        curves = {tuple(rows[i]["min_cost"] for i in order): label for label, rows in reversed(lines.items())}
-        costs += [
-            series(f"least cost ({label})", ((xs[i], Estimate(cost)) for i, cost in zip(order, curve)))
-            for curve, label in curves.items()
-            if any(curve)
-        ]
-    delays = drawn("delay_ms")
-    yield figure(
-        f"delay-{name}",
-        f"Delay against {key}",
-        key,
-        "delay (ms)",
-        delays,
-        y_log=True,
-        marks=capacity,
-        **shape,
-    )
-    yield figure(f"cost-{name}", f"Cost against {key}", key, "cost", costs, marks=least + capacity, **shape)
-    if key == "V":
-        tradeoffs = [
-            series(label, ((rows[i]["cost"], _estimate(rows[i], "delay_ms")) for i in order))
-            for label, rows in lines.items()
-        ]
-        marks = _marks(lines, "min_cost", "x", "least cost")
-        title = "Delay against cost, as V rises"
-        yield figure(f"tradeoff-{name}", title, "cost", "delay (ms)", tradeoffs, y_log=True, marks=marks)
-
-
-def _marks(lines: dict[str, list[Row]], optimum: str, axis: str, words: str) -> list[dict[str, Any]]:
-    """A reference line for each value of the optimum that holds along a whole series."""
-    holders: dict[tuple[float, bool], list[str]] = {}
-    for label, rows in lines.items():
-        if rows[0][optimum] is not None and len(grouped(rows, optimum)) == 1:
-            holders.setdefault((round(rows[0][optimum], 6), rows[0]["exact"]), []).append(label)
-    return [
-        {
-            "axis": axis,
-            "value": value,
-            "label": (words if exact else f"bound on {words}")
-            + (f" ({'; '.join(labels[:3])})" if len(labels) < len(lines) else ""),
-        }
-        for (value, exact), labels in holders.items()
-    ]

@@ -1,0 +1,92 @@
+"""The figures of a sweep: delay and cost against each key, with the optimum drawn in."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from math import inf
+from typing import Any
+
+from gdcnc.orchestrator.formats.quantities import parse_rate
+from gdcnc.orchestrator.scenario.names import safe_names
+from gdcnc.orchestrator.studies.study import Estimate, Row, figure, grouped, series
+
+_MOST_LINES = 6
+_LOG_SPAN = 50
+
+
+def _estimate(row: Row, key: str) -> Estimate:
+    return Estimate(row[key], row[f"{key}_low"], row[f"{key}_high"])
+
+
+def _as_numbers(values: list[Any]) -> list[float] | None:
+    with suppress(ValueError):
+        return [float(value if type(value) in (int, float) else parse_rate(value)) for value in values]
+    return None
+
+
+def sweep_figures(points: list[Row], keys: list[str]) -> Iterator[dict[str, Any]]:
+    numeric = [key for key in keys if _as_numbers([row[key] for row in points])]
+    for key in [key for key in numeric if len(grouped(points, key)) > 1] or keys[:1]:
+        others = [other for other in keys if other != key]
+        lines = {
+            ", ".join(str(v) if k == "algorithm" else f"{k} = {v}" for k, v in zip(others, values))
+            or "mean": rows
+            for values, rows in grouped(points, *others).items()
+        }
+        for start in range(0, len(lines), _MOST_LINES):
+            name = safe_names([key])[0] + (f"-{start // _MOST_LINES + 1}" if start else "")
+            yield from _against(
+                key, name, dict(list(lines.items())[start : start + _MOST_LINES]), key in numeric
+            )
+
+
+def _against(key: str, name: str, lines: dict[str, list[Row]], is_numeric: bool) -> Iterator[dict[str, Any]]:
+    written = [row[key] for row in next(iter(lines.values()))]
+    xs: list[Any] = (_as_numbers(written) if is_numeric else None) or list(map(str, written))
+    order = sorted(range(len(xs)), key=xs.__getitem__) if is_numeric else range(len(xs))
+    is_wide = is_numeric and _LOG_SPAN * min((x for x in xs if x > 0), default=inf) < max(xs)
+    shape = {"kind": "lines" if is_numeric else "bars", "x_log": is_wide}
+
+    def drawn(measure: str, x: str | None = None) -> list[dict[str, Any]]:
+        """Growing runs stand apart: their means depend on the run's length."""
+        parts: dict[str, list[tuple[Any, Estimate]]] = {}
+        for label, rows in lines.items():
+            for at in order:
+                part = f"{label}, still growing" if 2 * rows[at]["growing"] > rows[at]["runs"] else label
+                parts.setdefault(part, []).append(
+                    (rows[at][x] if x else xs[at], _estimate(rows[at], measure))
+                )
+        return [series(label, points) for label, points in parts.items()]
+
+    capacity = _marks(lines, "max_load", "x", "capacity") if key == "load" else []
+    costs, least = drawn("cost"), _marks(lines, "min_cost", "y", "least cost")
+    if key == "load":
+        curves = {tuple(rows[i]["min_cost"] for i in order): label for label, rows in reversed(lines.items())}
+        costs += [
+            series(f"least cost ({label})", ((xs[i], Estimate(cost)) for i, cost in zip(order, curve)))
+            for curve, label in curves.items()
+            if any(curve)
+        ]
+    delay = figure(f"delay-{name}", f"Delay against {key}", key, "delay (ms)", drawn("delay_ms"), y_log=True)
+    yield delay | shape | {"marks": capacity}
+    yield figure(f"cost-{name}", f"Cost against {key}", key, "cost", costs, marks=least + capacity, **shape)
+    if key == "V":
+        title, marks = "Delay against cost, as V rises", _marks(lines, "min_cost", "x", "least cost")
+        tradeoff = figure(f"tradeoff-{name}", title, "cost", "delay (ms)", drawn("delay_ms", "cost"))
+        yield tradeoff | {"y_log": True, "marks": marks}
+
+
+def _marks(lines: dict[str, list[Row]], optimum: str, axis: str, words: str) -> list[dict[str, Any]]:
+    """A reference line for each value of the optimum that holds along a whole series."""
+    holders: dict[tuple[float, bool], list[str]] = {}
+    for label, rows in lines.items():
+        if rows[0][optimum] is not None and len(grouped(rows, optimum)) == 1:
+            holders.setdefault((round(rows[0][optimum], 6), rows[0]["exact"]), []).append(label)
+    return [
+        {
+            "axis": axis,
+            "value": value,
+            "label": (words if exact else f"bound on {words}")
+            + (f" ({'; '.join(labels[:3])})" if len(labels) < len(lines) else ""),
+        }
+        for (value, exact), labels in holders.items()
+    ]
