@@ -1,0 +1,36 @@
+# Each target sets up what it needs, in .venv. Only Python 3.11 or later and make must be there.
+PYTHON ?= python3
+SCENARIO ?= abilene
+BIN := .venv/bin
+
+.PHONY: run emulate test lint bench install
+
+run: .venv/installed
+	$(BIN)/gdcnc run $(SCENARIO) $(OPTIONS)
+
+emulate: .venv/installed
+	PATH="$(CURDIR)/$(BIN):$$PATH" scripts/emulate $(SCENARIO) $(OPTIONS)
+
+test: .venv/installed-test
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -ra $(OPTIONS)
+
+lint: .venv/installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/installed-test
+	$(BIN)/python bench/main.py $(OPTIONS)
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gdcnc needs Python 3.11 or later: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-%: .venv/installed
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@

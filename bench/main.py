@@ -1,0 +1,148 @@
+"""Measures the speed and memory goals side by side. docs/performance.md has the method."""
+
+import asyncio
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from statistics import median
+from typing import Any, NamedTuple
+
+import psutil
+import tomli_w
+from floor import floor_slots_per_second
+from networks import backbone, busy
+
+import gdcnc
+from gdcnc.orchestrator.cli.terminal import print_table
+from gdcnc.orchestrator.plan.fabric import Fabric
+from gdcnc.orchestrator.studies.networks import wired
+
+_ROUNDS = 3
+
+
+class Goal(NamedTuple):
+    what: str
+    measured: float
+    sign: str
+    goal: float
+
+
+class Measured(NamedTuple):
+    slots_per_second: float
+    orchestrator_mb: float
+    node_mb: float
+
+
+def run(scenario: Any, slots: int, *options: str, watch: bool = False) -> Measured:
+    """One `gdcnc run` with default logging. Memory is each process's peak resident size."""
+    with tempfile.TemporaryDirectory() as folder:
+        if isinstance(scenario, dict):
+            Path(folder, "given.toml").write_text(tomli_w.dumps(scenario))
+            scenario = f"{folder}/given.toml"
+        command = [sys.executable, "-m", "gdcnc", "run", scenario, f"--slots={slots}", f"--out={folder}/run"]
+        peaks: dict[int, float] = {}
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        with psutil.Popen([*command, "--no-report", *options], **quiet) as process:
+            while watch and process.poll() is None:
+                with suppress(psutil.Error):
+                    for each in (process, *process.children()):
+                        # Just after a fork, a child still counts its parent's pages.
+                        if each is process or "node" in each.cmdline():
+                            peaks[each.pid] = max(peaks.get(each.pid, 0), each.memory_info().rss / 1e6)
+                time.sleep(0.1)
+        summary = json.loads(Path(folder, "run/summary.json").read_text())
+    if summary["status"] != "complete":
+        sys.exit(f"a run failed: {summary['error']}")
+    return Measured(summary["slots_per_second"], peaks.pop(process.pid, 0), max(peaks.values(), default=0))
+
+
+def side_by_side(runs: dict[str, Callable[[], float]]) -> dict[str, float]:
+    """Medians of interleaved rounds, so that a slow spell of the machine meets every run alike."""
+    rounds = [{name: each() for name, each in runs.items()} for _ in range(_ROUNDS)]
+    speeds = {name: median(each[name] for each in rounds) for name in runs}
+    print_table(("run", "slots a second"), speeds.items())
+    print()
+    return speeds
+
+
+def speed_of(*arguments: Any) -> Callable[[], float]:
+    return lambda: run(*arguments).slots_per_second
+
+
+def engines() -> Iterator[Goal]:
+    neighbours = [list(each) for each in Fabric(gdcnc.load(backbone())).neighbours]
+    speed = side_by_side({
+        "floor": lambda: asyncio.run(floor_slots_per_second(neighbours, 5000)),
+        "sim": speed_of(backbone(), 3000),
+        "sim, guided": speed_of(backbone(), 3000, "--algorithm=guided"),
+        "sim, ucnc": speed_of(backbone(), 1500, "--algorithm=ucnc"),
+        "udp": speed_of(backbone(), 600, "--engine=udp"),
+        "array": speed_of(backbone(), 100_000, "--engine=array"),
+        "sim, radio": speed_of("mec", 1500, "--algorithm=gdcnc"),
+        "array, radio": speed_of("mec", 40_000, "--algorithm=gdcnc", "--engine=array"),
+    })  # fmt: skip
+    for first, second, goal in (
+        ("sim", "floor", 0.25),
+        ("array", "floor", 8),
+        ("array, radio", "sim, radio", 15),
+        ("udp", "sim", 1 / 7),
+        ("sim, ucnc", "sim", 0.25),
+    ):
+        yield Goal(f"speed of {first} over {second}", speed[first] / speed[second], ">=", goal)
+
+
+def scaling() -> Iterator[Goal]:
+    runs = {f"{nodes} nodes": speed_of(busy(nodes), 100) for nodes in (100, 1000)}
+    for count in (8, 64):
+        runs[f"D = {count}"] = speed_of(wired("random", 80, 8, count), 300, "--algorithm=gdcnc-r")
+    speed = side_by_side(runs)
+    yield Goal(
+        "time per node and slot, 1,000 nodes over 100", speed["100 nodes"] / speed["1000 nodes"] / 10, "<=", 2
+    )
+    yield Goal("time per slot of gdcnc-r, D = 64 over D = 8", speed["D = 8"] / speed["D = 64"], "<=", 8)
+
+
+def memory() -> Iterator[Goal]:
+    yield Goal("MB at 1,000 nodes", run(busy(1000), 100, watch=True).orchestrator_mb, "<=", 1000)
+    for engine, slots in (("sim", 1500), ("array", 50_000), ("udp", 600)):
+        short, long = (run(backbone(), n, f"--engine={engine}", watch=True) for n in (slots, 10 * slots))
+        yield Goal(
+            f"memory of {engine}, ten times the slots",
+            long.orchestrator_mb / short.orchestrator_mb,
+            "<=",
+            1.1,
+        )
+    yield Goal("memory of a node process, ten times the slots", long.node_mb / short.node_mb, "<=", 1.1)
+    yield Goal("MB of a node process", long.node_mb, "<=", 80)
+
+
+def start_up() -> Iterator[Goal]:
+    imports = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "gdcnc", "--help"], capture_output=True
+    )
+    modules = {line.split(b"|")[-1].strip() for line in imports.stderr.splitlines()}
+    yield Goal("of numba and scipy, loaded by --help", len(modules & {b"numba", b"scipy"}), "<=", 0)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (engines, scaling, memory, start_up)}
+    goals = [goal for name in sys.argv[1:] or parts for goal in parts[name]()]
+    rows = [
+        (
+            what,
+            measured,
+            f"{sign} {goal:.3g}",
+            "met" if (measured >= goal if sign == ">=" else measured <= goal) else "MISSED",
+        )
+        for what, measured, sign, goal in goals
+    ]
+    print_table(("", "measured", "goal", ""), rows)
+
+
+if __name__ == "__main__":
+    main()
