@@ -1,7 +1,4 @@
-"""The source-routed policies. UCNC picks a tree each slot from virtual queues; EDSPA keeps one.
-
-Packets carry their route and wait in one queue per link or processor.
-"""
+"""Source routing: packets carry their tree, and wait in one queue per link or processor."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -18,11 +15,12 @@ from gdcnc.nodes.ledger import Ledger, hash_weights
 from gdcnc.nodes.policies import power, routes
 from gdcnc.nodes.policies.interface import Policy
 from gdcnc.nodes.policies.relay import Hops, Relay
-from gdcnc.nodes.policies.router import DOWN, IDLE, Router, ServiceMap
+from gdcnc.nodes.policies.router import Router, ServiceMap
 from gdcnc.nodes.policies.routes import Route
 from gdcnc.nodes.tracking import RangeQueue, Ranges, Stretch, Tracker, stretches
 
-_ROUNDING = 1e-6
+ROUNDING = 1e-6
+"""Keeps a whole number that floats miss by a hair from being rounded away."""
 
 
 class RoutingBriefing(NamedTuple):
@@ -93,7 +91,7 @@ class SourceRouting(Policy):
         tree = self._routers[service].choose()
         if self.adapts:
             for resource, load_per_tick in tree.load_per_tick.items():
-                self.relay.add_load(resource, ceil(parcel.ticks * load_per_tick - _ROUNDING))
+                self.relay.add_load(resource, ceil(parcel.ticks * load_per_tick - ROUNDING))
         if self.explains:
             fields = {
                 "service": self.briefing.services[service].name,
@@ -130,7 +128,7 @@ class SourceRouting(Policy):
                 capacity_ticks = int(self.radio_rates.get(resource, 0.0) / packets_per_tick)
             else:
                 capacity_ticks = given.capacity_ticks[parcel.layer]
-            ticks = min(parcel.ticks, int(share * capacity_ticks + _ROUNDING))
+            ticks = min(parcel.ticks, int(share * capacity_ticks + ROUNDING))
             if ticks <= 0:
                 break
             share -= ticks / capacity_ticks
@@ -227,46 +225,3 @@ class SourceRouting(Policy):
             "backlog": round(self._backlogs[resource] / TICKS_PER_PACKET, 3),
             "virtual": self.virtual[resource],
         }
-
-
-class Ucnc(SourceRouting):
-    adapts = True
-    state_goes_both_ways = True
-
-    def __init__(self, briefing: Briefing, ledger: Ledger, tracker: Tracker | None) -> None:
-        super().__init__(briefing, ledger, tracker)
-        self._linked = {link.peer for link in self.resources[:-1]}
-
-    def announce(self, peers: Sequence[int]) -> Sequence[Message]:
-        messages = []
-        for peer in peers:
-            reports = self.relay.reports_for(peer)
-            # Loads ride on DATA, which reaches a neighbour sooner. Against a one-way link there is none.
-            loads = () if peer in self._linked else self.relay.loads_for(peer)
-            messages.append(Message(reports, loads) if reports or loads else EMPTY)
-        return messages
-
-    def decide(self, slot: int) -> Mapping[int, Message]:
-        data = dict(super().decide(slot))
-        for index in range(self.processor):
-            peer = self.resources[index].peer
-            if self._is_up(index, wired=True) and (loads := self.relay.loads_for(peer)):
-                data[peer] = data.get(peer, EMPTY)._replace(loads=loads)
-        return data
-
-    def _is_up(self, index: int, wired: bool) -> bool:
-        """A radio link is up while in range; any other, if `wired`."""
-        return bool(self.fading[index - self.first_radio]) if self.resources[index].is_radio else wired
-
-    def close_slot(self) -> tuple[int, int]:
-        relay, first = self.relay, self.given.first_resource
-        if first in relay.reports:  # Otherwise no source can reach this node.
-            for index, resource in enumerate(self.resources):
-                if backlog := self.virtual[index] + relay.own_loads.pop(first + index, 0):
-                    capacity = self.radio_rates.get(index, resource.capacity)
-                    unit = self.given.load_per_ghz if index == self.processor else TICKS_PER_PACKET
-                    backlog = self.virtual[index] = max(backlog - int(capacity * unit + _ROUNDING), 0)
-                relay.learn(
-                    first + index, IDLE + backlog if self._is_up(index, resource.capacity > 0) else DOWN
-                )
-        return super().close_slot()

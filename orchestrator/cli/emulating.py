@@ -46,7 +46,7 @@ def run(
     plan = settings.plan(given.loaded())
     driver = settings.driver(plan)
     print_notes(plan.notes)
-    _run_and_show(SavedRun(plan, engine, out, overwrite), driver, as_json)
+    _run_and_show(SavedRun(plan, engine, out, overwrite, not options.no_report), driver, as_json)
 
 
 def orchestrate(
@@ -68,7 +68,7 @@ def orchestrate(
     host, port = _address("--listen", listen)
     listener = server.listen(host, port, read_token(), trusted_network, options.join_timeout)
     with listener.bound:
-        saved = SavedRun(plan, "udp", out, overwrite)
+        saved = SavedRun(plan, "udp", out, overwrite, not options.no_report)
         print_notes(plan.notes)
         print(
             f"waiting for {len(plan.scenario.nodes)} nodes on {host}:{listener.port}",

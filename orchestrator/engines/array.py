@@ -1,5 +1,6 @@
 """The array engine: a plan laid out for the compiled loop, and its results as the nodes' windows."""
 
+import asyncio
 from collections import deque
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -7,6 +8,7 @@ from itertools import chain
 
 import numpy as np
 
+from gdcnc.channel.clock import VirtualLoop
 from gdcnc.nodes.briefing import BATCH_SLOTS
 from gdcnc.nodes.ledger import HASH_MULTIPLIER, Window, hash_weights
 from gdcnc.nodes.log import NodeLog
@@ -14,17 +16,22 @@ from gdcnc.nodes.policies.decision import THRESHOLD
 from gdcnc.nodes.policies.explaining import Explainer
 from gdcnc.nodes.policies.queues import deliveries, pending_of
 from gdcnc.orchestrator.engines.kernel import Places, State, Tables, run_slots
+from gdcnc.orchestrator.engines.loops import drive
 from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.results.collector import Collector
 
 
 def run_array(collector: Collector) -> None:
+    tables = _tables(collector.plan)
+    state = _state(collector.plan, tables)
+    run_slots(tables, state, np.zeros((0, 1), np.int64), np.zeros((0, 1)))  # Compiles, or loads the cache.
+    drive(_run(collector, tables, state), VirtualLoop)
+
+
+async def _run(collector: Collector, tables: Tables, state: State) -> None:
     plan, schedule = collector.plan, collector.schedule
-    tables = _tables(plan)
-    state = _state(plan, tables)
     reporter = _Reporter(collector, tables, state)
     changes = deque(sorted((change, arc.tail) for arc in plan.fabric.arcs for change in arc.changes))
-    run_slots(tables, state, np.zeros((0, 1), np.int64), np.zeros((0, 1)))  # Compiles, or loads the cache.
     collector.start_clock()
     slot = 0
     for inputs in plan.inputs():
@@ -43,6 +50,7 @@ def run_array(collector: Collector) -> None:
             slot = end
             if slot == window_end:
                 reporter.report(slot)
+            await asyncio.sleep(0)  # Ctrl-C lands here, and never inside a half-counted window.
 
 
 def _sliced(rows: Iterable[Sequence[int]]) -> tuple[Places, Places]:

@@ -67,7 +67,7 @@ class Settings:
                 raise InputError(f"--{name.replace('_', '-')}: {value!r} is not between {low:g} and {high:g}")
 
     def plan(self, scenario: Scenario) -> Plan:
-        seed = scenario.document.run.seed if self.fault_seed is None else self.fault_seed
+        seed = scenario.document.run.seed if self.fault_seed is None else self.fault_seed % 2**63
         faults = Faults(self.loss, self.duplicate, self.reorder, self.delay_ms, self.jitter_ms, seed)
         plan = Plan(scenario, Options(self.log_level, self.track, self.record, self.timeout, faults))
         if self.engine == "array":

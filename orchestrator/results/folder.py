@@ -14,6 +14,7 @@ from typing import Any
 
 import tomli_w
 
+from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError, nearest
 from gdcnc.orchestrator.formats.text import canonical
 from gdcnc.orchestrator.scenario.names import safe_names
@@ -72,10 +73,15 @@ class RunWriter:
         self._files = safe_names([node["name"] for node in document["nodes"]])
         self._has_header = False
         self._ended = threading.Event()
+        scenario = tomli_w.dumps(document).encode()
+        if len(scenario) > limits.FILE_BYTES:
+            raise InputError(
+                "with its traces written in, the scenario is too large to open again; shorten them"
+            )
         with writing_to(path):
             self._clear(overwrite)
             (path / "logs").mkdir(parents=True)  # Of two runs that race for one folder, one fails here.
-            (path / "scenario.toml").write_text(tomli_w.dumps(document), "utf-8")
+            (path / "scenario.toml").write_bytes(scenario)
             (path / "metrics.csv").touch()
             (path / _PULSE).touch()
             for name in self._files:

@@ -66,4 +66,4 @@ def _backlog(summary: Summary) -> str:
         return f"{text}: " + (
             "the load is right at capacity" if at_limit else "queues are still filling; run more slots"
         )
-    return f"{text}: gdcnc search finds the largest load that is carried"
+    return f"{text}: either overload, or queues still filling; a longer run tells which"

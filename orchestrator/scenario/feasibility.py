@@ -42,8 +42,6 @@ def _check_settings(scenario: Scenario) -> None:
         raise InputError(f"control.trees: the limit is {limits.TREES}")
     if document.wireless.shadowing_db > _MOST_SHADOWING_DB:
         raise InputError(f"wireless.shadowing_db: the limit is {_MOST_SHADOWING_DB}")
-    if len(scenario.nodes) > limits.NODES:
-        raise InputError(f"the limit is {limits.NODES:,} nodes")
     if document.control.cluster_by == "position" and any(node.position is None for node in scenario.nodes):
         raise InputError('control.cluster_by: "position" needs one for every node; use "capacity"')
     if late := sum(event.slot >= slots for event in document.events):

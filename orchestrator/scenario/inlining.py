@@ -15,6 +15,7 @@ from gdcnc.orchestrator.scenario.document import (
     ServiceTable,
     TopologyTable,
 )
+from gdcnc.orchestrator.scenario.parsing import to_document
 
 ARRIVAL_PROCESSES = ("poisson", "constant", "onoff")
 
@@ -22,7 +23,8 @@ ARRIVAL_PROCESSES = ("poisson", "constant", "onoff")
 def inline_files(document: Document, folder: Path, notes: list[str]) -> Document:
     """A document that stands alone: no `[topology]`, and traces as rate events."""
     if document.topology is not None:
-        document = _inline_topology(document, document.topology, folder, notes)
+        # Checked again as a whole, so that the run folder's copy is sure to open.
+        document = to_document(_inline_topology(document, document.topology, folder, notes).as_written())
     services, events = [], list(document.events)
     for place, service in enumerate(document.services):
         if service.arrivals not in ARRIVAL_PROCESSES:

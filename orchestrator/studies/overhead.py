@@ -20,7 +20,8 @@ _ALGORITHMS = ("edspa", "gdcnc", "gdcnc-r", "egdcnc", "guided", "ucnc")
 _VARIANTS = [(algorithm, state) for algorithm in _ALGORITHMS for state in ("changes", "everything")]
 # A whole table has one size whatever the bias, and EDSPA has none.
 _SCALING_VARIANTS = [each for each in _VARIANTS if each[1] == "changes" or each[0] in ("gdcnc", "ucnc")]
-_SCALING_SLOTS = 2000
+_SCALING_SLOTS = 1000
+_LARGE_NODES, _LARGE_SLOTS = 100, 500
 _BASE_NODES = 25
 
 
@@ -127,7 +128,7 @@ def scale(
 
 def _generated(point: Row, variant: tuple[str, str], settings: Mapping[str, Any]) -> Scenario:
     against, value = point["against"], point["value"]
-    chosen = {"slots": _SCALING_SLOTS, **settings, "algorithm": variant[0], "control.state": variant[1]}
+    chosen = {**settings, "algorithm": variant[0], "control.state": variant[1]}
     shape = {"nodes": _BASE_NODES, "seed": load(wired("grid", 4), settings).document.run.seed}
     if against == "load":
         chosen["load"] = value
@@ -135,7 +136,8 @@ def _generated(point: Row, variant: tuple[str, str], settings: Mapping[str, Any]
         raise InputError(f"--values: {value!r} is not a size from 5 to 10000, or a count from 1 to 20")
     else:
         shape[AXES[against].label] = value
-    return load(wired(point["family"], **shape), chosen)
+    slots = _LARGE_SLOTS if shape["nodes"] > _LARGE_NODES else _SCALING_SLOTS
+    return load(wired(point["family"], **shape), {"slots": slots} | chosen)
 
 
 def _scaling(against: str, family: str, rows: list[Row]) -> dict[str, Any]:

@@ -12,14 +12,16 @@ from typing import Any
 
 from gdcnc.orchestrator.engines.runner import Settings, measure
 from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.plan.algorithms import algorithm_named
 from gdcnc.orchestrator.results.collector import Collector, Observer, StopRun
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.jobs import fastest_engine
 from gdcnc.orchestrator.studies.workers import Progress
 
-FIRST_SLOTS = {"array": 20_000, "sim": 2_000}
+_FIRST_SLOTS = {"array": 20_000, "sim": 2_000}
 _DOUBLINGS = 4
+_DOUBLINGS_SOURCE_ROUTED = 1  # It builds no gradient of queues, so it has little to fill.
 _SHORTFALL = 0.01
 _SHRINKING = 0.85
 _NOTHING_YET = 0.98
@@ -68,8 +70,10 @@ def largest_load(
             f"{scenario.origin.label}: a search needs steady rates above 0, with no events or trace"
         )
     engine = fastest_engine(scenario)
-    half = max((slots or FIRST_SLOTS[engine]) // 2, 1)
-    length = {"V": 0, "slots": half * 2 ** (_DOUBLINGS + 1), "run.warmup": 0, "run.window": half}
+    is_source_routed = algorithm_named(scenario.document.control.algorithm).is_source_routed
+    doublings = _DOUBLINGS_SOURCE_ROUTED if is_source_routed else _DOUBLINGS
+    half = max((slots or _FIRST_SLOTS[engine]) // 2, 1)
+    length = {"V": 0, "slots": half * 2 ** (doublings + 1), "run.warmup": 0, "run.window": half}
     probes: list[dict[str, Any]] = []
     trying, delivered, passed, failed = float(scenario.document.run.load) or 1.0, 0.0, 0.0, math.inf
     while failed > passed * _PRECISION and len(probes) < _MOST_PROBES:

@@ -86,9 +86,7 @@ def test_any_name_gets_a_safe_and_distinct_file():
 
 
 def test_any_name_stays_itself_in_a_run(command):
-    raw = network(
-        list(pairwise(AWKWARD)), [{"sources": {AWKWARD[0]: 1}, "destinations": AWKWARD[1:3]}]
-    )
+    raw = network(list(pairwise(AWKWARD)), [{"sources": {AWKWARD[0]: 1}, "destinations": AWKWARD[1:3]}])
     summary = gdcnc.run(raw, slots=5, out="run", report=False)
     assert [each["name"] for each in summary["services"]["s0"]["destinations"]] == ["..", "a b"]
     for name in AWKWARD:
