@@ -51,6 +51,12 @@ def _check_settings(scenario: Scenario) -> None:
 def _check_reach(
     scenario: Scenario, service: Service, place: str, ahead: list[list[int]], processors: set[int]
 ) -> None:
+    for at, function in enumerate(service.functions):
+        if len(function.hosts) < len(scenario.nodes) and (idle := function.hosts - processors):
+            name = scenario.nodes[min(idle)].name
+            scenario.notes.append(
+                f"{place}.functions[{at}]: the host {name!r} has no cpu, so it runs nothing"
+            )
     for source in service.sources:
         name = scenario.nodes[source.node].name
         reached = _spread({source.node}, ahead)

@@ -95,3 +95,11 @@ def test_any_name_stays_itself_in_a_run(command):
             .split(maxsplit=1)[1]
             .startswith(name)
         )
+
+
+def test_a_named_host_with_no_processor_is_noted():
+    raw = line(3, functions=[{"workload": 1, "hosts": [0, 1]}])
+    raw["nodes"][0]["cpu"] = 9
+    assert gdcnc.load(raw).notes == [
+        "services[0] (s0).functions[0]: the host '1' has no cpu, so it runs nothing"
+    ]
