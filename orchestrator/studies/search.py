@@ -75,8 +75,8 @@ def largest_load(
     half = max((slots or _FIRST_SLOTS[engine]) // 2, 1)
     length = {"V": 0, "slots": half * 2 ** (doublings + 1), "run.warmup": 0, "run.window": half}
     probes: list[dict[str, Any]] = []
-    trying, delivered, passed, failed = float(scenario.document.run.load) or 1.0, 0.0, 0.0, math.inf
-    while failed > passed * _PRECISION and len(probes) < _MOST_PROBES:
+    trying: float | None = float(scenario.document.run.load) or 1.0
+    while trying and len(probes) < _MOST_PROBES:
         probe = _Probe(2 * half)
         with suppress(StopRun):
             measure(load(scenario, {**length, "load": trying}), Settings(engine, log_level="error"), [probe])
@@ -84,20 +84,40 @@ def largest_load(
         probes.append(
             {"load": trying, "slots": probe.slots, "shortfall": probe.shortfall, "carried": is_carried}
         )
-        delivered = max(delivered, trying * (1 - probe.shortfall))
-        passed, failed = max(delivered, trying if is_carried else passed), failed if is_carried else trying
-        trying = _next_load(passed, failed, is_near=not is_carried and probe.shortfall < _NEAR)
+        trying = next_load(probes)
         if progress:
             progress(len(probes), max(len(probes), 8))
     return {
         "algorithm": scenario.document.control.algorithm,
-        "max_load": delivered,
-        "overloaded_at": failed if failed < math.inf else None,
+        "max_load": _delivered(probes),
+        "overloaded_at": min(_bracket(probes)[1], default=None),
         "probes": probes,
     }
 
 
-def _next_load(passed: float, failed: float, is_near: bool) -> float:
-    load = 2 * passed if failed == math.inf else math.sqrt(max(passed, failed / 16) * failed)
-    # Slight overload delivers almost the limit, and probes this close are long: try to end at once.
-    return float(f"{min(load, passed * (_PRECISION - 0.001)) if is_near else load:.5g}")
+def _delivered(probes: list[dict[str, Any]]) -> float:
+    return float(max(each["load"] * (1 - each["shortfall"]) for each in probes))
+
+
+def _bracket(probes: list[dict[str, Any]]) -> tuple[float, list[float]]:
+    """The most that is known to be carried, and the failures that it does not refute."""
+    passed = max([_delivered(probes), *(each["load"] for each in probes if each["carried"])])
+    return passed, [each["load"] for each in probes if not each["carried"] and each["load"] > passed]
+
+
+def next_load(probes: list[dict[str, Any]]) -> float | None:
+    """None once the limit is known."""
+    passed, failures = _bracket(probes)
+    if not failures:
+        load = 2 * passed
+    elif (failed := min(failures)) > passed * _PRECISION:
+        load = math.sqrt(max(passed, failed / 16) * failed)
+        if _SHORTFALL < probes[-1]["shortfall"] < _NEAR:
+            # Slight overload delivers almost the limit, and probes this close are long: try to end at once.
+            load = min(load, passed * (_PRECISION - 0.001))
+    elif not any(1.03 < each / passed < 1.2 for each in failures):
+        # A pause in filling can pass for slight overload. A true limit also holds against a tenth more.
+        load = 1.1 * passed
+    else:
+        return None
+    return float(f"{load:.5g}")

@@ -2,7 +2,7 @@ import pytest
 from scenarios import line, random_scenario
 
 import gdcnc
-from gdcnc.orchestrator.studies.search import largest_load
+from gdcnc.orchestrator.studies.search import largest_load, next_load
 
 
 @pytest.mark.parametrize(
@@ -29,3 +29,14 @@ def test_queues_that_are_still_filling_are_not_taken_for_overload():
 def test_events_are_refused():
     with pytest.raises(gdcnc.InputError, match="steady rates"):
         largest_load(gdcnc.load("detour"))
+
+
+def test_a_slight_shortfall_alone_does_not_end_the_search():
+    # The first probe's queues paused in filling. The true limit is far higher.
+    def probe(load, shortfall):
+        return {"load": load, "shortfall": shortfall, "carried": shortfall <= 0.01}
+
+    probes = [probe(2, 0.024)]
+    while load := next_load(probes):
+        probes.append(probe(load, max(0, 1 - 3.3 / load)))
+    assert max(each["load"] * (1 - each["shortfall"]) for each in probes) == pytest.approx(3.3)
