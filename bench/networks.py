@@ -8,7 +8,7 @@ _CHORDS = [(0, 5), (1, 9), (2, 13), (3, 7), (4, 11), (6, 15), (8, 12), (10, 16),
 
 
 def backbone() -> dict[str, Any]:
-    """17 nodes, 26 links, and two services with three destinations each, at about 60% of capacity."""
+    """17 nodes, 26 links, and two services with three destinations each, at 70% of capacity."""
     ends = [(node, (node + 1) % 17) for node in range(17)] + _CHORDS
     return {
         "name": "backbone",
