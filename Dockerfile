@@ -15,8 +15,8 @@ RUN python3 -m pip install --quiet --no-deps /source \
     && gdcnc run fork --engine udp --slots 4 --out /source/check > /dev/null \
     && rm -r /source \
     && chmod -R a+rwX /tmp \
-    && install -d -o 1000 -g 1000 /work
+    && install -d -o 1000 -g 1000 /gdcnc
 
-WORKDIR /work
+WORKDIR /gdcnc
 USER 1000:1000
 ENTRYPOINT ["gdcnc"]

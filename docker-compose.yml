@@ -60,12 +60,12 @@ services:
       - sh
       - -c
       - exec setpriv --reuid=$$(stat -c %u "$$0") --regid=$$(stat -c %g "$$0") --clear-groups gdcnc "$$@"
-      - "/work/runs"
+      - "/gdcnc/runs"
     command: ["orchestrate", "abilene", "--listen=0.0.0.0:7410", "--trusted-network"]
     # Compose then stops it first, and it stops the nodes in order.
     depends_on: ["seattle", "sunnyvale", "los-angeles", "denver", "kansas-city", "houston", "chicago", "indianapolis", "atlanta", "washington", "new-york"]
     volumes:
       - type: bind
         source: "./runs"
-        target: "/work/runs"
+        target: "/gdcnc/runs"
         read_only: false

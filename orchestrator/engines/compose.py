@@ -18,7 +18,7 @@ from gdcnc.orchestrator.scenario.network import Scenario
 
 _PORT = 7410
 _START_S = 3
-_WORK = PurePosixPath("/work")
+_WORK = PurePosixPath("/gdcnc")
 _SCENARIO = "/scenario.toml"
 _HEADER = "# Written by `gdcnc compose`. Start it with `docker compose up --build`.\n"
 _CODE = Path(__file__).resolve().parents[2]
@@ -42,9 +42,9 @@ RUN python3 -m pip install --quiet --no-deps /source \
     && gdcnc run fork --engine udp --slots 4 --out /source/check > /dev/null \
     && rm -r /source \
     && chmod -R a+rwX /tmp \
-    && install -d -o 1000 -g 1000 /work
+    && install -d -o 1000 -g 1000 /gdcnc
 
-WORKDIR /work
+WORKDIR /gdcnc
 USER 1000:1000
 ENTRYPOINT ["gdcnc"]
 """

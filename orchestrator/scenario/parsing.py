@@ -1,5 +1,6 @@
 """From TOML text and `key=value` settings to a Document, with errors that name the place."""
 
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from typing import Any, get_args
@@ -10,6 +11,8 @@ from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError, nearest
 from gdcnc.orchestrator.scenario.document import FORMAT, Document, Table
 
+# tomllib needs memory in the square of a dotted key's length, so such a key must not reach it.
+_ENDLESS_KEY = re.compile(r"(?<![^\n,{])(?:[^.\n,{#]++\.){1000}")
 _PLAIN_WORDS = {
     "missing": "is missing",
     "model_type": "must be a table",
@@ -23,6 +26,8 @@ _PLAIN_WORDS = {
 
 def parse_toml(text: str) -> dict[str, Any]:
     too_deep = InputError(f"lists or tables are nested over {limits.NESTING} deep")
+    if _ENDLESS_KEY.search(text):
+        raise too_deep
     try:
         raw = tomllib.loads(text)
     except ValueError as error:

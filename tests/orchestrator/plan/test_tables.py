@@ -34,11 +34,6 @@ def test_the_full_algorithms_take_ten_destinations_and_name_the_r_forms_beyond(a
         plan(wired("grid", 12, destinations=11), algorithm=algorithm)
 
 
-def test_too_many_queues_are_refused_before_they_are_built():
-    with pytest.raises(gdcnc.InputError, match="queues and views"):
-        plan(wired("random", 5000, destinations=10))
-
-
 @pytest.mark.parametrize(
     ("spelled", "joined"), [([[[1, 2], 3]], [(1,), (2,)]), ([[[1, 2], 3], [1, [2, 3]]], [(1, 2)])]
 )

@@ -55,7 +55,7 @@ def test_options_reach_the_containers(composed, tmp_path):
     services = yaml.safe_load(text)["services"]
     assert {*options, "fork", "--out=some/where"} <= set(services["orchestrator"]["command"])
     assert services["m"]["command"][-1] == "--join-timeout=21"
-    assert _mounts(text) == {"/work/some/where": tmp_path / "some" / "where"}
+    assert _mounts(text) == {"/gdcnc/some/where": tmp_path / "some" / "where"}
     assert (tmp_path / "some" / "where").is_dir()
 
 
