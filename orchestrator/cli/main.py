@@ -1,5 +1,6 @@
 """The command's entry point, and its exit codes."""
 
+import codecs
 import io
 import os
 import signal
@@ -55,12 +56,20 @@ def _root(
     pass
 
 
+def _escape(error: UnicodeError) -> tuple[str, int]:
+    """What the locale cannot print becomes an escape that TOML and YAML read back as the same text."""
+    assert isinstance(error, UnicodeEncodeError)
+    points = map(ord, error.object[error.start : error.end])
+    return "".join(f"\\u{each:04x}" if each < 2**16 else f"\\U{each:08x}" for each in points), error.end
+
+
 def main() -> None:
     # A background shell job starts with Ctrl-C ignored, and `docker stop` sends SIGTERM.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+        codecs.register_error("gdcnc.escape", _escape)
+        sys.stdout.reconfigure(errors="gdcnc.escape")
     try:
         if sys.argv[1:2] == ["node"]:
             emulating.node()  # It parses its own options; `app` only lists it.

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -46,3 +47,12 @@ def test_the_python_api_is_small():
 async def test_the_api_works_inside_a_running_loop_as_in_a_notebook(engine):
     summary = gdcnc.run(gdcnc.load("fork", slots=30), engine=engine, timeout=60)
     assert summary["services"]["stream"]["arrived"] == 60
+
+
+def test_a_scenario_printed_in_an_ascii_locale_keeps_its_names(tmp_path):
+    (tmp_path / "links.csv").write_text("from,to\nZürich,東京\n", "utf-8")
+    init = [sys.executable, "-m", "gdcnc", "init", tmp_path / "links.csv"]
+    printed = subprocess.check_output(init, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    (tmp_path / "mine.toml").write_bytes(printed)
+    service = gdcnc.load(tmp_path / "mine.toml").document.services[0]
+    assert {*service.sources, *service.destinations} == {"Zürich", "東京"}

@@ -3,7 +3,7 @@
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scenarios import ALGORITHMS, BACKPRESSURE, random_scenario, restless_radio, run
+from scenarios import ALGORITHMS, BACKPRESSURE, line, random_scenario, restless_radio, run
 
 MEANS = ("delay_ms", "cost", "scheduled_cost", "delivered_share")
 STORM = {"loss": 0.3, "duplicate": 0.2, "reorder": 0.3, "delay_ms": 2, "jitter_ms": 10}
@@ -85,3 +85,25 @@ def test_delay_alone_runs_on_the_virtual_clock():
         run("fork", slots=20, how={"delay_ms": 300_000, "timeout": 3000})["digest"]
         == run("fork", slots=20)["digest"]
     )
+
+
+ODD_NETWORKS = {
+    "one node": {
+        "nodes": [{"name": "a", "cpu": 1}],
+        "services": [
+            {"name": "s", "sources": {"a": 1}, "destinations": ["a"], "functions": [{"workload": 0.1}]}
+        ],
+    },
+    "no traffic": line(3, rate=0),
+    "delivered on arrival": line(2, destinations=[0]),
+    "a node with no link": line(2) | {"nodes": [{"name": name} for name in (0, 1, 2)]},
+    "no wires": restless_radio() | {"links": []},
+}
+
+
+@pytest.mark.parametrize("name", ODD_NETWORKS)
+def test_odd_networks_run_alike(name):
+    for algorithm in ("egdcnc", "guided-r"):
+        values = {"algorithm": algorithm, "slots": 30}
+        assert_same(run(ODD_NETWORKS[name], **values), run(ODD_NETWORKS[name], "array", **values))
+    assert run(ODD_NETWORKS[name], algorithm="ucnc", slots=30, how={"track": True})["slots_done"] == 30
