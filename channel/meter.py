@@ -10,6 +10,8 @@ STATE, ROUTE, DATA, BARRIER, RETRANSMIT, BIAS = range(0, len(CLASSES) * len(MEAS
 ENTRIES, BYTES = 1, 2
 CONTROL = STATE, ROUTE, BIAS
 """The classes that an algorithm is charged with."""
+LONG_TURNS = 2**16
+"""From here on, a message's turn takes five bytes in place of three."""
 
 
 class Meter:
@@ -38,6 +40,11 @@ class Meter:
             kind = ROUTE if loads else BIAS if type(message) is BiasMessage else BARRIER
         row[kind] += 1
         row[kind + BYTES] += size
+
+    def count_late(self, peer: int, kind: int, message: Message, size: int) -> None:
+        """The barrier pays for a long turn, or an algorithm would seem dearer for being measured late."""
+        self.count(peer, kind, message, size - 2)
+        self._rows[peer][BARRIER + BYTES] += 2
 
     def count_framing(self, peer: int, size: int, extra_datagram: bool) -> None:
         """A datagram's header and tag. They belong to the emulation, as the barrier does."""

@@ -242,7 +242,9 @@ class Node:
     def _send(
         self, send: Send, turn: int, kind: int, peers: Sequence[int], messages: Sequence[Message]
     ) -> None:
-        count = self._meter.count
+        count = self._meter.count if turn < meter.LONG_TURNS else self._meter.count_late
+        if codec := self.policy.codec:
+            messages = list(map(codec.shorten, peers, messages))
         last, encoded = None, b""
         for peer, message in zip(peers, messages):
             if message is not last:
@@ -251,11 +253,12 @@ class Node:
             send(peer, encoded)
 
     def _take_in(self, turn: int, peers: Sequence[int], received: Sequence[bytes], apply: Apply) -> None:
+        codec = self.policy.codec
         for peer, encoded in zip(peers, received):
             try:
                 message = decode(turn, encoded)
                 if message is not EMPTY:
-                    apply(peer, message)
+                    apply(peer, codec.expand(peer, message) if codec else message)
             except PeerError as error:
                 raise PeerError(str(error), peer) from None
 

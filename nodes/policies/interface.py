@@ -11,7 +11,19 @@ from gdcnc.nodes.ledger import Cargo, Ledger, Stretch
 from gdcnc.nodes.tracking import Ranges, Tracker
 
 
+class Codec(ABC):
+    """Rewrites each message just as it crosses a link, in the order in which they do."""
+
+    @abstractmethod
+    def shorten(self, peer: int, message: Message) -> Message: ...
+
+    @abstractmethod
+    def expand(self, peer: int, message: Message) -> Message:
+        """Raises PeerError."""
+
+
 class Policy(ABC):
+    codec: Codec | None = None
     state_goes_both_ways: ClassVar[bool] = False
     """STATE always goes against a link. True sends it along one-way links too."""
 

@@ -9,7 +9,7 @@ import networkx as nx
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET, Update
 from gdcnc.nodes.policies.routing.chooser import DOWN, IDLE, Edge, ServiceMap
-from gdcnc.nodes.policies.routing.forwarding import ROUNDING, RoutingBriefing
+from gdcnc.nodes.policies.routing.forwarding import FULL_ROUTES, NAMED_ROUTES, ROUNDING, RoutingBriefing
 from gdcnc.nodes.policies.routing.relay import Hops
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.plan.control_trees import ControlTrees, control_graph
@@ -48,7 +48,9 @@ class SourceMaps:
             next_hops = {owner: (-1, set()) for owner in range(len(self._maps))}
         tolerances = [self._tolerance_of(arc) for arc in self._fabric.owned[node]] if self._tolerance else ()
         table = self._table(next_hops)
-        return RoutingBriefing(self._first[node], self._load_per_ghz, table, self._maps[node], tolerances)
+        encoding = FULL_ROUTES if self._fabric.scenario.document.control.routes == "full" else NAMED_ROUTES
+        first = self._first[node]
+        return RoutingBriefing(first, self._load_per_ghz, table, self._maps[node], tolerances, encoding)
 
     def updates(self, node: int) -> tuple[Update, ...]:
         return tuple(Update(slot, self._table(trees.hops[node])) for slot, trees in self.rebuilt.items())

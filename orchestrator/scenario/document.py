@@ -178,6 +178,7 @@ class ControlTable(Table):
     cluster_by: Literal["position", "capacity", "cost"] | None = None
     normalize: StrictBool = False
     state: Literal["changes", "everything"] = "changes"
+    routes: Literal["named", "full"] | None = None
 
 
 class RunTable(Table):

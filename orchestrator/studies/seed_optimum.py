@@ -20,7 +20,8 @@ def optimum_job(scenario: Scenario) -> Job:
     choices = algorithm_named(document["control"]["algorithm"]).choices
     plainest = next(name for name, each in ALGORITHMS.items() if each.choices == choices)
     document["control"] |= {"algorithm": plainest, "V": 0, "eta": 0, "normalize": False, "state": "changes"}
-    document["control"].pop("tolerance", None)
+    for key in ("tolerance", "routes"):
+        document["control"].pop(key, None)
     draws_trees = any(len(each.destinations) > 2 and not each.trees for each in scenario.services)
     if not (choices == "trees" and draws_trees):
         document["run"]["seed"] = 1

@@ -17,11 +17,13 @@ from gdcnc.nodes.policies.routing import tokens
 from gdcnc.nodes.policies.routing.chooser import ServiceMap, TreeChooser
 from gdcnc.nodes.policies.routing.parcel import Parcel
 from gdcnc.nodes.policies.routing.relay import Hops, Relay
+from gdcnc.nodes.policies.routing.shorthand import Shorthand
 from gdcnc.nodes.policies.routing.tokens import Route
 from gdcnc.nodes.tracking import RangeQueue, Ranges, Tracker, stretches
 
 ROUNDING = 1e-6
 """Keeps a whole number that floats miss by a hair from being rounded away."""
+FULL_ROUTES, NAMED_ROUTES = 1, 2
 
 
 class RoutingBriefing(NamedTuple):
@@ -33,6 +35,8 @@ class RoutingBriefing(NamedTuple):
     """For each service that starts here. Only a source is given the graph."""
     tolerances: Sequence[int] = ()
     """For each of the node's resources, in units of load; empty if all are 0."""
+    encoding: int = FULL_ROUTES
+    """A released tape has none."""
 
 
 class SourceRouting(Policy):
@@ -56,6 +60,11 @@ class SourceRouting(Policy):
         self._hash_weights = hash_weights(2 * len(self.resources) + 1)
         self._slot = 0
         self.radio_rates: dict[int, float] = {}
+        self._shorthand = Shorthand(self.adapts)
+        self.codec = self._shorthand if given.encoding == NAMED_ROUTES else None
+
+    def neighbour_returned(self, peer: int) -> None:
+        self._shorthand.forget(peer)
 
     def announce(self, peers: Sequence[int]) -> Sequence[Message]:
         return [EMPTY] * len(peers)
@@ -214,15 +223,17 @@ class SourceRouting(Policy):
 
     def dump_queues(self) -> Any:
         waiting = [[entry[3].dump() for entry in sorted(each)] for each in self._waiting]
-        return self._slot, self.virtual, waiting, [each.dump() for each in self._fresh], self.relay.dump()
+        fresh = [each.dump() for each in self._fresh]
+        return self._slot, self.virtual, waiting, fresh, self.relay.dump(), self._shorthand.dump()
 
     def load_queues(self, dumped: Any) -> None:
-        self._slot, self.virtual[:], waiting, fresh, relay = dumped
+        self._slot, self.virtual[:], waiting, fresh, relay, names = dumped
         for resource, parcels in enumerate(waiting):
             for parcel in parcels:
                 self._queue(resource, Parcel.loaded(parcel))
         self._fresh = list(map(Parcel.loaded, fresh))
         self.relay.load(relay)
+        self._shorthand.load(names)
 
     def _parcels(self) -> list[Parcel]:
         return self._fresh + [entry[3] for waiting in self._waiting for entry in waiting]
