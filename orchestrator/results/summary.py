@@ -23,13 +23,22 @@ def _measured_slots(collector: Collector) -> int:
     return max(collector.slot - collector.schedule.warmup, 0)
 
 
+def _measured_copies(collector: Collector) -> tuple[int, int]:
+    """Those that arrived after warm-up, and those that were delivered."""
+    copies = collector.copies_arrived
+    arrived = copies(collector.arrived) - copies(collector.arrived_in_warmup)
+    return arrived, sum(collector.delivered) - sum(collector.delivered_in_warmup)
+
+
+def is_steady(collector: Collector) -> bool:
+    arrived, delivered = _measured_copies(collector)
+    return collector.steadiness.is_steady(arrived, delivered + collector.measured["lost"])
+
+
 def summarize(collector: Collector, engine: str, status: Status, error: str | None = None) -> Summary:
     plan, measured, slots = collector.plan, collector.measured, _measured_slots(collector)
     document = plan.scenario.document
-    arrived = collector.copies_arrived(collector.arrived) - collector.copies_arrived(
-        collector.arrived_in_warmup
-    )
-    delivered = sum(collector.delivered) - sum(collector.delivered_in_warmup)
+    arrived, delivered = _measured_copies(collector)
     slot_ms, mbps_per_tick = float(document.slot_ms), float(plan.scenario.mbps_per_packet) / TICKS_PER_PACKET
     has_agents = engine != "array" or measured["metered_slots"]
     digest = sha256(b"".join(each.to_bytes(8) for each in collector.digests))
@@ -55,7 +64,7 @@ def summarize(collector: Collector, engine: str, status: Status, error: str | No
         "delivered_share": _ratio(delivered, arrived),
         "throughput_mbps": _ratio(delivered * mbps_per_tick, slots),
         "backlog_trend": "growing" if collector.trend.is_growing(slots, arrived) else "settled",
-        "steady": collector.steadiness.is_steady(arrived, delivered + measured["lost"]),
+        "steady": is_steady(collector),
         "slots_per_second": _ratio(
             max(collector.slot - collector.timed_from, 0), collector.latest_s - collector.started_s
         ),

@@ -109,10 +109,10 @@ class Settings:
         engine = self._engine(plan, listener)
         if not self.fast_forward:
             return engine
-        can_compile = fits_array(plan.scenario) and not self.track and _past_views(plan) <= limits.PAST_VIEWS
+        hurry = _run_array if can_compile(plan) and not self.track else run_sim
 
         def after_fast_forward(run: LiveRun) -> None:
-            (_run_array if can_compile else run_sim)(run, self.fast_forward)
+            hurry(run, self.fast_forward)
             engine(run)
 
         return after_fast_forward
@@ -137,6 +137,10 @@ def _run_array(run: LiveRun, until: int | None = None) -> None:
 
 def _past_views(plan: Plan) -> int:
     return max(arc.lag for arc in plan.fabric.arcs) * len(plan.scenario.nodes) * plan.queues.first[-1]
+
+
+def can_compile(plan: Plan) -> bool:
+    return fits_array(plan.scenario) and _past_views(plan) <= limits.PAST_VIEWS
 
 
 def fits_array(scenario: Scenario) -> bool:

@@ -27,3 +27,21 @@ def spread(values: Iterable[float | None]) -> Estimate:
     """The mean, the least and the greatest."""
     known = [value for value in values if value is not None]
     return Estimate(fmean(known), min(known), max(known)) if known else Estimate(None)
+
+
+def ratio_interval(ratios: Iterable[float]) -> Estimate:
+    """On the log scale, so that a ratio and its inverse say the same. With a zero among them, plain."""
+    known = list(ratios)
+    if not all(each > 0 for each in known):
+        plain = interval(known)
+        return plain._replace(low=plain.low and max(plain.low, 0))
+    return Estimate(*(None if each is None else math.exp(each) for each in interval(map(math.log, known))))
+
+
+def in_words(estimate: Estimate) -> str:
+    mean, low, high = (_short(each) for each in estimate)
+    return mean if estimate.low is None or low == high else f"{mean} ({low} to {high})"
+
+
+def _short(value: float | None) -> str:
+    return "-" if value is None else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

@@ -41,6 +41,12 @@ def overhead_columns(summary: Result) -> dict[str, Any]:
                 if isinstance(value, dict)
                 else {key: value}
             )
-    return flat | (
-        {"control_bytes": sum(flat[f"{each}_bytes"] for each in ("state", "bias", "route"))} if flat else {}
-    )
+    for unit in ("entries", "bytes") if flat else ():
+        flat[f"control_{unit}"] = sum(flat[f"{each}_{unit}"] for each in ("state", "bias", "route"))
+    return flat
+
+
+def settled_columns(summary: Result) -> dict[str, Any]:
+    """With the `slots` and `fast_forward` that give the run's digest again."""
+    lengths = {key: summary.get(key) for key in ("slots", "fast_forward")}
+    return lengths | result_columns(summary) | overhead_columns(summary)

@@ -17,6 +17,10 @@ def grouped(rows: Iterable[Row], *keys: str) -> dict[tuple[Any, ...], list[Row]]
     return groups
 
 
+def picked(rows: Iterable[Row], **where: Any) -> list[Row]:
+    return [row for row in rows if all(row.get(key) == value for key, value in where.items())]
+
+
 def write_csv(path: Path, rows: list[Row]) -> None:
     columns = list({key: None for row in rows for key in row})
     with open(path, "w", newline="", encoding="utf-8") as file:

@@ -2,15 +2,17 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any
 
-from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.errors import InputError, RunFailed
 from gdcnc.orchestrator.plan.algorithms import is_built_in
 from gdcnc.orchestrator.plan.fabric import Fabric
+from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.jobs import fastest_engine
 from gdcnc.orchestrator.studies.probe import SHORTFALL, lowest_load, probe
-from gdcnc.orchestrator.studies.workers import Progress
+from gdcnc.orchestrator.studies.workers import Job, Progress, Result
 
 Probes = list[dict[str, Any]]
 
@@ -149,15 +151,26 @@ def next_load(probes: Probes) -> float | None:
     """None once the limit is known."""
     passed, failures = _bracket(probes)
     if not failures:
-        load = 2 * passed
+        trying = 2 * passed
     elif (failed := min(failures)) > passed * _PRECISION:
-        load = math.sqrt(max(passed, failed / 16) * failed)
+        trying = math.sqrt(max(passed, failed / 16) * failed)
         if SHORTFALL < probes[-1]["shortfall"] < _NEAR:
             # Slight overload delivers almost the limit, and probes this close are long: try to end at once.
-            load = min(load, passed * (_PRECISION - 0.001))
+            trying = min(trying, passed * (_PRECISION - 0.001))
     elif not any(1.03 < each / passed < 1.2 for each in failures):
         # A pause in filling can pass for slight overload. A true limit also holds against a tenth more.
-        load = 1.1 * passed
+        trying = 1.1 * passed
     else:
         return None
-    return float(f"{load:.5g}")
+    return float(f"{trying:.5g}")
+
+
+def search_job(scenario: Scenario, slots: int | None = None) -> Job:
+    return Job(_search, scenario.document.as_written(), (slots,))
+
+
+def _search(document: Mapping[str, Any], slots: int | None) -> Result:
+    found = largest_load(load(document), slots)
+    if found["reason"]:  # Or it would drop out of a mean unseen.
+        raise RunFailed(f"the search cannot tell the largest load: {found['reason']}")
+    return {"status": "complete", **found}
