@@ -84,35 +84,42 @@ def overhead(
     against: Annotated[
         list[str] | None,
         Option(
-            metavar="WHAT", help="In place of SCENARIO: size, sources, load, destinations or all. Repeatable."
+            metavar="WHAT",
+            help="tolerance, latency, load or all; with no SCENARIO also size, sources, destinations and"
+            " networks. Repeatable.",
         ),
     ] = None,
     values: Annotated[str, Option(metavar="A,B,...", help="Other points for one --against.")] = "",
+    algorithms: Annotated[
+        str, Option(metavar="A,B,...", help="Which to compare, own policies too. [default: seven]")
+    ] = "",
+    utilization: Annotated[
+        str,
+        Option(metavar="A,B,...", help="The load, as shares of capacity. [default without SCENARIO: 0.8]"),
+    ] = "",
+    seeds: Annotated[int, Option(metavar="N", min=1, help="Runs per point, with seeds from --seed up.")] = 3,
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
-    """Measure the communication overhead of six algorithms on the same arrivals."""
+    """Compare communication overhead in steady runs on the same arrivals. --slots caps each run."""
     from gdcnc.orchestrator.scenario.loading import load
-    from gdcnc.orchestrator.studies.overhead import AXES, compare, scale
+    from gdcnc.orchestrator.studies.overhead.comparison import Design, compare
 
-    if bool(scenario) == bool(against) or (scenario and values) or overrides.algorithm:
-        raise InputError(
-            "give either a SCENARIO or --against, which makes its own networks; and no --algorithm"
-        )
-    if scenario:
-        loaded = load(scenario, overrides.settings())
-        _conduct(partial(compare, loaded), f"overhead-{loaded.name}", out, workers, as_json)
-    else:
-        named = [each.lower() for each in against or ()]
-        axes = list(AXES if named == ["all"] else dict.fromkeys(named))
-        _conduct(
-            partial(scale, axes, _values(values), overrides.settings()),
-            "overhead",
-            out,
-            workers,
-            as_json,
-            None,
-        )
+    if overrides.algorithm:
+        raise InputError("--algorithm: overhead compares several; give --algorithms A,B")
+    if not (scenario or against):
+        raise InputError("give a SCENARIO, or --against, which can make its own networks")
+    design = Design(
+        overrides.settings(),
+        [each.strip().lower() for listed in against or () for each in listed.split(",")],
+        _values(values),
+        [each.strip() for each in algorithms.split(",") if each.strip()],
+        _values(utilization),
+        seeds,
+    )
+    given = load(scenario, design.settings) if scenario else None
+    name = f"overhead-{given.name}" if given else "overhead"
+    _conduct(partial(compare, given, design), name, out, workers, as_json, None if against else 2)
 
 
 def reproduce(
@@ -122,10 +129,10 @@ def reproduce(
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run the paper's experiments, and put its figures beside ours."""
-    from gdcnc.orchestrator.studies import reproduction
+    """Run the paper's experiments, and judge each of its claims."""
+    from gdcnc.orchestrator.studies.paper import reproduction
 
-    _conduct(partial(reproduction.reproduce, 1 if quick else layouts), "reproduce", out, workers, as_json)
+    _conduct(partial(reproduction.reproduce, 1 if quick else layouts), "reproduce", out, workers, as_json, 2)
 
 
 def _conduct(
@@ -155,7 +162,7 @@ def _conduct(
         print_json(done)
     else:
         for section in done["sections"][:sections_shown]:
-            for table in section["tables"]:
+            for table in section["tables"][:1]:
                 print(section["title"], end="\n\n")
                 print_table(table["header"], table["rows"])
                 print("", *section["text"], "", sep="\n")

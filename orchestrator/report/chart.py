@@ -11,6 +11,8 @@ class Series(NamedTuple):
     y: Sequence[float | None]
     low: Sequence[float | None] = ()
     high: Sequence[float | None] = ()
+    tags: Sequence[str] = ()
+    """Words beside the points."""
 
 
 class Mark(NamedTuple):
@@ -37,7 +39,7 @@ class Chart(NamedTuple):
 
 def read_chart(figure: Mapping[str, Any]) -> Chart:
     series = [
-        Series(each["label"], each["x"], each["y"], each.get("low") or (), each.get("high") or ())
+        Series(each["label"], each["x"], each["y"], *(each.get(key) or () for key in ("low", "high", "tags")))
         for each in figure["series"]
     ]
     marks = [Mark(each["axis"], each["value"], each["label"]) for each in figure.get("marks", ())]

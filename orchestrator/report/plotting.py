@@ -1,4 +1,4 @@
-"""Drawing a chart of lines or bars."""
+"""Drawing a chart of lines, points or bars."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -41,6 +41,9 @@ def draw_chart(chart: Chart, styles: Mapping[str, SeriesStyle] | None = None) ->
         off_scale, shown = off_scale + hidden.sum(), shown + np.isfinite(points[0]).sum()
         points[0] += 0.8 * ((at + 0.5) / len(chart.series) - 0.5) * is_bars
         legend.append(_draw_series(axes, chart, series.label, points, styles[series.label]))
+        for tag, x, y in zip(series.tags, *points[:2]):
+            if tag and np.isfinite(x):
+                axes.annotate(tag, (x, y), (4, 4), textcoords="offset points", size=7.5)
     if [label for label, _ in legend] == [chart.y_label.partition(" (")[0]]:
         legend.clear()
     for (axis, value, label), dashes in zip(chart.marks, cycle(_MARK_DASHES)):
@@ -83,7 +86,9 @@ def _draw_series(
         errors = {"color": "black", "path_effects": [withStroke(linewidth=1.8, foreground="white")]}
     else:
         line = axes.plot(*points[:2], color=style.colour, linestyle=(0, style.dashes))[0]
-        if chart.warmup is None or points.shape[1] == 1:
+        if chart.kind == "points":
+            line.set(marker=style.marker, markersize=5, linestyle="none")
+        elif chart.warmup is None or points.shape[1] == 1:
             line.set(marker=style.marker, markersize=5, markevery=points.shape[1] // _MOST_MARKERS + 1)
         entry = label, line
     x, y, low, high = points[:, np.isfinite(points[2:]).any(axis=0)]

@@ -1,10 +1,13 @@
-"""Generated scenarios: grids, random graphs, and layouts of the paper's edge network."""
+"""Generated scenarios: grids, random graphs, real networks, and layouts of the paper's edge network."""
 
 import math
 from typing import Any
 
 import networkx as nx
 
+from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.formats.geography import great_circle_ms, is_on_globe
+from gdcnc.orchestrator.formats.readers import named_topology
 from gdcnc.orchestrator.plan.seeding import random_stream
 from gdcnc.orchestrator.scenario.loading import example_paths, load
 
@@ -15,7 +18,9 @@ _RATE_MBPS = 10
 _DEGREE = 4
 
 
-def wired(family: str, nodes: int, sources: int = 1, destinations: int = 3, seed: int = 1) -> Raw:
+def wired(
+    family: str, nodes: int, sources: int = 1, destinations: int = 3, seed: int = 1, latency_ms: float = 0
+) -> Raw:
     """One multicast service among nodes drawn at random. Its sources share one link's worth of traffic.
 
     A `grid` is as square as `nodes` allows. A `random` graph is connected, with four links at each node.
@@ -26,13 +31,37 @@ def wired(family: str, nodes: int, sources: int = 1, destinations: int = 3, seed
     else:
         graphs = (nx.random_regular_graph(_DEGREE, nodes, seed * 1000 + attempt) for attempt in range(1000))
         graph = next(filter(nx.is_connected, graphs))
-    drawn = [f"n{node}" for node in random_stream(seed, "terminals").permutation(nodes)]
+    links = {(f"n{a}", f"n{b}"): latency_ms for a, b in sorted(graph.edges)}
+    names = [f"n{node}" for node in range(nodes)]
+    return _with_stream(f"{family}-{nodes}", names, links, sources, destinations, seed)
+
+
+def real(name: str, seed: int = 1) -> Raw:
+    """The same on one of topohub's networks, with the latencies of its distances."""
+    topology = named_topology(name)
+    places = topology.positions
+    if not all(node in places and is_on_globe(places[node]) for node in topology.nodes):
+        raise InputError(f"{name}: its nodes do not all have a longitude and latitude; choose another")
+    ends = {(min(each.source, each.target), max(each.source, each.target)) for each in topology.links}
+    links = {(a, b): round(great_circle_ms(places[a], places[b]), 2) for a, b in sorted(ends) if a != b}
+    return _with_stream(name.rpartition("/")[2], topology.nodes, links, 1, 3, seed)
+
+
+def _with_stream(
+    name: str,
+    nodes: list[str],
+    links: dict[tuple[str, str], float],
+    sources: int,
+    destinations: int,
+    seed: int,
+) -> Raw:
+    drawn = [nodes[at] for at in random_stream(seed, "terminals").permutation(len(nodes))]
     return {
-        "name": f"{family}-{nodes}",
-        "nodes": [{"name": f"n{node}"} for node in range(nodes)],
+        "name": name,
+        "nodes": [{"name": node} for node in nodes],
         "links": [
-            {"from": f"n{a}", "to": f"n{b}", "capacity": _CAPACITY_MBPS, "cost": 1}
-            for a, b in sorted(graph.edges)
+            {"from": a, "to": b, "capacity": _CAPACITY_MBPS, "cost": 1, "latency_ms": latency_ms}
+            for (a, b), latency_ms in links.items()
         ],
         "services": [
             {

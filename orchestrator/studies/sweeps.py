@@ -55,6 +55,7 @@ def sweep(
         places.append(optimum.key())
         optima[places[-1]] = optimum
     study = Study("sweep", f"Sweep of {scenario.name}", folder, workers)
+    saved = study.save(scenario)
     results = study.run([*jobs, *optima.values()])
     solved = dict(zip(optima, results[len(jobs) :]))
     outcomes = (
@@ -64,7 +65,11 @@ def sweep(
     cells = [{key: _cell(value) for key, value in point.items()} for point in points]
     runs = [[{**cell, "seed": seed, **next(outcomes)} for seed in seeds] for cell in cells]
     means = [cell | _means(rows) | optimum_over_seeds(rows) for cell, rows in zip(cells, runs)]
-    sections = [_results(means, list(axes), len(seeds))]
+    varied = "; ".join(f"{key} = {', '.join(str(_cell(each)) for each in axes[key])}" for key in axes)
+    settings = [
+        f"Each run is {saved} with one combination of {varied or 'nothing'}, and a seed of {list(seeds)}."
+    ]
+    sections = [_results(means, list(axes), len(seeds)), section("Settings", settings)]
     return study.finish(sections, [row for rows in runs for row in rows], points=means)
 
 

@@ -1,0 +1,1 @@
+"""Communication overhead, algorithm against algorithm in steady runs on the same arrivals."""

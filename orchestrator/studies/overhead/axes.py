@@ -1,0 +1,111 @@
+"""What an overhead study varies, and the network at each of its points."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from importlib.util import find_spec
+from typing import Any, NamedTuple
+
+from gdcnc.orchestrator.errors import InputError, nearest
+from gdcnc.orchestrator.scenario.loading import load
+from gdcnc.orchestrator.scenario.network import Scenario
+from gdcnc.orchestrator.studies.generators import real, wired
+
+BASE_NODES = 25
+BASE_LATENCY_MS = 2
+BASE_UTILIZATION = 0.8
+
+
+class Axis(NamedTuple):
+    label: str
+    values: Sequence[Any]
+    families: Sequence[str] = ("grid",)
+
+
+_REAL = ("topozoo/Abilene", "sndlib/janos-us", "sndlib/nobel-eu", "topozoo/Geant2012", "sndlib/germany50")
+AXES = {
+    "tolerance": Axis("tolerance (packets)", (None,), ("grid", "random")),
+    "size": Axis("nodes", (9, 25, 64, 144), ("grid", "random")),
+    "latency": Axis("latency of each link (ms)", (0, 2, 5, 10)),
+    "load": Axis("load (share of capacity)", (0.2, 0.5, 0.8, 0.95)),
+    "sources": Axis("sources", (1, 4, 16)),
+    "destinations": Axis("destinations", (1, 3, 5)),
+    "networks": Axis("network", _REAL, ("real",)),
+}
+_FOR_ANY_SCENARIO = ("tolerance", "latency", "load")
+
+
+class Point(NamedTuple):
+    against: str | None
+    family: str | None
+    """None on the user's scenario."""
+    value: Any
+    utilization: float | None
+
+
+def chosen_axes(named: Sequence[str], has_scenario: bool, notes: list[str]) -> list[str]:
+    known = _FOR_ANY_SCENARIO if has_scenario else tuple(AXES)
+    if "all" in named:
+        if not has_scenario and not find_spec("topohub"):
+            notes.append("Real networks are left out: they need pip install 'gdcnc[topohub]'.")
+            return [name for name in known if name != "networks"]
+        return list(known)
+    for name in named:
+        if name not in AXES:
+            raise InputError(f"--against: unknown {name!r}; {nearest(name, AXES)}")
+        if name not in known:
+            raise InputError(f"--against {name}: makes its own networks; leave out the SCENARIO")
+    return list(dict.fromkeys(named))
+
+
+def points_of(
+    against: str | None, values: Sequence[Any], shares: Sequence[float | None], has_scenario: bool
+) -> Iterator[Point]:
+    """Values of `load` are factors on the rates. Tolerances are no points, since each point has several."""
+    for value in values if against else ():
+        _check(against, value)
+    for family in (None,) if has_scenario or not against else AXES[against].families:
+        if against == "load" and values:
+            yield from (Point(against, family, value, None) for value in sorted(set(values)))
+        elif against == "load":
+            yield from (Point(against, family, share, share) for share in shares)
+        elif against in (None, "tolerance"):
+            yield from (Point(against, family, None, share) for share in shares)
+        else:
+            listed = dict.fromkeys(values) if against == "networks" else sorted(set(values))
+            for share in shares:
+                yield from (
+                    Point(against, family, each, share) for each in listed or AXES[str(against)].values
+                )
+
+
+def _check(against: str | None, value: Any) -> None:
+    if against == "networks":
+        is_good, wanted = isinstance(value, str), "a name such as topozoo/Abilene"
+    elif against == "size":
+        is_good, wanted = type(value) is int and 5 <= value <= 10_000, "a size from 5 to 10000"
+    elif against in ("sources", "destinations"):
+        is_good, wanted = type(value) is int and 1 <= value <= 20, "a count from 1 to 20"
+    else:
+        is_good, wanted = type(value) in (int, float) and 0 <= value < 1e15, "a number from 0"
+    if not is_good:
+        raise InputError(f"--values: {value!r} is not {wanted}")
+
+
+def network_at(point: Point, seed: int, given: Scenario | None, settings: Mapping[str, Any]) -> Scenario:
+    """On generated networks a seed also draws the graph and the service's nodes."""
+    against, value = point.against, point.value
+    chosen = {**settings, "seed": seed} | (
+        {"load": value} if against == "load" and not point.utilization else {}
+    )
+    if given:
+        if against != "latency":
+            return load(given, chosen)
+        raw = given.document.as_written()
+        if not raw["links"]:
+            raise InputError(f"--against latency: {given.origin.label} has no wired link")
+        return load(raw | {"links": [link | {"latency_ms": value} for link in raw["links"]]}, chosen)
+    if against == "networks":
+        return load(real(value, seed), chosen)
+    key = {"size": "nodes", "latency": "latency_ms", "sources": "sources", "destinations": "destinations"}
+    shape: dict[str, Any] = {"nodes": BASE_NODES, "latency_ms": BASE_LATENCY_MS}
+    shape |= {key[against]: value} if against in key else {}
+    return load(wired(str(point.family), seed=seed, **shape), chosen)

@@ -1,0 +1,34 @@
+"""The capacity of which a study's load is a share. It is the same for every algorithm."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gdcnc.orchestrator import limits
+from gdcnc.orchestrator.plan.algorithms import ALGORITHMS
+from gdcnc.orchestrator.plan.fabric import Fabric
+from gdcnc.orchestrator.plan.statuses import count_choices
+from gdcnc.orchestrator.scenario.loading import load
+from gdcnc.orchestrator.scenario.network import Scenario
+from gdcnc.orchestrator.studies.search import search_job
+from gdcnc.orchestrator.studies.workers import Job, Result
+
+_MOST_VARIABLES = 200_000
+
+
+def capacity_job(scenario: Scenario) -> Job:
+    """Its result has `max_load`, and the `algorithm` that it is of: an -r form where all choices are many."""
+    fabric = Fabric(scenario)
+    is_small = (
+        all(len(each.destinations) <= limits.FULL_DESTINATIONS for each in scenario.services)
+        and count_choices(fabric, ALGORITHMS["gdcnc"])[1] * len(fabric.arcs) <= _MOST_VARIABLES
+    )
+    raw = scenario.document.as_written()
+    raw["control"] = {"algorithm": "guided" if is_small else "guided-r", "trees": raw["control"]["trees"]}
+    raw["run"] = {}
+    return search_job(load(raw)) if scenario.radio_pairs else Job(_bound, raw)
+
+
+def _bound(document: Mapping[str, Any]) -> Result:
+    from gdcnc.orchestrator.optimum.bound import bound  # It loads scipy.
+
+    return bound(load(document, {"load": 0}))

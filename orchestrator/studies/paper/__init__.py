@@ -1,0 +1,1 @@
+"""The paper's experiments, and a verdict on each of its claims."""

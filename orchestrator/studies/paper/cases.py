@@ -1,0 +1,99 @@
+"""The runs of the paper's experiments. The layouts are seeds 1, 2, 3 and so on: nothing is fitted."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from gdcnc.orchestrator.plan.algorithms import ALGORITHMS
+from gdcnc.orchestrator.scenario.loading import load
+from gdcnc.orchestrator.studies.generators import edge_layout
+from gdcnc.orchestrator.studies.jobs import fastest_engine
+from gdcnc.orchestrator.studies.rows import Row, picked
+from gdcnc.orchestrator.studies.search import search_job
+from gdcnc.orchestrator.studies.settling import Lengths, settling_job
+from gdcnc.orchestrator.studies.workers import Job
+
+WRITTEN_MBPS = 150
+COMPARED = {
+    "uniform": ("gdcnc", "egdcnc", "ucnc", "gdcnc-r", "egdcnc-r", "edspa", "guided", "adaptive"),
+    "optimal": ("gdcnc", "egdcnc", "gdcnc-r", "egdcnc-r", "dcnc", "edcnc", "guided", "adaptive"),
+}
+FIXED_MBPS = (30, 100, 200)
+SHARES = (0.75, 0.9)
+TRADEOFF_V = (1e5, 1e6, 3e6, 1e7, 1e8)
+DESTINATIONS_V = (1e4, 1e5, 3e5, 1e6)
+TIMED = {
+    ("uniform", 3): ("gdcnc", "edspa", "egdcnc", "ucnc", "guided", "adaptive"),
+    ("optimal", 3): ("gdcnc", "gdcnc-r"),
+    ("optimal", 5): ("gdcnc", "gdcnc-r"),
+}
+
+_SEARCH_SLOTS = {"array": 10_000, "sim": 2_000}
+_YARDSTICKS = {"dcnc": "dcnc", "edcnc": "dcnc", "edspa": "edspa"}
+
+
+class Case(NamedTuple):
+    layout: int
+    experiment: str
+    algorithm: str
+    power: str = "optimal"
+    mbps: float = WRITTEN_MBPS
+    V: float = 0
+    destinations: int = 3
+    share: float | None = None
+    """Of the layout's largest rate, where that sets `mbps`."""
+
+
+def power_layouts(layouts: int) -> int:
+    """The gain from optimal power varies most, so it gets more of them."""
+    return layouts * min(layouts, 5)
+
+
+def first_cases(layouts: int) -> Iterator[Case]:
+    for layout in range(1, layouts + 1):
+        for power, names in COMPARED.items():
+            yield from (Case(layout, "rate", name, power, 2 * WRITTEN_MBPS) for name in names)
+        for name in ("dcnc", "gdcnc-r", "gdcnc", "guided", "adaptive"):
+            yield from (Case(layout, "tradeoff", name, V=V) for V in TRADEOFF_V)
+        for name in ("gdcnc", "gdcnc-r", "guided-r", "adaptive"):
+            for count in range(2, 6):
+                for V in DESTINATIONS_V:
+                    yield Case(layout, "destinations", name, "optimal", 2 * WRITTEN_MBPS, V, count)
+        for (power, count), timed in TIMED.items():
+            yield from (Case(layout, "agents", name, power, destinations=count) for name in timed)
+    for layout in range(1, power_layouts(layouts) + 1):
+        yield from (Case(layout, "power", "gdcnc", power, 2 * WRITTEN_MBPS) for power in COMPARED)
+
+
+def delay_cases(rows: list[Row]) -> Iterator[Case]:
+    """Up to the largest rate of GDCNC, or of DCNC or EDSPA for those that carry less."""
+    for row in picked(rows, experiment="rate"):
+        layout, name, power = row["layout"], row["algorithm"], row["power"]
+        yardstick = _YARDSTICKS.get(name, "gdcnc")
+        (found,) = picked(rows, experiment="rate", layout=layout, power=power, algorithm=yardstick)
+        if most := found["largest_mbps"]:
+            yield from (Case(layout, "delay", name, power, x) for x in FIXED_MBPS if x < SHARES[0] * most)
+            yield from (Case(layout, "delay", name, power, round(x * most), share=x) for x in SHARES)
+
+
+def lengths_of(case: Case) -> Lengths:
+    algorithm = ALGORITHMS[case.algorithm]
+    if algorithm.is_source_routed:
+        return Lengths(2_000, 8_000)
+    metered = 1_000 * (case.experiment == "agents")
+    if algorithm.bias in ("cost to go", "learned"):
+        return Lengths(16_000, 64_000, metered)
+    first = 48_000 + round(0.03 * case.V)  # Queues must grow to a height in proportion to V.
+    return Lengths(first, 2 * first + 96_000, metered)
+
+
+def job_for(case: Case) -> Job:
+    settings = {
+        "algorithm": case.algorithm,
+        "V": case.V,
+        "load": case.mbps / WRITTEN_MBPS,
+        "wireless.power": case.power,
+    }
+    scenario = load(edge_layout(case.layout, case.destinations), settings)
+    if case.experiment in ("rate", "power"):
+        return search_job(scenario, _SEARCH_SLOTS[fastest_engine(scenario)])
+    return settling_job(scenario, lengths_of(case))
