@@ -17,7 +17,7 @@ from gdcnc.orchestrator.scenario.names import safe_names
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.generators import wired
 from gdcnc.orchestrator.studies.jobs import settled_columns
-from gdcnc.orchestrator.studies.overhead import axes, told
+from gdcnc.orchestrator.studies.overhead import axes, setup_cost
 from gdcnc.orchestrator.studies.overhead.axes import Point
 from gdcnc.orchestrator.studies.overhead.capacity import capacity_job
 from gdcnc.orchestrator.studies.overhead.means import means_of
@@ -49,7 +49,7 @@ class Design:
         return short_key in self.settings or SHORT_KEYS[short_key] in self.settings
 
 
-class _Network(NamedTuple):
+class _Instance(NamedTuple):
     point: Point
     is_first_seed: bool
     scenario: Scenario
@@ -75,7 +75,7 @@ def compare(given: Scenario | None, design: Design, folder: Path | None, workers
     rows = [
         row
         | settled_columns(run)
-        | {key: setup.get(key) for key in told.COLUMNS}
+        | {key: setup.get(key) for key in setup_cost.COLUMNS}
         | {"error": run.get("error") or setup.get("error")}
         for (row, _), run, setup in zip(planned, results[::2], results[1::2])
     ]
@@ -84,7 +84,7 @@ def compare(given: Scenario | None, design: Design, folder: Path | None, workers
     return study.finish([*sections_of(points, rows, notes), settings], rows, points=points)
 
 
-def _networks(given: Scenario | None, design: Design, notes: list[str]) -> list[_Network]:
+def _networks(given: Scenario | None, design: Design, notes: list[str]) -> list[_Instance]:
     against = axes.chosen_axes(design.against, given is not None, notes)
     if design.values and len(against) != 1:
         raise InputError("--values needs exactly one --against")
@@ -117,7 +117,7 @@ def _networks(given: Scenario | None, design: Design, notes: list[str]) -> list[
             f"a study has at most {limits.SWEEP_RUNS // 10:,} networks; give fewer values or seeds"
         )
     return [
-        _Network(point, seed == first, _halved(axes.network_at(point, seed, given, settings)))
+        _Instance(point, seed == first, _halved(axes.network_at(point, seed, given, settings)))
         for point in points
         for seed in range(first, first + design.seeds)
     ]
@@ -141,7 +141,7 @@ def _algorithms(design: Design, scenario: Scenario, notes: list[str]) -> list[st
     return list(dict.fromkeys(fitting))
 
 
-def _save(study: Study, given: Scenario | None, networks: list[_Network]) -> list[str]:
+def _save(study: Study, given: Scenario | None, networks: list[_Instance]) -> list[str]:
     """The file of each network. A row's own columns give its seed and load."""
     whole = study.save(_halved(given)) if given else ""
     names = [
@@ -161,7 +161,7 @@ def _save(study: Study, given: Scenario | None, networks: list[_Network]) -> lis
     return [files.get(name, whole) for name in names]
 
 
-def _at_utilization(study: Study, networks: list[_Network], notes: list[str]) -> list[_Network]:
+def _at_utilization(study: Study, networks: list[_Instance], notes: list[str]) -> list[_Instance]:
     shared = [each for each in networks if each.point.utilization]
     found = iter(study.run([capacity_job(each.scenario) for each in shared]))
     loaded = []
@@ -182,7 +182,7 @@ def _at_utilization(study: Study, networks: list[_Network], notes: list[str]) ->
     return loaded
 
 
-def _tolerances(network: _Network, design: Design) -> list[float]:
+def _tolerances(network: _Instance, design: Design) -> list[float]:
     """The same for every algorithm."""
     eta, written = Fabric(network.scenario).eta, network.scenario.document.control.tolerance
     if network.point.against == "tolerance":
@@ -197,7 +197,7 @@ def _lengths(scenario: Scenario, design: Design, is_compiled: bool) -> Lengths:
 
 
 def _runs(
-    network: _Network, algorithms: Sequence[str], design: Design
+    network: _Instance, algorithms: Sequence[str], design: Design
 ) -> Iterator[tuple[Row, tuple[Job, Job]]]:
     (point, is_first_seed, scenario), tolerances = network, _tolerances(network, design)
     run = scenario.document.run
@@ -208,7 +208,7 @@ def _runs(
         except InputError:  # Its runs will fail, and say why.
             is_compiled = False
         lengths, algorithm = _lengths(scenario, design, is_compiled), algorithm_named(name)
-        setup = told.told_job(plain, min(told.LEARNING_SLOTS, math.ceil(lengths.cap / 2)))
+        setup = setup_cost.told_job(plain, min(setup_cost.LEARNING_SLOTS, math.ceil(lengths.cap / 2)))
         variants = [("changes", each) for each in tolerances]
         # A whole table has one size whatever the seed and the bias.
         if is_first_seed and (not point.against or (name in ("gdcnc", "ucnc") and point.against in _GROWING)):

@@ -10,9 +10,9 @@ from gdcnc.orchestrator.results.wording import number
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.estimates import in_words
 from gdcnc.orchestrator.studies.overhead import axes
-from gdcnc.orchestrator.studies.overhead.figures import figures_of
+from gdcnc.orchestrator.studies.overhead.curves import figures_of
 from gdcnc.orchestrator.studies.overhead.means import PLACES, estimate
-from gdcnc.orchestrator.studies.overhead.told import LEARNING_SLOTS
+from gdcnc.orchestrator.studies.overhead.setup_cost import LEARNING_SLOTS
 from gdcnc.orchestrator.studies.rows import Row, grouped, picked
 from gdcnc.orchestrator.studies.sections import section, table
 from gdcnc.orchestrator.studies.settling import GROWTH, Lengths

@@ -2,7 +2,7 @@ import msgpack
 from scenarios import line, network
 
 import gdcnc
-from gdcnc.orchestrator.studies.overhead.told import failing_link, told_job
+from gdcnc.orchestrator.studies.overhead.setup_cost import failing_link, told_job
 
 TRIANGLE = network([("a", "b"), ("b", "c"), ("a", "c")], [{"sources": {"a": 2}, "destinations": ["c"]}])
 
