@@ -11,11 +11,12 @@ from gdcnc.channel.streams import Stream
 from gdcnc.nodes import frames
 from gdcnc.nodes.briefing import BATCH_SLOTS, Batch, Briefing
 from gdcnc.nodes.log import NodeLog
-from gdcnc.nodes.node import Node, Send
+from gdcnc.nodes.node import Send
 from gdcnc.nodes.pacing import Pacer
 from gdcnc.nodes.policies.decision import NotOpen
 from gdcnc.nodes.policies.own_state import Unsaveable
 from gdcnc.nodes.recording import Recorder
+from gdcnc.nodes.witness import node_for
 
 
 class Agent:
@@ -27,7 +28,7 @@ class Agent:
         port: Port,
         echo: Callable[[str], None] | None = None,
     ) -> None:
-        self.node = Node(briefing, port.meter)
+        self.node = node_for(briefing, port.meter)
         self._start, self._stream, self._port = start, stream, port
         self._log = NodeLog(briefing, echo)
         self._recorder = Recorder(briefing, start.snapshot, port.send) if briefing.options.record else None

@@ -106,6 +106,8 @@ class Options(NamedTuple):
     """(service, source node, source tick) of the packet to follow."""
     pace: float = 0.0
     """The most slots a second; 0 for no limit."""
+    explain: tuple[int, ...] = ()
+    """(node, slot) to explain."""
 
 
 class Briefing(NamedTuple):

@@ -10,6 +10,12 @@ from gdcnc.nodes.briefing import ITSELF, TICKS_PER_PACKET, Briefing, Change, Out
 from gdcnc.nodes.ledger import Window
 
 LEVELS = {"debug": logging.DEBUG, "info": logging.INFO, "warning": logging.WARNING, "error": logging.ERROR}
+EVENTS = {
+    **dict.fromkeys(("decision", "state", "bias", "toll", "split", "route"), "debug"),
+    **dict.fromkeys(("started", "finished", "window", "capacity", "down", "up", "neighbour"), "info"),
+    "dropped": "warning",
+    **dict.fromkeys(("failed", "stopped"), "error"),
+}
 
 _PROCESSORS: list[Any] = [
     structlog.processors.add_log_level,

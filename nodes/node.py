@@ -48,6 +48,8 @@ class Node:
 
     def _new_policy(self) -> None:
         self.policy: Policy = policy_named(self.briefing.policy)(self.briefing, self.ledger, self._tracker)
+        self._hear: Apply = self.policy.hear
+        self._receive: Apply = self.policy.receive
         self._own_state = None if self.policy.is_built_in() else OwnState(self.policy)
 
     def _set_peers(self, unreachable: set[int]) -> None:
@@ -79,8 +81,11 @@ class Node:
             self._unheard.append((self.slot, sorted(unreachable)))
             self.policy.resources_changed()
         if around.is_up:
-            self._send(send, 2 * self.slot, meter.STATE, self._state_to, self.policy.announce(self._state_to))
+            self._send(send, 2 * self.slot, meter.STATE, self._state_to, self._announce())
         return applied
+
+    def _announce(self) -> Sequence[Message]:
+        return self.policy.announce(self._state_to)
 
     def _apply_events(self) -> list[Change | Outage]:
         applied = []
@@ -119,11 +124,11 @@ class Node:
     def hear(self, states: Sequence[bytes]) -> None:
         """One message from each of `state_from`."""
         if not self._has_lags:
-            return self._take_in(2 * self.slot, self.state_from, states, self.policy.hear)
+            return self._take_in(2 * self.slot, self.state_from, states, self._hear)
         self._take_in(2 * self.slot, self.state_from, states, self._hold_state)
         arriving = self._late_state.take(self.slot)
         if self._surroundings.is_up:
-            _hand_over(arriving, self.policy.hear)
+            _hand_over(arriving, self._hear)
 
     def _hold_state(self, peer: int, state: Message) -> None:
         self._late_state.put(self.slot, Travelling(peer, state, None))
@@ -155,7 +160,7 @@ class Node:
             self._take_in(2 * self.slot + 1, self.data_from, data, self._hold_data)
             self._land_late_data()
         else:
-            self._take_in(2 * self.slot + 1, self.data_from, data, policy.receive)
+            self._take_in(2 * self.slot + 1, self.data_from, data, self._receive)
         for service, arrivals in self._batch.arrivals:
             if ticks := arrivals[self.slot % BATCH_SLOTS]:
                 self.ledger.arrived[service] += ticks
@@ -174,7 +179,7 @@ class Node:
         arriving = self._late_data.take(self.slot)
         self.ledger.inbound_backlog += self._late_data.backlog
         if self._surroundings.is_up:
-            return _hand_over(arriving, self.policy.receive)
+            return _hand_over(arriving, self._receive)
         for _, _, cargo in arriving:
             assert cargo is not None  # With no lag, it would not have been sent.
             self._lose(cargo)

@@ -13,6 +13,7 @@ from gdcnc.channel.meter import Meter
 from gdcnc.nodes.briefing import Batch, Briefing
 from gdcnc.nodes.ledger import LogEvent
 from gdcnc.nodes.node import Node, Send
+from gdcnc.nodes.witness import node_for
 
 
 class Recorder:
@@ -50,7 +51,7 @@ class Replayed(NamedTuple):
 def _node_of(fields: tuple[Any, ...]) -> Node:
     briefing = Briefing.from_wire(fields)
     options = briefing.options._replace(log_level="debug")
-    return Node(briefing._replace(options=options), Meter(len(briefing.neighbours)))
+    return node_for(briefing._replace(options=options), Meter(len(briefing.neighbours)))
 
 
 def replay(tape: IO[bytes]) -> Iterator[Replayed]:

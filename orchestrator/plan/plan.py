@@ -137,7 +137,9 @@ class Plan:
 
     def _policy_briefing(self, node: int) -> Any:
         if self.algorithm.is_source_routed:
-            return self.source_maps.briefing(node)
+            options = self.options
+            has_names = options.log_level == "debug" or options.record or options.explain[:1] == (node,)
+            return self.source_maps.briefing(node, has_names)
         ahead = [self._queue_setup(arc.head) for arc in self.fabric.owned[node][:-1]]
         chances = self.chances[node] if self.chances else ()
         tolerances = self.tolerance_ticks if self.tolerance else ()

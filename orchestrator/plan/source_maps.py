@@ -42,15 +42,29 @@ class SourceMaps:
                 self.rebuilt[slot] = trees_without(down)
         self.reach_hops = max(each.reach_hops for each in ({0: self.first_trees} | self.rebuilt).values())
 
-    def briefing(self, node: int) -> RoutingBriefing:
+    def briefing(self, node: int, has_names: bool = False) -> RoutingBriefing:
         next_hops = self.first_trees.hops[node]
         if self._maps[node] and not self._adapts:
             next_hops = {owner: (-1, set()) for owner in range(len(self._maps))}
         tolerances = [self._tolerance_of(arc) for arc in self._fabric.owned[node]] if self._tolerance else ()
         table = self._table(next_hops)
         encoding = FULL_ROUTES if self._fabric.scenario.document.control.routes == "full" else NAMED_ROUTES
-        first = self._first[node]
-        return RoutingBriefing(first, self._load_per_ghz, table, self._maps[node], tolerances, encoding)
+        owners = {node, *next_hops}.union(*(trees.hops[node] for trees in self.rebuilt.values()))
+        names = [each for owner in sorted(owners) for each in self._names(owner)] if has_names else []
+        return RoutingBriefing(
+            self._first[node], self._load_per_ghz, table, self._maps[node], tolerances, encoding, names
+        )
+
+    def _names(self, owner: int) -> list[tuple[int, str, str | None]]:
+        nodes = self._fabric.scenario.nodes
+        return [
+            (
+                self._first[owner] + arc.place,
+                nodes[owner].name,
+                None if arc.head == owner else nodes[arc.head].name,
+            )
+            for arc in self._fabric.owned[owner]
+        ]
 
     def updates(self, node: int) -> tuple[Update, ...]:
         return tuple(Update(slot, self._table(trees.hops[node])) for slot, trees in self.rebuilt.items())

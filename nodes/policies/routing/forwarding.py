@@ -37,6 +37,8 @@ class RoutingBriefing(NamedTuple):
     """For each of the node's resources, in units of load; empty if all are 0."""
     encoding: int = FULL_ROUTES
     """A released tape has none."""
+    names: Sequence[tuple[int, str, str | None]] = ()
+    """(resource, its owner, its far end), only where they may be shown."""
 
 
 class SourceRouting(Policy):
