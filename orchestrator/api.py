@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from gdcnc.orchestrator.errors import InputError, RunFailed, nearest
+from gdcnc.orchestrator.results.reading import RunFolder
 from gdcnc.orchestrator.runs.measuring import add_optimum, measure
 from gdcnc.orchestrator.runs.saving import new_run
 from gdcnc.orchestrator.runs.settings import Settings
@@ -19,7 +20,7 @@ from gdcnc.orchestrator.scenario import loading
 from gdcnc.orchestrator.scenario.loading import SHORT_KEYS, ScenarioLike
 from gdcnc.orchestrator.scenario.network import Scenario
 
-__all__ = ["InputError", "RunFailed", "bound", "load", "run", "sweep"]
+__all__ = ["InputError", "RunFailed", "bound", "load", "read", "run", "sweep"]
 
 Out = str | os.PathLike[str] | None
 
@@ -51,6 +52,11 @@ def run(
     plan = settings.plan(loaded)
     engine = settings.driver(plan)
     return dict(new_run(plan, settings, out, overwrite, report).run(engine))
+
+
+def read(folder: str | os.PathLike[str]) -> RunFolder:
+    """A run's `summary`, and its `metrics`, `backlogs` and `logs` as rows, ready for a DataFrame."""
+    return RunFolder(Path(folder))
 
 
 def bound(scenario: ScenarioLike, **values: Any) -> dict[str, Any]:

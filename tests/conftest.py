@@ -1,4 +1,7 @@
+import os
+import shutil
 import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -22,3 +25,20 @@ def command(monkeypatch, capsys, tmp_path):
         return ended.value.code or 0, *capsys.readouterr()
 
     return call
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        installed = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
+        found = [
+            path for path in (*installed, playwright.chromium.executable_path) if path and Path(path).exists()
+        ]
+        if not found:
+            give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+            give_up("no Chromium was found; install one, or run `playwright install chromium`")
+        browser = playwright.chromium.launch(executable_path=found[0])
+        yield browser
+        browser.close()

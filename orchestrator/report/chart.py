@@ -35,6 +35,8 @@ class Chart(NamedTuple):
     y_log: bool = False
     warmup: int | None = None
     """Given for a run's time series, which is drawn small, and shaded up to here."""
+    events: Sequence[int] = ()
+    """Slots to mark."""
 
 
 def read_chart(figure: Mapping[str, Any]) -> Chart:
@@ -45,4 +47,4 @@ def read_chart(figure: Mapping[str, Any]) -> Chart:
     marks = [Mark(each["axis"], each["value"], each["label"]) for each in figure.get("marks", ())]
     words = [figure[key] for key in ("name", "title", "kind", "x_label", "y_label")]
     x_log = figure.get("x_log", False) and figure["kind"] != "bars"
-    return Chart._make([*words, series, marks, x_log, figure.get("y_log", False), None])
+    return Chart._make([*words, series, marks, x_log, figure.get("y_log", False), None, ()])

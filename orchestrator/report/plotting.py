@@ -6,6 +6,7 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -19,6 +20,8 @@ from gdcnc.orchestrator.report.labels import fitted, padded, width_pt, wrapped
 from gdcnc.orchestrator.report.styles import SeriesStyle, assign_styles
 from gdcnc.orchestrator.report.theme import LegendEntry, arrange
 from gdcnc.orchestrator.results.wording import number
+
+MOST_NUMBERED_EVENTS = 20
 
 _MOST_MARKERS = 50
 _MARK_DASHES = ((6, 3), (1.5, 2), (8, 2, 1.5, 2), (), (3, 3), (8, 2, 1.5, 2, 1.5, 2))
@@ -52,6 +55,8 @@ def draw_chart(chart: Chart, styles: Mapping[str, SeriesStyle] | None = None) ->
         legend.append((f"{label}: {number(value)}", line))
     if chart.warmup:
         legend.append(("warm-up", axes.axvspan(0, chart.warmup, color="#ececec", zorder=0)))
+    if chart.events:
+        legend.append(("event", _mark_events(axes, chart.events)))
     if off_scale:
         axes.set_title(f"not shown on the log scale: {off_scale} at or below zero", size=8, loc="right")
     if not shown:
@@ -62,6 +67,18 @@ def draw_chart(chart: Chart, styles: Mapping[str, SeriesStyle] | None = None) ->
         _name_categories(figure, axes, [str(each) for each in categories], room_pt)
     arrange(figure, axes, chart.title, legend)
     return figure
+
+
+def _mark_events(axes: Axes, slots: Sequence[int]) -> Artist:
+    """A few are numbered lines, as far as there is room. A crowd, as of a trace, is ticks along the top."""
+    place, is_crowd = axes.get_xaxis_transform(), len(slots) > MOST_NUMBERED_EVENTS
+    last, room = -math.inf, 0.05 * axes.dataLim.xmax
+    for count, slot in enumerate(() if is_crowd else slots, 1):
+        if slot - last >= room:
+            axes.text(slot, 1.01, str(count), transform=place, ha="center", va="bottom", size=7.5)
+            last = slot
+    shown = slots[:: len(slots) // 500 + 1]
+    return axes.vlines(shown, 0.96 * is_crowd, 1, "#555555", ":", transform=place, linewidth=1, zorder=1.7)
 
 
 def _points(series: Series, categories: Sequence[str]) -> NDArray[np.float64]:

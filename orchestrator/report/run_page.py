@@ -8,24 +8,27 @@ from urllib.parse import quote
 
 from gdcnc.channel import meter
 from gdcnc.orchestrator.report.chart import Chart, Series
+from gdcnc.orchestrator.report.event_list import grouped_by_slot, saved_events
 from gdcnc.orchestrator.report.export import InlineFigure, export
 from gdcnc.orchestrator.report.graph_drawing import draw_network
-from gdcnc.orchestrator.report.log_tail import read_tail
-from gdcnc.orchestrator.report.plotting import draw_chart
+from gdcnc.orchestrator.report.log_tail import brief, queue_table, read_tail
+from gdcnc.orchestrator.report.plotting import MOST_NUMBERED_EVENTS, draw_chart
 from gdcnc.orchestrator.report.roles import node_roles
 from gdcnc.orchestrator.report.time_series import read_metrics, time_charts
 from gdcnc.orchestrator.results import wording
 from gdcnc.orchestrator.results.folder import read_json
-from gdcnc.orchestrator.results.log_merge import Line, readable
 
-_CLASSES = (*wording.TRAFFIC_CLASSES, "orchestration")
+_PARTS = {
+    "overhead": ("The algorithm's own bytes", ("state", "bias", "route", "data")),
+    "overhead-harness": ("The emulation's bytes", ("barrier", "retransmit", "orchestration")),
+}
 _BUSIEST_LINKS = 10
-_LINE_LETTERS = 300
 
 
 def run_page(folder: Path) -> dict[str, Any]:
     summary, network = read_json(folder / "summary.json"), read_json(folder / "network.json")
-    over_time = time_charts(read_metrics(folder / "metrics.csv"), summary)
+    events = grouped_by_slot([each for each in saved_events(folder) if each[0] < summary["slots_done"]])
+    over_time = time_charts(read_metrics(folder), summary, list(events))
     # Overhead is a mean after warm-up, which a run that stopped early may never have reached.
     overhead = summary["overhead"] if summary["slots_done"] > summary["warmup"] else None
     drawing, places = draw_network(network)
@@ -42,6 +45,7 @@ def run_page(folder: Path) -> dict[str, Any]:
         "has_users": any(node["radio"] == "ue" for node in nodes),
         "links": _busiest_links(network),
         "over_time": [_figure(chart, folder) for chart in over_time],
+        "events": events if len(events) <= MOST_NUMBERED_EVENTS else {},
         "overhead": overhead and _overhead(overhead, folder),
         "nodes": sorted(nodes, key=lambda node: -(node["backlog"] or 0)),
     }
@@ -74,15 +78,16 @@ def _busiest_links(network: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _overhead(overhead: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    unit = "bytes a slot"
-    classes = [name for name in _CLASSES if name in overhead]
-    series = Series(unit, classes, [overhead[name]["bytes"] for name in classes])
-    rows = [[name, *(overhead[name][measure] for measure in meter.MEASURES)] for name in classes]
-    return {
-        **overhead,
-        "figure": _figure(Chart("overhead", "Overhead by class", "bars", "class", unit, [series]), folder),
-        "table": {"header": ["class", *meter.MEASURES], "rows": rows},
-    }
+    unit, parts = "bytes a slot", []
+    for name, (title, known) in _PARTS.items():
+        classes = [each for each in known if each in overhead]
+        series = Series(unit, classes, [overhead[each]["bytes"] for each in classes])
+        rows = [[each, *(overhead[each][measure] for measure in meter.MEASURES)] for each in classes]
+        chart = Chart(name, title, "bars", "class of message", unit, [series])
+        parts.append(
+            {"figure": _figure(chart, folder), "table": {"header": ["class", *meter.MEASURES], "rows": rows}}
+        )
+    return {**overhead, "parts": parts}
 
 
 def _node(
@@ -97,18 +102,11 @@ def _node(
         "peak": peak,
         "processor_load": _percent(node["processor_load"]),
         "sparkline": _sparkline(slots, node["series"], peak),
-        "queues": window and _queues(window["queues"]) | {"slot": window["slot"]},
+        "queues": window and queue_table(window["queues"]) | {"slot": window["slot"]},
         "log": quote(log),
-        "lines": [_brief(line) for line in lines],
+        "lines": [brief(line) for line in lines],
         "command": shlex.join(["gdcnc", "logs", ".", "--node", node["name"]]),
     }
-
-
-def _brief(line: Line) -> str:
-    """Without the node's name and its queues, which the page shows already."""
-    fields = {key: value for key, value in line.items() if key != "queues"}
-    text = " ".join(readable(fields | {"node": ""}).split(maxsplit=2))
-    return text if len(text) <= _LINE_LETTERS else text[:_LINE_LETTERS] + "…"
 
 
 def _sparkline(slots: Sequence[int], backlogs: Sequence[float], peak: float) -> str:
@@ -119,13 +117,3 @@ def _sparkline(slots: Sequence[int], backlogs: Sequence[float], peak: float) -> 
         f"{200 * slot // slots[-1]},{40 - round(40 * each / peak)}" for slot, each in zip(slots, backlogs)
     )
     return " ".join(["0,40", *points])
-
-
-def _queues(queues: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """Each policy describes its queues with keys of its own."""
-
-    def cell(value: Any) -> Any:
-        return ", ".join(value) if isinstance(value, list) else "processor" if value is None else value
-
-    header = list(dict.fromkeys(key for queue in queues for key in queue))
-    return {"header": header, "rows": [[cell(queue.get(key, "")) for key in header] for queue in queues]}

@@ -67,6 +67,8 @@ class Collector:
         self.stream_frames = self.stream_bytes = 0
         self.series: list[tuple[int, list[float]]] = []
         """(slot, each node's mean backlog in packets), for a bounded number of windows."""
+        self.windows: Sequence[Window] = ()
+        """Each node's last."""
         self.trend, self.steadiness, self.age = Trend(), Steadiness(), Age(plan)
         self.audit = Audit(self._names) if plan.options.track else None
         self.start_clock(0)
@@ -125,6 +127,7 @@ class Collector:
                 if is_measured:
                     self.measured_meters[node] += rows
         self.sent += sent
+        self.windows = windows
         self.age.add(self.slot, windows, is_measured)
         self.slot, self.latest_s = end, perf_counter()
         self._check()

@@ -29,6 +29,13 @@ def fresh_folder(name: str, parent: Path = Path("runs")) -> Path:
     return path
 
 
+def newest_run(parent: Path = Path("runs")) -> Path:
+    """The one that wrote last, so a live one before any that has ended."""
+    if summaries := list(parent.glob("*/summary.json")):
+        return max(summaries, key=lambda path: path.stat().st_mtime).parent
+    raise InputError(f"there is no run in {parent}/; start one with gdcnc run, or name its folder")
+
+
 @contextmanager
 def writing_to(path: Path) -> Iterator[None]:
     try:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+from gdcnc.nodes.log_text import details, printable
 from gdcnc.orchestrator.errors import InputError, cause
 from gdcnc.orchestrator.results.folder import file_of, node_files
 from gdcnc.orchestrator.results.lock import is_live
@@ -73,14 +74,4 @@ def merged_lines(folder: Path, wanted: Filter, follow: bool = False) -> Iterator
 
 
 def readable(line: Mapping[str, Any]) -> str:
-    fields = {k: v for k, v in line.items() if k not in ("slot", "node", "event", "level", "timestamp")}
-    details = " ".join(f"{key}={_short(value)}" for key, value in fields.items())
-    return f"{line.get('slot', '-'):>7} {line['node']:<14} {line['event']:<9} {details}"
-
-
-def _short(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_short, value)) + "]"
-    if isinstance(value, dict):
-        return "{" + " ".join(f"{key}={_short(each)}" for key, each in value.items()) + "}"
-    return "processor" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+    return printable(f"{line.get('slot', '-'):>7} {line['node']:<14} {line['event']:<9} {details(line)}")

@@ -45,6 +45,9 @@ class Overhead(TypedDict):
     orchestration: Traffic
     busiest_link_bytes: float
     busiest_node_bytes: float
+    busiest_link_from: str | None
+    busiest_link_to: str | None
+    busiest_node_name: str | None
     busiest_link: PeakTraffic
     busiest_node: PeakTraffic
     reach_hops: int

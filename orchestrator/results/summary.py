@@ -35,13 +35,16 @@ def is_steady(collector: Collector) -> bool:
     return collector.steadiness.is_steady(arrived, delivered + collector.measured["lost"])
 
 
+def digest_of(collector: Collector) -> str:
+    return sha256(b"".join(each.to_bytes(8) for each in collector.digests)).hexdigest()[:32]
+
+
 def summarize(collector: Collector, engine: str, status: Status, error: str | None = None) -> Summary:
     plan, measured, slots = collector.plan, collector.measured, _measured_slots(collector)
     document = plan.scenario.document
     arrived, delivered = _measured_copies(collector)
     slot_ms, mbps_per_tick = float(document.slot_ms), float(plan.scenario.mbps_per_packet) / TICKS_PER_PACKET
     has_agents = engine != "array" or measured["metered_slots"]
-    digest = sha256(b"".join(each.to_bytes(8) for each in collector.digests))
     return {
         "format": FORMAT,
         "status": status,
@@ -56,7 +59,7 @@ def summarize(collector: Collector, engine: str, status: Status, error: str | No
         "slots": collector.schedule.slots,
         "slots_done": collector.slot,
         "warmup": collector.schedule.warmup,
-        "digest": digest.hexdigest()[:32],
+        "digest": digest_of(collector),
         "delay_ms": _ratio(measured["backlog"] * slot_ms, arrived),
         "measured_delay_ms": collector.audit.delay_ms(slot_ms) if collector.audit else None,
         "cost": _ratio(measured["cost"], slots),
@@ -119,6 +122,10 @@ def _overhead(collector: Collector, delivered_packets: float) -> Overhead:
     link, node = (_peak(*each.max(axis=0, initial=0).tolist()) for each in (control, nodes))
     by_class = dict(zip(meter.CLASSES, starmap(_traffic, links.sum(axis=0).reshape(-1, width).tolist())))
     sent, whole_run = collector.sent.reshape(-1, width).sum(axis=0).tolist(), max(collector.slot, 1)
+    names = [each.name for each in collector.plan.scenario.nodes]
+    tail, head = (
+        (names[end] for end in ends[control[:, meter.BYTES].argmax()]) if link["bytes"] else (None, None)
+    )
     return {
         "state": by_class["state"],
         "bias": by_class["bias"],
@@ -131,6 +138,9 @@ def _overhead(collector: Collector, delivered_packets: float) -> Overhead:
         ),
         "busiest_link_bytes": link["bytes"],
         "busiest_node_bytes": node["bytes"],
+        "busiest_link_from": tail,
+        "busiest_link_to": head,
+        "busiest_node_name": names[nodes[:, meter.BYTES].argmax()] if node["bytes"] else None,
         "busiest_link": link,
         "busiest_node": node,
         "reach_hops": collector.plan.reach_hops,

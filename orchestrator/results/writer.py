@@ -17,7 +17,7 @@ from gdcnc.orchestrator.results.lock import FolderLock
 from gdcnc.orchestrator.scenario.names import safe_names
 from gdcnc.orchestrator.scenario.network import Scenario
 
-_RUN_FILES = ("scenario.toml", "summary.json", "network.json", "metrics.csv", "report.html")
+_RUN_FILES = ("scenario.toml", "summary.json", "network.json", "metrics.csv", "timeline.bin", "report.html")
 _RUN_FOLDERS = ("logs", "tapes", "figures", "snapshots")
 
 

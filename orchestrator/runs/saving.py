@@ -17,6 +17,7 @@ from gdcnc.orchestrator.results.live_run import Keeper, LiveRun
 from gdcnc.orchestrator.results.schema import Status, Summary
 from gdcnc.orchestrator.results.snapshot_store import SnapshotStore, Stored
 from gdcnc.orchestrator.results.summary import describe_network, summarize
+from gdcnc.orchestrator.results.timeline import TimelineWriter
 from gdcnc.orchestrator.results.writer import RunWriter, Sizes
 from gdcnc.orchestrator.runs import steering
 from gdcnc.orchestrator.runs.measuring import add_optimum
@@ -52,6 +53,7 @@ class SavedRun(Keeper):
         self.on_news: Callable[[str], None] = lambda news: None
         self._settings, self._writer, self._reports = settings, writer, report
         self._store = SnapshotStore(self.path, plan)
+        self._timeline = TimelineWriter(self.path, plan.fabric)
         self._policy_code = own_policy_marks(plan.scenario.document.control.algorithm)
         self._last = self._on_disk = stored
         self._node_sizes: dict[int, dict[int, tuple[int, int]]] = defaultdict(dict)
@@ -116,6 +118,7 @@ class SavedRun(Keeper):
 
     def window(self, collector: Collector, row: dict[str, float]) -> None:
         with self._writing():
+            self._timeline.add(collector.windows, int(row["slots"]))
             self._writer.add_metrics(row)
         self.on_progress(collector.slot, collector.schedule.slots)
         if monotonic() >= self._save_at_s:
@@ -150,6 +153,7 @@ class SavedRun(Keeper):
         self._save("failed", _UNFINISHED)
         with self._writing():
             self._writer.cut_back(self._last.sizes if self._last else None)
+            self._timeline.cut_back(run.slot)
 
     def _store_last(self) -> None:
         if self._last and self._last is not self._on_disk:

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gdcnc.nodes.policies.backpressure import Backpressure
     from gdcnc.nodes.policies.decision import Decision
-    from gdcnc.orchestrator.api import InputError, RunFailed, bound, load, run, sweep
+    from gdcnc.orchestrator.api import InputError, RunFailed, bound, load, read, run, sweep
 
-__all__ = ["Backpressure", "Decision", "InputError", "RunFailed", "bound", "load", "run", "sweep"]
+__all__ = ["Backpressure", "Decision", "InputError", "RunFailed", "bound", "load", "read", "run", "sweep"]
 
 _IN_NODES = {"Backpressure": "gdcnc.nodes.policies.backpressure", "Decision": "gdcnc.nodes.policies.decision"}
 

@@ -1,12 +1,8 @@
 """The reports as Chromium shows them."""
 
 import math
-import os
-import shutil
-from pathlib import Path
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 # Pairs of labels in one figure that overlap, and labels that leave their figure.
 CLASHES = """() => [...document.querySelectorAll(".picture svg")].flatMap((svg) => {
@@ -22,21 +18,6 @@ CLASHES = """() => [...document.querySelectorAll(".picture svg")].flatMap((svg) 
 
 CENTRES = """(all) => all.map((element) => element.getBoundingClientRect())
   .map((box) => [box.x + box.width / 2, box.y + box.height / 2])"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        installed = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
-        found = [
-            path for path in (*installed, playwright.chromium.executable_path) if path and Path(path).exists()
-        ]
-        if not found:
-            give_up = pytest.fail if os.environ.get("CI") else pytest.skip
-            give_up("no Chromium was found; install one, or run `playwright install chromium`")
-        browser = playwright.chromium.launch(executable_path=found[0])
-        yield browser
-        browser.close()
 
 
 @pytest.fixture

@@ -1,9 +1,11 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
 
 import pytest
+from scenarios import line
 
 import gdcnc
 from gdcnc.orchestrator.errors import InputError, RunFailed
@@ -147,7 +149,7 @@ def test_many_windows_merge_by_their_lengths_and_a_cut_line_is_dropped(tmp_path)
     rows = [f"{4 * at + 1},1,2,1,10,8\n{4 * at + 4},3,6,3,2,0\n" for at in range(400)]
     path = tmp_path / "metrics.csv"
     path.write_text(HEADER + "".join(rows) + "1601,1,2")
-    metrics = read_metrics(path)
+    metrics = read_metrics(tmp_path)
     assert metrics.pop("slot") == list(range(4, 1601, 4))
     assert {name: set(each) for name, each in metrics.items()} == {
         "arrived": {2},
@@ -164,3 +166,18 @@ def test_the_last_window_is_found_behind_decisions_and_damage(tmp_path):
     tail = read_tail(tmp_path / "log")
     assert tail.window["slot"] == 1
     assert [line["slot"] for line in tail.lines] == [496, 497, 498, 499]
+
+
+def test_events_are_marked_and_listed_and_the_harness_has_a_chart_of_its_own(tmp_path):
+    events = [{"slot": slot, "link": [0, 1], "capacity": mbps} for slot, mbps in ((20, 0), (50, 8), (900, 1))]
+    gdcnc.run(line(3) | {"events": events}, algorithm="ucnc", slots=100, out=tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    assert re.findall("<li>(.*?)</li>", page) == [
+        "Slot 20: link 0 to 1 is cut",
+        "Slot 50: link 0 to 1 has 8 Mbps",
+    ]
+    assert "<dd>0 to 1: " in page
+    own, harness, cost = (
+        (tmp_path / f"figures/{name}.svg").read_text() for name in ("overhead", "overhead-harness", "cost")
+    )
+    assert (">orchestration<" in own, ">orchestration<" in harness, ">event<" in cost) == (False, True, True)
