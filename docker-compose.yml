@@ -20,7 +20,7 @@ networks:
 services:
   "seattle":
     <<: *container
-    command: ["node", "seattle", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153"]
+    command: ["node", "seattle", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153", "--log-format=text"]
     # The first service builds the image for all.
     build:
       context: "."
@@ -28,34 +28,34 @@ services:
       args: [BASE_IMAGE]
   "sunnyvale":
     <<: *container
-    command: ["node", "sunnyvale", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153"]
+    command: ["node", "sunnyvale", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153", "--log-format=text"]
   "los-angeles":
     <<: *container
-    command: ["node", "los-angeles", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153"]
+    command: ["node", "los-angeles", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153", "--log-format=text"]
   "denver":
     <<: *container
-    command: ["node", "denver", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153"]
+    command: ["node", "denver", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153", "--log-format=text"]
   "kansas-city":
     <<: *container
-    command: ["node", "kansas-city", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153"]
+    command: ["node", "kansas-city", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153", "--log-format=text"]
   "houston":
     <<: *container
-    command: ["node", "houston", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153"]
+    command: ["node", "houston", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153", "--log-format=text"]
   "chicago":
     <<: *container
-    command: ["node", "chicago", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153"]
+    command: ["node", "chicago", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153", "--log-format=text"]
   "indianapolis":
     <<: *container
-    command: ["node", "indianapolis", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153"]
+    command: ["node", "indianapolis", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153", "--log-format=text"]
   "atlanta":
     <<: *container
-    command: ["node", "atlanta", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153"]
+    command: ["node", "atlanta", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153", "--log-format=text"]
   "washington":
     <<: *container
-    command: ["node", "washington", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153"]
+    command: ["node", "washington", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153", "--log-format=text"]
   "new-york":
     <<: *container
-    command: ["node", "new-york", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153"]
+    command: ["node", "new-york", "--orchestrator=orchestrator:7410", "--trusted-network", "--join-timeout=153", "--log-format=text"]
   orchestrator:
     <<: *container
     # It gives up root at once to the owner of the mounted folder, who then owns the results.

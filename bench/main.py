@@ -16,6 +16,7 @@ from unittest.mock import patch
 
 import psutil
 import tomli_w
+import watching
 from floor import floor_slots_per_second
 from networks import backbone, busy
 
@@ -180,6 +181,15 @@ def _seconds_after_kill(mode: str) -> float:
     return seconds
 
 
+def inside() -> Iterator[Goal]:
+    yield Goal(
+        "speed of sim while watched, over unwatched", watching.watched_over_unwatched(_ROUNDS), ">=", 0.95
+    )
+    yield Goal("seconds until a cut shows, worst of five", watching.seconds_to_show_a_cut(), "<=", 2)
+    yield Goal("ms to fetch and draw a window of 1,000 nodes", watching.ms_to_show_a_window(), "<=", 100)
+    yield Goal("seconds to explain slot 1,000,000", watching.seconds_to_explain_late(), "<=", 10)
+
+
 def start_up() -> Iterator[Goal]:
     imports = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "gdcnc", "--help"], capture_output=True
@@ -189,7 +199,7 @@ def start_up() -> Iterator[Goal]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (engines, scaling, memory, recovery, start_up)}
+    parts = {part.__name__: part for part in (engines, scaling, memory, recovery, inside, start_up)}
     goals = [goal for name in sys.argv[1:] or parts for goal in parts[name]()]
     rows = [
         (

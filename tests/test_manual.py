@@ -47,6 +47,12 @@ def test_the_python_example_runs(capsys):
     assert float(capsys.readouterr().out.split()[0]) == pytest.approx(1, abs=0.05)
 
 
+def test_the_pandas_example_runs(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(blocks("docs/inside.md", "python")[0], {})
+    assert capsys.readouterr().out.split() == ["studio", "1000.0"]
+
+
 def test_the_scenario_example_costs_what_its_prices_say():
     raw = tomllib.loads(blocks("docs/scenario.md", "toml")[0])
     assert gdcnc.bound(raw)["min_cost"] == pytest.approx(100 * 0.01 + 100 * 0.01 + 25 * 0.02)

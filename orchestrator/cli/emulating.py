@@ -128,6 +128,7 @@ def _print_status(text: str) -> None:
 def node() -> None:
     """Be one node of a run, and print its log."""
     from gdcnc.channel.admission import Refused
+    from gdcnc.nodes.log_text import TextEcho
     from gdcnc.nodes.process import Joining, Output, run_node
 
     given = _node_parser().parse_args(sys.argv[2:])
@@ -138,10 +139,10 @@ def node() -> None:
     joining = Joining(
         given.name, address, given.join_timeout, host, port, given.advertise, given.trusted_network
     )
+    show = partial(print, flush=True)
+    output = Output(TextEcho(show) if given.log_format == "text" else show, _print_status)
     try:
-        failure = run_node(
-            joining, Output() if given.quiet else Output(partial(print, flush=True), _print_status)
-        )
+        failure = run_node(joining, Output() if given.quiet else output)
     except Refused as error:
         raise InputError(f"node {given.name!r}: {error}") from None
     if failure and given.quiet:
@@ -160,6 +161,7 @@ def _node_parser() -> ArgumentParser:
     add("--advertise", metavar="HOST", help="Where neighbours reach this node.")
     add("--trusted-network", action="store_true", help=_help_of(TrustedNetwork))
     add("--join-timeout", metavar="SECONDS", type=float, default=JOIN_TIMEOUT_S, help=_help_of(JoinTimeout))
+    add("--log-format", type=str.lower, choices=("json", "text"), default="json", help="text is short.")
     add("--quiet", action="store_true", help="Print nothing; the orchestrator keeps the log.")
     return parser
 

@@ -1,12 +1,15 @@
 """Commands that read a run folder."""
 
 import json
+import threading
+import webbrowser
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from gdcnc.orchestrator.cli.options import AsJson, Folder
-from gdcnc.orchestrator.cli.terminal import print_json, print_notes
+from gdcnc.orchestrator.cli.terminal import print_json, print_notes, progress
 from gdcnc.orchestrator.errors import InputError, RunFailed
 
 Slots = Annotated[
@@ -33,18 +36,68 @@ def logs(
     as_lines: Annotated[bool, Option("--jsonl", help="Print one JSON object a line.")] = False,
 ) -> None:
     """Merge and filter the nodes' logs."""
+    from gdcnc.nodes.log import EVENTS
+    from gdcnc.orchestrator.results.log_advice import check_events, why_nothing
     from gdcnc.orchestrator.results.log_merge import Filter, merged_lines, readable
 
-    lines = merged_lines(folder, Filter(node or (), event or (), _span(slots)), follow)
+    wanted, count = (
+        Filter(
+            node or (),
+            [each.lower() if each.lower() in EVENTS else each for each in event or ()],
+            _span(slots),
+        ),
+        0,
+    )
+    check_events(folder, wanted)
+    for count, line in enumerate(merged_lines(folder, wanted, follow), 1):
+        if as_json:
+            print(("[" if count == 1 else ",") + json.dumps(line), flush=follow)
+        else:
+            print(json.dumps(line) if as_lines else readable(line), flush=follow)
     if as_json:
-        before = "["
-        for line in lines:
-            print(before + json.dumps(line), flush=follow)
-            before = ","
-        print("[]" if before == "[" else "]")
-        return
-    for line in lines:
-        print(json.dumps(line) if as_lines else readable(line), flush=follow)
+        print("]" if count else "[]")
+    if not count:
+        print_notes([why_nothing(folder, wanted)])
+
+
+def explain(
+    folder: Folder,
+    node: Annotated[str, Argument(metavar="NODE", help="The node to look into.")],
+    slot: Annotated[int, Argument(metavar="SLOT", min=0, help="From 0.")],
+    as_json: AsJson = False,
+) -> None:
+    """Show what one node knew in one slot, and why each link worked or was idle."""
+    from gdcnc.orchestrator.runs.explaining import explain_slot
+    from gdcnc.orchestrator.runs.explanation_text import explanation_lines
+
+    with progress("slots run again", first_after_s=3) as show:
+        found = explain_slot(folder, node, slot, show)
+    print_notes(found["notes"])
+    if as_json:
+        print_json(found)
+    else:
+        print("\n".join(explanation_lines(found)))
+
+
+def watch(
+    folder: Annotated[
+        Path | None, Argument(metavar="FOLDER", help="A live or finished run. [default: the newest in runs/]")
+    ] = None,
+    port: Annotated[int, Option(metavar="N", min=0, max=65535, help="On loopback. [default: any]")] = 0,
+    no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
+) -> None:
+    """Show a run in the browser, and steer it if it is live."""
+    from gdcnc.orchestrator.results.folder import newest_run
+    from gdcnc.orchestrator.watch.web import serve
+
+    def announce(address: str) -> None:
+        print(address, flush=True)
+        print_notes([f"watching {chosen}; Ctrl-C ends this, and not the run"])
+        if not no_browser:
+            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+
+    chosen = folder or newest_run()
+    serve(chosen, port, announce)
 
 
 def replay(

@@ -45,10 +45,10 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 
 
 @contextmanager
-def progress(unit: str) -> Iterator[Progress]:
+def progress(unit: str, first_after_s: float = _PLAIN_PROGRESS_S) -> Iterator[Progress]:
     """A bar on a terminal; elsewhere a line now and then."""
     if not sys.stderr.isatty():
-        due_s = monotonic() + _PLAIN_PROGRESS_S
+        due_s = monotonic() + first_after_s
 
         def line(done: int, total: int) -> None:
             nonlocal due_s

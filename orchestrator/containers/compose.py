@@ -119,6 +119,7 @@ def compose_file(emulation: Emulation, home: Path) -> str:
     # The orchestrator starts last, so the first node also waits while the others start.
     wait_s = emulation.join_timeout_s + _START_S * len(names)
     joining = [f"--orchestrator=orchestrator:{_PORT}", "--trusted-network", f"--join-timeout={wait_s:g}"]
+    joining.append("--log-format=text")
     volumes = _volumes(shared_mounts, home)
     services = [_fill(_NODE, name=name, command=["node", name, *joining]) + volumes for name in names]
     services[0] += _fill(_BUILD, context=_outside(context, home), dockerfile=dockerfile)

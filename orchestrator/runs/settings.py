@@ -109,7 +109,7 @@ class Settings:
         engine = self._engine(plan, listener)
         if not self.fast_forward:
             return engine
-        hurry = _run_array if can_compile(plan) and not self.track else run_sim
+        hurry = run_array if can_compile(plan) and not self.track else run_sim
 
         def after_fast_forward(run: LiveRun) -> None:
             hurry(run, self.fast_forward)
@@ -121,7 +121,7 @@ class Settings:
         if listener:
             return lambda run: drive(serve(run, listener, self.on_node_loss))
         if self.engine != "udp":
-            return run_sim if self.engine == "sim" else _run_array
+            return run_sim if self.engine == "sim" else run_array
         if len(plan.scenario.nodes) > limits.PROCESSES:
             raise InputError(
                 f"--engine udp starts at most {limits.PROCESSES} node processes; use --engine sim"
@@ -129,10 +129,10 @@ class Settings:
         return partial(run_udp, join_timeout_s=self.join_timeout, on_node_loss=self.on_node_loss)
 
 
-def _run_array(run: LiveRun, until: int | None = None) -> None:
-    from gdcnc.orchestrator.engines.array.driver import run_array  # It loads numba.
+def run_array(run: LiveRun, until: int | None = None) -> None:
+    from gdcnc.orchestrator.engines.array import driver  # It loads numba.
 
-    run_array(run, until)
+    driver.run_array(run, until)
 
 
 def _past_views(plan: Plan) -> int:

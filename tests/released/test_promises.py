@@ -33,7 +33,9 @@ def test_a_folder_opens_whole_and_its_tapes_replay(command, name):
     shutil.copytree(HERE / name, "r")
     assert run("r/scenario.toml")["digest"] == json.loads(Path("r/summary.json").read_text())["digest"]
     replays = [["replay", "r", tape.stem] for tape in Path("r/tapes").iterdir()]
-    for arguments in (["logs", "r"], ["trace", "r"], ["report", "r"], *replays):
+    run_folder = gdcnc.read("r")
+    explains = [["explain", "r", row["node"], row["slot"] - 1] for row in run_folder.backlogs[-2:]]
+    for arguments in (["logs", "r"], ["trace", "r"], ["report", "r"], *replays, *explains):
         assert command(*arguments)[0] == 0, arguments
 
 

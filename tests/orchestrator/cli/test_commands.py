@@ -50,6 +50,7 @@ def test_the_python_api_is_small():
         "RunFailed",
         "bound",
         "load",
+        "read",
         "run",
         "sweep",
     ]

@@ -55,7 +55,7 @@ def test_options_reach_the_containers(composed, tmp_path):
     text = composed("fork", *options, "--out=some/where")
     services = yaml.safe_load(text)["services"]
     assert {*options, "fork", "--out=some/where"} <= set(services["orchestrator"]["command"])
-    assert services["m"]["command"][-1] == "--join-timeout=21"
+    assert services["m"]["command"][-2:] == ["--join-timeout=21", "--log-format=text"]
     assert _mounts(text) == {"/gdcnc/some/where": tmp_path / "some" / "where"}
     assert (tmp_path / "some" / "where").is_dir()
 

@@ -1,0 +1,155 @@
+"""The server of the page: on loopback, under a secret path, and for its own origin alone."""
+
+import asyncio
+import re
+import secrets
+import socket
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from gdcnc.orchestrator.errors import InputError, RunFailed, cause
+from gdcnc.orchestrator.runs.steering import request_change
+from gdcnc.orchestrator.scenario.document import EVENT_FORMS
+from gdcnc.orchestrator.watch.views import RunViews
+
+_PAGE = Path(__file__).parent / "page"
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost)(:\d{1,5})?")  # Any port, since a tunnel may change it.
+_MOST_BODY_BYTES = 2**14
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+
+
+def serve(folder: Path, port: int, announce: Callable[[str], None]) -> None:
+    """Until it is interrupted."""
+    views, secret = RunViews(folder), secrets.token_urlsafe(18)
+    try:
+        listening = socket.create_server(("127.0.0.1", port))
+    except OSError as error:
+        raise InputError(f"--port {port}: cannot listen there ({cause(error)}); choose another") from None
+    with listening:
+        asyncio.run(_serve(application(views, secret), listening, lambda at: announce(f"{at}/{secret}/")))
+
+
+async def _serve(app: web.Application, listening: socket.socket, announce: Callable[[str], None]) -> None:
+    runner = web.AppRunner(app, access_log=None, handler_cancellation=True, shutdown_timeout=0.2)
+    await runner.setup()
+    try:
+        await web.SockSite(runner, listening).start()
+        announce(f"http://127.0.0.1:{listening.getsockname()[1]}")
+        await asyncio.Event().wait()
+    finally:
+        await runner.cleanup()
+
+
+def application(views: RunViews, secret: str) -> web.Application:
+    @web.middleware
+    async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
+        host, given = request.headers.get("Host", ""), request.raw_path.split("/")[1:2] or [""]
+        is_ours = _LOOPBACK.fullmatch(host) and request.headers.get("Origin") in (None, f"http://{host}")
+        if not (is_ours and secrets.compare_digest(given[0].encode(errors="replace"), secret.encode())):
+            return web.Response(
+                status=403, text="Open the address that gdcnc watch printed.\n", headers=_HEADERS
+            )
+        try:
+            response = await handler(request)
+        except (InputError, RunFailed, OSError) as error:
+            response = web.json_response({"error": str(error)}, status=400)
+        response.headers.update(_HEADERS)
+        return response
+
+    app, answers = web.Application(middlewares=[guard], client_max_size=_MOST_BODY_BYTES), _Answers(views)
+    for answer in (answers.network, answers.state, answers.frame, answers.node, answers.explain):
+        app.router.add_get(f"/{secret}/{answer.__name__}", answer)
+    app.router.add_post(f"/{secret}/change", answers.change)
+    app.router.add_get(f"/{secret}", _to_folder)
+    app.router.add_get(f"/{secret}/{{name:.*}}", _file)
+    return app
+
+
+async def _to_folder(request: web.Request) -> web.Response:
+    raise web.HTTPFound(request.path + "/")
+
+
+async def _file(request: web.Request) -> web.Response:
+    files = {path.name: path for path in _PAGE.iterdir()}
+    if not (path := files.get(request.match_info["name"] or "index.html")):
+        raise web.HTTPNotFound
+    # The system's own table of types is often wrong about scripts on Windows.
+    return web.Response(body=path.read_bytes(), content_type=_TYPES[path.suffix], charset="utf-8")
+
+
+def _count(request: web.Request, key: str, below: int = 10**12) -> int:
+    text = request.query.get(key, "")
+    if not (text.isascii() and text.isdecimal() and len(text) < 13 and int(text) < below):
+        raise InputError(f"{key}: give a whole number from 0 to {below - 1:,}")
+    return int(text)
+
+
+class _Answers:
+    def __init__(self, views: RunViews) -> None:
+        self._views = views
+        self._one_explanation = asyncio.Lock()
+
+    async def network(self, request: web.Request) -> web.Response:
+        return web.json_response(self._views.network())
+
+    async def state(self, request: web.Request) -> web.Response:
+        return web.json_response(self._views.state(request.query.get("version", "")))
+
+    async def frame(self, request: web.Request) -> web.Response:
+        if "window" in request.query:
+            return web.json_response(self._views.frame(_count(request, "window"), 0))
+        return web.json_response(self._views.frame(None, _count(request, "slot")))
+
+    async def node(self, request: web.Request) -> web.Response:
+        node = _count(request, "node", len(self._views.names))
+        return web.json_response(self._views.node(node, _count(request, "slot")))
+
+    async def explain(self, request: web.Request) -> web.Response:
+        """In a process of its own, which ends when the page stops waiting for it."""
+        name, slot = (
+            self._views.names[_count(request, "node", len(self._views.names))],
+            _count(request, "slot"),
+        )
+        if "\0" in name:
+            raise InputError("a name with a null in it cannot be handed to gdcnc explain")
+        command = "-P", "-X", "utf8", "-m", "gdcnc", "explain", "--", str(self._views.folder), name, str(slot)
+        async with self._one_explanation:
+            pipe = asyncio.subprocess.PIPE
+            process = await asyncio.create_subprocess_exec(sys.executable, *command, stdout=pipe, stderr=pipe)
+            try:
+                out, errors = (each.decode(errors="replace") for each in await process.communicate())
+            finally:
+                with suppress(ProcessLookupError):
+                    process.kill()
+        if process.returncode:
+            raise InputError(errors.strip().rpartition("\n")[2])
+        notes = [line for line in errors.splitlines() if line.startswith("note: ")]
+        return web.json_response({"text": "\n".join([*notes, out])})
+
+    async def change(self, request: web.Request) -> web.Response:
+        event, has_left = None, False
+        with suppress(ValueError, RecursionError, LookupError):
+            event = await request.json()
+        if not isinstance(event, dict) or set(event) not in EVENT_FORMS:
+            raise InputError("the request is not an event")
+
+        def withdraw_if_left() -> None:
+            if has_left:
+                raise RunFailed("nobody waits for this change any more")
+
+        try:
+            slot = await asyncio.to_thread(request_change, self._views.folder, event, withdraw_if_left)
+        finally:
+            has_left = True
+        return web.json_response({"slot": slot})
