@@ -1,5 +1,6 @@
 """Commands that look at a scenario without running it."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -82,13 +83,24 @@ def examples(name: Annotated[str | None, Argument(help="The example to print.")]
 
 def init(
     topology: Annotated[str, Argument(metavar="TOPOLOGY", help="A topology file, or a topohub name.")],
+    matrix: Annotated[
+        Path | None, Argument(metavar="DEMANDS", help="A file of demands: SNDlib's, REPETITA's or a table.")
+    ] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write the scenario to this new file.")] = None,
-    demands: Annotated[str | None, Option(metavar="N|all", help="Use the file's largest demands.")] = None,
+    demands: Annotated[
+        str | None, Option(metavar="N|all|FILE", help="How many of the largest demands, or their file.")
+    ] = None,
 ) -> None:
     """Print a scenario that runs, for a topology."""
     from gdcnc.orchestrator.formats.starter import starter_scenario
 
-    print_or_save(starter_scenario(topology, out.absolute().parent if out else None, demands), out)
+    if demands and not matrix and demands != "all" and not demands.isdecimal() and os.path.exists(demands):
+        matrix, demands = Path(demands), None
+    notes: list[str] = []
+    print_or_save(
+        starter_scenario(topology, out.absolute().parent if out else None, demands, matrix, notes), out
+    )
+    print_notes(notes)
 
 
 def print_or_save(text: str, out: Path | None) -> None:

@@ -37,6 +37,7 @@ _BRACKETED = re.compile(r"(.*)[(\[]\s*(?:in )?(.*?)\s*[)\]]\W*")
 _TRAILING_UNIT = re.compile(
     r"(.*?)(?:[ _]in[ _])?((?:[kmgt]|\b|_)(?:bps|b/s|bit/s|bits/s|bit_s|bits?))", re.I
 )
+_NUMBER = re.compile(r"[-+$€£¥]?[\d.,]*\d[.,]?(?:[eE][-+]?\d+)?(?: ?[a-zA-Zµμ/%]{1,8})?")
 _COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("x", "y"))
 
 
@@ -59,33 +60,43 @@ def is_absent(value: object) -> bool:
 
 def find(values: Mapping[str, object], stems: tuple[str, ...]) -> str | None:
     """The name under which the most preferred of `stems` has a value."""
-    names = [name for name, value in values.items() if stem(name) in stems and not is_absent(value)]
+    names = [
+        name
+        for name, value in values.items()
+        if type(name) is str and stem(name) in stems and not is_absent(value)
+    ]
     return min(names, key=lambda name: stems.index(stem(name)), default=None)
 
 
-def rate_of(values: Mapping[str, object], name: str, mark: DecimalMark = None) -> Fraction:
-    """`values[name]` in Mbps. Its unit is in the value, else in the name or beside it."""
+def unit_in(name: str) -> str:
+    return _split(name)[1]
+
+
+def rate_units(values: Mapping[str, object], name: str) -> list[str]:
+    """Those that the name gives, and a value beside it."""
     base, unit = _split(name)
+    if base == "linkspeedraw":
+        return ["bps"]
     beside = find(values, ("linkspeedunits", *UNIT) if base == "linkspeed" else UNIT)
-    units = ["bps"] if base == "linkspeedraw" else [unit, str(values[beside]) if beside else ""]
+    return [each for each in (unit, str(values[beside]) if beside else "") if each]
+
+
+def rate_of(
+    values: Mapping[str, object], name: str, mark: DecimalMark = None, unit: Fraction | None = None
+) -> Fraction:
+    """`values[name]` in Mbps. Its unit is in the value, else `unit`, else in the name or beside it."""
+    units = [] if unit else rate_units(values, name)
     try:
-        scales = [parse_unit(each) for each in units if each] or [Fraction(1)]
+        scales = list(map(parse_unit, units)) or [unit or Fraction(1)]
         if scales[0] != scales[-1]:
-            raise ValueError(f"its unit contradicts {shown(units[1])} under {beside}; keep one of them")
+            raise ValueError(f"its unit contradicts {shown(units[1])} beside it; keep one of them")
         return parse_rate(values[name], mark, scales[0])
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
 
 
-def capacity_of(values: Mapping[str, object], mark: DecimalMark = None) -> Fraction | None:
-    name = find(values, CAPACITY)
-    return None if name is None else rate_of(values, name, mark)
-
-
-def cost_of(values: Mapping[str, object], mark: DecimalMark = None) -> Fraction | None:
-    name = find(values, COST)
-    if name is None:
-        return None
+def amount_of(values: Mapping[str, object], name: str, mark: DecimalMark = None) -> Fraction:
+    """A cost or a cpu."""
     cost = values[name]
     try:
         return parse_number(cost.strip(CURRENCIES + " ") if isinstance(cost, str) else cost, mark)
@@ -98,6 +109,10 @@ def is_directed(value: object) -> bool:
     if truth is None:
         raise ValueError(f"directed: {shown(value)} is neither true nor false; write one of them")
     return truth
+
+
+def is_number(value: object) -> bool:
+    return not isinstance(value, bool | dict | list) and bool(_NUMBER.fullmatch(str(value)[:100].strip()))
 
 
 def label_of(values: Mapping[str, object]) -> str:
@@ -122,3 +137,7 @@ def position_of(values: Mapping[str, object]) -> tuple[float, float] | None:
             if math.isfinite(x) and math.isfinite(y):
                 return x, y
     return None
+
+
+def names_degrees(values: Mapping[str, object]) -> bool:
+    return any(stem(name) in ("latitude", "lat") for name in values)

@@ -1,22 +1,24 @@
 """Collects what a reader finds, holds it to the limits and gives each node a distinct name."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import replace
+from contextlib import AbstractContextManager, contextmanager
 from fractions import Fraction
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats import attributes
+from gdcnc.orchestrator.formats import attributes, doubts
+from gdcnc.orchestrator.formats.direction import directions
+from gdcnc.orchestrator.formats.geography import are_degrees
 from gdcnc.orchestrator.formats.quantities import DecimalMark, shown
+from gdcnc.orchestrator.formats.reading import Reading, Said, WrittenLink
+from gdcnc.orchestrator.formats.recognition import Attributes, Holder, listed, toml_names
 from gdcnc.orchestrator.formats.text import canonical
 from gdcnc.orchestrator.formats.topology import Demand, ListedLink, Topology, counted
 
 # No file within the limits on nodes and links needs more elements, lists or values than this.
 ITEMS = 10 * limits.LINKS
-# 10 Tbps: more likely a number of bit/s that came without its unit.
-_SUSPECT_MBPS = 10**7
 
 
 @contextmanager
@@ -38,23 +40,36 @@ def require_within(count: int, limit: int, what: str) -> None:
 class Builder:
     """Nodes, links and demands, known by the file's own ids until `finish`. Add the nodes first."""
 
-    def __init__(self, origin: object, notes: list[str]) -> None:
+    def __init__(self, origin: object, notes: list[str], reading: Reading) -> None:
         self.origin = origin
         self.notes = notes
+        self.reading = reading
         self.labels: dict[str, str] = {}
-        self.links: list[ListedLink] = []
+        self.links: list[WrittenLink] = []
+        self.terminals: list[str] = []
+        self.columns: list[str] = []
+        """Those of a table whose names say nothing to its reader."""
+        self.may_have_degrees = False
+        """The format's x and y are mostly a longitude and a latitude."""
+        self._place = "as a whole"
+        self._nodes: list[Holder] = []
+        self._by_number: dict[str, str] = {}
         self._positions: dict[str, tuple[float, float]] = {}
+        self._names_degrees = False
         self._demands: dict[tuple[str, str], Fraction] = {}
         self._idle_demands = 0
-        self._unread_weights = False
         self._link_defaults: dict[str, object] = {}
+
+    def at(self, place: str) -> AbstractContextManager[None]:
+        self._place = place
+        return located(self.origin, place)
 
     def describe_graph(self, values: Mapping[str, object]) -> None:
         """A graph may state the unit of all its capacities."""
         if name := attributes.find(values, ("capacityunit",)):
             self._link_defaults[name] = values[name]
 
-    def add_node(self, key: object, values: Mapping[str, object]) -> None:
+    def add_node(self, key: object, values: Mapping[str, object], mark: DecimalMark = None) -> None:
         require_within(len(self.labels) + 1, limits.NODES, "nodes")
         node = _id(key, "a node has no id")
         if node in self.labels:
@@ -70,20 +85,25 @@ class Builder:
         self.labels[node] = label
         if position := attributes.position_of(values):
             self._positions[node] = position
+            self._names_degrees |= attributes.names_degrees(values)
+        self._nodes.append(Holder(values, mark, self._place))
+        self._by_number.setdefault(_as_number(node), node)
+
+    def ensure_node(self, key: str) -> None:
+        if key.strip() not in self.labels:
+            self.add_node(key, {})
 
     def add_link(
         self,
         source: object,
         target: object,
         values: Mapping[str, object],
-        directed: bool,
+        said: Said,
         mark: DecimalMark = None,
     ) -> None:
         require_within(len(self.links) + 1, limits.LINKS, "links")
         values = {**self._link_defaults, **values}
-        capacity, cost = attributes.capacity_of(values, mark), attributes.cost_of(values, mark)
-        self._unread_weights |= cost is None and "weight" in values
-        self.links.append(ListedLink(*self._ends("link", source, target), capacity, cost, directed))
+        self.links.append(WrittenLink(*self._ends("link", source, target), values, said, mark, self._place))
 
     def add_demand(self, source: object, target: object, mbps: Fraction) -> None:
         require_within(len(self._demands) + 1, limits.LINKS, "demands")
@@ -106,27 +126,59 @@ class Builder:
             self.notes.append(
                 f"dropped {counted(self._idle_demands, 'demand')} of zero or from a node to itself"
             )
-        if self._unread_weights:
-            self.notes.append("the links' weight was not read; rename it to capacity or cost if it is one")
-        if (largest := max((link.capacity or 0 for link in self.links), default=0)) >= _SUSPECT_MBPS:
-            self.notes.append(
-                f"a capacity was read as {float(largest):.10g} Mbps; if the file counts in bit/s, "
-                "name the attribute or column capacity_bps"
-            )
+        of_nodes = Attributes(self.origin, "node", self._nodes, self.reading, self.notes)
+        holders = [Holder(link.values, link.mark, link.place) for link in self.links]
+        of_links = Attributes(self.origin, "link", holders, self.reading, self.notes)
+        found = {each: of_links.read(each) for each in ("capacity", "cost", "latency")} | {
+            "cpu": of_nodes.read("cpu")
+        }
+        capacity, cost, latency, cpu = found.values()
+        links = []
+        for at, said in enumerate(directions(self.links, self.reading.directed, self.notes)):
+            tail, head = (names[end] for end in self.links[at][:2][:: -1 if said.is_reversed else 1])
+            amounts = capacity.amounts[at], cost.amounts[at]
+            links.append(ListedLink(tail, head, *amounts, bool(said.directed), latency.amounts[at]))
+        read = {*capacity.names, *cost.names, *latency.names}
+        self._note_unread(read.union(*(each.to_name for each in found.values())))
+        self.notes += [*doubts.capacity_doubts(capacity), *doubts.latency_doubts(latency)]
+        self.notes += [*doubts.planned_links(self.links, links), *doubts.pieces(list(names.values()), links)]
+        bare = (at for at, amount in enumerate(capacity.amounts) if amount is None)
         return Topology(
             list(names.values()),
-            [replace(link, source=names[link.source], target=names[link.target]) for link in self.links],
+            links,
             {names[node]: position for node, position in self._positions.items()},
             [Demand(names[source], names[target], mbps) for (source, target), mbps in self._demands.items()],
             self.notes,
+            {name: amount for name, amount in zip(names.values(), cpu.amounts) if amount is not None},
+            [names[self._known("terminal", each)] for each in self.terminals],
+            names,
+            (self._names_degrees or self.may_have_degrees)
+            and are_degrees(self._positions.values(), self._names_degrees),
+            {quantity: each.to_name for quantity, each in found.items() if each.to_name},
+            of_links.unread_numbers(bare, read),
         )
 
+    def _note_unread(self, known: set[str | None]) -> None:
+        if unread := [each for each in self.columns if each not in known]:
+            self.notes.append(
+                f"{counted(len(unread), 'column')} not read: {listed(unread)}; if one is a capacity, cost or "
+                f"latency, say which under [topology], as in read = {{ capacity = {toml_names(unread[:1])} }}"
+            )
+        elif "weight" not in known and any("weight" in link.values for link in self.links):
+            self.notes.append(
+                "the links' weight was not read; if it is a cost, "
+                'write read = { cost = "weight" } under [topology]'
+            )
+
     def _ends(self, what: str, source: object, target: object) -> tuple[str, str]:
-        ends = _id(source, f"a {what} has no source"), _id(target, f"a {what} has no target")
-        for end in ends:
-            if end not in self.labels:
-                raise ValueError(f"a {what} ends at {shown(end)}, which is no node's id; add that node")
-        return ends
+        tail, head = _id(source, f"a {what} has no source"), _id(target, f"a {what} has no target")
+        return self._known(what, tail), self._known(what, head)
+
+    def _known(self, what: str, end: str) -> str:
+        """In GML, `id 01` is the node of `source 1`."""
+        if node := end if end in self.labels else self._by_number.get(_as_number(end)):
+            return node
+        raise ValueError(f"a {what} ends at {shown(end)}, which is no node's id; add that node")
 
     def _names(self) -> dict[str, str]:
         """Every bearer of a repeated label gets its id appended, so no name depends on the nodes' order."""
@@ -153,3 +205,8 @@ def _id(key: object, missing: str) -> str:
     if key is None or not str(key).strip():
         raise ValueError(f"{missing}; add one")
     return str(key).strip()
+
+
+def _as_number(key: str) -> str:
+    match = re.fullmatch(r"\+?0{0,50}(\d{1,50}?)(?:\.0{0,9})?", key)
+    return match[1] if match else key

@@ -7,10 +7,13 @@ from dataclasses import dataclass, field
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.attributes import is_directed
-from gdcnc.orchestrator.formats.builder import ITEMS, Builder, located, require_within
+from gdcnc.orchestrator.formats.builder import ITEMS, Builder, require_within
+from gdcnc.orchestrator.formats.direction import by_arrows
 from gdcnc.orchestrator.formats.quantities import shown
+from gdcnc.orchestrator.formats.reading import Said, flattened
 
 _TOKEN = re.compile(r'#.*|"[^"]*"|[^\s\[\]"]+|\S')
+_KEYWORDS = {"id", "source", "target", "directed", "multigraph", "creator", "weight", "x", "y"}
 _KEY = re.compile(r"[^\W\d][\w.-]*")
 # Only whole references: html.unescape alone would also rewrite the label "R&para".
 _REFERENCE = re.compile(r"&#?\w{1,30};")
@@ -28,22 +31,46 @@ class _Block:
 
 
 def read_gml(text: str, builder: Builder) -> None:
-    graphs = _parse(builder.origin, text).named("graph")
+    root = _parse(builder.origin, text)
+    graphs = root.named("graph")
     if len(graphs) != 1:
         raise InputError(f"{builder.origin}: holds {len(graphs)} graphs; keep exactly one graph [ ... ]")
     graph = graphs[0]
-    with located(builder.origin, f"line {graph.line}"):
-        directed = is_directed(graph.values.get("directed", "0"))
+    with builder.at(f"line {graph.line}"):
+        # A multigraph says that a second link between two nodes is a parallel one.
+        stated = graph.values.get("directed", "0" if graph.values.get("multigraph") == "1" else None)
+        directed = None if stated is None else is_directed(stated)
     builder.describe_graph(graph.values)
     for node in graph.named("node"):
-        drawn = next((graphics.values for graphics in node.named("graphics")), {})
-        with located(builder.origin, f"line {node.line}"):
-            builder.add_node(node.values.get("id"), drawn | node.values)
+        with builder.at(f"line {node.line}"):
+            builder.add_node(node.values.get("id"), _drawn(node) | flattened(_tree(node)))
+    is_drawing = directed and root.values.get("creator", "").lower().startswith("yfiles")
     for edge in graph.named("edge"):
-        with located(builder.origin, f"line {edge.line}"):
-            one_way = is_directed(edge.values.get("directed", directed))
-            builder.add_link(edge.values.get("source"), edge.values.get("target"), edge.values, one_way)
+        with builder.at(f"line {edge.line}"):
+            said = Said(is_directed(edge.values["directed"]) if "directed" in edge.values else directed)
+            if is_drawing and said.directed and edge.named("graphics"):
+                said = _arrows({key.lower(): value.lower() for key, value in _drawn(edge).items()})
+            builder.add_link(
+                edge.values.get("source"), edge.values.get("target"), flattened(_tree(edge)), said
+            )
     builder.sort_links()
+
+
+def _drawn(block: _Block) -> dict[str, str]:
+    return next((graphics.values for graphics in block.named("graphics")), {})
+
+
+def _tree(block: _Block) -> dict[str, object]:
+    return {
+        **{each.key: _tree(each) for each in block.blocks if not each.key.endswith("graphics")},
+        **block.values,
+    }
+
+
+def _arrows(drawn: dict[str, str]) -> Said:
+    both = drawn.get("arrow")
+    at_source = drawn.get("sourcearrow", "none") != "none" or both in ("first", "both")
+    return by_arrows(at_source, drawn.get("targetarrow", "none") != "none" or both in ("last", "both"))
 
 
 def unescaped(text: str) -> str:
@@ -67,13 +94,13 @@ def _parse(origin: object, text: str) -> _Block:
                 if token == "]" and len(stack) > 1:
                     stack.pop()
                 elif _KEY.fullmatch(token):
-                    key = token.lower()
+                    key = token.lower() if token.lower() in _KEYWORDS else token
                 else:
                     raise ValueError(f"expected a key and found {shown(token)}; check quotes and brackets")
                 continue
             if token == "[":
                 require_within(len(stack), limits.NESTING, "levels of nesting")
-                stack[-1].blocks.append(_Block(key, line))
+                stack[-1].blocks.append(_Block(key.lower(), line))
                 stack.append(stack[-1].blocks[-1])
             elif token in ("]", '"'):
                 raise ValueError(f"{shown(key)} has no value or an unclosed quote; complete it")

@@ -2,8 +2,10 @@
 
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.attributes import is_directed
-from gdcnc.orchestrator.formats.builder import Builder, located
+from gdcnc.orchestrator.formats.builder import Builder
+from gdcnc.orchestrator.formats.direction import by_arrows
 from gdcnc.orchestrator.formats.gml import unescaped
+from gdcnc.orchestrator.formats.reading import Aside, Said
 from gdcnc.orchestrator.formats.xml_tree import Element
 
 
@@ -26,15 +28,23 @@ def read_graphml(root: Element, builder: Builder) -> None:
         values = _drawn(node) | node_keys.values(node)
         if escaped_twice and "label" in values:
             values["label"] = unescaped(values["label"])
-        with located(builder.origin, f"line {node.line}"):
+        with builder.at(f"line {node.line}"):
             builder.add_node(node.attributes.get("id"), values)
     for graph in root.below("graph"):
-        default = graph.attributes.get("edgedefault", "undirected")
+        default = graph.attributes.get("edgedefault")
         for edge in graph.named("edge"):
-            with located(builder.origin, f"line {edge.line}"):
+            with builder.at(f"line {edge.line}"):
                 given = edge.attributes
-                directed = is_directed(given.get("directed", default))
-                builder.add_link(given.get("source"), given.get("target"), edge_keys.values(edge), directed)
+                stated = given.get("directed", default)
+                said = Said(None if stated is None else is_directed(stated))
+                if said.directed and "directed" not in given and (arrows := next(edge.below("Arrows"), None)):
+                    said = by_arrows(
+                        *(arrows.attributes.get(end, "none") != "none" for end in ("source", "target"))
+                    )
+                values = edge_keys.values(edge)
+                if (label := edge.text_of("EdgeLabel")) and "label" not in values:
+                    values["label"] = label
+                builder.add_link(given.get("source"), given.get("target"), values, said)
     builder.sort_links()
 
 
@@ -58,6 +68,9 @@ class _Keys:
             key = data.attributes.get("key", "")
             if data.text:
                 values[self.names.get(key, key)] = data.text
+            for inner in data.children:
+                if inner.text and not inner.children:
+                    values[Aside(f"{self.names.get(key, key)}.{inner.tag}")] = inner.text
         return values
 
 

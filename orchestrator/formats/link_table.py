@@ -1,47 +1,105 @@
-"""A table with a row per link."""
+"""A table with a row per link, perhaps beside tables of nodes and of demands."""
 
 import unicodedata
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats import attributes
-from gdcnc.orchestrator.formats.builder import Builder, located
-from gdcnc.orchestrator.formats.table import Column, read_table
+from gdcnc.orchestrator.formats.builder import Builder
+from gdcnc.orchestrator.formats.demand_table import end_columns, listed_demands
+from gdcnc.orchestrator.formats.reading import Aside, Said
+from gdcnc.orchestrator.formats.table import Cells, Column, check_size, read_table
+from gdcnc.orchestrator.formats.table_parts import NODE, Part, parts_of
 
-_SOURCE = ("from", "source", "src", "fromnode", "sourcenode", "origin", "node1", "nodea")
-_TARGET = ("to", "target", "dst", "tonode", "targetnode", "destination", "dest", "node2", "nodeb")
 _COLUMNS = {
-    "from": Column(_SOURCE, required=True),
-    "to": Column(_TARGET, required=True),
     "capacity": Column(attributes.CAPACITY, numeric=True),
     "unit": Column((*attributes.UNIT, "linkspeedunits")),
     "cost": Column(attributes.COST, numeric=True),
     "directed": Column(("directed", "oneway")),
 }
+_WAYS = {
+    **dict.fromkeys(("directed", "oneway", "unidirectional", "simplex"), True),
+    **dict.fromkeys(("undirected", "mutual", "twoway", "both", "bidirectional", "duplex"), False),
+}
+_TWO_WAY = ("bidirectional", "undirected", "duplex", "twoway", "symmetric")
 
 
 def read_link_table(text: str, builder: Builder) -> None:
-    table = read_table(builder.origin, text, _COLUMNS, limits.LINKS, builder.notes)
-    for line, row in table.rows:
-        with located(builder.origin, f"line {line}"):
-            for end in (row["from"], row["to"]):
-                if end not in builder.labels:
-                    builder.add_node(end, {})
-            values = {table.headers[name]: cell for name, cell in row.items()}
-            directed = attributes.is_directed(row.get("directed") or False)
-            builder.add_link(row["from"], row["to"], values, directed, table.mark)
+    """Raises NoHeader."""
+    check_size(builder.origin, text, limits.LINKS)
+    parts = parts_of(builder.origin, text)
+    if len(parts) < 2:
+        part = parts[0] if parts and parts[0].kind != "nodes" else Part("links", 0, "", (), text)
+        _read_links(part, builder)
+        if part.kind == "demands":
+            builder.notes.append(
+                "the table was read as links, but looks like demands; if so, give it beside a topology: "
+                "gdcnc init TOPOLOGY DEMANDS"
+            )
+        return
+    by_kind = {part.kind: part for part in parts}
+    if len(by_kind) < len(parts) or "links" not in by_kind:
+        found = ", ".join(f"{part.kind} from line {part.line}" for part in parts)
+        raise InputError(
+            f"{builder.origin}: holds {len(parts)} tables ({found}); keep one of links, with at most one of "
+            "nodes and one of demands"
+        )
+    builder.notes.append(
+        "read " + ", and ".join(f"a table of {part.kind} from line {part.line}" for part in parts)
+    )
+    if "nodes" in by_kind:
+        _read_nodes(by_kind["nodes"], builder)
+    _read_links(by_kind["links"], builder)
+    for place, source, target, mbps in (
+        listed_demands(builder, by_kind["demands"]) if "demands" in by_kind else ()
+    ):
+        with builder.at(place):
+            builder.add_demand(source, target, mbps)
+
+
+def _read_nodes(part: Part, builder: Builder) -> None:
+    columns = {"id": Column(NODE, required=True)}
+    table = read_table(builder.origin, part.text, columns, limits.NODES, builder.notes, keeps_others=True)
+    for at, (line, row) in enumerate(table.rows):
+        with builder.at(f"line {line}"):
+            builder.add_node(row["id"], {name: cells[at] for name, cells in table.others.items()}, table.mark)
+
+
+def _read_links(part: Part, builder: Builder) -> None:
+    columns = end_columns(part, builder.notes) | _COLUMNS
+    table = read_table(builder.origin, part.text, columns, limits.LINKS, builder.notes, keeps_others=True)
+    ways = _ways(table)
+    others = {Aside(name): cells for name, cells in table.others.items()}
+    builder.columns = list(others)
+    for at, (line, row) in enumerate(table.rows):
+        with builder.at(f"line {line}"):
+            builder.ensure_node(row["from"])
+            builder.ensure_node(row["to"])
+            values = {table.headers[name]: cell for name, cell in row.items() if name not in ("from", "to")}
+            values |= {name: cells[at] for name, cells in others.items()}
+            said = Said(attributes.is_directed(row["directed"] or False)) if "directed" in row else ways[at]
+            builder.add_link(row["from"], row["to"], values, said, table.mark)
     ends = table.headers["from"], table.headers["to"]
     if any(word in builder.labels and attributes.stem(word).startswith("node") for word in ends):
         raise InputError(
             f"{builder.origin}: the row {', '.join(ends)} names nodes; add a header from, to above it"
         )
     _note_lookalikes(builder)
-    pairs = {(link.source, link.target) for link in builder.links if link.source != link.target}
-    if pairs and "directed" not in table.headers and all(pair[::-1] in pairs for pair in pairs):
-        builder.notes.append(
-            "every link is listed both ways, and each row counts in both directions; "
-            "if a row means one direction, add a column directed that holds true"
-        )
+
+
+def _ways(table: Cells) -> list[Said]:
+    """From a further column, such as Gephi's Type, which is then taken out."""
+    for name, cells in table.others.items():
+        try:
+            if attributes.stem(name) in _TWO_WAY:
+                directed = [not attributes.is_directed(cell) for cell in cells]
+            else:
+                directed = [_WAYS[attributes.stem(cell)] for cell in cells]
+        except (KeyError, ValueError):
+            continue
+        del table.others[name]
+        return [Said(each, f"column {name}" * each) for each in directed]
+    return [Said()] * len(table.rows)
 
 
 def _note_lookalikes(builder: Builder) -> None:

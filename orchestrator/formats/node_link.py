@@ -8,15 +8,16 @@ from typing import Any
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.attributes import is_directed
-from gdcnc.orchestrator.formats.builder import ITEMS, Builder, located, require_within
+from gdcnc.orchestrator.formats.builder import ITEMS, Builder, require_within
 from gdcnc.orchestrator.formats.quantities import parse_rate
+from gdcnc.orchestrator.formats.reading import Said, flattened
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _BRACKET = re.compile(r"[\[\]{}]")
 
 
 def read_json(text: str, builder: Builder) -> None:
-    with located(builder.origin, "as a whole"):
+    with builder.at("as a whole"):
         require_within(text.count("[") + text.count("{"), ITEMS, "lists and objects")
         require_within(text.count(","), 2 * ITEMS, "values")
         steps = (1 if bracket in "[{" else -1 for bracket in _BRACKET.findall(_STRING.sub("", text)))
@@ -36,26 +37,30 @@ def read_node_link(data: object, builder: Builder) -> None:
     # networkx wrote "links" before version 3.6 and writes "edges" since.
     lists = [key for key in ("edges", "links") if isinstance(data, dict) and key in data]
     if not isinstance(data, dict) or "nodes" not in data or len(lists) != 1:
+        if isinstance(data, dict) and "elements" in data:
+            raise InputError(
+                f"{builder.origin}: is Cytoscape's JSON, which is not read; export it as GraphML"
+            )
         raise InputError(
             f'{builder.origin}: not node-link JSON; it needs an object with "nodes" and either "edges" '
             'or "links", as networkx.node_link_data writes'
         )
-    with located(builder.origin, "top level"):
-        directed = is_directed(data.get("directed") or False)
+    with builder.at("top level"):
+        directed = None if data.get("directed") is None else is_directed(data["directed"] or False)
         nodes, edges = _objects(data, "nodes"), _objects(data, lists[0])
     graph = data["graph"] if isinstance(data.get("graph"), dict) else {}
     builder.describe_graph(graph)
     # Files for D3 give no ids: their links count nodes from 0, or use their names.
     by_name = any(isinstance(edge.get("source"), str) for edge in edges)
     for index, node in enumerate(nodes):
-        with located(builder.origin, f"nodes[{index}]"):
-            builder.add_node(node.get("id", node.get("name") if by_name else index), node)
+        with builder.at(f"nodes[{index}]"):
+            builder.add_node(node.get("id", node.get("name") if by_name else index), flattened(node))
     for index, edge in enumerate(edges):
-        with located(builder.origin, f"{lists[0]}[{index}]"):
-            one_way = is_directed(edge.get("directed", directed))
-            builder.add_link(edge.get("source"), edge.get("target"), edge, one_way)
+        with builder.at(f"{lists[0]}[{index}]"):
+            said = Said(is_directed(edge["directed"]) if "directed" in edge else directed)
+            builder.add_link(edge.get("source"), edge.get("target"), flattened(edge), said)
     if demands := graph.get("demands"):
-        with located(builder.origin, "graph.demands"):
+        with builder.at("graph.demands"):
             if not isinstance(demands, dict) or not all(isinstance(row, dict) for row in demands.values()):
                 raise ValueError("not a matrix; write {source: {target: Mbps}}")
             for source, row in demands.items():

@@ -20,6 +20,9 @@ _LARGEST_EXPONENT = 400
 _SMALLEST = Fraction(1, 10**30)
 _PREFIXES = {prefix: Fraction(1000) ** power for power, prefix in enumerate(("", "k", "m", "g", "t"), -2)}
 _UNIT = re.compile(r"([kmgt]?)(?:b|bits?)(?:ps|/s|/sec|persec|s)?|([kmgt])", re.IGNORECASE | re.ASCII)
+KM_A_MS = 200
+_TIMES = {name: Fraction(1000) ** -power for power, name in enumerate(("s", "ms", "us", "ns"), -1)}
+_TIMES["km"] = Fraction(1, KM_A_MS)
 _BYTES = re.compile(r"[kKMGT]?i?B(?:ps|/s|/S|/sec)?|(?i:[kmgt]?bytes?.*)")
 _WITH_UNIT = re.compile(r"(.*[\d.])\s*([^\W\d_][^\d]*)")
 _SCIENTIFIC = re.compile(r"([-+]?)([\d.,' _]*\d[.,]?)(?:[eE]([-+]?\d+))?")
@@ -133,3 +136,25 @@ def _in_range(number: Fraction, written: object) -> Fraction:
     if 0 < number < _SMALLEST:
         raise ValueError(f"{shown(written)} is too close to zero; give 0, or at least 1e-30")
     return number
+
+
+def parse_time_unit(text: str) -> Fraction:
+    """The ms in one of a unit. A kilometre is the time that light takes for it in fibre."""
+    word = re.sub("sec(ond)?s?$", "s", text.strip().lower().replace("µ", "u").replace("μ", "u"))
+    for prefix, short in (("milli", "m"), ("micro", "u"), ("nano", "n")):
+        word = word.replace(prefix, short)
+    if word not in _TIMES:
+        raise ValueError(f"{shown(text)} is not a unit of latency; use s, ms, us, ns or km")
+    return _TIMES[word]
+
+
+def parse_latency(value: object, mark: DecimalMark = None, unit: Fraction = Fraction(1)) -> Fraction:
+    """In ms. A string may end in a unit; a bare number counts in `unit` ms."""
+    number = value
+    if isinstance(value, str) and (match := _WITH_UNIT.fullmatch(_tidied(value))):
+        number, unit = match[1], parse_time_unit(match[2])
+    return _in_range(_exact(number, mark) * unit, value)
+
+
+def has_unit(value: object) -> bool:
+    return isinstance(value, str) and bool(_WITH_UNIT.fullmatch(value[:_LONGEST].strip()))

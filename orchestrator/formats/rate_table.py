@@ -34,7 +34,7 @@ class TraceRow:
 def read_trace(path: Path, notes: list[str]) -> list[TraceRow]:
     """The rows in order of slot, at most one for each slot and source."""
     remarks: list[str] = []
-    table = read_table(path, read_text(path, notes), _COLUMNS, ROWS, remarks)
+    table = read_table(path, read_text(path, notes, may_be_workbook=True), _COLUMNS, ROWS, remarks)
     notes.extend(f"{path.name}: {remark}" for remark in remarks)
     rows: dict[tuple[int, str], TraceRow] = {}
     # Exact parsing is slow, and a long trace repeats its rates.

@@ -1,52 +1,114 @@
 """The ways in: a topology file of any format, or a name from topohub."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 from gdcnc.orchestrator.errors import InputError, nearest
+from gdcnc.orchestrator.formats.brite import read_brite
 from gdcnc.orchestrator.formats.builder import Builder
+from gdcnc.orchestrator.formats.dot import read_dot
+from gdcnc.orchestrator.formats.edge_list import read_dictionaries, read_edge_list
 from gdcnc.orchestrator.formats.gml import read_gml
 from gdcnc.orchestrator.formats.graphml import read_graphml
 from gdcnc.orchestrator.formats.link_table import read_link_table
 from gdcnc.orchestrator.formats.node_link import read_json, read_node_link
+from gdcnc.orchestrator.formats.reading import Reading
+from gdcnc.orchestrator.formats.repetita import read_repetita
+from gdcnc.orchestrator.formats.rocketfuel import read_rocketfuel
 from gdcnc.orchestrator.formats.sndlib import read_sndlib_native, read_sndlib_xml
-from gdcnc.orchestrator.formats.text import read_text
+from gdcnc.orchestrator.formats.steinlib import read_steinlib
+from gdcnc.orchestrator.formats.table import NoHeader
+from gdcnc.orchestrator.formats.text import plain_name, read_text
 from gdcnc.orchestrator.formats.topology import Topology
 from gdcnc.orchestrator.formats.xml_tree import parse_xml
 
-_FORMATS = "GraphML, GML, SNDlib (native or XML), node-link JSON or a CSV table of links"
-_GML = re.compile(r"^[ \t]*graph\s*\[", re.MULTILINE | re.IGNORECASE)
-_SNDLIB = re.compile(r"^(\?SNDlib|[ \t]*NODES[ \t]*\([ \t]*$)", re.MULTILINE)
+Reader = Callable[[str, Builder], None]
+
+_PLAIN = Reading()
+_FORMATS = "GraphML, GML, SNDlib, node-link JSON, DOT, REPETITA, Rocketfuel, BRITE, STP or a table of links"
+_ANY_LINE = re.MULTILINE | re.IGNORECASE
+_SKIPPED = r"\A(?:\s|#.*+|//.*+|/\*(?s:.*?)\*/)*+"
+_SIGNS: list[tuple[re.Pattern[str], Reader]] = [
+    (re.compile(_SKIPPED + r'(?:strict\s+)?(?:di)?graph\b\s*+(?:"[^"]*"|[^\s\[{,;]*)\s*\{', re.I), read_dot),
+    (re.compile(r"^(\?SNDlib|[ \t]*NODES[ \t]*\([ \t]*$)", _ANY_LINE), read_sndlib_native),
+    (re.compile(r"^[ \t]*graph\s*\[", _ANY_LINE), read_gml),
+    (re.compile(r"^[ \t]*(33D32945|section[ \t]+(graph|comments?)[ \t]*$)", _ANY_LINE), read_steinlib),
+    (re.compile(r"^[ \t]*(topology:\s*\(\s*\d+\s+nodes|nodes:\s*\(\s*\d+\s*\))", _ANY_LINE), read_brite),
+    (
+        re.compile(r"^[ \t]*(nodes|demands)[ \t]*\d*[ \t]*\n\s*label[ \t]+(x|src)[ \t]", _ANY_LINE),
+        read_repetita,
+    ),
+    (re.compile(r"^\d+[ \t]+@\S*[ \t].{0,80}->", _ANY_LINE), read_rocketfuel),
+    (re.compile(r"\A(?:#.*\n)*+[^\s,;]+[ \t]+[^\s,;]+[ \t]+\{.*\}[ \t]*$", _ANY_LINE), read_dictionaries),
+]
+_BY_SUFFIX: dict[str, Reader] = {".gml": read_gml, ".dot": read_dot, ".gv": read_dot}
+_FOREIGN = {
+    "Pajek": (r"^\*(vertices|network)\b", ".paj"),
+    "Matrix Market": (r"\A%%MatrixMarket", ".mtx"),
+    "DIMACS": (r"^p (sp|edge|col|max|min|tw) \d", ".dimacs"),
+    "GDF": (r"^nodedef>", ".gdf"),
+    "LEDA": (r"^LEDA\.GRAPH", ".gw"),
+    "LEMON": (r"^@(nodes|arcs|edges)\b", ".lgf"),
+    "Trivial Graph Format": (r"(?!)", ".tgf"),
+    "Stanford GraphBase or GT-ITM": (r"^\* GraphBase graph|^GRAPH \(#nodes", ".gb"),
+    "OMNeT++ NED": (r"^network \w+\s*(extends \w+\s*)?\{", ".ned"),
+    "Python, as for Mininet": (r"^(from [\w.]+ )?import \w", ".py"),
+    "STEP, for CAD": (r"\AISO-10303", ".step"),
+    "TOML, perhaps a scenario": (r"^\[\[(services|links|nodes)\]\]", ".toml"),
+    "YAML": (r"\A---\n|^(nodes|links|topology):\n +[-\w]", ".yaml .yml"),
+    "an adjacency list": (r"(?!)", ".adjlist .metis"),
+}
 
 
-def read_topology(path: Path) -> Topology:
-    """The content tells the format, since .xml and .txt each stand for several."""
-    builder = Builder(path, notes=[])
-    text = read_text(path, builder.notes)
-    head, suffix = text.lstrip()[:10_000], path.suffix.lower()
-    if not head:
-        raise InputError(f"{path}: is empty; give {_FORMATS}")
-    if suffix in (".csv", ".tsv") and not head.startswith(("<?xml", "<!")):
-        read_link_table(text, builder)
-    elif head.startswith("<"):
-        _read_xml(path, text, builder)
-    elif head.startswith("{") or suffix == ".json":
-        read_json(text, builder)
-    elif _SNDLIB.search(head):
-        read_sndlib_native(text, builder)
-    elif _GML.search(head) or suffix == ".gml":
-        read_gml(text, builder)
-    elif suffix in (".graphml", ".xml"):
-        _read_xml(path, text, builder)
-    else:
-        try:
-            read_link_table(text, builder)
-        except InputError as error:
-            raise InputError(f"{error} (read as a table; a topology is {_FORMATS})") from None
+def read_topology(path: Path, reading: Reading = _PLAIN) -> Topology:
+    builder = Builder(path, [], reading)
+    text = read_text(path, builder.notes, may_be_workbook=True)
+    (reader_for(path, text) or _read_table)(text, builder)
     return builder.finish()
 
 
-def _read_xml(path: Path, text: str, builder: Builder) -> None:
+def reader_for(path: Path, text: str) -> Reader | None:
+    """None for a table. The content tells the format, since .xml and .txt each stand for several."""
+    head, suffix = text.lstrip()[:10_000], plain_name(path).suffix.lower()
+    if not head:
+        raise InputError(f"{path}: is empty; give {_FORMATS}")
+    if suffix in (".csv", ".tsv", ".xlsx") and not head.startswith(("<?xml", "<!")):
+        return None
+    if head.startswith("<"):
+        return _read_xml
+    if head.startswith("{") or suffix == ".json":
+        return read_json
+    by_sign = next((reader for sign, reader in _SIGNS if sign.search(head)), None)
+    return by_sign or (_read_xml if suffix in (".graphml", ".xml") else _BY_SUFFIX.get(suffix))
+
+
+def _read_table(text: str, builder: Builder) -> None:
+    path = plain_name(Path(str(builder.origin)))
+    foreign = next(
+        (name for name, (sign, _) in _FOREIGN.items() if re.search(sign, text[:10_000], _ANY_LINE)), None
+    )
+    try:
+        read_link_table(text, builder)
+    except InputError as error:
+        is_headless = isinstance(error, NoHeader)
+        if is_headless:
+            suffix = path.suffix.lower()
+            foreign = foreign or next(
+                (name for name, (_, ends) in _FOREIGN.items() if suffix in ends.split()), None
+            )
+        if foreign:
+            raise InputError(f"{builder.origin}: is {foreign}, which is not read; give {_FORMATS}") from None
+        if is_headless and "found no header" in str(error) and read_edge_list(text, builder):
+            return
+        is_table = path.suffix.lower() in (".csv", ".tsv", ".xlsx")
+        raise InputError(
+            str(error) + f" (read as a table; a topology is {_FORMATS})" * (not is_table)
+        ) from None
+
+
+def _read_xml(text: str, builder: Builder) -> None:
+    path = Path(str(builder.origin))
     if re.match(r"\s*<(!doctype )?html", text, re.IGNORECASE):
         raise InputError(f"{path}: is a web page; download the raw file instead")
     root = parse_xml(path, text)
@@ -55,10 +117,19 @@ def _read_xml(path: Path, text: str, builder: Builder) -> None:
     elif root.tag == "network":
         read_sndlib_xml(root, builder)
     else:
-        raise InputError(f"{path}, line {root.line}: <{root.tag}> starts no known format; give {_FORMATS}")
+        names = {
+            "gexf": "GEXF",
+            "graph": "XGMML",
+            "gxl": "GXL",
+            "mxfile": "draw.io",
+            "topology": "FNSS",
+            "svg": "SVG",
+        }
+        what = f"is {names[root.tag]}, which is not read" if root.tag in names else "starts no known format"
+        raise InputError(f"{path}, line {root.line}: <{root.tag}> {what}; give {_FORMATS}")
 
 
-def named_topology(name: str) -> Topology:
+def named_topology(name: str, reading: Reading = _PLAIN) -> Topology:
     """One of topohub's networks, such as "topozoo/Abilene" or "sndlib/polska", in any case."""
     try:
         import topohub
@@ -75,6 +146,7 @@ def named_topology(name: str) -> Topology:
         meant = " or ".join(repr(key) for key in keys if key.casefold().endswith(f"/{name.casefold()}"))
         cure = f"did you mean {meant}?" if 0 < len(meant) < 100 else nearest(name[:100], keys)
         raise InputError(f"topology {name!r}: topohub has no such network; {cure}")
-    builder = Builder(f"topology {key!r}", notes=[])
+    builder = Builder(f"topology {key!r}", [], reading)
+    builder.may_have_degrees = key.startswith(("topozoo/", "sndlib/", "backbone/"))
     read_node_link(topohub.get(key), builder)
     return builder.finish()

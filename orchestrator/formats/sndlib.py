@@ -7,10 +7,11 @@ from fractions import Fraction
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.builder import ITEMS, Builder, located, require_within
 from gdcnc.orchestrator.formats.quantities import parse_number, parse_rate, parse_unit, shown
+from gdcnc.orchestrator.formats.reading import Said
 from gdcnc.orchestrator.formats.topology import counted
 from gdcnc.orchestrator.formats.xml_tree import Element
 
-_SECTION = re.compile(r"([A-Z_]+)\s*\(\s*(\))?")
+_SECTION = re.compile(r"([A-Z_]+)\s*\(\s*(\))?", re.IGNORECASE)
 _WORD = r"([^\s()]+)"
 _ENDS = rf"[^\s()]+\s*\(\s*{_WORD}\s+{_WORD}\s*\)\s*"
 _ENTRIES = {
@@ -32,12 +33,14 @@ class _Network:
     def __init__(self, builder: Builder) -> None:
         self.builder = builder
         self.unit = Fraction(1)
+        self.unit_name = ""
+        builder.may_have_degrees = True
         self.unbuilt = 0
         self.modules: set[Fraction] = set()
 
     def set_unit(self, unit: str) -> None:
         try:
-            self.unit = parse_unit(unit)
+            self.unit, self.unit_name = parse_unit(unit), unit
         except ValueError:
             self.builder.notes.append(f"the unit {shown(unit)} is not a bit rate; values were read as Mbps")
 
@@ -45,9 +48,13 @@ class _Network:
         self, source: str | None, target: str | None, installed: str, cost: str, modules: list[str]
     ) -> None:
         # The native format writes 0.00 where XML leaves the element out: both mean "not given".
-        capacity = parse_rate(installed, ".", self.unit) or None
-        values = {"capacity": capacity, "cost": parse_number(cost, ".") / self.unit or None}
-        self.builder.add_link(source, target, values, directed=False)
+        capacity = installed if parse_rate(installed, ".", self.unit) else None
+        values = {
+            "capacity": capacity,
+            "unit": self.unit_name,
+            "cost": parse_number(cost, ".") / self.unit or None,
+        }
+        self.builder.add_link(source, target, values, Said(), ".")
         if capacity is None and modules:
             self.unbuilt += 1
             self.modules.update(parse_rate(module, ".", self.unit) for module in modules)
@@ -69,10 +76,10 @@ class _Network:
 def read_sndlib_native(text: str, builder: Builder) -> None:
     network = _Network(builder)
     for number, section, line in _entries(builder.origin, text):
-        with located(builder.origin, f"line {number}"):
+        with builder.at(f"line {number}"):
             if section == "META":
                 key, _, value = line.partition("=")
-                if key.strip() == "unit" and value.strip():
+                if key.strip().lower() == "unit" and value.strip():
                     network.set_unit(value.strip())
                 continue
             pattern, form = _ENTRIES[section]
@@ -101,7 +108,7 @@ def _entries(origin: object, text: str) -> Iterator[tuple[int, str, str]]:
                 raise InputError(
                     f"{origin}, line {number}: {shown(line)} is in no section; move or remove it"
                 )
-            section, depth = opening[1], 0 if opening[2] else 1
+            section, depth = opening[1].upper(), 0 if opening[2] else 1
         elif section != "META" and section not in _ENTRIES:
             depth += line.count("(") - line.count(")")
         elif line == ")":
@@ -118,16 +125,16 @@ def read_sndlib_xml(root: Element, builder: Builder) -> None:
         if unit := meta.text_of("unit"):
             network.set_unit(unit)
     for node in root.below("node"):
-        with located(builder.origin, f"line {node.line}"):
+        with builder.at(f"line {node.line}"):
             builder.add_node(node.attributes.get("id"), {"x": node.text_of("x"), "y": node.text_of("y")})
     for link in root.below("link"):
         installed = next((module.text_of("capacity") for module in link.named("preInstalledModule")), None)
         modules = [module.text_of("capacity") or "0" for module in link.below("addModule")]
-        with located(builder.origin, f"line {link.line}"):
+        with builder.at(f"line {link.line}"):
             cost = link.text_of("routingCost") or "0"
             network.add_link(link.text_of("source"), link.text_of("target"), installed or "0", cost, modules)
     for demand in root.below("demand"):
-        with located(builder.origin, f"line {demand.line}"):
+        with builder.at(f"line {demand.line}"):
             value = demand.text_of("demandValue") or ""
             network.add_demand(demand.text_of("source"), demand.text_of("target"), value)
     network.note_modules()

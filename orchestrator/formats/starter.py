@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import os
+import re
+import shlex
 from collections import defaultdict
+from collections.abc import Callable
 from decimal import ROUND_DOWN, Context
 from fractions import Fraction
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -13,8 +17,11 @@ import networkx as nx
 import tomli_w
 
 from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.formats.demands import demands_beside, with_demands
 from gdcnc.orchestrator.formats.readers import named_topology, read_topology
-from gdcnc.orchestrator.formats.text import canonical
+from gdcnc.orchestrator.formats.reading import Reading
+from gdcnc.orchestrator.formats.recognition import toml_names
+from gdcnc.orchestrator.formats.text import canonical, plain_name
 from gdcnc.orchestrator.formats.topology import Demand, Topology, counted, largest_demands, merged_links
 
 _CAPACITY = 1000
@@ -22,46 +29,89 @@ _DEMANDS = 5
 _DESTINATIONS = 3
 # Near destinations, so that even a run of a few slots delivers something.
 _HOPS = 3
-_CONTROL_AND_RUN = [
-    "",
-    "[control]",
-    'algorithm = "adaptive"  # "gdcnc" with a bias that nodes learn, which settles much sooner',
-    "",
-    "[run]",
-    "slots = 2000",
-]
+_FULL_DESTINATIONS = 5
+_LONGEST_BELIEVABLE_MS = 1000
+_UNNAMED = re.compile(r"(none|null|unknown|\?+)(#.*)?", re.IGNORECASE)
+"""The Zoo's junctions, which are no places."""
 
 
-def starter_scenario(topology: str, folder: Path | None = None, demands: int | str | None = None) -> str:
-    """TOML for a file or a topohub name. `file` is relative to `folder`, or absolute without one."""
+def starter_scenario(
+    topology: str,
+    folder: Path | None = None,
+    demands: int | str | None = None,
+    matrix: Path | None = None,
+    notes: list[str] | None = None,
+) -> str:
+    """TOML for a file or a topohub name. Files are relative to `folder`, or absolute without one."""
     path = Path(topology)
     if os.path.exists(path) or path.suffix or path.is_absolute():
-        network, name, origin = read_topology(path), path.stem, f"file = {_quoted(_path_from(folder, path))}"
+        read: Callable[[Reading], Topology] = partial(read_topology, path)
+        name, origin = plain_name(path).stem, f"file = {_quoted(_path_from(folder, path))}"
+        network, matrix = read(Reading()), matrix or demands_beside(path)
     else:
+        read, name, origin = partial(named_topology, topology), path.name, f"name = {_quoted(topology)}"
         try:
-            network, name, origin = named_topology(topology), path.name, f"name = {_quoted(topology)}"
+            network = read(Reading())
         except InputError as error:
             raise InputError(f"no file {topology!r} here, and {error}") from None
-    graph = _usable_graph(network)
+    names, network = _with_all_found(network, read)
+    if matrix:
+        network = with_demands(network, matrix, Reading())
+    notes = [] if notes is None else notes
+    notes += network.notes
+    graph = _usable_graph(network, notes)
+    if network.demands and not network.links:
+        raise InputError(
+            f"{topology}: holds only demands, and no links; give it beside a topology: gdcnc init TOPOLOGY "
+            + shlex.quote(topology)
+        )
     if not graph.number_of_edges():
         raise InputError(f"{topology}: no link between two nodes has any capacity; add one")
+    one_way = sum(link.directed for link in network.links)
+    by_distance = network.has_degrees and "latency" not in names
+    named = ", ".join(f"{quantity} = {toml_names(each)}" for quantity, each in names.items())
     lines = [
-        f"# {counted(len(network.nodes), 'node')} and {counted(len(network.links), 'link')}.",
+        f"# {counted(len(network.nodes), 'node')}, {counted(len(network.links) - one_way, 'two-way link')} "
+        f"and {counted(one_way, 'one-way link')}.",
         "# `gdcnc check` shows how they are read; `gdcnc run` runs this scenario.",
         f"name = {_quoted(name)}",
         "",
         "[topology]",
         origin,
+        *[f"read = {{ {named} }}  # the file's names for them"] * bool(named),
         f"capacity = {_CAPACITY}  # Mbps each way, for links that give none",
         "cost = 0  # for links that give none",
-        "latency_ms = 0  # of each link",
-        "cpu = 0  # GHz at every node; a service with functions needs some",
+        'latency_ms = "distance"  # at 200 km a ms'
+        if by_distance
+        else "latency_ms = 0  # for links that give none",
+        "cpu = 0  # GHz, for nodes that give none; a service with functions needs some",
+        *([f"demands_file = {_quoted(_path_from(folder, matrix))}"] if matrix else []),
     ]
     if network.demands or demands is not None:
         lines += _demand_lines(topology, network, graph, _DEMANDS if demands is None else demands)
     else:
-        lines += _multicast_lines(graph)
+        lines += _multicast_lines(topology, network, graph)
     return "\n".join(lines) + "\n"
+
+
+def _with_all_found(
+    plain: Topology, read: Callable[[Reading], Topology]
+) -> tuple[dict[str, tuple[str, ...]], Topology]:
+    """The `read` to write, and the network under it. A latency of seconds is in some other unit than ms."""
+    names = dict(plain.to_name)
+    written = frozenset(("capacity", "cpu"))
+    network = read(Reading(names, written=written)) if names else plain
+    if max((link.latency_ms or 0 for link in network.links), default=0) > _LONGEST_BELIEVABLE_MS:
+        del names["latency"]
+        doubts = [note for note in network.notes if "latency" in note]
+        network = read(Reading(names, written=written))
+        network.notes.extend(f"if it were read: {each}" for each in doubts)
+    return names, network
+
+
+def _control_and_run(algorithm: str = "adaptive") -> list[str]:
+    why = '"gdcnc" with a bias that nodes learn, which settles much sooner'
+    return ["", "[control]", f'algorithm = "{algorithm}"  # {why}', "", "[run]", "slots = 2000"]
 
 
 def _path_from(folder: Path | None, path: Path) -> str:
@@ -86,10 +136,10 @@ def _rounded_down(number: Fraction) -> str:
     return f"{Context(prec=2, rounding=ROUND_DOWN).divide(number.numerator, number.denominator):f}"
 
 
-def _usable_graph(network: Topology) -> nx.DiGraph[str]:
+def _usable_graph(network: Topology, notes: list[str]) -> nx.DiGraph[str]:
     graph: nx.DiGraph[str] = nx.DiGraph()
     graph.add_nodes_from(network.nodes)
-    for link in merged_links(network, Fraction(_CAPACITY), Fraction(0), notes=[]):
+    for link in merged_links(network, Fraction(_CAPACITY), Fraction(0), notes):
         if link.capacity:
             graph.add_edge(link.source, link.target, capacity=link.capacity)
             if not link.directed:
@@ -97,21 +147,30 @@ def _usable_graph(network: Topology) -> nx.DiGraph[str]:
     return graph
 
 
-def _multicast_lines(graph: nx.DiGraph[str]) -> list[str]:
-    part = max(nx.weakly_connected_components(graph), key=len)
-    source = max((node for node in graph if node in part), key=graph.out_degree)
-    paths = nx.single_source_shortest_path(graph, source, cutoff=_HOPS)
-    # Sorted by name within a distance, so that the order of a file's links does not matter.
-    destinations = sorted(paths.keys() - {source}, key=lambda node: (-len(paths[node]), node))[:_DESTINATIONS]
+def _multicast_lines(topology: str, network: Topology, graph: nx.DiGraph[str]) -> list[str]:
+    if len(network.terminals) > 1:
+        source, *destinations = network.terminals
+        paths = nx.single_source_shortest_path(graph, source)
+        if cut_off := [node for node in destinations if node not in paths]:
+            raise InputError(f"{topology}: no path leads from terminal {source} to {cut_off[0]}; add a link")
+    else:
+        part = max(nx.weakly_connected_components(graph), key=len)
+        senders = (node for node in graph if node in part and graph.out_degree(node))
+        source = max(senders, key=lambda node: (not _UNNAMED.fullmatch(node), graph.out_degree(node)))
+        paths = nx.single_source_shortest_path(graph, source, cutoff=_HOPS)
+        # Sorted by name within a distance, so that the order of a file's links does not matter.
+        ranked = sorted(paths.keys() - {source}, key=lambda node: (-len(paths[node]), node))
+        destinations = ([node for node in ranked if not _UNNAMED.fullmatch(node)] or ranked)[:_DESTINATIONS]
     thinnest = min(graph.edges[hop]["capacity"] for node in destinations for hop in pairwise(paths[node]))
-    # A quarter fits even when each destination is sent a copy of its own.
+    # This fits even when each destination is sent a copy of its own.
+    rate = thinnest / max(len(destinations) + 1, 4)
     return [
         "",
         "[[services]]",
         'name = "multicast"',
-        f"sources = {{ {_quoted(source)} = {_rounded_down(thinnest / 4)} }}  # Mbps",
+        f"sources = {{ {_quoted(source)} = {_rounded_down(rate)} }}  # Mbps",
         f"destinations = [{', '.join(map(_quoted, destinations))}]  # each receives every packet",
-        *_CONTROL_AND_RUN,
+        *_control_and_run("adaptive" if len(destinations) <= _FULL_DESTINATIONS else "adaptive-r"),
     ]
 
 
@@ -121,12 +180,12 @@ def _demand_lines(topology: str, network: Topology, graph: nx.DiGraph[str], coun
     if isinstance(count, str) and count.isdecimal() and len(count) < 10:
         count = int(count)
     if count != "all" and (isinstance(count, str) or count < 1):
-        raise InputError(f"--demands {count}: give a whole number from 1, or all")
+        raise InputError(f"--demands {count}: give a whole number from 1, all, or a file that exists")
     load = _fitting_load(topology, graph, largest_demands(network, count))
     written = min(count, len(network.demands)) if isinstance(count, int) else '"all"'
     return [
         f'demands = {written}  # the largest N of {len(network.demands)}, or "all", as unicast services',
-        *_CONTROL_AND_RUN,
+        *_control_and_run(),
         f"load = {_rounded_down(load)}  # a factor on the demands; `gdcnc bound` gives the largest that fits",
     ]
 

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from itertools import chain, islice
 
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats.attributes import is_absent, stem
+from gdcnc.orchestrator.formats.attributes import is_absent, is_number, stem
 from gdcnc.orchestrator.formats.builder import located, require_within
 from gdcnc.orchestrator.formats.quantities import DecimalMark, decimal_marks, shown
 from gdcnc.orchestrator.formats.text import line_at
 from gdcnc.orchestrator.formats.topology import counted
 
-_DELIMITERS = ",;\t| "
+_MOST_OTHERS = 30
+DELIMITERS = ",;\t| "
 _HEADER_WITHIN_ROWS = 100
 _HEADER_WITHIN_CHARACTERS = 100_000
 _LINE_CHARACTERS = 100_000
@@ -40,11 +41,15 @@ class Cells:
     headers: dict[str, str]
     rows: list[tuple[int, dict[str, str]]]
     mark: DecimalMark
+    others: dict[str, list[str]]
+    """The cells of each further column, row by row."""
 
 
-def read_table(
-    origin: object, text: str, columns: Mapping[str, Column], limit: int, notes: list[str]
-) -> Cells:
+class NoHeader(InputError):
+    pass
+
+
+def check_size(origin: object, text: str, limit: int) -> None:
     with located(origin, "as a whole"):
         # Twice the rows, because some exports leave an empty line after each.
         require_within(text.count("\n"), 2 * (limit + _HEADER_WITHIN_ROWS), "lines")
@@ -53,25 +58,46 @@ def read_table(
             f"{origin}, line {line_at(text, long.start())}: "
             f"longer than {_LINE_CHARACTERS:,} characters; cut it down"
         )
+
+
+def read_table(
+    origin: object,
+    text: str,
+    columns: Mapping[str, Column],
+    limit: int,
+    notes: list[str],
+    keeps_others: bool = False,
+) -> Cells:
+    check_size(origin, text, limit)
     delimiter, header_line, header = _find_header(origin, text, columns)
     with located(origin, f"line {header_line}"):
         places = _places(header, columns)
-    if unread := [shown(cell) for place, cell in enumerate(header) if cell and place not in places.values()]:
-        notes.append(f"{counted(len(unread), 'column')} not read: {', '.join(unread[:10])}")
+    others = {place: cell for place, cell in enumerate(header) if cell and place not in places.values()}
+    if others and not keeps_others:
+        notes.append(
+            f"{counted(len(others), 'column')} not read: {', '.join(map(shown, list(others.values())[:10]))}"
+        )
+    kept: dict[int, list[str]] = {place: [] for place in list(others)[:_MOST_OTHERS] if keeps_others}
     # Past the header's last name nothing can be told from a number split at its decimal comma.
     width = max(place for place, cell in enumerate(header) if cell) + 1
     required = [name for name, column in columns.items() if column.required]
     headers = {name: header[place] for name, place in places.items()}
     rows: list[tuple[int, dict[str, str]]] = []
-    skipped = []
-    for line, cells in _rows(origin, text, delimiter):
+    skipped, above = [], 0
+    for line, cells in split_rows(origin, text, delimiter):
         if line <= header_line:
+            above += len(cells) > 2 and is_number(cells[-1]) and not cells[0].startswith("#")
             continue
         row = {name: cells[place] if place < len(cells) else "" for name, place in places.items()}
         empty = [name for name in required if not row[name]]
         if not rows and _is_units_row(row, columns):
             headers |= {
                 name: f"{stem(headers[name])} ({unit})" for name, unit in _units(row, columns).items()
+            }
+            others |= {
+                at: f"{others[at]} ({cells[at].strip('()[]')})"
+                for at in kept
+                if cells[at:] and not is_absent(cells[at])
             }
             continue
         if _is_remark(cells, bool(empty)) or _is_header(row, header, places):
@@ -88,6 +114,10 @@ def read_table(
             if any("\n" in cell for cell in row.values()):
                 raise ValueError("a cell runs over several lines; close its quote or remove the line break")
         rows.append((line, row))
+        for place, column in kept.items():
+            column.append(cells[place] if place < len(cells) else "")
+    if above > 1:
+        notes.append(f"{above} rows of numbers above the header on line {header_line} were not read")
     if skipped:
         notes.append(
             f"skipped {counted(len(skipped), 'row')} of comments, totals or repeated headers "
@@ -96,10 +126,10 @@ def read_table(
     if not rows:
         raise InputError(f"{origin}: no rows below the header on line {header_line}; add some")
     numbers = {row[name] for name in places if columns[name].numeric for _, row in rows}
-    return Cells(headers, rows, _mark(numbers, delimiter))
+    return Cells(headers, rows, mark_of(numbers, delimiter), {others[place]: kept[place] for place in kept})
 
 
-def _rows(origin: object, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+def split_rows(origin: object, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """The rows that are not empty, trimmed, each with the line on which it starts."""
     if delimiter == " ":
         text = text.replace("\t", " ")
@@ -124,15 +154,21 @@ def _rows(origin: object, text: str, delimiter: str) -> Iterator[tuple[int, list
 def _find_header(origin: object, text: str, columns: Mapping[str, Column]) -> tuple[str, int, list[str]]:
     required = {name: column for name, column in columns.items() if column.required}
     closest, lacking = "", list(required)
-    for delimiter in _DELIMITERS:
+    known = {"", *chain(*(each.stems for each in columns.values()))}
+    for delimiter in DELIMITERS:
         try:
-            for line, cells in islice(
-                _rows(origin, text[:_HEADER_WITHIN_CHARACTERS], delimiter), _HEADER_WITHIN_ROWS
-            ):
+            rows = islice(
+                split_rows(origin, text[:_HEADER_WITHIN_CHARACTERS], delimiter), _HEADER_WITHIN_ROWS
+            )
+            for line, padded in rows:
+                cells = list(filter(None, padded)) if delimiter == " " and not padded[-1] else padded
                 stems = {stem(cell) for cell in cells}
-                # Split at spaces, a title such as "Links from A to B" would pass for a header.
-                if delimiter == " " and not stems <= {"", *chain(*(each.stems for each in columns.values()))}:
-                    continue
+                if delimiter == " " and any(not stems.isdisjoint(each.stems) for each in required.values()):
+                    widths = _widths_below(origin, text, line)
+                    cells = cells[cells[0] in ("#", "%") and widths == {len(cells) - 1} :]
+                    # Split at spaces, a title such as "Links from A to B" would pass for a header.
+                    if not stems <= known and widths != {len(cells)}:
+                        continue
                 missing = [name for name, column in required.items() if stems.isdisjoint(column.stems)]
                 if not missing:
                     return delimiter, line, cells
@@ -142,7 +178,13 @@ def _find_header(origin: object, text: str, columns: Mapping[str, Column]) -> tu
             # Quotes that do not pair up under this delimiter may do so under the next.
             continue
     problem = f"the header has no column {lacking[0]!r}" if closest else "found no header"
-    raise InputError(f"{origin}{closest}: {problem}; the table needs a row that names {', '.join(required)}")
+    raise NoHeader(f"{origin}{closest}: {problem}; the table needs a row that names {', '.join(required)}")
+
+
+def _widths_below(origin: object, text: str, header_line: int) -> set[int]:
+    rows = islice(split_rows(origin, text[:_HEADER_WITHIN_CHARACTERS], " "), _HEADER_WITHIN_ROWS + 3)
+    below = (cells for line, cells in rows if line > header_line and not cells[0].startswith("#"))
+    return {len(list(filter(None, cells))) for cells in islice(below, 2)}
 
 
 def _places(header: list[str], columns: Mapping[str, Column]) -> dict[str, int]:
@@ -186,7 +228,7 @@ def _is_remark(cells: list[str], incomplete: bool) -> bool:
     return incomplete and stem(first) in ("total", "totals", "sum", "grandtotal")
 
 
-def _mark(numbers: set[str], delimiter: str) -> DecimalMark:
+def mark_of(numbers: set[str], delimiter: str) -> DecimalMark:
     proved = decimal_marks(numbers)
     if len(proved) == 1:
         return "," if "," in proved else "."

@@ -1,12 +1,16 @@
 """Bytes to text. Every scenario, topology and trace is decoded here and nowhere else."""
 
 import codecs
+import gzip
+import io
 import re
 import unicodedata
+import zlib
 from pathlib import Path
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.formats.workbook import workbook_text
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -18,8 +22,24 @@ _MARKS = {
 }
 _CONTAINERS = {
     b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack the archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook; save it as .xlsx, or the sheet as CSV",
+    b"\x1f\x8b": "compressed twice; unpack it once",
+    **{
+        magic: f"compressed with {tool}; unpack it first, or use gzip"
+        for magic, tool in (
+            (b"BZh91AY", "bzip2"),
+            (b"\xfd7zXZ", "xz"),
+            (b"\x28\xb5\x2f\xfd", "zstd"),
+            (b"7z\xbc\xaf", "7-Zip"),
+        )
+    },
+    **dict.fromkeys(
+        (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"), "a Python pickle; save it as GraphML"
+    ),
+    **dict.fromkeys((b"%PDF-", b"\x89PNG"), "a PDF or a picture; give the data that it was drawn from"),
+    **dict.fromkeys(
+        (b"\x93NUMPY", b"MATLAB 5", b"MATLAB 7"), "a NumPy or MATLAB array; save its links as CSV"
+    ),
 }
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w-]+)["']""")
 # Western words have few accented letters in a row; Cyrillic, Greek or Korean ones have nothing else.
@@ -29,9 +49,15 @@ _BEYOND_ASCII = re.compile(r"[ -~]?[^\x00-\x7f]{1,100}")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
-def read_text(path: Path, notes: list[str]) -> str:
+def read_text(path: Path, notes: list[str], may_be_workbook: bool = False) -> str:
     """The file's text, with LF line ends and no byte-order mark. A guessed encoding adds a note."""
     data = _read_bytes(path)
+    if data.startswith(b"\x1f\x8b"):
+        data = _unpacked(path, data)
+    if data[257:262] == b"ustar":
+        raise InputError(f"{path}: not a text file but a tar archive; unpack it, and name one of its files")
+    if may_be_workbook and data.startswith(b"PK\x03\x04"):
+        data = workbook_text(path, data).encode(errors="replace")
     for magic, what in _CONTAINERS.items():
         if data.startswith(magic):
             raise InputError(f"{path}: not a text file but {what}")
@@ -78,6 +104,22 @@ def _read_bytes(path: Path) -> bytes:
     if len(data) > limits.FILE_BYTES:
         raise InputError(f"{path}: larger than the limit of {limits.FILE_BYTES >> 20} MiB; cut it down")
     return data
+
+
+def _unpacked(path: Path, data: bytes) -> bytes:
+    try:
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.FILE_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{path}: is a gzip file that is cut off or damaged; fetch it again") from None
+    if len(data) > limits.FILE_BYTES:
+        raise InputError(
+            f"{path}: unpacked, larger than the limit of {limits.FILE_BYTES >> 20} MiB; cut it down"
+        )
+    return data
+
+
+def plain_name(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
 
 
 def _decode(path: Path, data: bytes, notes: list[str]) -> str:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
+from gdcnc.orchestrator.formats.quantities import shown
+
 
 @dataclass(frozen=True)
 class ListedLink:
@@ -13,6 +15,7 @@ class ListedLink:
     capacity: Fraction | None
     cost: Fraction | None
     directed: bool
+    latency_ms: Fraction | None = None
 
 
 @dataclass(frozen=True)
@@ -24,13 +27,23 @@ class Demand:
 
 @dataclass(frozen=True)
 class Topology:
-    """Links may be parallel or loop. `positions` serve only for drawing and may lack nodes."""
+    """Links may be parallel or loop. `positions` and `cpus` may lack nodes."""
 
     nodes: list[str]
     links: list[ListedLink]
     positions: dict[str, tuple[float, float]] = field(default_factory=dict)
     demands: list[Demand] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    cpus: dict[str, Fraction] = field(default_factory=dict)
+    terminals: list[str] = field(default_factory=list)
+    """Of a Steiner problem, its root first."""
+    ids: dict[str, str] = field(default_factory=dict)
+    """The file's own id of each node, with its name."""
+    has_degrees: bool = False
+    to_name: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """The `read` that gets all that was found."""
+    unread: list[str] = field(default_factory=list)
+    """The numbers beside links whose capacity is None."""
 
 
 def counted(count: int, noun: str) -> str:
@@ -51,10 +64,15 @@ def merged_links(
     if loops := [link.source for link in topology.links if link.source == link.target]:
         notes.append(f"dropped {counted(len(loops), 'self-loop')} (the first at {loops[0]})")
     if bare := sum(link.capacity is None for link in links):
-        notes.append(
-            f"{bare} of {counted(len(links), 'link')} had no capacity "
-            f"and took the default of {float(capacity):.10g} Mbps"
+        some, default = (
+            f"{bare} of {counted(len(links), 'link')}",
+            f"took the default of {float(capacity):.10g} Mbps",
         )
+        if topology.unread:
+            beside = ", ".join(shown(str(each)) for each in topology.unread[:8])
+            notes.append(f"{some} {default}, with {beside} unread beside them; name a capacity in read")
+        else:
+            notes.append(f"{some} had no capacity and {default}")
     if 0 < (unpriced := sum(link.cost is None for link in links)) < len(links):
         notes.append(
             f"{unpriced} of {len(links)} links had no cost and took the default of {float(cost):.10g}"
@@ -73,7 +91,17 @@ def merged_links(
             # With this mean the merged link, when full, costs what its parts do.
             price = sum(part * each for part, each in zip(capacities, costs)) / total
             repriced.append(first)
-        merged.append(replace(first, capacity=total, cost=price))
+        timed = [
+            (part or 1, link.latency_ms)
+            for part, link in zip(capacities, bundle)
+            if link.latency_ms is not None
+        ]
+        mean_ms = (
+            sum((part * ms for part, ms in timed), Fraction()) / sum(part for part, _ in timed)
+            if timed
+            else None
+        )
+        merged.append(replace(first, capacity=total, cost=price, latency_ms=mean_ms))
     if parallel:
         notes.append(
             f"merged {sum(map(len, parallel))} parallel links into {len(parallel)} by adding their "

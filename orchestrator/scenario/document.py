@@ -1,13 +1,14 @@
 """A scenario as it is written: every key, its type and its default."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator, StrictBool
 
 from gdcnc.orchestrator import limits
-from gdcnc.orchestrator.formats.quantities import parse_number, parse_rate
+from gdcnc.orchestrator.formats.quantities import parse_number, parse_rate, parse_time_unit, parse_unit
 from gdcnc.orchestrator.formats.text import canonical
 
 FORMAT = 1
@@ -77,6 +78,25 @@ def _demands(value: object) -> int | str:
     return "all" if value == "all" else _count(value)
 
 
+def _latency(value: object) -> Fraction | str:
+    if isinstance(value, str) and value.strip().isalpha():
+        if value.strip().lower() != "distance":
+            raise ValueError(f'{value!r} is neither a number nor "distance"')
+        return "distance"
+    return parse_number(value)
+
+
+def _attributes(value: object) -> tuple[str, ...]:
+    if not (names := tuple(map(name_of, value if isinstance(value, list | tuple) else [value]))):
+        raise ValueError("name an attribute or a column")
+    return names
+
+
+def _unit(parse: Callable[[str], Fraction]) -> PlainValidator:
+    return PlainValidator(lambda value: parse(str(value)))
+
+
+Attributes = Annotated[Any, PlainValidator(_attributes)]
 _as_written = PlainSerializer(_written)
 Number = Annotated[Fraction, PlainValidator(parse_number), _as_written]
 Positive = Annotated[Fraction, PlainValidator(_positive), _as_written]
@@ -111,15 +131,32 @@ class LinkTable(Table):
     directed: StrictBool = False
 
 
+class ReadTable(Table):
+    capacity: Attributes = ()
+    cost: Attributes = ()
+    latency: Attributes = ()
+    cpu: Attributes = ()
+
+
+class UnitsTable(Table):
+    capacity: Annotated[Any, _unit(parse_unit)] = None
+    latency: Annotated[Any, _unit(parse_time_unit)] = None
+    demands: Annotated[Any, _unit(parse_unit)] = None
+
+
 class TopologyTable(Table):
     file: str | None = None
     name: str | None = None
     capacity: Rate = Fraction(1000)
     cost: Number = Fraction(0)
-    latency_ms: Number = Fraction(0)
+    latency_ms: Annotated[Any, PlainValidator(_latency)] = Fraction(0)
     cpu: Number = Fraction(0)
     cpu_cost: Number = Fraction(0)
     demands: Annotated[Any, PlainValidator(_demands)] = None
+    demands_file: str | None = None
+    read: ReadTable = ReadTable()
+    units: UnitsTable = UnitsTable()
+    directed: StrictBool | None = None
 
 
 class FunctionTable(Table):

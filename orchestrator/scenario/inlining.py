@@ -4,9 +4,12 @@ from fractions import Fraction
 from pathlib import Path
 
 from gdcnc.orchestrator.errors import InputError, nearest
+from gdcnc.orchestrator.formats.demands import with_demands
 from gdcnc.orchestrator.formats.rate_table import read_trace
 from gdcnc.orchestrator.formats.readers import named_topology, read_topology
+from gdcnc.orchestrator.formats.reading import Reading
 from gdcnc.orchestrator.formats.topology import Topology, largest_demands, merged_links
+from gdcnc.orchestrator.scenario.distance import default_latency
 from gdcnc.orchestrator.scenario.document import (
     Document,
     EventTable,
@@ -60,11 +63,25 @@ def _trace_events(service: ServiceTable, place: str, folder: Path, notes: list[s
 def _inline_topology(document: Document, table: TopologyTable, folder: Path, notes: list[str]) -> Document:
     if (table.file is None) == (table.name is None):
         raise InputError("topology: give either file or name")
-    topology = read_topology(_beside(folder, table.file)) if table.file else named_topology(table.name or "")
+    reading = Reading(
+        {key: names for key, names in table.read if names},
+        {key: unit for key, unit in table.units if unit},
+        table.directed,
+        frozenset(table.model_fields_set),
+    )
+    if table.file:
+        topology = read_topology(_beside(folder, table.file), reading)
+    else:
+        topology = named_topology(table.name or "", reading)
+    if table.demands_file:
+        topology = with_demands(topology, _beside(folder, table.demands_file), reading)
     notes += topology.notes
     nodes = {
         name: NodeTable.model_construct(
-            name=name, cpu=table.cpu, cpu_cost=table.cpu_cost, position=topology.positions.get(name)
+            name=name,
+            cpu=topology.cpus.get(name, table.cpu),
+            cpu_cost=table.cpu_cost,
+            position=topology.positions.get(name),
         )
         for name in topology.nodes
     }
@@ -83,15 +100,20 @@ def _inline_topology(document: Document, table: TopologyTable, folder: Path, not
                 f"nodes[{place}]: {node.name!r} is not in the topology, and no link joins it; "
                 + nearest(node.name, nodes)
             )
-    links = [
-        _link(each.source, each.target, each.capacity, each.cost, table.latency_ms, each.directed)
-        for each in merged_links(topology, table.capacity, table.cost, notes)
+    merged = merged_links(topology, table.capacity, table.cost, notes)
+    ends = [(each.source, each.target) for each in merged] + [
+        (each.tail, each.head) for each in document.links
     ]
+    usual_ms = default_latency(table, topology, nodes, ends, notes)
+    links = []
+    for each, pair in zip(merged, ends):
+        latency_ms = usual_ms(*pair) if each.latency_ms is None else each.latency_ms
+        links.append(_link(*pair, each.capacity, each.cost, latency_ms, each.directed))
     for place, link in enumerate(document.links):
         for end in (link.tail, link.head):
             if end not in nodes:
                 raise InputError(f"links[{place}]: unknown node {end!r}; {nearest(end, nodes)}")
-        links = _amend(links, link, table)
+        links = _amend(links, link, table, usual_ms(link.tail, link.head))
     services = [*document.services, *_demand_services(topology, table)]
     update = {"topology": None, "nodes": list(nodes.values()), "links": links, "services": services}
     return document.model_copy(update=update)
@@ -114,7 +136,9 @@ def _given(table: NodeTable | LinkTable, *only: str) -> dict[str, object]:
     return {key: getattr(table, key) for key in table.model_fields_set if not only or key in only}
 
 
-def _amend(links: list[LinkTable], change: LinkTable, table: TopologyTable) -> list[LinkTable]:
+def _amend(
+    links: list[LinkTable], change: LinkTable, table: TopologyTable, latency_ms: Fraction
+) -> list[LinkTable]:
     """The change goes to the directions that it names. Where none of them exists, it is a new link."""
     update = _given(change, "capacity", "cost", "latency_ms")
     forward = (change.tail, change.head)
@@ -131,13 +155,13 @@ def _amend(links: list[LinkTable], change: LinkTable, table: TopologyTable) -> l
                     halves[index], found = half.model_copy(update=update), True
         amended += halves
     if not found:
-        plain = _link(*forward, table.capacity, table.cost, table.latency_ms, change.directed)
+        plain = _link(*forward, table.capacity, table.cost, latency_ms, change.directed)
         amended.append(plain.model_copy(update=update))
     return amended
 
 
 def _demand_services(topology: Topology, table: TopologyTable) -> list[ServiceTable]:
-    if table.demands is None:
+    if table.demands is None and not table.demands_file:
         return []
     if not topology.demands:
         raise InputError("topology.demands: this topology has no demands; write [[services]] instead")
@@ -147,5 +171,5 @@ def _demand_services(topology: Topology, table: TopologyTable) -> list[ServiceTa
             sources={each.source: each.mbps},
             destinations=[each.target],
         )
-        for each in largest_demands(topology, table.demands)
+        for each in largest_demands(topology, table.demands or "all")
     ]

@@ -6,7 +6,7 @@ from typing import Any
 import networkx as nx
 
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats.geography import great_circle_ms, is_on_globe
+from gdcnc.orchestrator.formats.geography import great_circle_ms
 from gdcnc.orchestrator.formats.readers import named_topology
 from gdcnc.orchestrator.plan.seeding import random_stream
 from gdcnc.orchestrator.scenario.loading import example_paths, load
@@ -40,7 +40,7 @@ def real(name: str, seed: int = 1) -> Raw:
     """The same on one of topohub's networks, with the latencies of its distances."""
     topology = named_topology(name)
     places = topology.positions
-    if not all(node in places and is_on_globe(places[node]) for node in topology.nodes):
+    if not topology.has_degrees or len(places) < len(topology.nodes):
         raise InputError(f"{name}: its nodes do not all have a longitude and latitude; choose another")
     ends = {(min(each.source, each.target), max(each.source, each.target)) for each in topology.links}
     links = {(a, b): round(great_circle_ms(places[a], places[b]), 2) for a, b in sorted(ends) if a != b}

@@ -1,5 +1,6 @@
 """Oversized input is refused by a process that has little memory and time."""
 
+import gzip
 import subprocess
 import sys
 
@@ -38,6 +39,14 @@ CASES = {
     "nodes.csv": (lambda: "from,to\n" + "".join(f"0,{n}\n" for n in range(limits.NODES + 1)), "10,000 nodes"),
     "links.csv": (lambda: "from,to\n" + "a,b\n" * (limits.LINKS + 1), "200,000 rows"),
     "exponent.csv": (lambda: "from,to,capacity\na,b,1e999999999\n", "out of range"),
+    "bomb.gml.gz": (lambda: gzip.compress(bytes(2**20)) * 2000, "unpacked, larger than the limit"),
+    "deep.dot": (lambda: "graph " + "{" * 100_000, "100 levels of nesting"),
+    "product.dot": (
+        lambda: "graph { subgraph a {" + " ".join(map(str, range(9000))) + "} subgraph a -- subgraph a }",
+        "limit",
+    ),
+    "nodes.stp": (lambda: "SECTION Graph\nNodes 99999999999\nEND\n", "10,000 nodes"),
+    "bare.txt": (lambda: "a b\n" * (limits.LINKS + 1), "200,000 links"),
     "trace.csv": (lambda: "slot,source,mbps\n" + "0,a,1\n" * 5_000_000, "lines"),
 }
 

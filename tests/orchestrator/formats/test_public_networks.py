@@ -40,7 +40,8 @@ def test_both_formats_go_through_init_check_and_run_alike(public_data, tmp_path,
     ("file", "nodes", "pairs", "note"),
     [
         ("zoo/Airtel.gml", 16, 26, "parallel links"),
-        ("zoo/Abilene.graphml", 11, 14, "14 of 14 links had no capacity"),
+        ("zoo/Bandcon.graphml", 22, 28, "2 disconnected pieces"),
+        ("sndlib/janos-us.xml", 26, 42, "84 of 84 links are listed both ways"),
         ("zoo/Interoute.gml", 110, 146, "self-loops"),
         ("sndlib/polska.xml", 12, 18, "modules of 155 to 622 Mbps"),
     ],
@@ -67,3 +68,21 @@ def test_the_starter_settles_as_written(public_data, tmp_path, file):
     summary = json.loads(gdcnc("run", tmp_path / "scenario.toml", *options))
     assert summary["backlog_trend"] == "settled"
     assert summary["delivered_share"] == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize(("directed", "max_load"), [("", 1.08), ("directed = false", 2.16)])
+def test_janos_us_lists_arcs(public_data, tmp_path, directed, max_load):
+    text = gdcnc("init", public_data / "sndlib/janos-us.txt").replace("[topology]", f"[topology]\n{directed}")
+    (tmp_path / "s.toml").write_text(text)
+    assert json.loads(gdcnc("bound", tmp_path / "s.toml", "--json"))["max_load"] == pytest.approx(
+        max_load, abs=0.01
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "optimum"), [("instance001.gr", 503), ("instance006.gr", 557)])
+def test_a_steiner_problem_costs_its_published_optimum(public_data, tmp_path, name, optimum):
+    gdcnc("init", public_data / "steiner" / name, "--out", tmp_path / "s.toml")
+    (service,) = json.loads(gdcnc("check", tmp_path / "s.toml", "--json"))["services"]
+    cost = json.loads(gdcnc("bound", tmp_path / "s.toml", "--json"))["min_cost"]
+    assert cost == pytest.approx(optimum * sum(service["sources"].values()))

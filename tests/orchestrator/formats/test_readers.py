@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.readers import named_topology, read_topology
+from gdcnc.orchestrator.formats.reading import Reading
 from gdcnc.orchestrator.formats.topology import Demand, ListedLink
 
 NATIVE = """?SNDlib native format; type: network; version: 1.0
@@ -150,14 +151,14 @@ def test_json_without_ids_and_with_weights(write):
         ("a.graphml", "<graphml><graph><hyperedge/></graph></graphml>", "hyperedge"),
         ("a.graphml", "<!DOCTYPE html><html>", "web page"),
         ("a.xml", '<!DOCTYPE a [<!ENTITY b "c">]><graphml>&b;</graphml>', "entities are not expanded"),
-        ("a.xml", "<gexf/>", "no known format"),
+        ("a.xml", "<other/>", "no known format"),
         ("a.txt", NATIVE.replace("2.500 0.00", "2.500"), "line 11: cannot read"),
         ("a.txt", NATIVE.partition("  D2")[0], "ends inside DEMANDS"),
         ("a.json", JSON[:-1], "line 1: broken JSON"),
         ("a.json", "[1]", "not node-link JSON"),
         ("a.json", '{"nodes": [1], "edges": []}', "not a list of objects"),
         ("a.json", '{"nodes": [{"id": "\\ud800"}], "edges": []}', "cannot be printed"),
-        ("a.dot", "digraph { a -> b }", "a topology is GraphML"),
+        ("a.txt", "Some words.\nAnd then some more of them.\n", "a topology is GraphML"),
     ],
     ids=lambda value: value[:24],
 )
@@ -211,7 +212,7 @@ def test_both_formats_of_each_public_network_agree(public_data):
 
 def test_public_graphml_agrees_with_networkx(public_data):
     for path in public_data.glob("zoo/*.graphml"):
-        topology, graph = read_topology(path), nx.read_graphml(path)
+        topology, graph = read_topology(path, Reading(written=frozenset({"capacity"}))), nx.read_graphml(path)
         assert len(set(topology.nodes)) == len(graph)
         ours = sorted((link.capacity or 0) * 10**6 for link in topology.links)
         assert ours == sorted(speed for *_, speed in graph.edges(data="LinkSpeedRaw", default=0))

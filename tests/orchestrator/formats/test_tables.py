@@ -51,9 +51,9 @@ def test_gaps_and_directions(write):
     ("table", "note"),
     [
         ("from,to,capcity\na,b,1\n", "1 column not read: 'capcity'"),
-        ("from,to\nParis,Lyon\nparis,Nice\n", "look alike are different nodes: 'Paris' and 'paris'"),
-        ("from,to\na,b\nb,a\n", "every link is listed both ways"),
-        ("from,to\n1,2\n#2,3\n", "'#2' was read as a node"),
+        ("from,to\nParis,Lyon\nparis,Lyon\n", "look alike are different nodes: 'Paris' and 'paris'"),
+        ("from,to\na,b\nb,a\n", "so each was read as one-way"),
+        ("from,to\n1,2\n#2,1\n", "'#2' was read as a node"),
         ("from,to\na,b\n# b,c\n", "the first: line 3"),
         ("from,to,capacity\na,b,10000000000\n", "if the file counts in bit/s"),
     ],
@@ -66,7 +66,7 @@ def test_doubts_are_noted(write, table, note):
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        ("a,b,10\nb,c,10\n", "found no header"),
+        ("a,b,10\nb\nc,d\n", "found no header"),
         ("node1,node2\nnode2,node3\n", "add a header"),
         ("from,capacity\na,1\n", "line 1: the header has no column 'to'"),
         ("from,to\n", "no rows"),

@@ -36,7 +36,7 @@ def test_marks_inside_joined_files_are_dropped(write):
     ("content", "message"),
     [
         (b"PK\x03\x04sheet", "save the sheet as CSV"),
-        (gzip.compress(b"a,b", mtime=0), "gzip"),
+        (gzip.compress(b"a,b", mtime=0)[:-9], "gzip"),
         (b"first line\nsecond\x00 line of the file\n", "line 2: holds binary data"),
         (codecs.BOM_UTF16_LE + b"a\x00b", "not valid UTF-16-LE"),
         ("Zürich\n".encode() + "Genève\n".encode("cp1252"), "line 2: not valid UTF-8"),

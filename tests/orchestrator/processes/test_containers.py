@@ -12,9 +12,8 @@ from pathlib import Path
 
 import pytest
 
-from gdcnc.orchestrator.watch.views import RunViews
-
 from gdcnc.orchestrator.scenario.names import safe_names
+from gdcnc.orchestrator.watch.views import RunViews
 
 pytestmark = [pytest.mark.docker, pytest.mark.slow, pytest.mark.timeout(1200)]
 
@@ -159,7 +158,10 @@ def test_with_continue_a_killed_relay_is_down_until_it_is_started_again(project,
     run.until(lambda: len(run.events()) == 2)
     assert [each[1:] for each in run.events()] == [("short", False), ("short", True)]
     views = RunViews(run.folder)
-    assert (views.state("")["status"], views.frame(None, down)["down"]) == ("live", [views.names.index("short")])
+    assert (views.state("")["status"], views.frame(None, down)["down"]) == (
+        "live",
+        [views.names.index("short")],
+    )
     cut = project.gdcnc("change", run.folder, "--link", "studio", "long1", "--capacity=0", "--json")
     cut.ends_with(0)
     run.until(lambda: run.delivered_since(json.loads(cut.stdout)["slot"] + 50) > 200)  # Only through `short`.

@@ -1,0 +1,50 @@
+"""The latency of a topology's links that give none: one number, or that of their distance."""
+
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+
+from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.formats.geography import great_circle_ms, is_on_globe, placed_among_neighbours
+from gdcnc.orchestrator.formats.recognition import listed
+from gdcnc.orchestrator.formats.topology import Topology, counted
+from gdcnc.orchestrator.scenario.document import NodeTable, TopologyTable
+
+
+def default_latency(
+    table: TopologyTable,
+    topology: Topology,
+    nodes: Mapping[str, NodeTable],
+    links: Sequence[tuple[str, str]],
+    notes: list[str],
+) -> Callable[[str, str], Fraction]:
+    if table.latency_ms != "distance":
+        return lambda tail, head: table.latency_ms
+    places = {name: node.position for name, node in nodes.items() if node.position and not node.radio}
+    if topology.has_degrees:  # Files put there what has no place.
+        places = {name: place for name, place in places.items() if place != (0, 0)}
+    if far := [name for name, place in places.items() if not is_on_globe(place)]:
+        raise InputError(
+            f'topology.latency_ms: "distance" needs longitudes and latitudes, and {far[0]!r} is at '
+            f"{places[far[0]]}; give a number of ms"
+        )
+    if not places:
+        raise InputError(
+            'topology.latency_ms: "distance" needs coordinates, and no node has any; give a number of ms'
+        )
+    if topology.positions and not topology.has_degrees:
+        notes.append("the file does not say that its coordinates are degrees, but distances take them so")
+    if guessed := placed_among_neighbours(places, links):
+        notes.append(
+            f"{counted(len(guessed), 'node')} had no coordinates, and for distances were placed among their "
+            f"neighbours: {listed(guessed)}"
+        )
+    places |= guessed
+    if lost := sum(tail not in places for tail, _ in links):
+        notes.append(f"{counted(lost, 'link')} lie in pieces with no coordinates, and have no latency")
+
+    def latency_ms(tail: str, head: str) -> Fraction:
+        """To the microsecond, so that a platform's last bit changes no digest."""
+        ms = great_circle_ms(places[tail], places[head]) if tail in places and head in places else 0
+        return Fraction(round(ms * 1000), 1000)
+
+    return latency_ms
