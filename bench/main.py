@@ -19,6 +19,7 @@ import tomli_w
 import watching
 from floor import floor_slots_per_second
 from networks import backbone, busy
+from reading import seconds_to_read
 
 import gdcnc
 from gdcnc.orchestrator.cli.terminal import print_table
@@ -190,6 +191,17 @@ def inside() -> Iterator[Goal]:
     yield Goal("seconds to explain slot 1,000,000", watching.seconds_to_explain_late(), "<=", 10)
 
 
+def files() -> Iterator[Goal]:
+    small, large = seconds_to_read(1), seconds_to_read(10)
+    print_table(("format", "seconds", "at ten times"), ((name, small[name], large[name]) for name in small))
+    yield Goal(
+        "time to read ten times the file, worst format",
+        max(large[each] / small[each] for each in small),
+        "<=",
+        15,
+    )
+
+
 def start_up() -> Iterator[Goal]:
     imports = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "gdcnc", "--help"], capture_output=True
@@ -199,7 +211,7 @@ def start_up() -> Iterator[Goal]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (engines, scaling, memory, recovery, inside, start_up)}
+    parts = {part.__name__: part for part in (engines, scaling, memory, recovery, inside, files, start_up)}
     goals = [goal for name in sys.argv[1:] or parts for goal in parts[name]()]
     rows = [
         (

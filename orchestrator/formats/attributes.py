@@ -31,8 +31,8 @@ COST = ("cost", "price", "linkcost", "unitcost", "routingcost")
 UNIT = ("unit", "units", "capacityunit", "speedunit")
 
 _ABSENT = {"", "-", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none", "unknown"}
-_TRUTH = dict.fromkeys(("true", "yes", "y", "1", "directed", "wahr", "vrai"), True)
-_TRUTH |= dict.fromkeys(("false", "no", "n", "0", "undirected", "falsch", "faux"), False)
+TRUTH = dict.fromkeys(("true", "yes", "y", "1", "directed", "wahr", "vrai"), True)
+TRUTH |= dict.fromkeys(("false", "no", "n", "0", "undirected", "falsch", "faux"), False)
 _BRACKETED = re.compile(r"(.*)[(\[]\s*(?:in )?(.*?)\s*[)\]]\W*")
 _TRAILING_UNIT = re.compile(
     r"(.*?)(?:[ _]in[ _])?((?:[kmgt]|\b|_)(?:bps|b/s|bit/s|bits/s|bit_s|bits?))", re.I
@@ -105,7 +105,7 @@ def amount_of(values: Mapping[str, object], name: str, mark: DecimalMark = None)
 
 
 def is_directed(value: object) -> bool:
-    truth = _TRUTH.get(str(value).strip().casefold())
+    truth = TRUTH.get(str(value).strip().casefold())
     if truth is None:
         raise ValueError(f"directed: {shown(value)} is neither true nor false; write one of them")
     return truth

@@ -8,11 +8,12 @@ from warnings import catch_warnings
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats.attributes import is_absent, is_number
-from gdcnc.orchestrator.formats.builder import ITEMS, Builder
+from gdcnc.orchestrator.formats.attributes import is_absent, is_number, stem
+from gdcnc.orchestrator.formats.builder import ITEMS, Builder, require_within
 from gdcnc.orchestrator.formats.quantities import DecimalMark
 from gdcnc.orchestrator.formats.reading import Aside, Said, flattened
 from gdcnc.orchestrator.formats.table import DELIMITERS, check_size, mark_of, split_rows
+from gdcnc.orchestrator.formats.table_parts import SOURCE, TARGET
 
 Rows = list[tuple[int, list[str]]]
 
@@ -33,8 +34,10 @@ def bare_rows(origin: object, text: str) -> tuple[str, Rows]:
                 while not cells[-1] and delimiter == " ":
                     cells.pop()
                 rows.append((line, cells))
+                if len(rows) > 1 and len(cells) < 2:
+                    break
                 if (cells_read := cells_read + len(cells)) > ITEMS or (
-                    rows[2:] and len(cells) != len(rows[1][1])
+                    len(rows) > 2 and len(cells) != len(rows[1][1])
                 ):
                     break
             else:
@@ -51,8 +54,10 @@ def bare_rows(origin: object, text: str) -> tuple[str, Rows]:
 def read_edge_list(text: str, builder: Builder) -> bool:
     """False if the text is none."""
     delimiter, rows = bare_rows(builder.origin, text)
-    if not rows:
+    if not rows or any(_is_half_a_header(cells) for _, cells in rows[:3]):
         return False
+    with builder.at("as a whole"):
+        require_within(len(rows), limits.LINKS, "links")
     _refuse_matrix(builder.origin, rows)
     first, width = rows[0][1], len(rows[-1][1])
     names = [f"column {at + 1}" for at in range(2, width)]
@@ -93,6 +98,12 @@ def _is_count_line(cells: list[str], below: Rows) -> bool:
         return False
     counts = [str(len({end for _, row in below for end in row[:2]})), str(len(below))]
     return cells == counts or (len(cells) < len(below[0][1]) and cells[-1] in counts)
+
+
+def _is_half_a_header(cells: list[str]) -> bool:
+    """It names one end, so the other is misspelled or missing. But node1 may well be a node."""
+    names = {stem(cell) for cell in cells if not stem(cell).startswith("node")}
+    return not any(map(is_number, cells)) and not names.isdisjoint({*SOURCE, *TARGET})
 
 
 def _is_header(cells: list[str], below: Rows) -> bool:

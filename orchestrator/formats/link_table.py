@@ -22,6 +22,7 @@ _WAYS = {
     **dict.fromkeys(("undirected", "mutual", "twoway", "both", "bidirectional", "duplex"), False),
 }
 _TWO_WAY = ("bidirectional", "undirected", "duplex", "twoway", "symmetric")
+_TWO_WAY_ANSWERS = {word: not truth for word, truth in attributes.TRUTH.items()}
 
 
 def read_link_table(text: str, builder: Builder) -> None:
@@ -30,6 +31,12 @@ def read_link_table(text: str, builder: Builder) -> None:
     parts = parts_of(builder.origin, text)
     if len(parts) < 2:
         part = parts[0] if parts and parts[0].kind != "nodes" else Part("links", 0, "", (), text)
+        above = sum(bool(line.strip(" ,;\t|")) for line in part.text.split("\n", part.line)[: part.line - 1])
+        if part.kind == "demands" and "demand" in part.title.lower() and above > 2:
+            raise InputError(
+                f"{builder.origin}: holds a table of demands from line {part.line}, and above it one with no "
+                "header that is known; head the links with from, to"
+            )
         _read_links(part, builder)
         if part.kind == "demands":
             builder.notes.append(
@@ -90,15 +97,11 @@ def _read_links(part: Part, builder: Builder) -> None:
 def _ways(table: Cells) -> list[Said]:
     """From a further column, such as Gephi's Type, which is then taken out."""
     for name, cells in table.others.items():
-        try:
-            if attributes.stem(name) in _TWO_WAY:
-                directed = [not attributes.is_directed(cell) for cell in cells]
-            else:
-                directed = [_WAYS[attributes.stem(cell)] for cell in cells]
-        except (KeyError, ValueError):
-            continue
-        del table.others[name]
-        return [Said(each, f"column {name}" * each) for each in directed]
+        words = _TWO_WAY_ANSWERS if attributes.stem(name) in _TWO_WAY else _WAYS
+        directed = [words.get(attributes.stem(cell)) for cell in cells]
+        if 2 * directed.count(None) <= len(directed):
+            del table.others[name]
+            return [Said(each, f"column {name}" if each else "") for each in directed]
     return [Said()] * len(table.rows)
 
 

@@ -99,7 +99,7 @@ def _read_table(text: str, builder: Builder) -> None:
             )
         if foreign:
             raise InputError(f"{builder.origin}: is {foreign}, which is not read; give {_FORMATS}") from None
-        if is_headless and "found no header" in str(error) and read_edge_list(text, builder):
+        if is_headless and read_edge_list(text, builder):
             return
         is_table = path.suffix.lower() in (".csv", ".tsv", ".xlsx")
         raise InputError(

@@ -149,6 +149,7 @@ NODE_LINK = '{"nodes": [{"id": "a"}, {"id": "b"}], "links": [{"source": "a", "ta
             both_ways(ab=2488.32) | {"cb": 1000},
         ),
         ("from,to,speed,Bidirectional\na,b,OC-3,yes\nb,c,T1,no\n", both_ways(ab=155.52) | {"bc": 1.544}),
+        ("from,to,type\na,b,Directed\nb,c,\nc,d,Mutual\n", both_ways(bc=1000, cd=1000) | {"ab": 1000}),
         ("label,from,to\nE1,a,b\nE2,b,c\n", both_ways(ab=1000, bc=1000)),
         ("# src dst bw note\na b 5 x\nb c 6 y\n", both_ways(ab=5, bc=6)),
         ("Site A;Site Z;MaxCapacity;bw\na;b;1;5\nb;c;2,5;\n", both_ways(ab=5, bc=2.5)),

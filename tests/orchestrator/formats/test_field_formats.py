@@ -194,6 +194,7 @@ def test_speeds_in_labels(mbps, labels):
             "from,to,bw\na,b,1\n\nsrc,dst,cap\nb,c,2\n",
             r"2 tables \(links from line 1, links from line 4",
         ),
+        ("a.csv", "here,there\na,b\nb,c\n\nDEMANDS\nsource,dest\na,c\n", "demands from line 6, and above it"),
         ("net.demands", None, "holds demands, and no network"),
         ("net.graph", ("e3 2 1 10 40000 500\n", ""), "declares 4 edges and holds 3"),
         ("net.graph", ("e3 2 1", "e3 2 3"), "line 12: a link ends at '3'"),

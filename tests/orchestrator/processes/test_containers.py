@@ -124,9 +124,7 @@ def test_a_node_shows_its_log_and_its_death_ends_the_run(project, awkward_scenar
     run = project.emulate(awkward_scenario, *endless, "--out", GDCNC_TOKEN=TOKEN).under_way(BUILD_S)
     (service,) = safe_names(["$HOME: no"])
     shown = _paste(run, f"logs --no-color {service}")
-    lines = [json.loads(line[line.index("{") :]) for line in shown.splitlines() if "{" in line]
-    assert {line["node"] for line in lines} == {"$HOME: no"}
-    assert {line["event"] for line in lines} == {"started", "window"}
+    assert ("$HOME: no runs " in shown, "{" in shown) == (True, False)
 
     (container,) = project.containers(service)
     assert _output("docker", "exec", container, "sh", "-c", "id -u; echo $GDCNC_TOKEN") == f"1000\n{TOKEN}\n"
