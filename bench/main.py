@@ -18,7 +18,7 @@ import psutil
 import tomli_w
 import watching
 from floor import floor_slots_per_second
-from networks import backbone, busy
+from networks import backbone, busy, with_lags
 from reading import seconds_to_read
 
 import gdcnc
@@ -42,6 +42,9 @@ class Measured(NamedTuple):
     slots_per_second: float
     orchestrator_mb: float
     node_mb: float
+    all_mb: float
+    set_up_s: float
+    """All that the command takes beside its slots."""
 
 
 def run(scenario: Any, slots: int, *options: str, watch: bool = False) -> Measured:
@@ -53,6 +56,7 @@ def run(scenario: Any, slots: int, *options: str, watch: bool = False) -> Measur
         command = [sys.executable, "-m", "gdcnc", "run", scenario, f"--slots={slots}", f"--out={folder}/run"]
         peaks: dict[int, float] = {}
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        start_s = time.perf_counter()
         with psutil.Popen([*command, "--no-report", *options], **quiet) as process:
             while watch and process.poll() is None:
                 with suppress(psutil.Error):
@@ -61,10 +65,12 @@ def run(scenario: Any, slots: int, *options: str, watch: bool = False) -> Measur
                         if each is process or "node" in each.cmdline():
                             peaks[each.pid] = max(peaks.get(each.pid, 0), each.memory_info().rss / 1e6)
                 time.sleep(0.1)
+        seconds = time.perf_counter() - start_s
         summary = json.loads(Path(folder, "run/summary.json").read_text())
     if summary["status"] != "complete":
         sys.exit(f"a run failed: {summary['error']}")
-    return Measured(summary["slots_per_second"], peaks.pop(process.pid, 0), max(peaks.values(), default=0))
+    speed, all_mb, own_mb = summary["slots_per_second"], sum(peaks.values()), peaks.pop(process.pid, 0)
+    return Measured(speed, own_mb, max(peaks.values(), default=0), all_mb, seconds - slots / speed)
 
 
 def side_by_side(runs: dict[str, Callable[[], float]]) -> dict[str, float]:
@@ -96,6 +102,7 @@ def engines() -> Iterator[Goal]:
     })  # fmt: skip
     for first, second, goal in (
         ("sim", "floor", 0.25),
+        ("sim, adaptive", "floor", 0.4),
         ("array", "floor", 8),
         ("array, radio", "sim, radio", 15),
         ("udp", "sim", 1 / 7),
@@ -115,6 +122,32 @@ def scaling() -> Iterator[Goal]:
         "time per node and slot, 1,000 nodes over 100", speed["100 nodes"] / speed["1000 nodes"] / 10, "<=", 2
     )
     yield Goal("time per slot of gdcnc-r, D = 64 over D = 8", speed["D = 8"] / speed["D = 64"], "<=", 8)
+
+
+def workers() -> Iterator[Goal]:
+    grid, late = with_lags(busy(576, "grid"), 5, 10), with_lags(backbone(), 5, 5)
+    adaptive, delayed = "--algorithm=adaptive", ("--engine=udp", "--delay-ms=5")
+    speed = side_by_side({
+        "576 nodes, sim": speed_of(grid, 200, adaptive),
+        "576 nodes, two workers": speed_of(grid, 200, adaptive, "--engine=udp", "--workers=2"),
+        "5 ms, no lags": speed_of(backbone(), 200, *delayed),
+        "5 ms, lags of 5": speed_of(late, 600, *delayed),
+    })  # fmt: skip
+    for first, second, goal in (
+        ("576 nodes, two workers", "576 nodes, sim", 1.5),
+        ("5 ms, lags of 5", "5 ms, no lags", 3),
+    ):
+        yield Goal(f"speed of {first} over {second}", speed[first] / speed[second], ">=", goal)
+
+
+def ten_thousand() -> Iterator[Goal]:
+    speed = side_by_side({"100 nodes": speed_of(busy(100), 30), "10,000 nodes": speed_of(busy(10_000), 30)})
+    ratio = speed["100 nodes"] / speed["10,000 nodes"] / 100
+    yield Goal("time per node and slot, 10,000 nodes over 100", ratio, "<=", 1.3)
+    spread = run(busy(10_000), 30, "--engine=udp", "--workers=2", watch=True)
+    print(f"On two workers: {spread.slots_per_second:.3g} slots a second, {spread.node_mb:.0f} MB each.\n")
+    yield Goal("seconds beside the slots, 10,000 nodes on two workers", spread.set_up_s, "<=", 30)
+    yield Goal("MB of all three processes", spread.all_mb, "<=", 1000)
 
 
 def memory() -> Iterator[Goal]:
@@ -211,7 +244,8 @@ def start_up() -> Iterator[Goal]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (engines, scaling, memory, recovery, inside, files, start_up)}
+    every = engines, scaling, workers, ten_thousand, memory, recovery, inside, files, start_up
+    parts = {part.__name__: part for part in every}
     goals = [goal for name in sys.argv[1:] or parts for goal in parts[name]()]
     rows = [
         (

@@ -23,12 +23,17 @@ def backbone() -> dict[str, Any]:
     }
 
 
-def busy(nodes: int) -> dict[str, Any]:
-    """A random graph with a source at every fifth node, so that all nodes work at any size."""
-    raw = wired("random", nodes, sources=nodes // 5)
+def busy(nodes: int, family: str = "random") -> dict[str, Any]:
+    """A graph with a source at every fifth node, so that all nodes work at any size."""
+    raw = wired(family, nodes, sources=nodes // 5)
     service = raw["services"][0]
     service["sources"] = dict.fromkeys(service["sources"], 10)
     return raw
+
+
+def with_lags(raw: dict[str, Any], least: int, most: int) -> dict[str, Any]:
+    chance = Random(1)
+    return raw | {"links": [link | {"latency_ms": chance.randint(least, most)} for link in raw["links"]]}
 
 
 DOZEN = (

@@ -5,6 +5,7 @@ import ipaddress
 import os
 import secrets
 import socket
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from gdcnc.channel.streams import ForeignProtocol, Stream
@@ -12,6 +13,7 @@ from gdcnc.channel.streams import ForeignProtocol, Stream
 TOKEN_VARIABLE = "GDCNC_TOKEN"
 PROTOCOL = 2
 _HANDSHAKE_BYTES = 4096
+_NAMES_BYTES = 2**23
 _WRONG_TOKEN = f"{TOKEN_VARIABLE} differs between the node and the orchestrator"
 
 
@@ -32,6 +34,16 @@ class Join(NamedTuple):
     port: int
     nonce: bytes
     proof: bytes
+    has_others: bool = False
+    """The process holds more nodes. Their names may be many, so they wait until it is believed."""
+
+
+class Who(NamedTuple):
+    """Asks for the others."""
+
+
+class Others(NamedTuple):
+    names: Sequence[str]
 
 
 class Welcome(NamedTuple):
@@ -46,7 +58,7 @@ class Denial(NamedTuple):
 
 
 class Applicant(NamedTuple):
-    name: str
+    names: Sequence[str]
     host: str
     port: int
     proof: bytes
@@ -90,25 +102,40 @@ async def examine(stream: Stream, token: bytes) -> Applicant:
     challenge = secrets.token_bytes(16)
     stream.send(Challenge(PROTOCOL, challenge))
     match await stream.receive(Join, most_bytes=_HANDSHAKE_BYTES):
-        case Join(str(name), str(host), int(port), bytes(nonce), bytes(proof)):
+        case Join(str(name), str(host), int(port), bytes(nonce), bytes(proof), bool(has_others)):
             if not hmac.compare_digest(proof, _sign(token, b"node", challenge + name.encode())):
                 raise Refused(_WRONG_TOKEN)
             if not _can_be_sent_to(host, port):
                 raise Refused(f"neighbours cannot send to {host}:{port}; pass another --advertise")
-            return Applicant(name, host, port, _sign(token, b"orchestrator", challenge + nonce))
+            names = (name, *(await _others(stream) if has_others else ()))
+            return Applicant(names, host, port, _sign(token, b"orchestrator", challenge + nonce))
     raise ForeignProtocol
 
 
-async def apply(stream: Stream, token: bytes, name: str, host: str, port: int) -> Welcome:
+async def _others(stream: Stream) -> Sequence[str]:
+    stream.send(Who())
+    match await stream.receive(Others, most_bytes=_NAMES_BYTES):
+        case Others(tuple(names)) if all(isinstance(each, str) for each in names):
+            return names
+    raise ForeignProtocol
+
+
+async def apply(
+    stream: Stream, token: bytes, name: str, host: str, port: int, others: Sequence[str] = ()
+) -> Welcome:
     """The node's side."""
-    name = name.encode(errors="replace").decode()  # A command line can hold bytes that are not text.
+    # A command line can hold bytes that are not text.
+    name, *others = (each.encode(errors="replace").decode() for each in (name, *others))
     match await stream.receive(Challenge, most_bytes=_HANDSHAKE_BYTES):
         case Challenge(version, bytes(challenge)) if version == PROTOCOL:
             nonce = secrets.token_bytes(16)
         case _:
             raise Refused("the other end is not an orchestrator of this version of gdcnc")
-    stream.send(Join(name, host, port, nonce, _sign(token, b"node", challenge + name.encode())))
-    match await stream.receive(Welcome, Denial, most_bytes=_HANDSHAKE_BYTES):
+    stream.send(Join(name, host, port, nonce, _sign(token, b"node", challenge + name.encode()), bool(others)))
+    if isinstance(answer := await stream.receive(Who, Welcome, Denial, most_bytes=_HANDSHAKE_BYTES), Who):
+        stream.send(Others(others))
+        answer = await stream.receive(Welcome, Denial, most_bytes=_HANDSHAKE_BYTES)
+    match answer:
         case Welcome(bytes(proof), float(), bool()) as welcome:
             if hmac.compare_digest(proof, _sign(token, b"orchestrator", challenge + nonce)):
                 return welcome

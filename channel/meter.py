@@ -51,6 +51,11 @@ class Meter:
         self._rows[peer][BARRIER] += extra_datagram
         self._rows[peer][BARRIER + BYTES] += size
 
+    def count_bundle(self, peer: int, size: int) -> None:
+        """What holds several messages together. The barrier's entries are the bundles."""
+        self._rows[peer][BARRIER + ENTRIES] += 1
+        self._rows[peer][BARRIER + BYTES] += size
+
     def count_repair(self, peer: int, size: int) -> None:
         """A datagram sent again, a bare acknowledgement or a probe."""
         self._rows[peer][RETRANSMIT] += 1

@@ -3,7 +3,9 @@
 import asyncio
 import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import msgpack
@@ -11,6 +13,7 @@ import msgpack
 from gdcnc.channel.peer_error import PeerError
 
 _LENGTH_BYTES = 4
+_PLACE_BYTES = 2
 _MOST_FRAME_BYTES = 2**30
 _HEARTBEATS_PER_TIMEOUT = 6
 _PARTING_S = 1.0
@@ -22,6 +25,11 @@ Frame = tuple[Any, ...]
 class ForeignProtocol(PeerError):
     def __init__(self) -> None:
         super().__init__("it does not speak this protocol")
+
+
+@cache
+def _by_name(kinds: tuple[Callable[..., Frame], ...]) -> dict[str, Callable[..., Frame]]:
+    return {each.__name__.lower(): each for each in kinds}
 
 
 class Stream(ABC):
@@ -42,10 +50,14 @@ class Stream(ABC):
         self._count(body)
         try:
             name, *fields = msgpack.unpackb(body, use_list=False)
-            (kind,) = (each for each in kinds if each.__name__.lower() == name)
-            return kind(*fields)
-        except (TypeError, ValueError, msgpack.UnpackException):
+            return _by_name(kinds)[name](*fields)
+        except (KeyError, TypeError, ValueError, msgpack.UnpackException):
             raise ForeignProtocol from None
+
+    def take_counts(self) -> tuple[int, int]:
+        """The frames and bytes since the last call."""
+        counts, self.frames, self.bytes = (self.frames, self.bytes), 0, 0
+        return counts
 
     def _count(self, body: bytes) -> None:
         self.frames += 1
@@ -83,6 +95,7 @@ class TcpStream(Stream):
         super().__init__()
         self._reader, self._writer = reader, writer
         self._timeout_s = timeout_s
+        self._unread = bytearray()
         self._heartbeat: asyncio.TimerHandle | None = None
         self.own_host: str = writer.get_extra_info("sockname")[0]
 
@@ -101,11 +114,16 @@ class TcpStream(Stream):
 
     async def close_when_sent(self) -> None:
         """Let the other end close first: closing with its heartbeat unread would reset the connection."""
+        await asyncio.sleep(0)  # A cancelled reader lets go of the connection.
         with contextlib.suppress(OSError):
-            async with asyncio.timeout(_PARTING_S):
+            async with asyncio.timeout(self._timeout_s if self._writer_is_behind() else _PARTING_S):
                 while await self._reader.read(2**16):
                     pass
         self.close()
+
+    def _writer_is_behind(self) -> bool:
+        transport = getattr(self._writer, "transport", None)
+        return bool(transport and transport.get_write_buffer_size())
 
     def _write(self, body: bytes) -> None:
         if not self._writer.is_closing():
@@ -119,11 +137,11 @@ class TcpStream(Stream):
         return await self._read_exactly(size)
 
     async def _read_exactly(self, size: int) -> bytes:
-        data = bytearray()
+        data = self._unread
         while len(data) < size:
             try:
                 async with asyncio.timeout(self._timeout_s):
-                    chunk = await self._reader.read(size - len(data))
+                    chunk = await self._reader.read(2**16)
             except TimeoutError:
                 raise PeerError(f"it has been silent for {self._timeout_s:g} s") from None
             except OSError:
@@ -131,4 +149,64 @@ class TcpStream(Stream):
             if not chunk:
                 raise PeerError("its connection closed")
             data += chunk
-        return bytes(data)
+        wanted = bytes(data[:size])
+        del data[:size]
+        return wanted
+
+
+class Branch(Stream):
+    """One node's stream on a connection that several share. There each frame starts with the node's place."""
+
+    def __init__(self, whole: TcpStream, place: int) -> None:
+        super().__init__()
+        self._whole, self._prefix = whole, place.to_bytes(_PLACE_BYTES)
+        self._inward: deque[bytes] = deque()
+        self._arrival: asyncio.Future[None] | None = None
+        self._failure: PeerError | None = None
+
+    def take_counts(self) -> tuple[int, int]:
+        return self._whole.take_counts()
+
+    def _write(self, body: bytes) -> None:
+        self._whole._count(body := self._prefix + body)
+        self._whole._write(body)
+
+    async def _read(self, most_bytes: int) -> bytes:
+        while not self._inward:
+            if self._failure:
+                raise self._failure.with_traceback(None)
+            self._arrival = asyncio.get_running_loop().create_future()
+            await self._arrival
+        return self._inward.popleft()
+
+    def _wake(self) -> None:
+        if self._arrival and not self._arrival.done():
+            self._arrival.set_result(None)
+
+
+@contextlib.contextmanager
+def branched(whole: TcpStream, count: int) -> Iterator[Sequence[Stream]]:
+    """A stream for each node of a process. One alone has the connection to itself."""
+    if count == 1:
+        yield [whole]
+        return
+    branches = [Branch(whole, place) for place in range(count)]
+    sorting = asyncio.create_task(_sort_frames(whole, branches))
+    try:
+        yield branches
+    finally:
+        sorting.cancel()
+
+
+async def _sort_frames(whole: TcpStream, branches: Sequence[Branch]) -> None:
+    try:
+        while True:
+            whole._count(body := await whole._read(_MOST_FRAME_BYTES))
+            if (place := int.from_bytes(body[:_PLACE_BYTES])) >= len(branches):
+                raise ForeignProtocol
+            branches[place]._inward.append(body[_PLACE_BYTES:])
+            branches[place]._wake()
+    except PeerError as error:
+        for branch in branches:
+            branch._failure = error
+            branch._wake()

@@ -18,6 +18,9 @@ from gdcnc.nodes.policies.own_state import Unsaveable
 from gdcnc.nodes.recording import Recorder
 from gdcnc.nodes.witness import node_for
 
+_SLOTS_AT_A_STRETCH = 8
+"""Of a node that looks ahead. Then the others of its process, and its datagrams, have their turn."""
+
 
 class Agent:
     def __init__(
@@ -93,20 +96,23 @@ class Agent:
         pacer = Pacer(pace) if (pace := node.briefing.options.pace) else None
         window_end, events = schedule.window_end(first), ledger.events
         snapshot_slots: set[int] = set()
+        has_lags = bool(node.briefing.data_lags)
         for slot in range(first, self._start.until):
             if slot % BATCH_SLOTS == 0 or slot == first:
-                snapshot_slots = await self._next_batch()
+                node.stops = snapshot_slots = await self._next_batch()
             if pacer:
                 await pacer.wait()
+            elif has_lags and not slot % _SLOTS_AT_A_STRETCH:
+                await asyncio.sleep(0)
             for change in node.open_slot(send):
                 self._log.changed(change)
-            states = await receive(node.state_from)
+            states = await receive(node.awaited)
             node.hear(states)
             start_s = perf_counter()
             node.decide()
             ledger.decide_s += perf_counter() - start_s
             node.send_data(send)
-            data = await receive(node.data_from)
+            data = await receive(node.awaited)
             node.close_slot(data)
             if recorder:
                 recorder.slot(states, data)

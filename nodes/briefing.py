@@ -169,6 +169,10 @@ class Briefing(NamedTuple):
         peer = self.resources[resource].peer
         return self.state_lags[peer] if self.state_lags and peer != PROCESSOR else 0
 
+    @property
+    def longest_lag(self) -> int:
+        return max((*self.state_lags, *self.data_lags), default=0)
+
     def resource_name(self, resource: int) -> str | None:
         """The neighbour that a link leads to; None for the processor."""
         peer = self.resources[resource].peer

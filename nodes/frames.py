@@ -11,8 +11,8 @@ class Start(NamedTuple):
     """The node's part of the snapshot to go on from; empty at slot 0."""
     until: int
     """The first slot not to run."""
-    addresses: Sequence[tuple[str, int] | None] = ()
-    """Of the neighbours, where links are sockets. None for one that has no process."""
+    addresses: Sequence[tuple[str, int, int] | None] = ()
+    """The host, port and first node of each neighbour's process. None if it is this one, or has none."""
     nonce: bytes = b""
 
 

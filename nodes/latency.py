@@ -1,7 +1,6 @@
 """What is on its way to a node.
 
-A message crosses the channel in the slot in which it is sent, and waits here, out of the policy's
-sight, for the lag of its link. So the barrier is the same with latency as without.
+A message that has crossed the channel before its lag is over waits here, out of the policy's sight.
 """
 
 from collections import Counter, defaultdict
@@ -33,8 +32,8 @@ class InFlight:
         if travelling.cargo:
             self.backlog += sum(travelling.cargo.owed.values())
 
-    def take(self, slot: int) -> Sequence[Travelling]:
-        arriving = self._due.pop(slot, ())
+    def take(self, slot: int) -> list[Travelling]:
+        arriving = self._due.pop(slot, [])
         for _, _, cargo in arriving:
             if cargo:
                 self.backlog -= sum(cargo.owed.values())

@@ -64,8 +64,8 @@ def details(line: Mapping[str, Any]) -> str:
 class TextEcho:
     """Prints a node's log in short. It shows a window only now and then: each node has a hundred."""
 
-    def __init__(self, show: Callable[[str], None]) -> None:
-        self._show = show
+    def __init__(self, show: Callable[[str], None], is_shared: bool = False) -> None:
+        self._show, self._is_shared = show, is_shared
         self._due_s = monotonic() + _WINDOW_GAP_S
 
     def __call__(self, text: str) -> None:
@@ -74,8 +74,10 @@ class TextEcho:
             if monotonic() < self._due_s:
                 return
             self._due_s = monotonic() + _WINDOW_GAP_S
+        elif self._is_shared and line["event"] in ("started", "finished"):
+            return
         slot = f"slot {line['slot']}: " if "slot" in line else ""
-        self._show(printable(slot + _brief(line)))
+        self._show(printable(f"{line['node']}, " * self._is_shared + slot + _brief(line)))
 
 
 def _brief(line: Mapping[str, Any]) -> str:

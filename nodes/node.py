@@ -8,7 +8,7 @@ A node that is down has no peers, so it sends nothing and waits for nobody. It o
 """
 
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 from gdcnc.channel import meter
 from gdcnc.channel.messages import EMPTY, Message, decode, encode
@@ -43,6 +43,10 @@ class Node:
         self._late_state, self._late_data = InFlight(briefing.state_lags), InFlight(briefing.data_lags)
         self._batch = Batch((), ())
         self._data: Mapping[int, Message] = {}
+        self.awaited: Sequence[int] = ()
+        """Whose messages the next call takes: that of `hear` after `open_slot`, or of `close_slot`."""
+        self.stops: Collection[int] = ()
+        """The slots before which it may be saved."""
         self._unheard: list[tuple[int, Sequence[int]]] = []
         self._set_peers(set())
 
@@ -82,6 +86,7 @@ class Node:
             self.policy.resources_changed()
         if around.is_up:
             self._send(send, 2 * self.slot, meter.STATE, self._state_to, self._announce())
+        self.awaited = self.state_from
         return applied
 
     def _announce(self) -> Sequence[Message]:
@@ -122,13 +127,20 @@ class Node:
             self.policy.neighbour_returned(peer)
 
     def hear(self, states: Sequence[bytes]) -> None:
-        """One message from each of `state_from`."""
+        """One message for each of `awaited`."""
         if not self._has_lags:
             return self._take_in(2 * self.slot, self.state_from, states, self._hear)
-        self._take_in(2 * self.slot, self.state_from, states, self._hold_state)
-        arriving = self._late_state.take(self.slot)
+        arriving = self._state_due(states)
         if self._surroundings.is_up:
             _hand_over(arriving, self._hear)
+
+    def _state_due(self, states: Sequence[bytes]) -> Sequence[Travelling]:
+        self._take_in(2 * self.slot, self.state_from, states, self._hold_state)
+        return self._late_state.take(self.slot)
+
+    def _data_due(self, data: Sequence[bytes]) -> Sequence[Travelling]:
+        self._take_in(2 * self.slot + 1, self.data_from, data, self._hold_data)
+        return self._late_data.take(self.slot)
 
     def _hold_state(self, peer: int, state: Message) -> None:
         self._late_state.put(self.slot, Travelling(peer, state, None))
@@ -152,13 +164,13 @@ class Node:
         data = self._data
         messages = [data.get(peer, EMPTY) for peer in self._data_to]
         self._send(send, 2 * self.slot + 1, meter.DATA, self._data_to, messages)
+        self.awaited = self.data_from
 
     def close_slot(self, data: Sequence[bytes]) -> None:
-        """One message from each of `data_from`."""
+        """One message for each of `awaited`."""
         policy, is_up = self.policy, self._surroundings.is_up
         if self._has_lags:
-            self._take_in(2 * self.slot + 1, self.data_from, data, self._hold_data)
-            self._land_late_data()
+            self._land_late_data(self._data_due(data))
         else:
             self._take_in(2 * self.slot + 1, self.data_from, data, self._receive)
         for service, arrivals in self._batch.arrivals:
@@ -175,8 +187,7 @@ class Node:
             self.ledger.close_slot(*policy.close_slot())
         self.slot += 1
 
-    def _land_late_data(self) -> None:
-        arriving = self._late_data.take(self.slot)
+    def _land_late_data(self, arriving: Sequence[Travelling]) -> None:
         self.ledger.inbound_backlog += self._late_data.backlog
         if self._surroundings.is_up:
             return _hand_over(arriving, self._receive)

@@ -1,22 +1,24 @@
-"""A node as a process of its own: joins an orchestrator over TCP and talks to neighbours over UDP."""
+"""A process of one node or many: joins an orchestrator over TCP, and talks to other processes over UDP."""
 
 import asyncio
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
 from gdcnc.channel import admission
 from gdcnc.channel.peer_error import PeerError
-from gdcnc.channel.ports import DatagramPort
 from gdcnc.channel.sockets import UdpSocket
-from gdcnc.channel.streams import ForeignProtocol, TcpStream
+from gdcnc.channel.streams import ForeignProtocol, Stream, TcpStream, branched
 from gdcnc.nodes.agent import Agent
 from gdcnc.nodes.briefing import Briefing
-from gdcnc.nodes.frames import Start, Stop
+from gdcnc.nodes.frames import Halt, Start, Stop
+from gdcnc.nodes.wiring import Wire, join_by_trunks, join_in_memory, port_for, trunks_for
 
 _FIRST_RETRY_S = 0.1
 _SLOWEST_RETRY_S = 1.0
+_AGENTS_AT_A_STRETCH = 100
+"""Heartbeats go on while thousands are set up."""
 
 
 class Joining(NamedTuple):
@@ -28,6 +30,10 @@ class Joining(NamedTuple):
     port: int = 0
     advertise: str | None = None
     trusted_network: bool = False
+    others: Sequence[str] = ()
+    """The process's further nodes."""
+    token: bytes | None = None
+    """By default, the environment's."""
 
 
 class Output(NamedTuple):
@@ -45,7 +51,7 @@ def run_node(joining: Joining, output: Output) -> str | None:
 
 
 async def join(joining: Joining, output: Output) -> str | None:
-    token = admission.read_token()
+    token = admission.read_token() if joining.token is None else joining.token
     admission.check_host(joining.orchestrator[0])
     bind, advertise = (host and admission.resolve(host) for host in (joining.bind, joining.advertise))
     joining = joining._replace(bind=bind, advertise=advertise)
@@ -108,33 +114,45 @@ class _Membership:
             raise admission.Refused(f"cannot listen on {bind}:{joining.port}: {error.strerror}") from None
         try:
             host = joining.advertise or (stream.own_host if bind == "0.0.0.0" else bind)
-            self.welcome = await admission.apply(stream, self._token, joining.name, host, udp.port)
+            self.welcome = await admission.apply(
+                stream, self._token, joining.name, host, udp.port, joining.others
+            )
             stream.keep_alive(self.welcome.timeout_s)
             self._output.status("joined; waiting for the start")
-            while isinstance(frame := await stream.receive(Start, Stop), Start):
-                if isinstance(frame := await self._agent(frame, stream, udp).run(), Stop):
-                    break
-                self._output.status(f"{frame.reason}; waiting for the next start")
-            return Stop(*frame).reason
+            with branched(stream, 1 + len(joining.others)) as streams:
+                while isinstance(end := await self._run_start(streams, udp), Halt):
+                    self._output.status(f"{end.reason}; waiting for the next start")
+            return end.reason
         finally:
             udp.close()
 
-    def _agent(self, start: Start, stream: TcpStream, udp: UdpSocket) -> Agent:
-        briefing = Briefing.from_wire(start.briefing)
-        port = datagram_port(briefing, admission.datagram_key(self._token, start.nonce))
-        port.wires = [partial(udp.send, address) if address else _unsent for address in start.addresses]
-        udp.listen(port.datagram_received)
-        try:
-            return Agent(briefing, start, stream, port, self._output.log)
-        except LookupError as error:
-            raise admission.Refused(str(error)) from None
-
-
-def _unsent(datagram: bytes) -> None:
-    raise AssertionError("a neighbour with no process is down, and is sent nothing")
-
-
-def datagram_port(briefing: Briefing, key: bytes) -> DatagramPort:
-    neighbours, options = [neighbour.node for neighbour in briefing.neighbours], briefing.options
-    pause_s = options.pace and 1 / options.pace
-    return DatagramPort(briefing.node, neighbours, key, options.faults, options.timeout_s, pause_s)
+    async def _run_start(self, streams: Sequence[Stream], udp: UdpSocket) -> Halt | Stop:
+        """The orchestrator starts, halts and stops all the nodes of a process together."""
+        agents, ports = [], {}
+        elsewhere: dict[int, tuple[int, Wire]] = {}
+        for count, stream in enumerate(streams, 1):
+            if isinstance(frame := await stream.receive(Start, Stop), Stop):
+                return frame
+            start = Start(*frame)
+            briefing = Briefing.from_wire(start.briefing)
+            ports[briefing.node] = port_for(briefing)
+            try:
+                agents.append(Agent(briefing, start, stream, ports[briefing.node], self._output.log))
+            except LookupError as error:
+                raise admission.Refused(str(error)) from None
+            for neighbour, address in zip(briefing.neighbours, start.addresses):
+                if address:
+                    elsewhere[neighbour.node] = address[2], partial(udp.send, address[:2])
+            if count % _AGENTS_AT_A_STRETCH == 0:
+                await asyncio.sleep(0)
+        briefings = [agent.node.briefing for agent in agents]
+        trunks = trunks_for(briefings, ports, admission.datagram_key(self._token, start.nonce))
+        join_in_memory(briefings, ports)
+        join_by_trunks(briefings, ports, trunks, elsewhere)
+        udp.listen(trunks.datagram_received)
+        ends = await asyncio.gather(*(agent.run() for agent in agents), return_exceptions=True)
+        for end in ends:
+            if isinstance(end, BaseException):
+                raise end
+        assert not isinstance(ends[0], BaseException)
+        return ends[0]

@@ -8,6 +8,7 @@ from gdcnc.channel import meter
 from gdcnc.channel.messages import Message
 from gdcnc.nodes.briefing import ITSELF, Briefing, Change, Outage
 from gdcnc.nodes.ledger import LogEvent
+from gdcnc.nodes.lookahead import LookingAhead
 from gdcnc.nodes.node import Apply, Node, Send
 from gdcnc.nodes.policies.backpressure import Backpressure
 from gdcnc.nodes.policies.backpressure.weighing import BackpressureExplainer
@@ -20,8 +21,11 @@ EXPLANATION = "explanation"
 
 
 def node_for(briefing: Briefing, counts: meter.Meter) -> Node:
-    is_watched = briefing.options.log_level == "debug" or briefing.options.explain[:1] == (briefing.node,)
-    return (Witness if is_watched else Node)(briefing, counts)
+    """A witness and a tape need each message in the slot in which it was sent."""
+    options = briefing.options
+    if options.log_level == "debug" or options.explain[:1] == (briefing.node,):
+        return Witness(briefing, counts)
+    return (LookingAhead if briefing.data_lags and not options.record else Node)(briefing, counts)
 
 
 def _explainer_for(policy: Policy) -> Explainer:

@@ -40,8 +40,8 @@ def run(
     """Run a scenario and return its summary. A run folder is kept only if `out` names one.
 
     Also takes the command's `engine`, `log_level`, `track`, `record`, `loss`, `duplicate`, `reorder`,
-    `delay_ms`, `jitter_ms`, `fault_seed`, `timeout`, `join_timeout`, `on_node_loss`, `pace` and
-    `fast_forward`. Raises InputError or RunFailed.
+    `delay_ms`, `jitter_ms`, `fault_seed`, `timeout`, `join_timeout`, `on_node_loss`, `pace`,
+    `fast_forward`, `workers` and `scheduler`. Raises InputError or RunFailed.
     """
     settings = Settings(
         **{each.name: options.pop(each.name) for each in fields(Settings) if each.name in options}

@@ -14,6 +14,10 @@ from gdcnc.orchestrator.errors import InputError, RunFailed
 if TYPE_CHECKING:
     from gdcnc.orchestrator.containers.compose import Emulation
 
+Containers = Annotated[
+    int | None, Option(metavar="N", min=1, help="This many containers for all nodes. [default: one each]")
+]
+
 
 @dataclass
 class ScenarioOrAbilene(ScenarioOptions):
@@ -25,6 +29,7 @@ class ScenarioOrAbilene(ScenarioOptions):
 def emulate(
     given: ScenarioOrAbilene,
     options: RunOptions,
+    containers: Containers = None,
     out: Out = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
@@ -32,12 +37,13 @@ def emulate(
     """Run a scenario with a container per node, and take them down."""
     from gdcnc.orchestrator.containers.launcher import launch
 
-    raise Exit(launch(_emulation(given, options, out, overwrite, as_json)))
+    raise Exit(launch(_emulation(given, options, containers, out, overwrite, as_json)))
 
 
 def compose(
     given: ScenarioOptions,
     options: RunOptions,
+    containers: Containers = None,
     output: Annotated[Path | None, Option(metavar="FILE", help="Write it here. [default: print it]")] = None,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -48,7 +54,7 @@ def compose(
     from gdcnc.orchestrator.containers.compose import compose_file, save_compose_file
     from gdcnc.orchestrator.containers.policy_code import lack_of
 
-    emulation = _emulation(given, options, out, overwrite, as_json)
+    emulation = _emulation(given, options, containers, out, overwrite, as_json)
     # Only a note, since BASE_IMAGE is read when the file is started.
     if emulation.policy and emulation.policy.libraries and not os.environ.get(BASE_VARIABLE):
         print_notes([lack_of(emulation.policy.libraries)])
@@ -92,14 +98,21 @@ def clean(
 
 
 def _emulation(
-    given: ScenarioOptions, options: RunOptions, out: Path | None, overwrite: bool, as_json: bool
+    given: ScenarioOptions,
+    options: RunOptions,
+    containers: int | None,
+    out: Path | None,
+    overwrite: bool,
+    as_json: bool,
 ) -> "Emulation":
     from gdcnc.orchestrator.containers.compose import Emulation
     from gdcnc.orchestrator.containers.policy_code import policy_code
+    from gdcnc.orchestrator.plan.partition import partition
     from gdcnc.orchestrator.scenario.loading import example_paths
 
     scenario = given.loaded()
-    print_notes(options.settings("udp").plan(scenario).notes)
+    plan = options.settings("udp").plan(scenario)
+    print_notes(plan.notes)
     policy = policy_code(scenario.document.control.algorithm)
     print_notes(policy.notes if policy else ())
     example = example_paths().get(given.scenario)
@@ -112,6 +125,7 @@ def _emulation(
         options.join_timeout,
         out,
         policy,
+        groups=partition(plan.fabric, containers) if containers else (),
     )
 
 

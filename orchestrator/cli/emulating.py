@@ -5,6 +5,7 @@ import shlex
 import sys
 from argparse import ArgumentParser
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
@@ -40,6 +41,12 @@ def run(
     given: ScenarioOptions,
     options: RunOptions,
     engine: Annotated[str, Option(metavar="NAME", help="sim, udp (a process per node) or array.")] = "sim",
+    workers: Annotated[
+        int | None, Option(metavar="N", min=1, help="With udp, this many processes for all nodes.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="With udp, start the workers on this Dask cluster.")
+    ] = None,
     out: Out = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
@@ -47,7 +54,7 @@ def run(
     """Run a scenario, and keep a run folder."""
     from gdcnc.orchestrator.runs.saving import new_run
 
-    settings = options.settings(engine)
+    settings = replace(options.settings(engine), workers=workers, scheduler=scheduler)
     plan = settings.plan(given.loaded())
     driver = settings.driver(plan)
     print_notes(plan.notes)
@@ -126,36 +133,37 @@ def _print_status(text: str) -> None:
 
 
 def node() -> None:
-    """Be one node of a run, and print its log."""
+    """Be one node of a run, or several, and print the log."""
     from gdcnc.channel.admission import Refused
     from gdcnc.nodes.log_text import TextEcho
     from gdcnc.nodes.process import Joining, Output, run_node
 
-    given = _node_parser().parse_args(sys.argv[2:])
+    given = _node_parser().parse_intermixed_args(sys.argv[2:])
     if not 0 < given.join_timeout < math.inf:
         raise InputError(f"--join-timeout {given.join_timeout:g}: give a number of seconds above 0")
     host, port = _address("--bind", given.bind, 0) if given.bind else (None, 0)
     address = _address("--orchestrator", given.orchestrator)
+    name, *others = given.names
     joining = Joining(
-        given.name, address, given.join_timeout, host, port, given.advertise, given.trusted_network
+        name, address, given.join_timeout, host, port, given.advertise, given.trusted_network, others
     )
     show = partial(print, flush=True)
-    output = Output(TextEcho(show) if given.log_format == "text" else show, _print_status)
+    output = Output(TextEcho(show, bool(others)) if given.log_format == "text" else show, _print_status)
     try:
         failure = run_node(joining, Output() if given.quiet else output)
     except Refused as error:
-        raise InputError(f"node {given.name!r}: {error}") from None
+        raise InputError(f"node {name!r}: {error}") from None
     if failure and given.quiet:
         sys.exit(1)
     if failure:
-        raise RunFailed(f"node {given.name!r}: {failure}")
+        raise RunFailed(f"node {name!r}: {failure}")
 
 
 def _node_parser() -> ArgumentParser:
     # Not typer: it loads pydantic to parse, which each of hundreds of nodes would pay for.
     parser = ArgumentParser("gdcnc node", description=node.__doc__, allow_abbrev=False)
     add = parser.add_argument
-    add("name", metavar="NAME", help="This node's name in the scenario.")
+    add("names", metavar="NAME", nargs="+", help="The nodes of this process, by their names in the scenario.")
     add("--orchestrator", metavar="HOST:PORT", default=_DEFAULT_ADDRESS, help="[default: %(default)s]")
     add("--bind", metavar="HOST:PORT", help="For UDP. [default: facing the orchestrator, any port]")
     add("--advertise", metavar="HOST", help="Where neighbours reach this node.")

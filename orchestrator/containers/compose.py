@@ -94,6 +94,8 @@ class Emulation(NamedTuple):
     policy: PolicyCode | None = None
     launch: Path | None = None
     """The folder of the `gdcnc emulate` that runs it."""
+    groups: Sequence[Sequence[int]] = ()
+    """The nodes of each container, unless each has its own."""
 
 
 def compose_file(emulation: Emulation, home: Path) -> str:
@@ -115,13 +117,18 @@ def compose_file(emulation: Emulation, home: Path) -> str:
     )
     context, dockerfile = build_context(home)
 
-    names = safe_names([node.name for node in emulation.scenario.nodes])
+    nodes = safe_names([node.name for node in emulation.scenario.nodes])
+    hosted = {f"worker-{at}": [nodes[node] for node in group] for at, group in enumerate(emulation.groups, 1)}
+    hosted = hosted or {name: [name] for name in nodes}
+    names = list(hosted)
     # The orchestrator starts last, so the first node also waits while the others start.
     wait_s = emulation.join_timeout_s + _START_S * len(names)
     joining = [f"--orchestrator=orchestrator:{_PORT}", "--trusted-network", f"--join-timeout={wait_s:g}"]
     joining.append("--log-format=text")
     volumes = _volumes(shared_mounts, home)
-    services = [_fill(_NODE, name=name, command=["node", name, *joining]) + volumes for name in names]
+    services = [
+        _fill(_NODE, name=name, command=["node", *hosted[name], *joining]) + volumes for name in names
+    ]
     services[0] += _fill(_BUILD, context=_outside(context, home), dockerfile=dockerfile)
     command = ["orchestrate", *(emulation.example or [_SCENARIO]), f"--listen=0.0.0.0:{_PORT}"]
     command += ["--trusted-network", *emulation.run_arguments, *[f"--out={folder}"] * bool(emulation.out)]

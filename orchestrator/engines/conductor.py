@@ -98,9 +98,9 @@ class Conductor:
 
     def _count_streams(self) -> None:
         for stream in self.streams.values():
-            self._collector.stream_frames += stream.frames
-            self._collector.stream_bytes += stream.bytes
-            stream.frames = stream.bytes = 0
+            count, size = stream.take_counts()
+            self._collector.stream_frames += count
+            self._collector.stream_bytes += size
 
     def handle(self, node: int, frame: Frame) -> None:
         try:

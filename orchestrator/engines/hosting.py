@@ -1,23 +1,21 @@
 """Agents as tasks of the orchestrator's own process: all of them in `sim`, elsewhere those that are down."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
 from contextlib import asynccontextmanager
-from functools import partial
 
-from gdcnc.channel.ports import DatagramPort, MemoryPort
+from gdcnc.channel.ports import Port
 from gdcnc.channel.streams import MemoryStream, Stream
 from gdcnc.nodes.agent import Agent
 from gdcnc.nodes.briefing import Briefing
 from gdcnc.nodes.frames import Start
-from gdcnc.nodes.process import datagram_port
+from gdcnc.nodes.wiring import join_by_trunks, join_in_memory, port_for, trunks_for
 from gdcnc.orchestrator.engines.conductor import FROM_NODES, Conductor
 
 
 @asynccontextmanager
 async def hosted(conductor: Conductor, briefings: Iterable[Briefing]) -> AsyncIterator[None]:
-    ports: dict[int, MemoryPort | DatagramPort] = {}
-    peers: dict[int, dict[int, int]] = {}
+    ports: dict[int, Port] = {}
     agents = []
     for given in briefings:
         near, far = MemoryStream.pair()
@@ -25,22 +23,12 @@ async def hosted(conductor: Conductor, briefings: Iterable[Briefing]) -> AsyncIt
         near.send(conductor.start_of(given))
         start = Start(*await far.receive(Start))
         briefing = Briefing.from_wire(start.briefing)
-        node, neighbours = briefing.node, briefing.neighbours
-        ports[node] = (
-            datagram_port(briefing, b"") if briefing.options.faults.active else MemoryPort(len(neighbours))
-        )
-        peers[node] = {each.node: peer for peer, each in enumerate(neighbours)}
-        agents.append(Agent(briefing, start, far, ports[node]))
-        conductor.streams[node] = near
+        ports[briefing.node] = port_for(briefing)
+        agents.append(Agent(briefing, start, far, ports[briefing.node]))
+        conductor.streams[briefing.node] = near
     # Where some nodes are elsewhere, these are down and need no wires.
-    for node, port in ports.items() if len(ports) == len(conductor.streams) else ():
-        for other in peers[node]:
-            end = ports[other]
-            port.wires.append(
-                end.datagram_received
-                if isinstance(end, DatagramPort)
-                else partial(end.deliver, peers[other][node])
-            )
+    if len(ports) == len(conductor.streams):
+        _join([agent.node.briefing for agent in agents], ports)
     tasks = [asyncio.create_task(agent.run()) for agent in agents]
     readers = [asyncio.create_task(_read(conductor, node, conductor.streams[node])) for node in ports]
     try:
@@ -49,6 +37,16 @@ async def hosted(conductor: Conductor, briefings: Iterable[Briefing]) -> AsyncIt
         for reader in readers:
             reader.cancel()
         await asyncio.gather(*tasks)
+
+
+def _join(briefings: Sequence[Briefing], ports: Mapping[int, Port]) -> None:
+    if not any(each.options.faults.active for each in briefings):
+        return join_in_memory(briefings, ports)
+    # Faults befall datagrams, so each node then stands as if in a process of its own.
+    trunks = {each.node: trunks_for([each], ports, b"") for each in briefings}
+    for own in briefings:
+        elsewhere = {each.node: (each.node, trunks[each.node].datagram_received) for each in own.neighbours}
+        join_by_trunks([own], ports, trunks[own.node], elsewhere)
 
 
 async def _read(conductor: Conductor, node: int, stream: Stream) -> None:

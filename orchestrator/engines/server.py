@@ -2,13 +2,13 @@
 
 import asyncio
 import socket
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractAsyncContextManager, nullcontext
 from typing import NamedTuple
 
 from gdcnc.channel import admission
 from gdcnc.channel.peer_error import PeerError
-from gdcnc.channel.streams import TcpStream
+from gdcnc.channel.streams import TcpStream, branched
 from gdcnc.orchestrator.engines.supervisor import Supervisor
 from gdcnc.orchestrator.errors import InputError, nearest
 from gdcnc.orchestrator.results.live_run import LiveRun
@@ -59,7 +59,7 @@ async def serve(run: LiveRun, listener: Listener, on_node_loss: str, launch: Lau
 
 
 class Registrar:
-    """Admits one process for each node, and hands it to the supervisor."""
+    """Admits processes, no two with the same node, and hands them to the supervisor."""
 
     def __init__(self, supervisor: Supervisor, token: bytes, join_timeout_s: float) -> None:
         self._connected: dict[TcpStream, asyncio.Task[None]] = {}
@@ -85,12 +85,15 @@ class Registrar:
                 raise PeerError("too many are waiting")
             async with asyncio.timeout(self._join_timeout_s):
                 applicant = await admission.examine(stream, self._token)
-            node = await self._place_of(applicant.name)
+            nodes = await self._places_of(applicant.names)
             stream.send(
                 admission.Welcome(applicant.proof, self._timeout_s, supervisor.on_node_loss != "fail")
             )
             stream.keep_alive(self._timeout_s)
-            await supervisor.attend(node, stream, (applicant.host, applicant.port))
+            with branched(stream, len(nodes)) as streams:
+                await supervisor.attend(
+                    dict(zip(nodes, streams)), (applicant.host, applicant.port, min(nodes))
+                )
         except admission.Refused as error:
             supervisor.last_refusal = f" (one was refused: {error})"
             stream.send(admission.Denial(str(error)))
@@ -99,12 +102,21 @@ class Registrar:
         del self._connected[stream]
         stream.close()
 
-    async def _place_of(self, name: str) -> int:
-        if name not in self._places:
-            raise admission.Refused(f"the scenario has no node {name!r}; {nearest(name, self._names)}")
-        await self._supervisor.vacancy(node := self._places[name])
+    async def _places_of(self, names: Sequence[str]) -> list[int]:
+        for name in names:
+            if name not in self._places:
+                raise admission.Refused(
+                    f"the scenario has no node {name[:200]!r}; {nearest(name[:200], self._names)}"
+                )
+        if len(set(nodes := [self._places[name] for name in names])) < len(nodes):
+            raise admission.Refused("a node is named twice")
+        for node in nodes:
+            await self._supervisor.vacancy(node)
+            if node in self._supervisor.members:
+                break
         if self._supervisor.has_ended:
             raise admission.Refused("the run is over")
-        if node in self._supervisor.members:
-            raise admission.Refused(f"a node named {name!r} has already joined")
-        return node
+        for name, node in zip(names, nodes):
+            if node in self._supervisor.members:
+                raise admission.Refused(f"a node named {name!r} has already joined")
+        return nodes

@@ -7,10 +7,12 @@ A node without a process has to be down. An agent in this process then counts wh
 import asyncio
 import secrets
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import starmap
 
 from gdcnc.channel.peer_error import PeerError
-from gdcnc.channel.streams import Frame, TcpStream
+from gdcnc.channel.streams import Frame, Stream
 from gdcnc.nodes import frames
 from gdcnc.orchestrator.engines.conductor import FROM_NODES, Conductor
 from gdcnc.orchestrator.engines.hosting import hosted
@@ -23,11 +25,16 @@ ON_NODE_LOSS = ("fail", "wait", "continue")
 LEAST_GAP = 64
 _MOST_SILENCES = 3  # From one snapshot, with every process still there.
 
+_STARTS_AT_A_STRETCH = 100  # Heartbeats go on while thousands are sent.
+
+Address = tuple[str, int, int]
+"""A process's host, port and first node."""
+
 
 @dataclass
 class _Member:
-    stream: TcpStream
-    address: tuple[str, int]
+    stream: Stream
+    address: Address
     conductor: Conductor | None = None
     """Of the start that it is in."""
     halts_unanswered: int = 0
@@ -76,21 +83,24 @@ class Supervisor:
         if self._conductor:
             self._conductor.end(failure)
 
-    async def attend(self, node: int, stream: TcpStream, address: tuple[str, int]) -> None:
-        """For as long as a node's connection lasts."""
-        self.members[node] = member = _Member(stream, address)
-        self.missing.discard(node)
-        self.run.beyond_recall.discard(node)
+    async def attend(self, streams: Mapping[int, Stream], address: Address) -> None:
+        """For as long as a process's connection lasts. Its nodes come and go together."""
+        members = {node: _Member(stream, address) for node, stream in streams.items()}
+        self.members |= members
+        self.missing -= members.keys()
+        self.run.beyond_recall -= members.keys()
         self._changed.set()
-        if self._conductor and node in down_by_process(self.run.plan.scenario, self.run.slot):
+        if self._conductor and members.keys() & down_by_process(self.run.plan.scenario, self.run.slot):
             self._conductor.ends_at_next_snapshot = True
         try:
-            while True:
-                self._route(node, member, await stream.receive(*FROM_NODES))
+            await asyncio.gather(*starmap(self._listen, members.items()))
         except PeerError as error:
-            del self.members[node]
             self._changed.set()
-            self._lose(node, member, f"lost node {self._names[node]!r}: {error}")
+            self._lose(members, f"lost node {self._listed(set(members))}: {error}")
+
+    async def _listen(self, node: int, member: _Member) -> None:
+        while True:
+            self._route(node, member, await member.stream.receive(*FROM_NODES))
 
     def _route(self, node: int, member: _Member, frame: Frame) -> None:
         if isinstance(frame, frames.Halted):
@@ -109,16 +119,19 @@ class Supervisor:
             self.run.keeper.tell(f"{reason}; going back to slot {self.run.slot:,}")
             conductor.end(StartAgain(reason))
 
-    def _lose(self, node: int, member: _Member, reason: str) -> None:
+    def _lose(self, members: Mapping[int, _Member], reason: str) -> None:
         self._silences.clear()
-        if member.conductor:
-            member.conductor.part(node)
+        conductor = next(iter(members.values())).conductor
+        for node in members:
+            del self.members[node]
+            if conductor:
+                conductor.part(node)
         if self.has_ended or self.run.is_complete:
             return
-        if self.on_node_loss == "fail" and node not in self.run.plan.scenario.down_at(self.run.slot):
+        if self.on_node_loss == "fail" and members.keys() - self.run.plan.scenario.down_at(self.run.slot):
             self.fail(RunFailed(reason))
-        elif member.conductor:
-            self._start_again(member.conductor, reason)
+        elif conductor:
+            self._start_again(conductor, reason)
 
     def _needed(self) -> set[int]:
         scenario, slot, nodes = self.run.plan.scenario, self.run.slot, set(range(len(self._names)))
@@ -182,12 +195,14 @@ class Supervisor:
         self._conductor = conductor = Conductor(run, until, spacing, [each[0] for each in outages], must_save)
         nonce = secrets.token_bytes(16)  # Datagrams of an earlier start are then foreign.
         for node, member in members.items():
-            briefing = plan.briefing(node)
-            addresses = [
-                members[each.node].address if each.node in members else None for each in briefing.neighbours
-            ]
             member.conductor, conductor.streams[node] = conductor, member.stream
+        for count, (node, member) in enumerate(members.items(), 1):
+            briefing = plan.briefing(node)
+            others = (members.get(each.node, member).address for each in briefing.neighbours)
+            addresses = [None if each == member.address else each for each in others]
             member.stream.send(conductor.start_of(briefing)._replace(addresses=addresses, nonce=nonce))
+            if count % _STARTS_AT_A_STRETCH == 0:
+                await asyncio.sleep(0)
         try:
             async with hosted(conductor, map(plan.briefing, sorted(absent))):
                 await conductor.conduct()

@@ -52,6 +52,8 @@ def _reopen(folder: Path, lock: FolderLock, changes: Mapping[str, Any]) -> Resum
     known = {field.name: options[field.name] for field in fields(Settings) if field.name in options}
     if (engine := str(options["engine"]).lower()) != "udp" and "on_node_loss" not in changes:
         known.pop("on_node_loss", None)
+    if engine != "udp":
+        known |= {"workers": None, "scheduler": None}
     settings = Settings(**{key: known[key] for key in known if engine != "array" or key not in _FAULTS})
     plan = settings.plan(load(folder))
     settings.driver(plan)

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 from gdcnc.channel.faults import Faults
 from gdcnc.nodes.briefing import JOIN_TIMEOUT_S, TIMEOUT_S, Options
 from gdcnc.nodes.log import LEVELS
 from gdcnc.orchestrator import limits
+from gdcnc.orchestrator.engines.cluster import run_on_cluster
 from gdcnc.orchestrator.engines.loops import drive
 from gdcnc.orchestrator.engines.server import Listener, serve
 from gdcnc.orchestrator.engines.sim import run_sim
@@ -24,6 +24,7 @@ from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario
 
 ENGINES = ("sim", "udp", "array")
+_NODES_A_SECOND = 300
 
 Engine = Callable[[LiveRun], None]
 
@@ -47,6 +48,8 @@ class Settings:
     on_node_loss: str = "fail"
     pace: float | None = None
     fast_forward: int = 0
+    workers: int | None = None
+    scheduler: str | None = None
 
     def __post_init__(self) -> None:
         for name, known in (("engine", ENGINES), ("log_level", LEVELS), ("on_node_loss", ON_NODE_LOSS)):
@@ -67,6 +70,13 @@ class Settings:
                 raise InputError(f"--{name.replace('_', '-')}: {value!r} is not between {low:g} and {high:g}")
         if not isinstance(self.fast_forward, int):
             raise InputError(f"--fast-forward: {self.fast_forward!r} is not a whole number of slots")
+        if self.workers is not None and (
+            type(self.workers) is not int or not 1 <= self.workers <= limits.NODES
+        ):
+            raise InputError(f"--workers: {self.workers!r} is not a count from 1 to {limits.NODES:,}")
+        if (self.workers or self.scheduler) and self.engine != "udp":
+            option = "--workers" if self.workers else "--scheduler"
+            raise InputError(f"{option}: --engine {self.engine} is one process; use --engine udp")
         if self.on_node_loss != "fail" and self.engine != "udp":
             raise InputError(
                 f"--on-node-loss: --engine {self.engine} has no process to lose; use --engine udp, or "
@@ -82,9 +92,9 @@ class Settings:
             )
         if self.pace and scenario.document.run.window is None:
             scenario = load(scenario, {"run.window": min(scenario.schedule.window, paced_slots(self.pace))})
-        options = Options(
-            self.log_level, self.track, self.record, self.timeout, faults, pace=self.pace or 0.0
-        )
+        # One pass over thousands of agents, or over their reports, takes seconds by itself.
+        timeout_s = self.timeout + len(scenario.nodes) // _NODES_A_SECOND
+        options = Options(self.log_level, self.track, self.record, timeout_s, faults, pace=self.pace or 0.0)
         plan = plan_for(scenario, options)
         if self.engine == "array":
             if not fits_array(scenario):
@@ -122,11 +132,14 @@ class Settings:
             return lambda run: drive(serve(run, listener, self.on_node_loss))
         if self.engine != "udp":
             return run_sim if self.engine == "sim" else run_array
-        if len(plan.scenario.nodes) > limits.PROCESSES:
+        how = self.join_timeout, self.on_node_loss, self.workers
+        if scheduler := self.scheduler:
+            return lambda run: run_on_cluster(run, *how, scheduler)
+        if min(self.workers or limits.NODES, len(plan.scenario.nodes)) > limits.PROCESSES:
             raise InputError(
-                f"--engine udp starts at most {limits.PROCESSES} node processes; use --engine sim"
+                f"--engine udp starts at most {limits.PROCESSES} processes; give fewer --workers"
             )
-        return partial(run_udp, join_timeout_s=self.join_timeout, on_node_loss=self.on_node_loss)
+        return lambda run: run_udp(run, *how)
 
 
 def run_array(run: LiveRun, until: int | None = None) -> None:

@@ -14,4 +14,4 @@ def down_by_process(scenario: Scenario, slot: int) -> set[int]:
     past = [each for each in scenario.document.events if each.up is not None and each.slot <= slot]
     latest = {each.node: each for each in sorted(past, key=lambda each: each.slot)}
     names = {name for name, event in latest.items() if event.cause and not event.up}
-    return {at for at, node in enumerate(scenario.nodes) if node.name in names}
+    return {at for at, node in enumerate(scenario.nodes if names else ()) if node.name in names}

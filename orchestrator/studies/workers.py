@@ -16,14 +16,13 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from gdcnc.orchestrator.engines.cluster import connect
 from gdcnc.orchestrator.errors import InputError, RunFailed, cause
 from gdcnc.orchestrator.runs.provenance import Code, code_on_disk
 from gdcnc.orchestrator.studies.job_store import JobStore
 
 Result = dict[str, Any]
 Progress = Callable[[int, int], None]
-
-_CONNECT_S = 10
 
 
 class Job(NamedTuple):
@@ -164,17 +163,9 @@ def _follow_parent(parent: int) -> None:
 
 
 def _on_cluster(todo: Todo, address: str) -> Generator[tuple[str, Result], None, None]:
-    try:
+    with connect(address) as client:
         import distributed
-    except ImportError:
-        raise InputError("--scheduler needs Dask: install gdcnc with its extra, gdcnc[dask]") from None
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler {address}: no Dask scheduler answers there ({_words(error)})"
-        ) from None
-    with client:
+
         # Bound ahead, or Dask would search the scenario for tasks of its own.
         futures = {
             client.submit(partial(_attempt, *each, True), pure=False): key for key, each in todo.items()

@@ -26,7 +26,7 @@ async def handshake(orchestrator_token, node_token, name="a", host="127.0.0.1", 
 @pytest.mark.parametrize("token", [b"", b"secret"])
 async def test_the_same_token_admits(token):
     applicant, timeout_s = await handshake(token, token, "São Paulo")
-    assert (applicant[:3], timeout_s) == (("São Paulo", "127.0.0.1", 9), 6.0)
+    assert (applicant[:3], timeout_s) == ((("São Paulo",), "127.0.0.1", 9), 6.0)
 
 
 @pytest.mark.parametrize("tokens", [(b"secret", b"other"), (b"secret", b""), (b"", b"secret")])
@@ -43,7 +43,7 @@ async def test_an_address_that_no_neighbour_could_use_is_refused(host, port):
 
 async def test_a_name_that_is_not_text_still_gets_an_answer():
     applicant, _ = await handshake(b"", b"", "a\udcff")
-    assert applicant.name == "a?"
+    assert applicant.names == ("a?",)
 
 
 async def test_a_node_checks_the_orchestrator_too_and_its_proof_serves_once():

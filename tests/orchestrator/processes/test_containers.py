@@ -11,8 +11,10 @@ import sys
 from pathlib import Path
 
 import pytest
+import tomli_w
 
 from gdcnc.orchestrator.scenario.names import safe_names
+from gdcnc.orchestrator.studies.generators import wired
 from gdcnc.orchestrator.watch.views import RunViews
 
 pytestmark = [pytest.mark.docker, pytest.mark.slow, pytest.mark.timeout(1200)]
@@ -118,6 +120,16 @@ def test_containers_give_the_digest_of_sim_in_a_folder_that_the_user_owns(projec
     assert len(list(folder.glob("logs/*.jsonl"))) == 11
     assert {path.stat().st_uid for path in folder.rglob("*")} == {(tmp_path / "runs").stat().st_uid}
     assert not project.containers() + project.networks()
+
+
+def test_a_thousand_agents_in_four_containers_give_the_digest_of_sim(project, sim_digest, tmp_path):
+    raw = wired("random", 1000, sources=20, latency_ms=3)
+    (given := tmp_path / "large.toml").write_text(tomli_w.dumps(raw))
+    run = project.emulate(given, "--containers=4", "--slots=40", "--timeout=60", "--no-report", "--out")
+    run.until(lambda: len(project.containers()) == 5, BUILD_S)
+    run.ends_with(0, BUILD_S)
+    assert run.summary["digest"] == sim_digest(given, slots=40)
+    assert len(list(run.folder.glob("logs/*.jsonl"))) == 1000
 
 
 def test_a_node_shows_its_log_and_its_death_ends_the_run(project, awkward_scenario, endless, tmp_path):

@@ -1,0 +1,51 @@
+"""Joins the ports of the agents that share a process: to each other, and by trunks to the rest."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+
+from gdcnc.channel.ports import Port
+from gdcnc.channel.trunks import End, Trunks
+from gdcnc.nodes.briefing import Briefing
+
+Wire = Callable[[bytes], None]
+
+
+def port_for(briefing: Briefing) -> Port:
+    return Port(len(briefing.neighbours), briefing.longest_lag)
+
+
+def join_in_memory(briefings: Iterable[Briefing], ports: Mapping[int, Port]) -> None:
+    """Only encoded messages pass."""
+    peers = {(own.node, other.node): peer for own in briefings for peer, other in enumerate(own.neighbours)}
+    for (own, other), peer in peers.items():
+        if other in ports:
+            ports[own].wires[peer] = partial(ports[other].deliver, peers[other, own])
+
+
+def trunks_for(briefings: Sequence[Briefing], ports: Mapping[int, Port], key: bytes) -> Trunks:
+    first = min(briefings, key=lambda each: each.node)
+    options = first.options
+    trunks = Trunks(first.node, key, options.faults, options.timeout_s, options.pace and 1 / options.pace)
+    ports[first.node].dropped = trunks.dropped
+    return trunks
+
+
+def join_by_trunks(
+    briefings: Iterable[Briefing],
+    ports: Mapping[int, Port],
+    trunks: Trunks,
+    elsewhere: Mapping[int, tuple[int, Wire]],
+) -> None:
+    """`elsewhere` gives each neighbour in another process: that one's first node, and the wire to it."""
+    links: dict[int, list[tuple[list[int], End]]] = defaultdict(list)
+    for own in briefings:
+        for peer, other in enumerate(own.neighbours):
+            if other.node in elsewhere:
+                has_lag = bool(own.data_lags and (own.data_lags[peer] or own.state_lags[peer]))
+                links[elsewhere[other.node][0]].append(
+                    (sorted((own.node, other.node)), End(ports[own.node], peer, has_lag))
+                )
+    wires = dict(elsewhere.values())
+    for far, listed in links.items():
+        trunks.connect(far, [end for _, end in sorted(listed, key=lambda each: each[0])], wires[far])
