@@ -1,6 +1,7 @@
 """What a release computed, saved and showed still holds. The files here were made by the release itself."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -49,6 +50,22 @@ def test_a_summary_keeps_every_key(name):
 
     saved = json.loads((HERE / name / "summary.json").read_text())
     assert keys(saved) <= keys(gdcnc.run(HERE / name, track=True))
+
+
+@pytest.mark.parametrize(
+    ("name", "engine", "digest"),
+    [
+        ("adaptive", "sim", "ef6af28687b0d93ac6efae5e785d93a4"),
+        ("adaptive", "array", "ef6af28687b0d93ac6efae5e785d93a4"),
+        ("ucnc", "sim", "352e19fa653021805ef8bd63998c1b6e"),
+    ],
+)
+def test_an_interrupted_folder_goes_on_from_its_snapshot(command, name, engine, digest):
+    shutil.copytree(HERE / "interrupted" / name, "r")
+    assert len(gdcnc.read("r").backlogs) == 4 * 5
+    code, out, error = command("resume", "r", f"--engine={engine}", "--json")
+    assert (code, json.loads(out)["digest"]) == (0, digest)
+    assert re.search(r"going on from slot [1-9]", error)
 
 
 def test_the_imports_that_the_manual_showed_still_work():
