@@ -35,17 +35,17 @@ def figures_of(
 
 
 def _curves(points: list[Row]) -> Iterator[dict[str, Any]]:
-    """The ends of each curve are marked with their tolerance."""
+    """Only the far end of a curve is marked: at small tolerances the marks would cover each other."""
     for key, words in _CURVES.items():
         lines = []
         for (name,), group in grouped(points, "algorithm").items():
             steady = [each for each in group if each["steady_runs"]]
-            ends = steady[:: max(len(steady) - 1, 1)] if len({each[key] for each in steady}) > 1 else []
+            ends = steady[-1:] if len({each[key] for each in steady}) > 1 else []
             tags = [number(each["tolerance"]) * (each in ends) for each in steady]
             lines += [
                 series(name, ((each[key], estimate(each, "delay_ms")) for each in steady)) | {"tags": tags}
             ] * bool(steady)
-        x_label = f"control bytes a slot, {words} (numbers: tolerance in packets)"
+        x_label = f"control bytes a slot, {words} (numbers: largest tolerance in packets)"
         title = f"Delay against control bytes {words}"
         yield figure(
             f"delay-{key.replace('_', '-')}", title, x_label, "delay (ms)", lines, x_log=True, y_log=True
