@@ -13,6 +13,7 @@ from gdcnc.channel.streams import ForeignProtocol, Stream, TcpStream, branched
 from gdcnc.nodes.agent import Agent
 from gdcnc.nodes.briefing import Briefing
 from gdcnc.nodes.frames import Halt, Start, Stop
+from gdcnc.nodes.garbage import rare_collections
 from gdcnc.nodes.wiring import Wire, join_by_trunks, join_in_memory, port_for, trunks_for
 
 _FIRST_RETRY_S = 0.1
@@ -46,7 +47,10 @@ class Output(NamedTuple):
 def run_node(joining: Joining, output: Output) -> str | None:
     """Returns why the run failed, if it did. Raises Refused if this node may not take part."""
     # The UDP socket needs `add_reader`, which the default loop on Windows lacks.
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+    with (
+        rare_collections(len(joining.others)),
+        asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner,
+    ):
         return runner.run(join(joining, output))
 
 

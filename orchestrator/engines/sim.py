@@ -5,6 +5,7 @@ import asyncio
 from gdcnc.channel.clock import Deadlock, VirtualLoop
 from gdcnc.channel.faults import Faults
 from gdcnc.nodes.briefing import Options
+from gdcnc.nodes.garbage import rare_collections
 from gdcnc.orchestrator.engines.conductor import Conductor
 from gdcnc.orchestrator.engines.hosting import hosted
 from gdcnc.orchestrator.engines.loops import drive
@@ -21,7 +22,8 @@ def run_sim(run: LiveRun, until: int | None = None) -> None:
     options = run.plan.options._replace(pace=0.0, faults=Faults()) if until else run.plan.options
     try:
         simulation = _simulate(run, until or run.collector.schedule.slots, options)
-        drive(simulation, asyncio.new_event_loop if options.pace else VirtualLoop)
+        with rare_collections(len(run.plan.scenario.nodes)):
+            drive(simulation, asyncio.new_event_loop if options.pace else VirtualLoop)
     except Deadlock as error:
         raise RunFailed(f"deadlock: {error}") from None
 

@@ -68,7 +68,9 @@ def _check_reach(
             scenario.notes.append(
                 f"{place}.functions[{at}]: the host {name!r} has no cpu, so it runs nothing"
             )
-    for source in service.sources:
+    # A search from each source would be quadratic where most nodes are sources.
+    served = _served(service, ahead, processors) if len(service.sources) > len(service.destinations) else ()
+    for source in (each for each in service.sources if each.node not in served):
         name = scenario.nodes[source.node].name
         reached = _spread({source.node}, ahead)
         for at, function in enumerate(service.functions):
@@ -84,6 +86,21 @@ def _check_reach(
                     f"{place}.destinations: {destination.name!r} cannot be reached from {name!r}"
                     f"{' through the functions' if service.functions else ''}; add a link or remove it"
                 )
+
+
+def _served(service: Service, ahead: list[list[int]], processors: set[int]) -> set[int]:
+    """The nodes from which every destination can be reached, through the functions."""
+    behind: list[list[int]] = [[] for _ in ahead]
+    for tail, heads in enumerate(ahead):
+        for head in heads:
+            behind[head].append(tail)
+    served = set(range(len(ahead)))
+    for destination in service.destinations:
+        reaching = _spread(set(destination.members), behind)
+        for function in reversed(service.functions):
+            reaching = _spread(reaching & function.hosts & processors, behind)
+        served &= reaching
+    return served
 
 
 def _spread(start: set[int], ahead: list[list[int]]) -> set[int]:

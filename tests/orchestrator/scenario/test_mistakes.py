@@ -1,8 +1,12 @@
 """Each mistake exits 2 with one line that names the file and the place."""
 
+import random
 from pathlib import Path
 
 import pytest
+from scenarios import network
+
+import gdcnc
 
 GOOD = """
 nodes = [{ name = "a", cpu = 1 }, { name = "b" }, { name = "c" }, { name = "island" }]
@@ -88,3 +92,22 @@ def test_a_mistake(command, old, new, message):
 def test_a_bad_option(command, options, message):
     code, _, error = command("run", *options)
     assert (code, message in error) == (2, True), error
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_many_sources_are_refused_if_any_one_alone_would_be(seed):
+    chance = random.Random(seed)
+    edges = sorted({tuple(chance.sample(range(7), 2)) for _ in range(14)} | {(n, n + 1) for n in range(6)})
+
+    def loads(sources):
+        functions = [{"workload": 1, "hosts": [host]}] * (seed % 2)
+        service = {"sources": dict.fromkeys(sources, 1), "destinations": [end], "functions": functions}
+        raw = network(edges, [service], directed=True)
+        try:
+            return bool(gdcnc.load(raw | {"nodes": [node | {"cpu": 1} for node in raw["nodes"]]}))
+        except gdcnc.InputError as error:
+            assert "be reached from" in str(error)
+            return False
+
+    end, host, *sources = map(str, chance.sample(range(7), 5))
+    assert loads(sources) == all(loads([each]) for each in sources)
