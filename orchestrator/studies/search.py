@@ -21,6 +21,7 @@ _NEAR = 0.1
 _PRECISION = 1.015
 _MOST_PROBES = 30
 _FAR = 32
+_BEYOND_A_PAUSE = 1.08
 _PLAINLY_OVER = 1.5
 _FROM_OPTIMUM = 0.03
 _LONGER = "give more --slots"
@@ -113,7 +114,8 @@ def _bisect(
 def _is_confirmed(probes: Probes) -> bool:
     passed = _bracket(probes)[0]
     return any(
-        each["overloaded"] and 1.03 * passed < each["load"] <= _PLAINLY_OVER * passed for each in probes
+        each["overloaded"] and _BEYOND_A_PAUSE * passed < each["load"] <= _PLAINLY_OVER * passed
+        for each in probes
     )
 
 
@@ -157,7 +159,7 @@ def next_load(probes: Probes) -> float | None:
         if SHORTFALL < probes[-1]["shortfall"] < _NEAR:
             # Slight overload delivers almost the limit, and probes this close are long: try to end at once.
             trying = min(trying, passed * (_PRECISION - 0.001))
-    elif not any(1.03 < each / passed < 1.2 for each in failures):
+    elif not any(_BEYOND_A_PAUSE < each / passed < 1.2 for each in failures):
         # A pause in filling can pass for slight overload. A true limit also holds against a tenth more.
         trying = 1.1 * passed
     else:

@@ -149,7 +149,8 @@ def _tradeoff(results: Results) -> Iterator[Claim]:
     yield Claim(
         "gdcnc-r ends at about the same cost", *ratio(cost, "gdcnc-r", "gdcnc", 1e8), _about(1, _COSTS)
     )
-    yield Claim("but a higher one", *ratio(cost, "gdcnc-r", "gdcnc", 1e8), _ABOVE)
+    extra = less(at(cost, "gdcnc-r", 1e8), at(cost, "gdcnc", 1e8))
+    yield Claim("but a higher one", "cost at V = 1e8, gdcnc-r less gdcnc", extra, (0, inf), False)
     for V in (1e5, 1e6, 3e6):
         yield Claim("below V = 1e7 gdcnc-r is cheaper", *ratio(cost, "gdcnc-r", "gdcnc", V), _BELOW)
     yield Claim("gdcnc's cost ends at 2.65", "cost at V = 1e8", at(cost, "gdcnc", 1e8), "its layout", False)

@@ -6,6 +6,7 @@ import tomli_w
 from scenarios import line, network, random_scenario
 
 import gdcnc
+from gdcnc.orchestrator.studies.generators import edge_layout
 from gdcnc.orchestrator.studies.search import largest_load, next_load
 
 
@@ -44,6 +45,14 @@ def test_a_slight_shortfall_alone_does_not_end_the_search():
     while load := next_load(probes):
         probes.append(probe(load, max(0, 1 - 3.3 / load)))
     assert max(each["load"] * (1 - each["shortfall"]) for each in probes) == pytest.approx(3.3)
+
+
+@pytest.mark.slow
+def test_nor_does_a_pause_in_filling_a_few_percent_above_the_answer():
+    # EGDCNC's queues pause here at 1.9, and a plain run shows that it carries far more.
+    paused = gdcnc.load(edge_layout(1), algorithm="egdcnc", V=0, load=2)
+    assert gdcnc.run(paused, load=2.5, engine="array", slots=40_000)["delivered_share"] > 0.99
+    assert largest_load(paused, 10_000)["max_load"] > 2.5
 
 
 def one_link(rate=3, capacity=9, **service):
