@@ -17,9 +17,9 @@ from unittest.mock import patch
 import psutil
 import tomli_w
 import watching
+from big_files import seconds_to_read
 from floor import floor_slots_per_second
 from networks import backbone, busy, with_lags
-from reading import seconds_to_read
 
 import gdcnc
 from gdcnc.orchestrator.cli.terminal import print_table

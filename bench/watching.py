@@ -50,33 +50,40 @@ def _running(scenario: dict[str, Any], *options: str) -> Iterator[tuple[Path, su
 
 
 @contextmanager
-def _page(folder: Path) -> Iterator[Page]:
+def _blank_page() -> Iterator[Page]:
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+
+
+@contextmanager
+def _page(folder: Path, blank: Page | None = None) -> Iterator[Page]:
     command = [*_GDCNC, "watch", str(folder), "--no-browser"]
     with (
         subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server,
-        sync_playwright() as playwright,
+        nullcontext(blank) if blank else _blank_page() as page,
     ):
         try:
-            page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
             page.goto(server.stdout.readline() if server.stdout else "")
             page.wait_for_selector(".cursor", state="attached")
             yield page
+            page.goto("about:blank")
         finally:
             server.terminate()
 
 
 def watched_over_unwatched(rounds: int) -> float:
-    """The browser's start-up is within the run, and on the same cores."""
+    """The browser is already open, on the same cores. The server starts within the run."""
 
-    def speed(is_watched: bool) -> float:
+    def speed(page: Page | None) -> float:
         with (
             _running(backbone(), "--slots=8000") as (folder, process),
-            _page(folder) if is_watched else nullcontext(),
+            _page(folder, page) if page else nullcontext(),
         ):
             process.wait()
             return float(gdcnc.read(folder).summary["slots_per_second"])
 
-    return median(speed(True) / speed(False) for _ in range(rounds))
+    with _blank_page() as page:
+        return median(speed(page) / speed(None) for _ in range(rounds))
 
 
 def seconds_to_show_a_cut() -> float:

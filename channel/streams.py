@@ -154,7 +154,7 @@ class TcpStream(Stream):
         return wanted
 
 
-class Branch(Stream):
+class Strand(Stream):
     """One node's stream on a connection that several share. There each frame starts with the node's place."""
 
     def __init__(self, whole: TcpStream, place: int) -> None:
@@ -185,28 +185,28 @@ class Branch(Stream):
 
 
 @contextlib.contextmanager
-def branched(whole: TcpStream, count: int) -> Iterator[Sequence[Stream]]:
+def in_strands(whole: TcpStream, count: int) -> Iterator[Sequence[Stream]]:
     """A stream for each node of a process. One alone has the connection to itself."""
     if count == 1:
         yield [whole]
         return
-    branches = [Branch(whole, place) for place in range(count)]
-    sorting = asyncio.create_task(_sort_frames(whole, branches))
+    strands = [Strand(whole, place) for place in range(count)]
+    sorting = asyncio.create_task(_sort_frames(whole, strands))
     try:
-        yield branches
+        yield strands
     finally:
         sorting.cancel()
 
 
-async def _sort_frames(whole: TcpStream, branches: Sequence[Branch]) -> None:
+async def _sort_frames(whole: TcpStream, strands: Sequence[Strand]) -> None:
     try:
         while True:
             whole._count(body := await whole._read(_MOST_FRAME_BYTES))
-            if (place := int.from_bytes(body[:_PLACE_BYTES])) >= len(branches):
+            if (place := int.from_bytes(body[:_PLACE_BYTES])) >= len(strands):
                 raise ForeignProtocol
-            branches[place]._inward.append(body[_PLACE_BYTES:])
-            branches[place]._wake()
+            strands[place]._inward.append(body[_PLACE_BYTES:])
+            strands[place]._wake()
     except PeerError as error:
-        for branch in branches:
-            branch._failure = error
-            branch._wake()
+        for strand in strands:
+            strand._failure = error
+            strand._wake()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from gdcnc.channel import admission
 from gdcnc.channel.peer_error import PeerError
 from gdcnc.channel.sockets import UdpSocket
-from gdcnc.channel.streams import ForeignProtocol, Stream, TcpStream, branched
+from gdcnc.channel.streams import ForeignProtocol, Stream, TcpStream, in_strands
 from gdcnc.nodes.agent import Agent
 from gdcnc.nodes.briefing import Briefing
 from gdcnc.nodes.frames import Halt, Start, Stop
@@ -123,7 +123,7 @@ class _Membership:
             )
             stream.keep_alive(self.welcome.timeout_s)
             self._output.status("joined; waiting for the start")
-            with branched(stream, 1 + len(joining.others)) as streams:
+            with in_strands(stream, 1 + len(joining.others)) as streams:
                 while isinstance(end := await self._run_start(streams, udp), Halt):
                     self._output.status(f"{end.reason}; waiting for the next start")
             return end.reason

@@ -50,7 +50,7 @@ def test_the_python_example_runs(capsys):
 def test_the_pandas_example_runs(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(blocks("docs/inside.md", "python")[0], {})
-    assert capsys.readouterr().out.split() == ["studio", "1000.0"]
+    assert capsys.readouterr().out.split() == ["short", "1000.0"]
 
 
 def test_the_scenario_example_costs_what_its_prices_say():

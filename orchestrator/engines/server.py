@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from gdcnc.channel import admission
 from gdcnc.channel.peer_error import PeerError
-from gdcnc.channel.streams import TcpStream, branched
+from gdcnc.channel.streams import TcpStream, in_strands
 from gdcnc.orchestrator.engines.supervisor import Supervisor
 from gdcnc.orchestrator.errors import InputError, nearest
 from gdcnc.orchestrator.results.live_run import LiveRun
@@ -90,7 +90,7 @@ class Registrar:
                 admission.Welcome(applicant.proof, self._timeout_s, supervisor.on_node_loss != "fail")
             )
             stream.keep_alive(self._timeout_s)
-            with branched(stream, len(nodes)) as streams:
+            with in_strands(stream, len(nodes)) as streams:
                 await supervisor.attend(
                     dict(zip(nodes, streams)), (applicant.host, applicant.port, min(nodes))
                 )

@@ -6,7 +6,7 @@ import { byId, html, number } from "./dom.js";
 import { NetworkMap } from "./map.js";
 import { Panel } from "./panel.js";
 
-const LIVE_POLL_MS = 250;
+const PACED_POLL_MS = 250;
 const SLOW_POLL_MS = 1000;
 const ENDINGS = { complete: "the run has ended", failed: "the run failed", interrupted: "the run was interrupted" };
 
@@ -79,7 +79,7 @@ async function poll() {
     }
     if (state.status === "live") {
       say(state.pace ? `live, at most ${number(state.pace)} slots a second` : "live", "live", state.unsaveable && `It cannot be changed: ${state.unsaveable}.`);
-      pause = LIVE_POLL_MS;
+      if (state.pace) pause = PACED_POLL_MS; // An unpaced run needs the processor itself.
     } else say(ENDINGS[state.status], state.status === "complete" ? "" : "bad", state.error);
   } catch (error) {
     if (error instanceof Refusal) say("the folder cannot be read", "bad", error.message);
