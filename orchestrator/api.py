@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from gdcnc.orchestrator.errors import InputError, RunFailed, nearest
-from gdcnc.orchestrator.results.reading import RunFolder
+from gdcnc.orchestrator.results.folder_rows import RunFolder
 from gdcnc.orchestrator.runs.measuring import add_optimum, measure
 from gdcnc.orchestrator.runs.saving import new_run
 from gdcnc.orchestrator.runs.settings import Settings

@@ -17,9 +17,9 @@ from gdcnc.orchestrator.formats.text import canonical
 from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.results.collector import Collector, Observer, StopRun
 from gdcnc.orchestrator.results.folder import file_of, node_files
+from gdcnc.orchestrator.results.folder_rows import read_summary
 from gdcnc.orchestrator.results.live_run import LiveRun, Snapshot
 from gdcnc.orchestrator.results.metrics_file import Columns, MetricsFile
-from gdcnc.orchestrator.results.reading import read_summary
 from gdcnc.orchestrator.results.snapshot_store import SnapshotStore
 from gdcnc.orchestrator.results.summary import digest_of
 from gdcnc.orchestrator.runs.planning import plan_for

@@ -18,9 +18,9 @@ from gdcnc.orchestrator.report.log_tail import brief, queue_table, read_tail
 from gdcnc.orchestrator.report.roles import node_roles
 from gdcnc.orchestrator.report.time_series import MOST_POINTS
 from gdcnc.orchestrator.results.folder import read_json
+from gdcnc.orchestrator.results.folder_rows import read_summary
 from gdcnc.orchestrator.results.lock import is_live
 from gdcnc.orchestrator.results.metrics_file import Columns, MetricsFile, merged
-from gdcnc.orchestrator.results.reading import read_summary
 from gdcnc.orchestrator.results.timeline import Timeline
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Steps
