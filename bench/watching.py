@@ -76,7 +76,7 @@ def watched_over_unwatched(rounds: int) -> float:
 
     def speed(page: Page | None) -> float:
         with (
-            _running(backbone(), "--slots=8000") as (folder, process),
+            _running(backbone(), "--slots=30000") as (folder, process),
             _page(folder, page) if page else nullcontext(),
         ):
             process.wait()
