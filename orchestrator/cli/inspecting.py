@@ -3,8 +3,9 @@
 import json
 import threading
 import webbrowser
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -72,11 +73,7 @@ def explain(
 
     with progress("slots run again", first_after_s=3) as show:
         found = explain_slot(folder, node, slot, show)
-    print_notes(found["notes"])
-    if as_json:
-        print_json(found)
-    else:
-        print("\n".join(explanation_lines(found)))
+    _show(found, explanation_lines, as_json)
 
 
 def watch(
@@ -133,11 +130,15 @@ def trace(
     from gdcnc.orchestrator.runs.packet_tree import draw, trace_packet
 
     found = trace_packet(folder, packet, service, source)
+    _show(found, draw, as_json)
+
+
+def _show(found: dict[str, Any], in_lines: Callable[[dict[str, Any]], Iterable[str]], as_json: bool) -> None:
     print_notes(found["notes"])
     if as_json:
         print_json(found)
     else:
-        print("\n".join(draw(found)))
+        print("\n".join(in_lines(found)))
 
 
 def report(folder: Folder) -> None:
