@@ -1,7 +1,7 @@
 """The slot barrier: a turn is over when each neighbour's message for it is in."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from gdcnc.channel.peer_error import PeerError
 
@@ -10,40 +10,45 @@ _MOST_WAITING = 8
 
 
 class Barrier:
-    def __init__(self, peers: int, longest_lag: int = 0) -> None:
+    def __init__(self, peers: int, wake: Callable[[], None], longest_lag: int = 0) -> None:
+        """`wake` is called when the last message that a turn lacked comes in."""
         # It may be a lag ahead of this node, which in turn takes its two messages a slot a lag late.
         self._most_waiting = _MOST_WAITING + 4 * longest_lag
-        self._has_lags = bool(longest_lag)
-        self._needs = self._one_each = [1] * peers
+        self._wake = wake
         self._waiting: list[deque[bytes]] = [deque() for _ in range(peers)]
-        self.missing: set[int] = set()
+        self.missing: dict[int, list[int]] = {}
+        """By peer: the places in the turn that wait for its messages."""
+        self._turn: list[bytes] = []
 
-    def expect(self, peers: Sequence[int]) -> bool:
-        """Start a turn. True if its messages are already in. With lags, a peer may be named several times."""
-        waiting = self._waiting
-        if self._has_lags:
-            self._needs = self._one_each
-            if len(peers) > len(set(peers)):
-                self._needs = needs = [0] * len(waiting)
-                for peer in peers:
-                    needs[peer] += 1
-                self.missing = {peer for peer in peers if len(waiting[peer]) < needs[peer]}
-                return not self.missing
-        self.missing = {peer for peer in peers if not waiting[peer]}
-        return not self.missing
+    def expect(self, peers: Sequence[int]) -> list[bytes]:
+        """Start a turn: its messages, in the order of `peers`. They are all there once nobody is `missing`.
 
-    def put(self, peer: int, message: bytes) -> bool:
-        """Hold a neighbour's next message. True if the turn was waiting for it alone."""
-        waiting = self._waiting[peer]
-        if len(waiting) >= self._most_waiting:
+        With lags, a peer may be named several times.
+        """
+        waiting, missing = self._waiting, self.missing
+        self._turn = turn = []
+        for peer in peers:
+            if waiting[peer]:
+                turn.append(waiting[peer].popleft())
+                continue
+            if peer in missing:
+                missing[peer].append(len(turn))
+            else:
+                missing[peer] = [len(turn)]
+            turn.append(b"")
+        return turn
+
+    def put(self, peer: int, message: bytes) -> None:
+        """Take a neighbour's next message."""
+        missing = self.missing
+        if peer in missing:
+            places = missing[peer]
+            self._turn[places.pop(0)] = message
+            if not places:
+                del missing[peer]
+                if not missing:
+                    self._wake()
+        elif len(waiting := self._waiting[peer]) < self._most_waiting:
+            waiting.append(message)
+        else:
             raise PeerError("it ran ahead of the slot barrier", peer)
-        waiting.append(message)
-        if peer in self.missing and len(waiting) >= self._needs[peer]:
-            self.missing.remove(peer)
-            return not self.missing
-        return False
-
-    def take(self, peers: Sequence[int]) -> list[bytes]:
-        """The turn's messages in the order of `peers`, whatever order they came in."""
-        waiting = self._waiting
-        return [waiting[peer].popleft() for peer in peers]

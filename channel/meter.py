@@ -8,6 +8,7 @@ CLASSES = ("state", "route", "data", "barrier", "retransmit", "bias")
 MEASURES = ("messages", "entries", "bytes")
 STATE, ROUTE, DATA, BARRIER, RETRANSMIT, BIAS = range(0, len(CLASSES) * len(MEASURES), len(MEASURES))
 ENTRIES, BYTES = 1, 2
+_BARRIER_BYTES = BARRIER + BYTES
 CONTROL = STATE, ROUTE, BIAS
 """The classes that an algorithm is charged with."""
 LONG_TURNS = 2**16
@@ -40,6 +41,12 @@ class Meter:
             kind = ROUTE if loads else BIAS if type(message) is BiasMessage else BARRIER
         row[kind] += 1
         row[kind + BYTES] += size
+
+    def count_empty(self, peer: int, size: int) -> None:
+        """As `count` would, in less time."""
+        row = self._rows[peer]
+        row[BARRIER] += 1
+        row[_BARRIER_BYTES] += size
 
     def count_late(self, peer: int, kind: int, message: Message, size: int) -> None:
         """The barrier pays for a long turn, or an algorithm would seem dearer for being measured late."""

@@ -12,38 +12,36 @@ from gdcnc.channel.meter import Meter
 from gdcnc.channel.peer_error import PeerError
 
 
-def _unsent(message: bytes) -> None:
+def _unsent(place: int, message: bytes) -> None:
     raise AssertionError("a neighbour with no process is down, and is sent nothing")
 
 
 class Port:
-    """`wires[peer]` puts a message into that neighbour's port, or into a trunk to its process."""
-
     def __init__(self, peers: int, longest_lag: int = 0) -> None:
         self.meter = Meter(peers)
         self.dropped: Counter[str] = Counter()
-        self.wires: list[Callable[[bytes], None]] = [_unsent] * peers
+        self.wires: list[tuple[Callable[[int, bytes], None], int]] = [(_unsent, 0)] * peers
+        """By peer: the way into its port or into a trunk to its process, and this link's place there."""
         self.on_close: Callable[[], None] | None = None
         self._loop = asyncio.get_running_loop()
-        self._barrier = Barrier(peers, longest_lag)
+        self._barrier = Barrier(peers, self._wake, longest_lag)
+        self.deliver = self._barrier.put
         self._turn_over: asyncio.Future[None] | None = None
         self._failure: Exception | None = None
 
     def send(self, peer: int, message: bytes) -> None:
-        self.wires[peer](message)
+        put, place = self.wires[peer]
+        put(place, message)
 
     async def receive(self, peers: Sequence[int]) -> list[bytes]:
         """The next message of each of these peers."""
-        if not self._barrier.expect(peers) and self._failure is None:
-            self._turn_over = self._loop.create_future()
+        messages = self._barrier.expect(peers)
+        if self._barrier.missing and self._failure is None:
+            self._turn_over = asyncio.Future(loop=self._loop)
             await self._turn_over
         if self._failure is not None:
             raise self._failure
-        return self._barrier.take(peers)
-
-    def deliver(self, peer: int, message: bytes) -> None:
-        if self._barrier.put(peer, message):
-            self._wake()
+        return messages
 
     def waits_for(self, peer: int) -> bool:
         return peer in self._barrier.missing

@@ -65,10 +65,9 @@ class Trunks:
         link = ReliableLink(self._timeout_s, self._pause_s)
         self._trunks[far] = trunk = _Trunk(ends, Seal(self._key, self._own, far), link, faulty)
         trunk.wire = wire
+        put = partial(self._gather if trunk.is_bundled else self._send, trunk)
         for place, (port, peer, _) in enumerate(ends):
-            port.wires[peer] = (
-                partial(self._gather, trunk, place) if trunk.is_bundled else partial(self._send, trunk)
-            )
+            port.wires[peer] = put, place
             port.on_close = self.close
         self._set_timer(self._probe_s)
 
@@ -92,7 +91,7 @@ class Trunks:
         if self._timer is not None:
             self._timer.cancel()
 
-    def _send(self, trunk: _Trunk, payload: bytes) -> None:
+    def _send(self, trunk: _Trunk, place: int, payload: bytes) -> None:
         trunk.link.send(payload)
         self._flush(trunk)
 
@@ -110,7 +109,7 @@ class Trunks:
             payload, (port, peer, _) = pack(trunk.bundle), trunk.ends[0]
             port.meter.count_bundle(peer, len(payload) - trunk.bundled_bytes)
             trunk.bundle, trunk.bundled_bytes = [], 0
-            self._send(trunk, payload)
+            self._send(trunk, 0, payload)
 
     def _flush(self, trunk: _Trunk, probe: bool = False) -> None:
         if self._closed:

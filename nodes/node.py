@@ -11,7 +11,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Mapping, Sequence
 
 from gdcnc.channel import meter
-from gdcnc.channel.messages import EMPTY, Message, decode, encode
+from gdcnc.channel.messages import EMPTY, Message, decode, encode, pack
 from gdcnc.channel.peer_error import PeerError
 from gdcnc.nodes.briefing import BATCH_SLOTS, ITSELF, Batch, Briefing, Change, Outage, Update
 from gdcnc.nodes.capacity_check import check_capacities
@@ -201,15 +201,16 @@ class Node:
         if self._tracker:
             self._tracker.lost(cargo.stretches)
 
-    def _window_so_far(self) -> Window:
+    def _window_so_far(self, counts: Sequence[Sequence[int]]) -> Window:
         tracked = self._tracker.so_far() if self._tracker else None
-        return self.ledger.so_far(self.slot)._replace(
-            meter=self._meter.peek(), tracked=tracked, unheard=self._unheard
-        )
+        window = self.ledger.so_far(self.slot)
+        return window._replace(meter=counts, tracked=tracked, unheard=self._unheard)
 
     def close_window(self) -> Window:
         inbound, pending = self._late_data.cargo(), tuple(self.policy.pending().items())
-        window = self._window_so_far()._replace(pending=pending, inbound=tuple(inbound.owed.items()))
+        window = self._window_so_far(self._meter.take())._replace(
+            pending=pending, inbound=tuple(inbound.owed.items())
+        )
         if self._tracker:
             if self.slot == self.briefing.schedule.slots:
                 window = window._replace(
@@ -217,14 +218,13 @@ class Node:
                 )
             self._tracker.start_window()
         self.ledger.start_window(self.slot)
-        self._meter.take()
         self._unheard = []
         return window
 
     def snapshot(self) -> bytes:
         """Between two slots. Raises Unsaveable."""
         return NodeSnapshot(
-            self._window_so_far(),
+            self._window_so_far(self._meter.peek()),
             self._late_state.dump(),
             self._late_data.dump(),
             self.policy.dump_queues(),
@@ -258,22 +258,28 @@ class Node:
     def _send(
         self, send: Send, turn: int, kind: int, peers: Sequence[int], messages: Sequence[Message]
     ) -> None:
-        count = self._meter.count if turn < meter.LONG_TURNS else self._meter.count_late
+        counts, blank = self._meter, pack((turn,))
         if codec := self.policy.codec:
             messages = list(map(codec.shorten, peers, messages))
         last, encoded = None, b""
         for peer, message in zip(peers, messages):
+            if message is EMPTY:
+                counts.count_empty(peer, len(blank))
+                send(peer, blank)
+                continue
             if message is not last:
                 last, encoded = message, encode(turn, message)
-            count(peer, kind, message, len(encoded))
+            if turn < meter.LONG_TURNS:
+                counts.count(peer, kind, message, len(encoded))
+            else:
+                counts.count_late(peer, kind, message, len(encoded))
             send(peer, encoded)
 
     def _take_in(self, turn: int, peers: Sequence[int], received: Sequence[bytes], apply: Apply) -> None:
-        codec = self.policy.codec
+        codec, blank = self.policy.codec, pack((turn,))
         for peer, encoded in zip(peers, received):
             try:
-                message = decode(turn, encoded)
-                if message is not EMPTY:
+                if encoded != blank and (message := decode(turn, encoded)) is not EMPTY:
                     apply(peer, codec.expand(peer, message) if codec else message)
             except PeerError as error:
                 raise PeerError(str(error), peer) from None

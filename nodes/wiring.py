@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
 
 from gdcnc.channel.ports import Port
 from gdcnc.channel.trunks import End, Trunks
@@ -20,7 +19,7 @@ def join_in_memory(briefings: Iterable[Briefing], ports: Mapping[int, Port]) -> 
     peers = {(own.node, other.node): peer for own in briefings for peer, other in enumerate(own.neighbours)}
     for (own, other), peer in peers.items():
         if other in ports:
-            ports[own].wires[peer] = partial(ports[other].deliver, peers[other, own])
+            ports[own].wires[peer] = ports[other].deliver, peers[other, own]
 
 
 def trunks_for(briefings: Sequence[Briefing], ports: Mapping[int, Port], key: bytes) -> Trunks:

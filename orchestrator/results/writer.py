@@ -40,6 +40,7 @@ class RunWriter:
     def __init__(self, path: Path, scenario: Scenario, lock: FolderLock) -> None:
         self.path, self._lock = path, lock
         self._files = safe_names([node.name for node in scenario.nodes])
+        self._logs = [str(self._paths(node)[0]) for node in range(len(self._files))]
         self.metrics_size = 0
         self.node_sizes = [(0, 0)] * len(self._files)
 
@@ -86,10 +87,10 @@ class RunWriter:
 
     def append(self, node: int, log: bytes, tape: bytes) -> None:
         # Opened each time, since a thousand nodes would pass the limit on open files.
-        log_path, tape_path = self._paths(node)
-        with open(log_path, "ab") as file:
+        with open(self._logs[node], "ab", io.DEFAULT_BUFFER_SIZE) as file:
             file.write(log)
         if tape:
+            _, tape_path = self._paths(node)
             tape_path.parent.mkdir(exist_ok=True)
             with open(tape_path, "ab") as file:
                 file.write(tape)

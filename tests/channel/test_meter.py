@@ -3,7 +3,7 @@
 import pytest
 
 from gdcnc.channel.messages import Message, encode
-from gdcnc.channel.meter import CLASSES, DATA, STATE, Meter
+from gdcnc.channel.meter import CLASSES, DATA, LONG_TURNS, STATE, Meter
 
 
 def by_class(row):
@@ -40,3 +40,11 @@ def test_framing_and_repairs_have_their_classes_and_taking_starts_afresh():
     meter.count_repair(0, 40)
     assert by_class(meter.take()[0]) == {"barrier": (1, 0, 58), "retransmit": (1, 0, 40)}
     assert by_class(meter.take()[0]) == {}
+
+
+@pytest.mark.parametrize("turn", [3, LONG_TURNS + 3])
+def test_the_short_way_counts_an_empty_message_as_the_long_way_does(turn):
+    meter, size = Meter(2), len(encode(turn, Message()))
+    meter.count_empty(0, size)
+    (meter.count if turn < LONG_TURNS else meter.count_late)(1, DATA, Message(), size)
+    assert list(map(by_class, meter.take())) == [{"barrier": (1, 0, size)}] * 2

@@ -1,7 +1,7 @@
 """Queues and decisions as a log shows them: by name, and in packets."""
 
 from collections.abc import Sequence
-from heapq import nlargest
+from itertools import compress
 from typing import Any
 
 from gdcnc.nodes.briefing import Briefing
@@ -32,8 +32,8 @@ class LogFields:
         }
 
     def longest(self, lengths: Sequence[int]) -> list[dict[str, Any]]:
-        queues = nlargest(_QUEUES_LOGGED, range(len(lengths)), key=lengths.__getitem__)
-        return [self.describe(queue, lengths[queue]) for queue in queues if lengths[queue]]
+        queues = sorted(compress(range(len(lengths)), lengths), key=lengths.__getitem__, reverse=True)
+        return [self.describe(queue, lengths[queue]) for queue in queues[:_QUEUES_LOGGED]]
 
     def decision(self, decision: Decision, ticks: int, own: View, ahead: Sequence[View]) -> dict[str, Any]:
         """Every term of the weight, and the queues behind it."""

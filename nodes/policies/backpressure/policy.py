@@ -28,13 +28,15 @@ from gdcnc.nodes.policies.interface import Policy
 from gdcnc.nodes.tracking import RangeQueue, Ranges, Tracker, stretches
 
 _PRIORITY = itemgetter(0)
+_new = tuple.__new__  # A third of the time of a named tuple's own constructor.
 
 
 class Backpressure(Policy):
     def __init__(self, briefing: Briefing, ledger: Ledger, tracker: Tracker | None) -> None:
         super().__init__(briefing, ledger, tracker)
         self._given = given = BackpressureBriefing(*briefing.policy_briefing)
-        self.table = table = unpack_table(given.table)
+        table, self._splits = unpack_table(given.table)
+        self.table = table
         self.own = self._blank_view(given.own)
         self.ahead = [self._blank_view(setup) for setup in given.ahead]
         """The view across each outgoing link."""
@@ -60,7 +62,7 @@ class Backpressure(Policy):
     def choose(self) -> list[Decision]:
         """What each link and the processor should do. A policy of one's own overrides this."""
         table, V, own, resources = self.table, self.briefing.V, self.own.pressure, self.resources
-        reliefs, choices = best_reliefs(table, own, self.backlogged)
+        reliefs, choices = best_reliefs(self._splits, own, self.backlogged)
         decisions = []
         for index in range(self.first_radio):
             _, price, capacity, ticks, _ = resources[index]
@@ -68,7 +70,8 @@ class Backpressure(Policy):
                 weight, sent = best_for_link(reliefs, self.ahead[index].pressure)
                 weight -= V * price + self._tolls[index]
                 if weight > THRESHOLD:
-                    decisions.append(Decision(weight, index, choices[sent], ticks[table.layer[sent]]))
+                    fields = weight, index, choices[sent], ticks[table.layer[sent]], 0.0
+                    decisions.append(_new(Decision, fields))
         if self.fading:
             decisions += self._choose_radio(reliefs, choices)
         _, price, capacity, ticks, _ = resources[-1]
@@ -174,8 +177,8 @@ class Backpressure(Policy):
             else:
                 message = Message((sent, ticks), ranges=(ranges,)) if ranges else of_values((sent, ticks))
                 data[self.resources[resource][0]] = message
-        for copy in kept_copies:
-            self._land(*copy)
+        for kept, ticks, ranges in kept_copies:
+            self._land(kept, ticks, ranges)
         if processed:
             self._land(*processed)
         return data
@@ -184,7 +187,8 @@ class Backpressure(Policy):
         return self._log_fields.decision(decision, ticks, self.own, self.ahead)
 
     def receive(self, peer: int, data: Message) -> None:
-        self._land(*self._unpack(data))
+        status, ticks, ranges = self._unpack(data)
+        self._land(status, ticks, ranges)
 
     def cargo(self, peer: int, data: Message) -> Cargo:
         if type(self).receive is not Backpressure.receive:  # Then DATA may mean something else.

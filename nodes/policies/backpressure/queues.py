@@ -1,6 +1,6 @@
 """Status queues: the table that numbers them, and one node's lengths as pressures."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -29,11 +29,17 @@ class QueueTable(NamedTuple):
     """Per service, the statuses that an arrival gets."""
 
 
+Splits = Sequence[Sequence[tuple[int, int, Choice]]]
+"""`choices` again, each as (sent, kept, itself): Python unpacks a plain tuple faster than a named one."""
+
+
 @lru_cache(maxsize=1)
-def unpack_table(packed: bytes) -> QueueTable:
+def unpack_table(packed: bytes) -> tuple[QueueTable, Splits]:
     # It is all tuples, so nodes in one process can share what may be megabytes.
     table = QueueTable(*msgpack.unpackb(packed, use_list=False))
-    return table._replace(choices=tuple(tuple(map(Choice._make, each)) for each in table.choices))
+    choices = tuple(tuple(map(Choice._make, each)) for each in table.choices)
+    splits = tuple(tuple((choice.sent, choice.kept, choice) for choice in each) for each in choices)
+    return table._replace(choices=choices), splits
 
 
 def deliveries(table: QueueTable, joins: Mapping[int, Sequence[int]]) -> dict[int, list[int]]:
@@ -44,8 +50,8 @@ def deliveries(table: QueueTable, joins: Mapping[int, Sequence[int]]) -> dict[in
     }
 
 
-def pending_of(table: QueueTable, lengths: Sequence[int]) -> Counter[int]:
-    pending: Counter[int] = Counter()
+def pending_of(table: QueueTable, lengths: Sequence[int]) -> dict[int, int]:
+    pending: dict[int, int] = defaultdict(int)
     for owed, length in zip(table.owed, lengths):
         for destination in owed if length else ():
             pending[destination] += length
