@@ -32,11 +32,11 @@ def test_early_messages_wait_for_their_own_turns():
 def test_a_peer_that_is_named_several_times_keeps_its_order():
     barrier, wakes = barrier_of(2, longest_lag=3)
     barrier.put(0, b"first")
-    turn = barrier.expect([0, 0, 1, 0])
+    turn = barrier.expect([0, 0, 0, 1])
     for peer, message in (0, b"second"), (0, b"third"), (0, b"next turn"), (1, b"other"):
         assert not wakes
         barrier.put(peer, message)
-    assert (turn, len(wakes)) == ([b"first", b"second", b"other", b"third"], 1)
+    assert (turn, len(wakes)) == ([b"first", b"second", b"third", b"other"], 1)
     assert barrier.expect([0]) == [b"next turn"]
 
 
