@@ -19,6 +19,8 @@ Side = NDArray[np.bool_]
 Split = Callable[[Nodes], Side]
 
 _DENSE_NODES = 500
+_WIDE_NODES = 500
+_RESTARTS = 200
 _EXTRA_ATTEMPTS = 20
 
 
@@ -104,7 +106,26 @@ def _spectral(affinity: Any, group: Nodes) -> Side:
     laplacian = sparse.csgraph.laplacian(within, normed=True)
     if len(group) <= _DENSE_NODES:
         vector = linalg.eigh(laplacian.toarray(), subset_by_index=[1, 1])[1][:, 0]
-    else:
+    elif not _is_wide(within) or (vector := _iterated(laplacian.tocsr(), np.cos(group))) is None:
         values, vectors = sparse.linalg.eigsh(laplacian.tocsc(), 2, sigma=-1e-6, v0=np.cos(group))
         vector = vectors[:, values.argmax()]
     return np.asarray((vector > 0) == (vector[0] > 0))
+
+
+def _is_wide(graph: Any) -> bool:
+    """Factorizing takes about the cube of the most nodes at one distance. Plain iteration is then quick."""
+    hops = sparse.csgraph.dijkstra(graph, indices=0, unweighted=True)
+    return bool(np.unique(hops, return_counts=True)[1].max() > _WIDE_NODES)
+
+
+def _iterated(laplacian: Any, start: NDArray[np.float64]) -> NDArray[np.float64] | None:
+    """The second eigenvector, only if each sign is certain: trees must not depend on the method."""
+    try:
+        values, vectors = sparse.linalg.eigsh(laplacian, 3, which="SA", v0=start, ncv=40, maxiter=_RESTARTS)
+    except sparse.linalg.ArpackError:
+        return None
+    order = values.argsort()
+    vector: NDArray[np.float64] = vectors[:, order[1]]
+    residual = np.linalg.norm(laplacian @ vector - values[order[1]] * vector)
+    # The error is at most the residual over the gap to the nearest other eigenvalue.
+    return vector if np.abs(vector).min() * np.diff(values[order]).min() > 10 * residual else None
