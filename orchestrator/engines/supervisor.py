@@ -87,9 +87,10 @@ class Supervisor:
         """For as long as a process's connection lasts. Its nodes come and go together."""
         members = {node: _Member(stream, address) for node, stream in streams.items()}
         self.members |= members
-        self.missing -= members.keys()
-        self.run.beyond_recall -= members.keys()
-        self._changed.set()
+        self.missing.difference_update(members)
+        self.run.beyond_recall.difference_update(members)
+        if not self.missing:  # Each waking goes over all nodes.
+            self._changed.set()
         if self._conductor and members.keys() & down_by_process(self.run.plan.scenario, self.run.slot):
             self._conductor.ends_at_next_snapshot = True
         try:
