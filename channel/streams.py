@@ -116,14 +116,11 @@ class TcpStream(Stream):
         """Let the other end close first: closing with its heartbeat unread would reset the connection."""
         await asyncio.sleep(0)  # A cancelled reader lets go of the connection.
         with contextlib.suppress(OSError):
-            async with asyncio.timeout(self._timeout_s if self._writer_is_behind() else _PARTING_S):
+            is_behind = self._writer.transport.get_write_buffer_size() > 0
+            async with asyncio.timeout(self._timeout_s if is_behind else _PARTING_S):
                 while await self._reader.read(2**16):
                     pass
         self.close()
-
-    def _writer_is_behind(self) -> bool:
-        transport = getattr(self._writer, "transport", None)
-        return bool(transport and transport.get_write_buffer_size())
 
     def _write(self, body: bytes) -> None:
         if not self._writer.is_closing():

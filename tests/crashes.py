@@ -73,7 +73,10 @@ class Pipe:
 
     def __init__(self, host, is_outward):
         self.reader, self._host, self._is_outward = asyncio.StreamReader(), host, is_outward
-        self._is_closed, self._due_s = False, 0.0
+        self._is_closed, self._due_s, self.transport = False, 0.0, self
+
+    def get_write_buffer_size(self):
+        return 0
 
     def _later(self, deliver, *what):
         if not (self._is_closed or (self._host.is_dead and self._is_outward)):
