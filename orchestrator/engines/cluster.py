@@ -24,12 +24,28 @@ from gdcnc.orchestrator.results.live_run import LiveRun
 _CONNECT_S = 10
 
 
-def connect(address: str) -> Any:
-    """A Dask client."""
+def check_scheduler(address: str) -> None:
+    """Dask itself keeps trying a malformed address."""
     try:
-        import distributed
+        from distributed import comm
     except ImportError:
         raise InputError("--scheduler needs Dask: install gdcnc with its extra, gdcnc[dask]") from None
+    if not isinstance(address, str):  # From Python, Dask also takes a cluster.
+        return
+    try:
+        scheme, _ = comm.parse_address(address)
+        comm.registry.get_backend(scheme)
+        if scheme in ("tcp", "tls") and not 0 < comm.get_address_host_port(address)[1] < 2**16:
+            raise ValueError("there is no such port")
+    except ValueError as error:
+        raise InputError(f"--scheduler {address}: {error}; write it as tcp://HOST:PORT") from None
+
+
+def connect(address: str) -> Any:
+    """A Dask client."""
+    check_scheduler(address)
+    import distributed
+
     try:
         return distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -8,7 +8,7 @@ from gdcnc.channel.faults import Faults
 from gdcnc.nodes.briefing import JOIN_TIMEOUT_S, TIMEOUT_S, Options
 from gdcnc.nodes.log import LEVELS
 from gdcnc.orchestrator import limits
-from gdcnc.orchestrator.engines.cluster import run_on_cluster
+from gdcnc.orchestrator.engines.cluster import check_scheduler, run_on_cluster
 from gdcnc.orchestrator.engines.loops import drive
 from gdcnc.orchestrator.engines.server import Listener, serve
 from gdcnc.orchestrator.engines.sim import run_sim
@@ -134,6 +134,7 @@ class Settings:
             return run_sim if self.engine == "sim" else run_array
         how = self.join_timeout, self.on_node_loss, self.workers
         if scheduler := self.scheduler:
+            check_scheduler(scheduler)
             return lambda run: run_on_cluster(run, *how, scheduler)
         if min(self.workers or limits.NODES, len(plan.scenario.nodes)) > limits.PROCESSES:
             raise InputError(

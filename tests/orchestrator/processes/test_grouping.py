@@ -26,6 +26,15 @@ def test_workers_are_refused_where_they_mean_nothing(options, words):
         gdcnc.run("fork", **options)
 
 
+@pytest.mark.parametrize("address", ["nonsense://x y", "tcp://127.0.0.1", "127.0.0.1:x", "127.0.0.1:99999"])
+def test_a_malformed_scheduler_is_refused_before_a_folder_is_touched(address, tmp_path):
+    with pytest.raises(gdcnc.InputError, match="write it as tcp://HOST:PORT"):
+        gdcnc.run("fork", engine="udp", scheduler=address, out=tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+    with pytest.raises(gdcnc.InputError, match="write it as tcp://HOST:PORT"):
+        gdcnc.sweep("fork", {"V": [1]}, seeds=1, scheduler=address)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "algorithm", "workers"), [(1, "adaptive", 2), (2, "ucnc", 3), (3, "gdcnc", 1), (4, "edspa", 6)]
