@@ -141,7 +141,7 @@ def workers() -> Iterator[Goal]:
 
 
 def ten_thousand() -> Iterator[Goal]:
-    speed = side_by_side({"100 nodes": speed_of(busy(100), 30), "10,000 nodes": speed_of(busy(10_000), 30)})
+    speed = side_by_side({f"{n:,} nodes": speed_of(busy(n), 30) for n in (100, 300, 1000, 3000, 10_000)})
     ratio = speed["100 nodes"] / speed["10,000 nodes"] / 100
     yield Goal("time per node and slot, 10,000 nodes over 100", ratio, "<=", 1.3)
     spread = run(busy(10_000), 30, "--engine=udp", "--workers=2", watch=True)
