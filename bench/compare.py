@@ -56,7 +56,8 @@ def _cell(summary: Mapping[str, Any], least: float) -> str:
     if summary["error"]:
         sys.exit(summary["error"])
     is_unsettled = summary["backlog_trend"] == "growing" or abs(summary["delivered_share"] - 1) > 0.005
-    return f"{_slots(summary['delay_ms'])} ({summary['cost'] / least:.2f})" + " †" * is_unsettled
+    cost = f" ({summary['cost'] / least:.2f})".replace(" (1.00)", "")
+    return _slots(summary["delay_ms"]) + cost + " †" * is_unsettled
 
 
 def _slots(value: float) -> str:

@@ -1,4 +1,7 @@
-"""The frames of the control stream after the handshake. `Window` is a frame too."""
+"""The frames of the control stream after the handshake. `Window` is a frame too.
+
+The orchestrator sends Start, Release, Halt and Stop, and a node all the others.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -22,11 +25,14 @@ class Ready(NamedTuple):
 
 class Release(NamedTuple):
     batch: tuple[Any, ...]
+    """For `Batch`: this node's arrivals and fading."""
     snapshot_slots: Sequence[int]
     """The slots before which the node is to save itself."""
 
 
 class Files(NamedTuple):
+    """What is new of each."""
+
     log: bytes
     tape: bytes
 
@@ -39,6 +45,8 @@ class Saved(NamedTuple):
 
 
 class Unsaved(NamedTuple):
+    """In place of Saved: the node's policy has no snapshots."""
+
     reason: str
 
 
