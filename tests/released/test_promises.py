@@ -68,6 +68,15 @@ def test_an_interrupted_folder_goes_on_from_its_snapshot(command, name, engine, 
     assert re.search(r"going on from slot [1-9]", error)
 
 
+def test_an_overhead_study_opens_whole(command):
+    shutil.copytree(HERE / "overhead-study", "s")
+    assert command("report", "s")[0] == 0
+    page = Path("s/report.html").read_text("utf-8")
+    assert "2.31 (1.93 to 2.76)" in page and "Told at set-up" in page
+    assert len(list(Path("s/figures").glob("*.svg"))) == 8
+    assert gdcnc.bound("s/scenario.toml")["min_cost"] == pytest.approx(10)
+
+
 def test_the_imports_that_the_manual_showed_still_work():
     from gdcnc.nodes.policies.backpressure import Backpressure
     from gdcnc.nodes.policies.decision import Decision
