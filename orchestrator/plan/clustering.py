@@ -120,12 +120,13 @@ def _is_wide(graph: Any) -> bool:
 
 def _iterated(laplacian: Any, start: NDArray[np.float64]) -> NDArray[np.float64] | None:
     """The second eigenvector, only if each sign is certain: trees must not depend on the method."""
+    shifted = laplacian + sparse.identity(len(start))  # ARPACK can miss an eigenvalue of 0.
     try:
-        values, vectors = sparse.linalg.eigsh(laplacian, 3, which="SA", v0=start, ncv=40, maxiter=_RESTARTS)
+        values, vectors = sparse.linalg.eigsh(shifted, 3, which="SA", v0=start, ncv=40, maxiter=_RESTARTS)
     except sparse.linalg.ArpackError:
         return None
     order = values.argsort()
     vector: NDArray[np.float64] = vectors[:, order[1]]
-    residual = np.linalg.norm(laplacian @ vector - values[order[1]] * vector)
+    residual = np.linalg.norm(shifted @ vector - values[order[1]] * vector)
     # The error is at most the residual over the gap to the nearest other eigenvalue.
     return vector if np.abs(vector).min() * np.diff(values[order]).min() > 10 * residual else None
