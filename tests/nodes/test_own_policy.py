@@ -39,6 +39,20 @@ def own(monkeypatch):
     return register
 
 
+def test_the_rule_keeps_to_a_table_that_a_policy_has_narrowed(own, tmp_path):
+    class NeverCopies(gdcnc.Backpressure):
+        def __init__(self, *given):
+            super().__init__(*given)
+            whole = [[one for one in each if one.sent == one.queue] for each in self.table.choices]
+            self.table = self.table._replace(choices=whole)
+
+    def copies(algorithm):
+        gdcnc.run("fork", algorithm=algorithm, log_level="debug", out=tmp_path / algorithm, report=False)
+        return {bool(row["kept"]) for row in gdcnc.read(tmp_path / algorithm).logs if "kept" in row}
+
+    assert (copies("gdcnc"), copies(own(NeverCopies))) == ({False, True}, {False})
+
+
 def altering(alter):
     class Altered(gdcnc.Backpressure):
         def choose(self):

@@ -35,8 +35,7 @@ class Backpressure(Policy):
     def __init__(self, briefing: Briefing, ledger: Ledger, tracker: Tracker | None) -> None:
         super().__init__(briefing, ledger, tracker)
         self._given = given = BackpressureBriefing(*briefing.policy_briefing)
-        table, self._splits = unpack_table(given.table)
-        self.table = table
+        self.table = table = unpack_table(given.table)
         self.own = self._blank_view(given.own)
         self.ahead = [self._blank_view(setup) for setup in given.ahead]
         """The view across each outgoing link."""
@@ -62,7 +61,7 @@ class Backpressure(Policy):
     def choose(self) -> list[Decision]:
         """What each link and the processor should do. A policy of one's own overrides this."""
         table, V, own, resources = self.table, self.briefing.V, self.own.pressure, self.resources
-        reliefs, choices = best_reliefs(self._splits, own, self.backlogged)
+        reliefs, choices = best_reliefs(table, own, self.backlogged)
         decisions = []
         for index in range(self.first_radio):
             _, price, capacity, ticks, _ = resources[index]

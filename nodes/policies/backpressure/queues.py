@@ -29,17 +29,11 @@ class QueueTable(NamedTuple):
     """Per service, the statuses that an arrival gets."""
 
 
-Splits = Sequence[Sequence[tuple[int, int, Choice]]]
-"""`choices` again, each as (sent, kept, itself): Python unpacks a plain tuple faster than a named one."""
-
-
 @lru_cache(maxsize=1)
-def unpack_table(packed: bytes) -> tuple[QueueTable, Splits]:
+def unpack_table(packed: bytes) -> QueueTable:
     # It is all tuples, so nodes in one process can share what may be megabytes.
     table = QueueTable(*msgpack.unpackb(packed, use_list=False))
-    choices = tuple(tuple(map(Choice._make, each)) for each in table.choices)
-    splits = tuple(tuple((choice.sent, choice.kept, choice) for choice in each) for each in choices)
-    return table._replace(choices=choices), splits
+    return table._replace(choices=tuple(tuple(map(Choice._make, each)) for each in table.choices))
 
 
 def deliveries(table: QueueTable, joins: Mapping[int, Sequence[int]]) -> dict[int, list[int]]:

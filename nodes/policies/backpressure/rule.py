@@ -14,7 +14,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from math import inf
 
 from gdcnc.nodes.briefing import Layer
-from gdcnc.nodes.policies.backpressure.queues import QueueTable, Splits
+from gdcnc.nodes.policies.backpressure.queues import QueueTable
 from gdcnc.nodes.policies.decision import Choice
 
 THRESHOLD = 1e-6
@@ -22,7 +22,7 @@ THRESHOLD = 1e-6
 
 
 def best_reliefs(
-    splits: Splits, own: Sequence[float], backlogged: Iterable[int]
+    table: QueueTable, own: Sequence[float], backlogged: Iterable[int]
 ) -> tuple[dict[int, float], dict[int, Choice]]:
     """For each status s that can be sent, the largest relief and the choice that gives it."""
     reliefs: dict[int, float] = {}
@@ -31,7 +31,8 @@ def best_reliefs(
         pressure = own[queue]
         if pressure == inf:  # Its packets wait until a way is known.
             continue
-        for sent, kept, choice in splits[queue]:
+        for choice in table.choices[queue]:
+            _, sent, kept = choice
             if sent in reliefs:
                 if pressure - own[kept] <= reliefs[sent]:
                     continue

@@ -83,7 +83,7 @@ class BackpressureExplainer(Explainer):
     def _best(self, index: int) -> tuple[float, Choice | None]:
         policy = self._policy
         own, resource = policy.own.pressure, policy.resources[index]
-        reliefs, choices = best_reliefs(policy._splits, own, policy.backlogged)
+        reliefs, choices = best_reliefs(policy.table, own, policy.backlogged)
         if index == policy.processor:
             hosted = {
                 at: each for at, each in enumerate(policy.briefing.layers) if resource.capacity_ticks[at]
