@@ -91,7 +91,7 @@ def test_an_installed_package_becomes_its_own_build_context(composed, monkeypatc
     build = yaml.safe_load(composed("fork"))["services"]["s"]["build"]
     context = Path(build["context"])
     assert context.is_relative_to(tmp_path)
-    assert (context / build["dockerfile"]).read_text().startswith("ARG BASE_IMAGE")
+    assert (context / build["dockerfile"]).read_text() == (ROOT / "Dockerfile").read_text()
     assert (context / "src/gdcnc/orchestrator/examples/fork.toml").is_file()
     project = tomllib.loads((context / "pyproject.toml").read_text())["project"]
     assert "gdcnc" in project["scripts"]
