@@ -15,10 +15,14 @@ DIGESTS = json.loads((HERE / "digests.json").read_text())
 FOLDERS = sorted(path.name for path in HERE.glob("format-*"))
 
 
-@pytest.mark.parametrize(("name", "algorithm"), [(name, each) for name in DIGESTS for each in DIGESTS[name]])
-def test_a_scenario_keeps_its_digest(name, algorithm, monkeypatch):
+@pytest.fixture(autouse=True)
+def released_policies(monkeypatch):
     monkeypatch.syspath_prepend(HERE)
-    monkeypatch.setenv("GDCNC_POLICIES", "released_patient")
+    monkeypatch.setenv("GDCNC_POLICIES", "released_patient,released_counting")
+
+
+@pytest.mark.parametrize(("name", "algorithm"), [(name, each) for name in DIGESTS for each in DIGESTS[name]])
+def test_a_scenario_keeps_its_digest(name, algorithm):
     assert run(HERE / f"{name}.toml", algorithm=algorithm)["digest"] == DIGESTS[name][algorithm]
 
 
@@ -41,7 +45,7 @@ def test_a_folder_opens_whole_and_its_tapes_replay(command, name):
 
 
 @pytest.mark.parametrize("name", FOLDERS)
-def test_a_summary_keeps_every_key(name):
+def test_a_summary_keeps_every_key(name, tmp_path):
     def keys(value):
         inner = (
             value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ()
@@ -49,7 +53,7 @@ def test_a_summary_keeps_every_key(name):
         return {(key, *rest) for key, each in inner if key != "notes" for rest in {(), *keys(each)}}
 
     saved = json.loads((HERE / name / "summary.json").read_text())
-    assert keys(saved) <= keys(gdcnc.run(HERE / name, track=True))
+    assert keys(saved) <= keys(gdcnc.run(HERE / name, track=True, out=tmp_path / "again"))
 
 
 @pytest.mark.parametrize(
@@ -58,11 +62,20 @@ def test_a_summary_keeps_every_key(name):
         ("adaptive", "sim", "ef6af28687b0d93ac6efae5e785d93a4"),
         ("adaptive", "array", "ef6af28687b0d93ac6efae5e785d93a4"),
         ("ucnc", "sim", "352e19fa653021805ef8bd63998c1b6e"),
+        ("counting", "sim", "a6784114fd04d5f2bbb349444049a827"),
+        ("edspa", "sim", "49208fcb3741cd4d764a67a3dfb3e9a9"),
+        ("stationary", "sim", "3801dd955d3b739840c54609906f748b"),
+        ("radio-adaptive", "sim", "6e8e0b8b14b9a5b6043045d8480c5fbb"),
+        ("radio-adaptive", "array", "6e8e0b8b14b9a5b6043045d8480c5fbb"),
+        ("radio-ucnc", "sim", "8bac1c585498de37e1372818a13e88c3"),
     ],
 )
-def test_an_interrupted_folder_goes_on_from_its_snapshot(command, name, engine, digest):
+def test_an_interrupted_folder_goes_on_from_its_snapshot(command, monkeypatch, name, engine, digest):
+    monkeypatch.setenv("GDCNC_POLICIES", "released_counting")  # As when the folder was made.
     shutil.copytree(HERE / "interrupted" / name, "r")
-    assert len(gdcnc.read("r").backlogs) == 4 * 5
+    saved = gdcnc.read("r")
+    windows = saved.summary["slots_done"] // 200
+    assert windows >= 4 and len(saved.backlogs) == windows * len(gdcnc.load("r").nodes)
     code, out, error = command("resume", "r", f"--engine={engine}", "--json")
     assert (code, json.loads(out)["digest"]) == (0, digest)
     assert re.search(r"going on from slot [1-9]", error)
@@ -75,6 +88,20 @@ def test_an_overhead_study_opens_whole(command):
     assert "2.31 (1.93 to 2.76)" in page and "Told at set-up" in page
     assert len(list(Path("s/figures").glob("*.svg"))) == 8
     assert gdcnc.bound("s/scenario.toml")["min_cost"] == pytest.approx(10)
+
+
+def test_a_fast_forwarded_folder_opens_whole(command):
+    shutil.copytree(HERE / "fast-forwarded", "r")
+    assert [row["slot"] for row in gdcnc.read("r").metrics] == [100, 200, 300, 400, 500, 600]
+    for arguments in (["logs", "r"], ["report", "r"], ["explain", "r", "a", 350]):
+        assert command(*arguments)[0] == 0, arguments
+
+
+def test_a_sweep_opens_whole(command):
+    shutil.copytree(HERE / "sweep-study", "s")
+    assert command("report", "s")[0] == 0
+    page = Path("s/report.html").read_text("utf-8")
+    assert "4.548" in page and "4.042" in page
 
 
 def test_the_imports_that_the_manual_showed_still_work():
