@@ -32,7 +32,10 @@ def change(
     """Change a link, a node, a processor or a rate in a live run."""
     from gdcnc.orchestrator.runs.steering import request_change
     from gdcnc.orchestrator.scenario.document import EVENT_FORMS
+    from gdcnc.orchestrator.scenario.overrides import refuse_list_of_numbers
 
+    for option, text in (("--capacity", capacity), ("--cpu", cpu), ("--rate", rate)):
+        refuse_list_of_numbers(text or "", option)
     given = {"link": link, "capacity": capacity, "node": node, "cpu": cpu, "up": up if up != down else None}
     given |= {"service": service, "source": source, "rate": rate}
     event: dict[str, Any] = {key: value for key, value in given.items() if value is not None}

@@ -16,13 +16,6 @@ if TYPE_CHECKING:
     from gdcnc.orchestrator.studies.workers import Workers
 
 
-def _values(text: str) -> list[Any]:
-    from gdcnc.orchestrator.scenario.parsing import parse_value
-
-    listed = parse_value(f"[{text}]")
-    return listed if isinstance(listed, list) else [parse_value(each.strip()) for each in text.split(",")]
-
-
 def sweep(
     given: ScenarioOptions,
     workers: WorkerOptions,
@@ -38,12 +31,13 @@ def sweep(
     as_json: AsJson = False,
 ) -> None:
     """Run scenario keys against each other. With the same --out and code, it goes on where it stopped."""
+    from gdcnc.orchestrator.scenario.overrides import parse_values
     from gdcnc.orchestrator.studies import sweeps
 
     axes: dict[str, list[Any]] = {}
     for each in vary or ():
         key, _, values = each.partition("=")
-        axes.setdefault(key.strip(), []).extend(_values(values))
+        axes.setdefault(key.strip(), []).extend(parse_values(values, f"--vary {key}"))
     scenario = given.loaded()
     _conduct(
         partial(sweeps.sweep, scenario, axes, seeds, engine), f"sweep-{scenario.name}", out, workers, as_json
@@ -103,6 +97,7 @@ def overhead(
 ) -> None:
     """Compare communication overhead in steady runs on the same arrivals. --slots caps each run."""
     from gdcnc.orchestrator.scenario.loading import load
+    from gdcnc.orchestrator.scenario.overrides import parse_values
     from gdcnc.orchestrator.studies.overhead.comparison import Design, compare
 
     if overrides.algorithm:
@@ -112,9 +107,9 @@ def overhead(
     design = Design(
         overrides.settings(),
         [each.strip().lower() for listed in against or () for each in listed.split(",")],
-        _values(values),
+        parse_values(values, "--values"),
         [each.strip() for each in algorithms.split(",") if each.strip()],
-        _values(utilization),
+        parse_values(utilization, "--utilization"),
         seeds,
     )
     given = load(scenario, design.settings) if scenario else None

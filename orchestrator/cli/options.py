@@ -52,9 +52,10 @@ class Overrides:
 
     def settings(self) -> dict[str, Any]:
         from gdcnc.orchestrator.scenario.loading import SHORT_KEYS
-        from gdcnc.orchestrator.scenario.parsing import parse_settings, parse_value
+        from gdcnc.orchestrator.scenario.overrides import parse_settings, parse_value
 
-        short = {key: parse_value(value) for key in SHORT_KEYS if (value := getattr(self, key)) is not None}
+        given = {key: getattr(self, key) for key in SHORT_KEYS}
+        short = {key: parse_value(text, f"--{key}") for key, text in given.items() if text is not None}
         return parse_settings(self.set or ()) | short
 
 

@@ -15,7 +15,8 @@ from gdcnc.orchestrator.formats.text import read_text
 from gdcnc.orchestrator.scenario.feasibility import check_feasible
 from gdcnc.orchestrator.scenario.inlining import inline_files
 from gdcnc.orchestrator.scenario.network import Origin, Scenario
-from gdcnc.orchestrator.scenario.parsing import apply_setting, parse_toml, to_document
+from gdcnc.orchestrator.scenario.overrides import apply_setting
+from gdcnc.orchestrator.scenario.parsing import parse_toml, to_document
 from gdcnc.orchestrator.scenario.resolving import resolve
 from gdcnc.orchestrator.scenario.versions import version_notes
 

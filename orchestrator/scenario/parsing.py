@@ -1,4 +1,4 @@
-"""From TOML text and `key=value` settings to a Document, with errors that name the place."""
+"""From TOML text to a Document, with errors that name the place."""
 
 import re
 import tomllib
@@ -45,57 +45,6 @@ def parse_toml(text: str) -> dict[str, Any]:
     return raw
 
 
-def parse_value(text: str) -> Any:
-    """A value from the command line: TOML where it is TOML, else the text itself."""
-    try:
-        return parse_toml(f"value = {text}")["value"]
-    except InputError:
-        return text
-
-
-def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
-    parsed = {}
-    for setting in settings:
-        key, equals, value = setting.partition("=")
-        if not equals:
-            raise InputError(f"--set {setting}: write table.key=value, such as control.V=100")
-        parsed[key.strip()] = parse_value(value.strip())
-    return parsed
-
-
-def apply_setting(raw: dict[str, Any], key: str, value: Any) -> None:
-    """Set a dotted key. An entry of a list goes by its name, or by its place from 0."""
-    try:
-        path = []
-        level = parse_toml(f"{key} = 0")
-        while isinstance(level, dict):
-            ((part, level),) = level.items()
-            path.append(part)
-    except ValueError:
-        path = key.split(".")
-    here: Any = raw
-    for depth, part in enumerate(path):
-        if not isinstance(here, dict | list):
-            raise InputError(f"cannot set {key}: {'.'.join(path[:depth])} is not a table")
-        place: Any = _place_in(here, part, key) if isinstance(here, list) else part
-        if depth == len(path) - 1:
-            here[place] = value
-        else:
-            here = here.setdefault(place, {}) if isinstance(here, dict) else here[place]
-
-
-def _place_in(entries: list[Any], part: str, key: str) -> Any:
-    names = [
-        str(each.get("name", place)) if isinstance(each, dict) else str(place)
-        for place, each in enumerate(entries)
-    ]
-    if part in names:
-        return names.index(part)
-    if part.isdecimal() and int(part) < len(entries):
-        return int(part)
-    raise InputError(f"cannot set {key}: no entry {part!r}; {nearest(part, names)}")
-
-
 def to_document(raw: Mapping[str, Any]) -> Document:
     if isinstance(written := raw.get("format"), int) and written > FORMAT:
         raise InputError(f"format {written} is newer than this gdcnc reads ({FORMAT}): upgrade gdcnc")
@@ -104,10 +53,11 @@ def to_document(raw: Mapping[str, Any]) -> Document:
     except ValidationError as error:
         # A misspelt key also leaves the right one missing; the misspelling is the one to show.
         problem = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-    path = [part for part in problem["loc"] if "[" not in str(part)]
+    path = list(problem["loc"])
     if problem["type"] == "extra_forbidden":
         reason = f"unknown key; {nearest(str(path[-1]), _keys_at(path[:-1]))}"
     else:
+        path = [part for part in path if "[" not in str(part)]  # pydantic's names for the types it tried.
         reason = _PLAIN_WORDS.get(problem["type"], problem["msg"].removeprefix("Value error, "))
     raise InputError(f"{_place(raw, path)}: {reason}")
 
