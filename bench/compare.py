@@ -11,7 +11,7 @@ from networks import DOZEN, backbone, drawn
 
 import gdcnc
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
-from gdcnc.orchestrator.results.collector import Collector, Observer
+from gdcnc.orchestrator.results.collector import Collector, MetricsRow, Observer
 from gdcnc.orchestrator.results.summary import describe_network
 from gdcnc.orchestrator.runs.measuring import measure
 from gdcnc.orchestrator.runs.settings import Settings
@@ -68,7 +68,7 @@ class _Timeline(Observer):
     def __init__(self) -> None:
         self.seen: dict[str, Any] = {"backlog": [], "cost": [], "delivered": []}
 
-    def window(self, collector: Collector, row: dict[str, float]) -> None:
+    def window(self, collector: Collector, row: MetricsRow) -> None:
         for key, value in (row | {"delivered": collector.delivered.copy()}).items():
             self.seen.get(key, []).append(value)
         if collector.slot == collector.schedule.slots:

@@ -118,20 +118,26 @@ def bound(given: ScenarioOptions, as_json: AsJson = False) -> None:
     from gdcnc.orchestrator.optimum import bound as optimum
 
     scenario = given.loaded()
-    print_notes(
-        scenario.notes
-        + ["events are left out: this is the network at slot 0"] * bool(scenario.document.events)
-    )
+    print_notes(scenario.notes)
+    if any(event.slot > 0 for event in scenario.document.events):
+        print_notes(["later events are left out: these are the network and the rates of slot 0"])
     found = optimum.bound(scenario)
     if as_json:
         print_json(found)
         return
     most, least = ("", "") if found["exact"] else ("at most ", "at least ")
-    factor, cost = found["max_load"], found["min_cost"]
+    has_rate_events = any(event.rate is not None for event in scenario.document.events)
+    factors = {"the rates at slot 0" if has_rate_events else "the rates as written": found["max_load"]}
+    if "max_load_of_mean_rates" in found:
+        factors[f"the mean rates over {scenario.schedule.slots:,} slots"] = found["max_load_of_mean_rates"]
     print(f"{scenario.name}, with the choices of {found['algorithm']}")
-    print(
-        "max_load  " + ("unlimited" if factor is None else f"{most}{factor:.6g} times the rates as written")
-    )
+    for rates, factor in factors.items():
+        print(
+            f"max_load  unlimited for {rates}"
+            if factor is None
+            else f"max_load  {most}{factor:.6g} times {rates}"
+        )
+    cost = found["min_cost"]
     print(
         f"min_cost  {'beyond capacity' if cost is None else f'{least}{cost:.6g}'} at load {found['load']:g}"
     )

@@ -14,6 +14,7 @@ from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.plan.statuses import build_queues, count_choices
 from gdcnc.orchestrator.scenario.loading import blaming
 from gdcnc.orchestrator.scenario.network import Scenario
+from gdcnc.orchestrator.scenario.rates import at_first_rates, at_mean_rates, rates_change
 
 _QUICK_VARIABLES = 15_000
 _QUICK_S = 2.0
@@ -22,11 +23,49 @@ _QUICK_S = 2.0
 def bound(
     scenario: Scenario, most_variables: int = limits.PROGRAM_VARIABLES, seconds: float = 1e9
 ) -> dict[str, Any]:
-    """`max_load` is None where nothing limits it, and `min_cost` beyond capacity.
+    """For the network and the rates of slot 0.
 
-    Raises RunFailed rather than give a figure that fails its check.
+    `max_load` is None where nothing limits it, and `min_cost` beyond capacity. Where rates change later,
+    `max_load_of_mean_rates` is added. Raises RunFailed rather than give a figure that fails its check.
     """
-    fabric, load = Fabric(scenario), float(scenario.document.run.load)
+    load = float(scenario.document.run.load)
+    max_load, min_cost = _optimum(at_first_rates(scenario), load, most_variables, seconds)
+    found = {
+        "algorithm": scenario.document.control.algorithm,
+        "load": load,
+        "max_load": max_load,
+        "min_cost": min_cost,
+        "exact": not scenario.radio_pairs,
+    }
+    if rates_change(scenario):
+        found["max_load_of_mean_rates"], _ = _optimum(at_mean_rates(scenario), 0, most_variables, seconds)
+    return found
+
+
+def quick_optimum(
+    scenario: Scenario, most_variables: int = _QUICK_VARIABLES, seconds: float = _QUICK_S
+) -> dict[str, Any] | None:
+    """None where it would be slow, or where slot 0 does not stand for the whole run."""
+    if not _stays_as_at_first(scenario):
+        return None
+    try:
+        return bound(scenario, most_variables, seconds)
+    except (InputError, RunFailed):
+        return None
+
+
+def _stays_as_at_first(scenario: Scenario) -> bool:
+    """A node that is down loses what arrives there, which the linear program does not know."""
+    slots = scenario.schedule.slots
+    network_changes = any(0 < each.slot < slots and each.rate is None for each in scenario.document.events)
+    return not (network_changes or rates_change(scenario) or scenario.down_at(0))
+
+
+def _optimum(
+    scenario: Scenario, load: float, most_variables: int, seconds: float
+) -> tuple[float | None, float | None]:
+    """The largest load, and the least cost at this one."""
+    fabric = Fabric(scenario)
     with blaming(scenario.origin.label):
         algorithm = algorithm_named(scenario.document.control.algorithm)
         if algorithm.choices == "one route":
@@ -34,25 +73,7 @@ def bound(
             min_cost = cost * load if load <= max_load * (1 + PRECISION) else None
         else:
             max_load, min_cost = _solve(fabric, algorithm, load, most_variables, seconds)
-    return {
-        "algorithm": scenario.document.control.algorithm,
-        "load": load,
-        "max_load": max_load if np.isfinite(max_load) else None,
-        "min_cost": min_cost,
-        "exact": not scenario.radio_pairs,
-    }
-
-
-def quick_optimum(
-    scenario: Scenario, most_variables: int = _QUICK_VARIABLES, seconds: float = _QUICK_S
-) -> dict[str, Any] | None:
-    """None where it would be slow, or where events make one network of slot 0 a poor guide."""
-    if scenario.document.events:
-        return None
-    try:
-        return bound(scenario, most_variables, seconds)
-    except (InputError, RunFailed):
-        return None
+    return max_load if np.isfinite(max_load) else None, min_cost
 
 
 def _solve(

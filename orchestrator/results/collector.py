@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from gdcnc.orchestrator.errors import RunFailed
 from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.results.age import Age
 from gdcnc.orchestrator.results.audit import Audit
-from gdcnc.orchestrator.results.steadiness import Steadiness
+from gdcnc.orchestrator.results.backlog_history import BacklogHistory
 from gdcnc.orchestrator.results.trend import Trend
 
 _METER_WIDTH = len(meter.CLASSES) * len(meter.MEASURES)
@@ -25,7 +26,19 @@ _SAVED_PLAIN = (
 )  # fmt: skip
 _SAVED_ARRAYS = "measured_use", "measured_backlog", "measured_copies", "measured_meters", "sent"
 _SAVED_COUNTS = "measured", "_from_source"
-_SAVED_PARTS = "trend", "steadiness", "age", "audit"
+# A snapshot's name for each part that saves itself, and the attribute that holds it.
+_SAVED_PARTS = {
+    "trend": "trend",
+    "steadiness": "history",
+    "destination_trends": "destination_trends",
+    "destination_history": "destination_history",
+    "age": "age",
+    "audit": "audit",
+}
+
+
+MetricsRow = dict[str, Any]
+"""A line of metrics.csv. Bytes are None in a window that was not metered."""
 
 
 class StopRun(Exception):
@@ -35,7 +48,7 @@ class StopRun(Exception):
 class Observer:
     """Told of a run as it goes."""
 
-    def window(self, collector: "Collector", row: dict[str, float]) -> None:
+    def window(self, collector: "Collector", row: MetricsRow) -> None:
         """Every node has reported a window. `row` is its line of metrics.csv."""
 
     def files(self, node: int, log: bytes, tape: bytes) -> None:
@@ -69,18 +82,23 @@ class Collector:
         """(slot, each node's mean backlog in packets), for a bounded number of windows."""
         self.windows: Sequence[Window] = ()
         """Each node's last."""
-        self.trend, self.steadiness, self.age = Trend(), Steadiness(), Age(plan)
+        self.trend, self.history = Trend(1), BacklogHistory()
+        """Of the whole network's backlog after warm-up."""
+        self.destination_trends, self.destination_history = Trend(len(self.pending)), BacklogHistory()
+        """Of what is pending for each destination at the ends of windows."""
+        self.age = Age(plan)
         self.audit = Audit(self._names) if plan.options.track else None
         self.start_clock(0)
         self._open: dict[int, dict[int, Window]] = defaultdict(dict)
         self._from_source: Counter[tuple[int, int]] = Counter()
         if not self.schedule.warmup:
-            self.trend.add(0, 0)
+            self._add_to_trends()
 
     def dump(self) -> bytes:
         """All that the closed windows have added up to."""
         arrays = {name: [each.tolist() for each in getattr(self, name)] for name in _SAVED_ARRAYS}
-        parts = {name: part.dump() for name in _SAVED_PARTS if (part := getattr(self, name))}
+        parts = {name: getattr(self, attribute) for name, attribute in _SAVED_PARTS.items()}
+        parts = {name: part.dump() for name, part in parts.items() if part is not None}
         counts = {name: dict(getattr(self, name)) for name in _SAVED_COUNTS}
         return pack_plain({name: getattr(self, name) for name in _SAVED_PLAIN} | arrays | parts | counts)
 
@@ -92,7 +110,7 @@ class Collector:
                 for at, each in enumerate(value):
                     arrays[at] += np.array(each, np.asarray(arrays[at]).dtype).reshape(np.shape(arrays[at]))
             elif name in _SAVED_PARTS:
-                getattr(self, name).load(value)
+                getattr(self, _SAVED_PARTS[name]).load(value)
             elif name in _SAVED_COUNTS:
                 getattr(self, name).update(value)
             elif name in _SAVED_PLAIN:
@@ -138,15 +156,15 @@ class Collector:
         if is_measured:
             for key, value in sums.items():
                 self.measured[key] += value
-            self.measured["lost"] += sum(self.lost) - lost
-            self.steadiness.add(sums["backlog"], slots)
+            self.history.add([sums["backlog"]], slots)
+            self.destination_history.add(np.array(self.pending, float) * slots, slots)
         else:
             self.arrived_in_warmup, self.delivered_in_warmup = self.arrived.copy(), self.delivered.copy()
         if end >= self.schedule.warmup:
-            self.trend.add(end, sum(self.pending))
+            self._add_to_trends()
         if end * _SERIES_POINTS >= (len(self.series) + 1) * self.schedule.slots:
             self.series.append((end, [round(w.backlog / slots / TICKS_PER_PACKET, 2) for w in windows]))
-        row = {
+        row: MetricsRow = {
             "slot": end,
             "slots": slots,
             "arrived": (self.copies_arrived(self.arrived) - arrived) / TICKS_PER_PACKET,
@@ -157,10 +175,14 @@ class Collector:
             "scheduled_cost": sums["scheduled_cost"] / slots,
         }
         for name, size in zip(meter.CLASSES, sent[meter.BYTES :: len(meter.MEASURES)].tolist()):
-            row[f"{name}_bytes"] = size / max(metered, 1)
+            row[f"{name}_bytes"] = size / metered if metered else None
         row["lost"] = (sum(self.lost) - lost) / TICKS_PER_PACKET
         for observer in self.observers:
             observer.window(self, row)
+
+    def _add_to_trends(self) -> None:
+        self.trend.add(self.slot, [sum(self.pending)])
+        self.destination_trends.add(self.slot, self.pending)
 
     def copies_arrived(self, arrived: Sequence[int]) -> int:
         return sum(arrived[service] for service in self.service_of)

@@ -1,5 +1,6 @@
 """A run folder as plain rows."""
 
+import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
@@ -22,6 +23,12 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return dict(read_json(folder / "summary.json"))
 
 
+def _cells(column: str, values: list[float]) -> list[Any]:
+    if column in ("slot", "slots"):
+        return [int(value) for value in values]
+    return [None if math.isnan(value) else value for value in values]
+
+
 class RunFolder(Mapping[str, Any]):
     """Each part is an attribute and a key, and is read when it is first asked for."""
 
@@ -32,8 +39,8 @@ class RunFolder(Mapping[str, Any]):
     @cached_property
     def metrics(self) -> Rows:
         columns = MetricsFile(self._folder).read()
-        lists = [each.astype(int) if name in ("slot", "slots") else each for name, each in columns.items()]
-        return [dict(zip(columns, row)) for row in zip(*(each.tolist() for each in lists))]
+        cells = [_cells(name, values.tolist()) for name, values in columns.items()]
+        return [dict(zip(columns, row)) for row in zip(*cells)]
 
     @cached_property
     def backlogs(self) -> Rows:

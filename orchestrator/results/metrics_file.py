@@ -49,7 +49,7 @@ class MetricsFile:
         if not self._names:
             self._names = lines.pop(0).decode("utf-8-sig").strip().split(",")
             self._values = np.zeros((0, len(self._names)))
-        rows = [[float(cell) for cell in line.split(b",")] for line in lines if line.strip()]
+        rows = [[_number(cell) for cell in line.split(b",")] for line in lines if line.strip()]
         new = np.array(rows).reshape(len(rows), len(self._names))
         counts = new[:, [self._names.index(name) for name in NEEDED]][:, :2]
         if not (np.isfinite(counts) & (counts > 0)).all():
@@ -57,8 +57,16 @@ class MetricsFile:
         self._values = np.concatenate([self._values, new])
 
 
+def _number(cell: bytes) -> float:
+    """An empty cell is of bytes that were not metered."""
+    return float(cell) if cell.strip() else np.nan
+
+
 def merged(columns: Columns, most: int) -> Columns:
-    """Means per slot over at most that many spans of windows, and under `slot` where each span ends."""
+    """Means per slot over at most that many spans of windows, and under `slot` where each span ends.
+
+    A span with a window that was not metered has NaN for its bytes.
+    """
     slots = columns["slots"]
     starts = np.arange(0, len(slots), -(-len(slots) // most))
     lengths = np.add.reduceat(slots, starts)

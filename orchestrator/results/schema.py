@@ -11,6 +11,7 @@ class DestinationResult(TypedDict):
     pending: float
     lost: float
     delivered_share: float | None
+    growing: bool
 
 
 class ServiceResult(TypedDict):
@@ -19,13 +20,13 @@ class ServiceResult(TypedDict):
 
 
 class Traffic(TypedDict):
-    messages: float
-    entries: float
-    bytes: float
+    messages: float | None
+    entries: float | None
+    bytes: float | None
 
 
 class PeakTraffic(Traffic):
-    state_entries: float
+    state_entries: float | None
 
 
 class WholeRun(TypedDict):
@@ -43,8 +44,8 @@ class Overhead(TypedDict):
     barrier: Traffic
     retransmit: Traffic
     orchestration: Traffic
-    busiest_link_bytes: float
-    busiest_node_bytes: float
+    busiest_link_bytes: float | None
+    busiest_node_bytes: float | None
     busiest_link_from: str | None
     busiest_link_to: str | None
     busiest_node_name: str | None
@@ -53,7 +54,7 @@ class Overhead(TypedDict):
     reach_hops: int
     age_slots: int | None
     control_bytes_per_packet: float | None
-    decide_us: float
+    decide_us: float | None
     metered_slots: int
     whole_run: WholeRun
 
@@ -77,6 +78,7 @@ class Summary(TypedDict):
     measured_delay_ms: dict[str, float] | None
     cost: float | None
     scheduled_cost: float | None
+    arrived_after_warmup: float
     delivered_share: float | None
     throughput_mbps: float | None
     backlog_trend: Literal["growing", "settled"]

@@ -11,6 +11,7 @@ from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.orchestrator.results.collector import Collector
 from gdcnc.orchestrator.results.folder import FORMAT
 from gdcnc.orchestrator.results.schema import Overhead, PeakTraffic, ServiceResult, Status, Summary, Traffic
+from gdcnc.orchestrator.results.steadiness import Verdict, judge_destinations, judge_network
 from gdcnc.orchestrator.scenario.names import safe_names
 from gdcnc.orchestrator.scenario.versions import current_versions
 
@@ -30,9 +31,31 @@ def _measured_copies(collector: Collector) -> tuple[int, int]:
     return arrived, sum(collector.delivered) - sum(collector.delivered_in_warmup)
 
 
+def _destination_verdicts(collector: Collector) -> list[Verdict]:
+    history = collector.destination_history
+    # A run that went on from a snapshot of release 0.2.0 has this history only from there.
+    covered = history.slots / max(_measured_slots(collector), 1)
+    arrived = [
+        (collector.arrived[service] - collector.arrived_in_warmup[service]) * covered
+        for service in collector.service_of
+    ]
+    burst_slots = collector.plan.scenario.burst_slots
+    return judge_destinations(collector.destination_trends, history, arrived, burst_slots)
+
+
+def _run_verdict(collector: Collector, destinations: list[Verdict]) -> Verdict:
+    """With no arrivals after warm-up, a run shows nothing, and so it is not steady."""
+    arrived, _ = _measured_copies(collector)
+    network = judge_network(collector.trend, collector.history, arrived, collector.plan.scenario.burst_slots)
+    verdicts = [network, *destinations]
+    return Verdict(
+        is_growing=any(each.is_growing for each in verdicts),
+        is_steady=arrived > 0 and all(each.is_steady for each in verdicts),
+    )
+
+
 def is_steady(collector: Collector) -> bool:
-    arrived, delivered = _measured_copies(collector)
-    return collector.steadiness.is_steady(arrived, delivered + collector.measured["lost"])
+    return _run_verdict(collector, _destination_verdicts(collector)).is_steady
 
 
 def digest_of(collector: Collector) -> str:
@@ -45,6 +68,8 @@ def summarize(collector: Collector, engine: str, status: Status, error: str | No
     arrived, delivered = _measured_copies(collector)
     slot_ms, mbps_per_tick = float(document.slot_ms), float(plan.scenario.mbps_per_packet) / TICKS_PER_PACKET
     has_agents = engine != "array" or measured["metered_slots"]
+    destinations = _destination_verdicts(collector)
+    verdict = _run_verdict(collector, destinations)
     return {
         "format": FORMAT,
         "status": status,
@@ -64,14 +89,15 @@ def summarize(collector: Collector, engine: str, status: Status, error: str | No
         "measured_delay_ms": collector.audit.delay_ms(slot_ms) if collector.audit else None,
         "cost": _ratio(measured["cost"], slots),
         "scheduled_cost": _ratio(measured["scheduled_cost"], slots),
+        "arrived_after_warmup": arrived / TICKS_PER_PACKET,
         "delivered_share": _ratio(delivered, arrived),
         "throughput_mbps": _ratio(delivered * mbps_per_tick, slots),
-        "backlog_trend": "growing" if collector.trend.is_growing(slots, arrived) else "settled",
-        "steady": is_steady(collector),
+        "backlog_trend": "growing" if verdict.is_growing else "settled",
+        "steady": verdict.is_steady,
         "slots_per_second": _ratio(
             max(collector.slot - collector.timed_from, 0), collector.latest_s - collector.started_s
         ),
-        "services": _services(collector),
+        "services": _services(collector, destinations),
         "overhead": _overhead(collector, delivered / TICKS_PER_PACKET) if has_agents else None,
         "optimum": None,
         "notes": plan.notes,
@@ -79,7 +105,7 @@ def summarize(collector: Collector, engine: str, status: Status, error: str | No
     }
 
 
-def _services(collector: Collector) -> dict[str, ServiceResult]:
+def _services(collector: Collector, verdicts: list[Verdict]) -> dict[str, ServiceResult]:
     services: dict[str, ServiceResult] = {}
     for at, service in enumerate(collector.plan.fabric.services):
         arrived = collector.arrived[at] - collector.arrived_in_warmup[at]
@@ -94,6 +120,7 @@ def _services(collector: Collector) -> dict[str, ServiceResult]:
                     "delivered_share": _ratio(
                         collector.delivered[d] - collector.delivered_in_warmup[d], arrived
                     ),
+                    "growing": verdicts[d].is_growing,
                 }
                 for d, name in enumerate(service.destinations, service.first_destination)
             ],
@@ -126,7 +153,7 @@ def _overhead(collector: Collector, delivered_packets: float) -> Overhead:
     tail, head = (
         (names[end] for end in ends[control[:, meter.BYTES].argmax()]) if link["bytes"] else (None, None)
     )
-    return {
+    overhead: Overhead = {
         "state": by_class["state"],
         "bias": by_class["bias"],
         "route": by_class["route"],
@@ -157,6 +184,16 @@ def _overhead(collector: Collector, delivered_packets: float) -> Overhead:
             "dropped": dict(collector.dropped),
         },
     }
+    return overhead if overhead["metered_slots"] else _without_means(overhead)
+
+
+def _without_means(overhead: Any) -> Any:
+    """For a run that ended before any slot was metered: its means are unknown, and not 0."""
+    for key in (*meter.CLASSES, "busiest_link", "busiest_node"):
+        overhead[key] = dict.fromkeys(overhead[key])
+    for key in ("busiest_link_bytes", "busiest_node_bytes", "control_bytes_per_packet", "decide_us"):
+        overhead[key] = None
+    return overhead
 
 
 def describe_network(collector: Collector) -> dict[str, Any]:

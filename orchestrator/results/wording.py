@@ -3,8 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from gdcnc.orchestrator.results.overload import is_beyond_capacity
+
 Summary = Mapping[str, Any]
 
+_MOST_NAMED = 5
 TRAFFIC_CLASSES = ("state", "bias", "route", "data", "barrier", "retransmit")
 """In the order in which they are shown."""
 
@@ -44,30 +47,41 @@ def deliveries(summary: Summary) -> tuple[list[str], list[list[Any]]]:
 def findings(summary: Summary) -> list[tuple[str, str]]:
     """(label, text) for each result that the run has."""
     rows = []
+    mark = " †" if _is_unsteady(summary) else ""
     if summary["delay_ms"] is not None:
         how = "Little's law" + "; what was lost counts until then" * bool(lost(summary))
-        rows.append(("delay", f"{number(summary['delay_ms'])} ms ({how})"))
+        rows.append(("delay", f"{number(summary['delay_ms'])} ms ({how}){mark}"))
     if measured := summary["measured_delay_ms"]:
-        rows.append(("measured delay", ", ".join(f"{name} {number(ms)} ms" for name, ms in measured.items())))
+        delays = ", ".join(f"{name} {number(ms)} ms" for name, ms in measured.items())
+        rows.append(("measured delay", delays + mark))
         if summary["status"] == "complete":
             rows.append(("audit", "no packet was delivered twice, and none vanished uncounted"))
     if summary["cost"] is not None:
-        rows += [("cost", _cost(summary)), ("backlog", _backlog(summary))]
+        rows += [("cost", _cost(summary) + mark), ("backlog", _backlog(summary))]
+    if growing := _growing_destinations(summary):
+        rows.append(("growing for", growing))
     if (optimum := summary["optimum"]) and optimum["max_load"]:
-        share = f"{summary['load'] / optimum['max_load']:.0%} of capacity"
+        share = f"{_percent(summary['load'] / optimum['max_load'])} of capacity"
         rows.append(("load", share if optimum["exact"] else f"at least {share} (radio counted as unlimited)"))
-    if (overhead := summary["overhead"]) and summary["cost"] is not None:
+    if (overhead := summary["overhead"]) and summary["cost"] is not None and overhead.get("metered_slots", 1):
         classes = [each for each in TRAFFIC_CLASSES if each in overhead]
         sizes = [f"{name} {number(overhead[name]['bytes'])}" for name in classes if overhead[name]["bytes"]]
-        rows.append(("overhead", f"bytes a slot: {', '.join(sizes) or 'none'}"))
+        rows.append(("overhead", f"bytes a slot: {', '.join(sizes) or 'none'}{mark}"))
+    if mark and summary["cost"] is not None:
+        rows.append(("†", "The run is not steady, so this mean depends on its length."))
     if summary["slots_per_second"]:
         rows.append(("speed", f"{number(summary['slots_per_second'])} slots a second"))
     return [*rows, ("digest", summary["digest"])]
 
 
+def _percent(share: float) -> str:
+    """Close to capacity, whole percents would hide which side the load is on."""
+    return f"{share:.2%}" if 1e-6 < abs(share - 1) < 0.01 else f"{share:.0%}"
+
+
 def _cost(summary: Summary) -> str:
     text, optimum = number(summary["cost"]), summary["optimum"]
-    if not optimum or not optimum["min_cost"] or summary["backlog_trend"] == "growing":
+    if not optimum or not optimum["min_cost"] or _is_growing(summary) or _measures_nothing(summary):
         return text
     least = "the least possible" if optimum["exact"] else "a lower bound"
     return (
@@ -75,17 +89,53 @@ def _cost(summary: Summary) -> str:
     )
 
 
+def _is_growing(summary: Summary) -> bool:
+    """A summary of release 0.2.0 may say "settled" beyond capacity."""
+    return summary["backlog_trend"] == "growing" or is_beyond_capacity(summary["optimum"])
+
+
+def _measures_nothing(summary: Summary) -> bool:
+    return summary["delivered_share"] is None
+
+
+def _is_unsteady(summary: Summary) -> bool:
+    """A summary of release 0.1.0 has no `steady`."""
+    return _is_growing(summary) or summary.get("steady") is False
+
+
 def _backlog(summary: Summary) -> str:
-    optimum, share = summary["optimum"], summary["delivered_share"]
-    text: str = summary["backlog_trend"] + ("" if share is None else f", {share:.1%} delivered after warm-up")
-    if summary["backlog_trend"] == "settled":  # A summary of the first release has no `steady`.
-        moves = ", but not steady: it drains, fills slowly or wanders, so means depend on the run's length"
-        return text + moves * (summary.get("steady") is False)
-    if optimum and optimum["min_cost"] is None:
-        return f"{text}: the load is beyond capacity"
-    if optimum and optimum["exact"]:
-        at_limit = optimum["max_load"] and summary["load"] >= optimum["max_load"] * (1 - 1e-6)
-        return f"{text}: " + (
-            "the load is right at capacity" if at_limit else "queues are still filling; run more slots"
+    if _measures_nothing(summary):
+        return "nothing arrived after warm-up, so this run measures nothing; run more slots"
+    delivered = f"{summary['delivered_share']:.1%} delivered after warm-up"
+    if _is_growing(summary):
+        return f"growing, {delivered}: {_why_growing(summary)}"
+    if _is_unsteady(summary):
+        return (
+            f"not growing but not steady, {delivered}: it drains, fills slowly or wanders, "
+            "or the run holds too few bursts"
         )
-    return f"{text}: either overload, or queues still filling; a longer run tells which"
+    return f"settled, {delivered}"
+
+
+def _why_growing(summary: Summary) -> str:
+    optimum = summary["optimum"]
+    if is_beyond_capacity(optimum):
+        return "the load is beyond capacity"
+    if not optimum or not optimum["exact"]:
+        return "either overload, or queues still filling; a longer run tells which"
+    if optimum["max_load"] and summary["load"] >= optimum["max_load"] * (1 - 1e-6):
+        return "the load is right at capacity"
+    return "queues are still filling; run more slots"
+
+
+def _growing_destinations(summary: Summary) -> str:
+    """Empty if there is none, as in every summary up to release 0.2.0."""
+    named = [
+        f"{name} to {destination['name']} ({destination['delivered_share'] or 0:.1%} delivered)"
+        for name, service in summary["services"].items()
+        for destination in service["destinations"]
+        if destination.get("growing")
+    ]
+    if len(named) > _MOST_NAMED:
+        named[_MOST_NAMED:] = [f"and {len(named) - _MOST_NAMED:,} more, which summary.json marks"]
+    return ", ".join(named)

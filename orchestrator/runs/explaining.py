@@ -15,7 +15,7 @@ from gdcnc.orchestrator.engines.sim import run_sim
 from gdcnc.orchestrator.errors import InputError, RunFailed
 from gdcnc.orchestrator.formats.text import canonical
 from gdcnc.orchestrator.plan.plan import Plan
-from gdcnc.orchestrator.results.collector import Collector, Observer, StopRun
+from gdcnc.orchestrator.results.collector import Collector, MetricsRow, Observer, StopRun
 from gdcnc.orchestrator.results.folder import file_of, node_files
 from gdcnc.orchestrator.results.folder_rows import read_summary
 from gdcnc.orchestrator.results.live_run import LiveRun, Snapshot
@@ -47,7 +47,7 @@ class _Repetition(Observer):
             if line["event"] == EXPLANATION:
                 self.found = line["found"]
 
-    def window(self, collector: Collector, row: dict[str, float]) -> None:
+    def window(self, collector: Collector, row: MetricsRow) -> None:
         at = min(int(np.searchsorted(self._saved["slot"], row["slot"])), len(self._saved["slot"]) - 1)
         for key in ("slot", *_CHECKED):
             if key not in self._saved or not math.isclose(row[key], self._saved[key][at], rel_tol=1e-9):

@@ -1,10 +1,12 @@
 """A run that keeps nothing but its summary."""
 
 from collections.abc import Sequence
+from typing import Any, cast
 
 from gdcnc.orchestrator.errors import RunFailed
 from gdcnc.orchestrator.results.collector import Observer
 from gdcnc.orchestrator.results.live_run import LiveRun
+from gdcnc.orchestrator.results.overload import overrule_beyond_capacity
 from gdcnc.orchestrator.results.schema import Summary
 from gdcnc.orchestrator.results.summary import summarize
 from gdcnc.orchestrator.runs.settings import Settings
@@ -26,4 +28,5 @@ def add_optimum(summary: Summary, scenario: Scenario) -> Summary:
     from gdcnc.orchestrator.optimum.bound import quick_optimum  # It loads scipy.
 
     summary["optimum"] = quick_optimum(scenario)
+    overrule_beyond_capacity(cast(dict[str, Any], summary), summary["optimum"])
     return summary

@@ -15,7 +15,7 @@ from gdcnc.nodes.briefing import TICKS_PER_PACKET, Options
 from gdcnc.orchestrator.engines.sim import run_sim
 from gdcnc.orchestrator.errors import InputError, nearest
 from gdcnc.orchestrator.plan.inputs import Inputs
-from gdcnc.orchestrator.results.collector import Collector, Observer, StopRun
+from gdcnc.orchestrator.results.collector import Collector, MetricsRow, Observer, StopRun
 from gdcnc.orchestrator.results.folder import read_json
 from gdcnc.orchestrator.results.live_run import LiveRun
 from gdcnc.orchestrator.runs.planning import plan_for
@@ -39,7 +39,7 @@ class _Sightings(Observer):
             {key: line[key] for key in ("slot", "node", "step", "stage", "to", "status")} for line in lines
         ]
 
-    def window(self, collector: Collector, row: dict[str, float]) -> None:
+    def window(self, collector: Collector, row: MetricsRow) -> None:
         done = [step for step in self.steps if step["step"] in _ENDS and step["slot"] < collector.slot]
         if sum(len(step["status"]) for step in done) == self._destinations:
             raise StopRun

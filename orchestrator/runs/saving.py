@@ -11,7 +11,7 @@ from time import monotonic
 
 from gdcnc.orchestrator.errors import InputError, RunFailed, cause
 from gdcnc.orchestrator.plan.plan import Plan
-from gdcnc.orchestrator.results.collector import Collector
+from gdcnc.orchestrator.results.collector import Collector, MetricsRow
 from gdcnc.orchestrator.results.folder import fresh_folder
 from gdcnc.orchestrator.results.live_run import Keeper, LiveRun
 from gdcnc.orchestrator.results.schema import Status, Summary
@@ -116,7 +116,7 @@ class SavedRun(Keeper):
         with self._writing():
             self._writer.append(node, log, tape)
 
-    def window(self, collector: Collector, row: dict[str, float]) -> None:
+    def window(self, collector: Collector, row: MetricsRow) -> None:
         with self._writing():
             self._timeline.add(collector.windows, int(row["slots"]))
             self._writer.add_metrics(row)

@@ -110,6 +110,12 @@ class Scenario:
         return self.document.packet_bits / self.document.slot_ms / 1000
 
     @property
+    def burst_slots(self) -> int:
+        """The longest mean cycle, one spell on and one off, of any service with bursts; 0 with none."""
+        cycles = [each.on_slots + each.off_slots for each in self.services if each.arrivals == "onoff"]
+        return max(cycles, default=0)
+
+    @property
     def schedule(self) -> Schedule:
         run = self.document.run
         warmup = run.slots // 2 if run.warmup is None else run.warmup

@@ -11,7 +11,7 @@ from gdcnc.orchestrator.studies.workers import Job, Result
 
 _RESULTS = (
     "engine", "status", "error", "delay_ms", "cost", "scheduled_cost", "delivered_share",
-    "throughput_mbps", "backlog_trend", "steady", "slots_per_second", "digest",
+    "throughput_mbps", "backlog_trend", "steady", "slots_per_second", "digest", "arrived_after_warmup",
 )  # fmt: skip
 
 
@@ -32,7 +32,7 @@ def result_columns(summary: Result) -> dict[str, Any]:
 
 
 def overhead_columns(summary: Result) -> dict[str, Any]:
-    """None where no agent ran."""
+    """Empty where no agent ran."""
     flat: dict[str, Any] = {}
     for key, value in (summary.get("overhead") or {}).items():
         if key != "whole_run":

@@ -16,7 +16,7 @@ from typing import Any
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.orchestrator.plan.algorithms import algorithm_named
-from gdcnc.orchestrator.results.collector import Collector, Observer, StopRun
+from gdcnc.orchestrator.results.collector import Collector, MetricsRow, Observer, StopRun
 from gdcnc.orchestrator.runs.measuring import measure
 from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.scenario.loading import load
@@ -48,7 +48,7 @@ class _Shortfalls(Observer):
         rates = [[each.rate for each in service.sources if each.rate] for service in scenario.services]
         self._over_smallest = [float(sum(each) / min(each, default=1)) for each in rates]
 
-    def window(self, collector: Collector, row: dict[str, float]) -> None:
+    def window(self, collector: Collector, row: MetricsRow) -> None:
         if collector.slot < self._due:
             return
         self._due *= 2

@@ -50,11 +50,11 @@ def _against(key: str, name: str, lines: dict[str, list[Row]], is_numeric: bool)
     shape = {"kind": "lines" if is_numeric else "bars", "x_log": is_wide}
 
     def drawn(measure: str, x: str | None = None) -> list[dict[str, Any]]:
-        """Growing runs stand apart: their means depend on the run's length."""
+        """A point with a run that was not steady stands apart: its mean depends on the run's length."""
         parts: dict[str, list[tuple[Any, Estimate]]] = {}
         for label, rows in lines.items():
             for at in order:
-                part = f"{label}, still growing" if 2 * rows[at]["growing"] > rows[at]["runs"] else label
+                part = f"{label}, not steady" if rows[at]["unsteady"] else label
                 parts.setdefault(part, []).append(
                     (rows[at][x] if x else xs[at], _estimate(rows[at], measure))
                 )

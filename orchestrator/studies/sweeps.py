@@ -9,12 +9,13 @@ from typing import Any
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.results.overload import overrule_beyond_capacity
 from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.scenario.loading import SHORT_KEYS, load
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.estimates import interval
 from gdcnc.orchestrator.studies.jobs import overhead_columns, result_columns, run_job
-from gdcnc.orchestrator.studies.rows import Row
+from gdcnc.orchestrator.studies.rows import Row, picked
 from gdcnc.orchestrator.studies.sections import section, table
 from gdcnc.orchestrator.studies.seed_optimum import (
     differs_by_seed,
@@ -24,7 +25,7 @@ from gdcnc.orchestrator.studies.seed_optimum import (
 )
 from gdcnc.orchestrator.studies.study import Study
 from gdcnc.orchestrator.studies.sweep_figures import sweep_figures
-from gdcnc.orchestrator.studies.workers import Workers
+from gdcnc.orchestrator.studies.workers import Result, Workers
 
 _MEANS = {"delay_ms": "delay (ms)", "cost": "cost", "delivered_share": "delivered share"}
 _SHORT = {long: short for short, long in SHORT_KEYS.items()}
@@ -58,10 +59,7 @@ def sweep(
     saved = study.save(scenario)
     results = study.run([*jobs, *optima.values()])
     solved = dict(zip(optima, results[len(jobs) :]))
-    outcomes = (
-        result_columns(run) | optimum_columns(solved[key]) | overhead_columns(run)
-        for run, key in zip(results, places)
-    )
+    outcomes = (_run_columns(run, solved[key]) for run, key in zip(results, places))
     cells = [{key: _cell(value) for key, value in point.items()} for point in points]
     runs = [[{**cell, "seed": seed, **next(outcomes)} for seed in seeds] for cell in cells]
     means = [cell | _means(rows) | optimum_over_seeds(rows) for cell, rows in zip(cells, runs)]
@@ -74,7 +72,7 @@ def sweep(
 
 
 def _results(means: list[Row], keys: list[str], seeds: int) -> dict[str, Any]:
-    text = [f"Means over {seeds} seed(s), with 95% intervals. A growing run has no steady mean."]
+    text = [f"Means over {seeds} seed(s), with 95% intervals."]
     columns = {key: key for key in keys} | {"delay_ms": "delay (ms)", "delay_ms_half": "±", "cost": "cost"}
     columns |= {"cost_half": "±", "min_cost": "least cost"}
     if any(differs_by_seed(row, "min_cost") for row in means):
@@ -86,12 +84,23 @@ def _results(means: list[Row], keys: list[str], seeds: int) -> dict[str, Any]:
     if any(row["exact"] is False for row in means):
         text.append("With radio links, the least cost is only a lower bound.")
     columns |= {"delivered_share": "delivered", "growing": "runs growing"}
-    halves = [
-        {f"{key}_half": row[f"{key}_high"] and row[f"{key}_high"] - row[key] for key in _MEANS}
-        for row in means
-    ]
-    shown = table((row | half for row, half in zip(means, halves)), columns)
-    return section("Results", text, [shown], list(sweep_figures(means, keys)))
+    if any(row["unsteady"] for row in means):
+        columns["unsteady_mark"] = "not steady"
+        text.append("† These runs did not reach a steady state, so the row's means depend on their length.")
+    if any(row["without_arrivals"] for row in means):
+        columns["without_arrivals"] = "runs with no arrivals"
+        text.append("A run with no arrivals after warm-up measures nothing, and counts in no mean.")
+    return section("Results", text, [table(map(_shown, means), columns)], list(sweep_figures(means, keys)))
+
+
+def _shown(point: Row) -> Row:
+    shown = point | {
+        "unsteady_mark": f"† {point['unsteady']} of {point['runs']}" if point["unsteady"] else ""
+    }
+    for key in _MEANS:
+        high = point[f"{key}_high"]
+        shown[f"{key}_half"] = None if high is None else high - point[key]
+    return shown
 
 
 def _values(key: str, values: Any) -> list[Any]:
@@ -108,9 +117,19 @@ def _cell(value: Any) -> Any:
     )
 
 
+def _run_columns(run: Result, optimum: Result) -> Row:
+    row = result_columns(run) | optimum_columns(optimum) | overhead_columns(run)
+    overrule_beyond_capacity(row, optimum_columns(optimum))
+    return row
+
+
 def _means(rows: list[Row]) -> Row:
-    done = [row for row in rows if not row["error"]]
-    means: Row = {"runs": len(done), "growing": sum(row["backlog_trend"] == "growing" for row in done)}
+    """`runs` counts those behind the means. One with no arrivals after warm-up measured nothing."""
+    finished = [row for row in rows if not row["error"]]
+    measured = [row for row in finished if row["arrived_after_warmup"]]
+    means: Row = {"runs": len(measured), "growing": len(picked(measured, backlog_trend="growing"))}
     for key in _MEANS:
-        means |= dict(zip((key, f"{key}_low", f"{key}_high"), interval(row[key] for row in done)))
+        means |= dict(zip((key, f"{key}_low", f"{key}_high"), interval(row[key] for row in measured)))
+    means["unsteady"] = len(picked(measured, steady=False))
+    means["without_arrivals"] = len(finished) - len(measured)
     return means

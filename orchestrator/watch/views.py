@@ -150,6 +150,7 @@ class RunViews:
     def _measures(self, means: Columns) -> Json:
         """Delay is Little's law within a window, which holds only roughly while backlog moves."""
         control = sum(means.get(f"{each}_bytes", 0) for each in ("state", "bias", "route"))
+        # Releases up to 0.2.0 wrote 0 for bytes that were not metered.
         is_metered = control + means["data_bytes"] + means["barrier_bytes"] > 0
         arrived = np.where(means["arrived"] > 0, means["arrived"], np.nan)
         measures = {

@@ -9,6 +9,7 @@ from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.plan.statuses import count_choices
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario
+from gdcnc.orchestrator.scenario.rates import at_mean_rates
 from gdcnc.orchestrator.studies.search import search_job
 from gdcnc.orchestrator.studies.workers import Job, Result
 
@@ -16,7 +17,11 @@ _MOST_VARIABLES = 200_000
 
 
 def capacity_job(scenario: Scenario) -> Job:
-    """Its result has `max_load`, and the `algorithm` that it is of: an -r form where all choices are many."""
+    """Its result has `max_load`, and the `algorithm` that it is of: an -r form where all choices are many.
+
+    Where rates change, it is the capacity for their means over the run.
+    """
+    scenario = at_mean_rates(scenario)
     fabric = Fabric(scenario)
     is_small = (
         all(len(each.destinations) <= limits.FULL_DESTINATIONS for each in scenario.services)

@@ -21,7 +21,7 @@ from gdcnc.orchestrator.studies.overhead import axes, setup_cost
 from gdcnc.orchestrator.studies.overhead.axes import Point
 from gdcnc.orchestrator.studies.overhead.capacity import capacity_job
 from gdcnc.orchestrator.studies.overhead.means import means_of
-from gdcnc.orchestrator.studies.overhead.presentation import sections_of, settings_section
+from gdcnc.orchestrator.studies.overhead.presentation import metering_warnings, sections_of, settings_section
 from gdcnc.orchestrator.studies.rows import Row
 from gdcnc.orchestrator.studies.settling import Lengths, settling_job
 from gdcnc.orchestrator.studies.study import Study
@@ -32,6 +32,9 @@ _GROWING = ("size", "sources", "load", "destinations")
 _CURVE_IN_ETAS = (0, 0.25, 0.5, 1, 2, 4)
 _COMPILED = Lengths(16_000, 1_024_000, 400)
 _AGENTS = Lengths(1_000, 16_000)
+# Under on-off arrivals, bytes are metered over this many cycles, as far as the agents' time allows.
+_METERED_BURSTS = 50
+_MOST_METERED_SLOTS = 32_000
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,7 @@ def compare(given: Scenario | None, design: Design, folder: Path | None, workers
         for (row, _), run, setup in zip(planned, results[::2], results[1::2])
     ]
     points, first = means_of(rows), networks[0].scenario
+    notes += metering_warnings(first, rows)
     settings = settings_section(first, rows, *(_lengths(first, design, each) for each in (True, False)))
     return study.finish([*sections_of(points, rows, notes), settings], rows, points=points)
 
@@ -193,6 +197,9 @@ def _tolerances(network: _Instance, design: Design) -> list[float]:
 
 def _lengths(scenario: Scenario, design: Design, is_compiled: bool) -> Lengths:
     usual = _COMPILED if is_compiled else _AGENTS
+    if bursts := min(_METERED_BURSTS * scenario.burst_slots, _MOST_METERED_SLOTS):
+        first = max(usual.first, 2 * bursts)
+        usual = Lengths(first, max(usual.cap, first), usual.metered and max(usual.metered, bursts))
     return usual._replace(cap=scenario.schedule.slots) if design.sets("slots") else usual
 
 

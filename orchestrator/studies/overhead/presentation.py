@@ -8,6 +8,7 @@ from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.results.wording import number
 from gdcnc.orchestrator.scenario.network import Scenario
+from gdcnc.orchestrator.scenario.rates import rates_change
 from gdcnc.orchestrator.studies.estimates import in_words
 from gdcnc.orchestrator.studies.overhead import axes
 from gdcnc.orchestrator.studies.overhead.curves import figures_of
@@ -57,6 +58,7 @@ _TOLD_TEXT = [
     f"Learning is adaptive's bias in its first {LEARNING_SLOTS} slots, and in as many after the failure.",
 ]
 _MOST_LISTED = 8
+_FEWEST_METERED_PACKETS = 100
 
 
 def sections_of(points: list[Row], rows: list[Row], notes: Sequence[str]) -> Iterator[dict[str, Any]]:
@@ -106,7 +108,12 @@ def _shown(point: Row) -> Row:
 
 
 def _left_out(runs: list[Row]) -> Iterator[str]:
-    unsteady = [row for row in runs if row["steady"] is False]
+    for (name,), each in grouped(picked(runs, arrived_after_warmup=0), "algorithm").items():
+        yield (
+            f"Left out of every mean, curve and ratio: {len(each)} run(s) of {name}, with no arrivals after "
+            "warm-up."
+        )
+    unsteady = [row for row in runs if row["steady"] is False and row["arrived_after_warmup"]]
     for (name,), each in grouped(unsteady, "algorithm").items():
         shares = [row["delivered_share"] for row in each if row["delivered_share"] is not None]
         delivered = _listed(
@@ -115,6 +122,29 @@ def _left_out(runs: list[Row]) -> Iterator[str]:
         yield (
             f"Left out of every mean, curve and ratio: {len(each)} run(s) of {name}, not steady after up to "
             f"{max(row['slots'] for row in each):,} slots, with {delivered} delivered."
+        )
+
+
+def metering_warnings(scenario: Scenario, rows: list[Row]) -> Iterator[str]:
+    """Where the slots in which bytes were metered may not stand for the traffic as a whole."""
+    counted = [row for row in rows if row["steady"]]
+    if not counted:
+        return
+    slots = min(row["metered_slots"] for row in counted)
+    packets = min(
+        row["arrived_after_warmup"] * row["metered_slots"] / (row["slots"] - row["slots"] // 2)
+        for row in counted
+    )
+    if scenario.burst_slots:
+        yield (
+            f"Warning: arrivals are bursty, and some runs metered bytes over only {slots:,} slots, which is "
+            f"about {slots // scenario.burst_slots:,} on-off cycles. The bytes of one run may be far from "
+            "the long-run mean; give more --seeds, and read the intervals."
+        )
+    elif packets < _FEWEST_METERED_PACKETS:
+        yield (
+            f"Warning: some runs metered bytes over only {slots:,} slots, in which about {number(packets)} "
+            "packets arrive. Their bytes may be far from the long-run mean."
         )
 
 
@@ -142,6 +172,8 @@ def settings_section(
     text = [
         f"{name[0].upper() + name[1:]}: {words}." for name, each in stated.items() if (words := _listed(each))
     ]
+    if rates_change(scenario):
+        text.append("Rates change during a run, so a share of capacity refers to their means.")
     if any(row["family"] for row in rows):
         text.append(
             "Generated links carry 10 Mbps. Unless it is what varies, a network has one source, three "

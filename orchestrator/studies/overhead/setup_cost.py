@@ -16,7 +16,7 @@ from gdcnc.channel.messages import pack
 from gdcnc.nodes.briefing import TICKS_PER_PACKET, Options
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.plan.plan import Plan
-from gdcnc.orchestrator.results.collector import Collector, Observer
+from gdcnc.orchestrator.results.collector import Collector, MetricsRow, Observer
 from gdcnc.orchestrator.runs.measuring import measure
 from gdcnc.orchestrator.runs.planning import plan_for
 from gdcnc.orchestrator.runs.settings import Settings
@@ -143,7 +143,7 @@ class _BiasBytes(Observer):
     def __init__(self) -> None:
         self.by_window: list[int] = []
 
-    def window(self, collector: Collector, row: dict[str, float]) -> None:
+    def window(self, collector: Collector, row: MetricsRow) -> None:
         self.by_window.append(round(row["bias_bytes"] * row["slots"]))
 
 

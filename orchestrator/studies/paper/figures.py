@@ -18,7 +18,10 @@ def _over_layouts(rows: Iterable[Row], key: str) -> Estimate:
 
 
 def _curve(label: str, points: Iterable[list[Row]], x: str, y: str) -> dict[str, Any]:
-    return series(label, ((_over_layouts(rows, x).mean, _over_layouts(rows, y)) for rows in points))
+    """A dagger marks each point behind which some run was not steady."""
+    drawn = [rows for rows in points if _over_layouts(rows, x).mean is not None]
+    line = series(label, ((_over_layouts(rows, x).mean, _over_layouts(rows, y)) for rows in drawn))
+    return line | {"tags": ["†" if picked(rows, steady=False) else "" for rows in drawn]}
 
 
 def _by_V(rows: list[Row]) -> list[list[Row]]:

@@ -18,6 +18,9 @@ from gdcnc.orchestrator.studies.sections import section
 from gdcnc.orchestrator.studies.study import Study
 from gdcnc.orchestrator.studies.workers import Workers
 
+_FIGURES_TEXT = (
+    "Bars span the layouts. † The mean includes a run whose backlog wanders, and so is not steady."
+)
 _ASSUMPTIONS = [
     "The paper states no user positions, antenna gain, run lengths or unit of V. Here users are uniform in "
     "the square, each service's source and destinations are distinct users drawn at random, the antenna "
@@ -40,9 +43,9 @@ def compare_with_paper(rows: list[Row]) -> list[dict[str, Any]]:
     results, layouts = Results(rows), len(grouped(picked(rows, experiment="rate"), "layout"))
     note = f"Ours is the mean over {layouts} random layout(s), with the least and the greatest."
     return [
-        section("Beside the paper", [note], [beside_the_paper(results)]),
-        section("Verdicts", [RULE, *_unsteady(rows)], [verdicts(results)]),
-        section("Figures", ["Bars span the layouts."], [], list(figures_of(results))),
+        section("Beside the paper", [note, *_unsteady(rows)], [beside_the_paper(results)]),
+        section("Verdicts", [RULE], [verdicts(results)]),
+        section("Figures", [_FIGURES_TEXT], [], list(figures_of(results))),
         section("Assumptions", _ASSUMPTIONS),
     ]
 

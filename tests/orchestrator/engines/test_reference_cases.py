@@ -7,7 +7,7 @@ import pytest
 from scenarios import case, expected, lost, pending, run
 
 import gdcnc
-from gdcnc.orchestrator.scenario.parsing import parse_settings
+from gdcnc.orchestrator.scenario.overrides import parse_settings
 
 
 @pytest.mark.parametrize("engine", ["sim", "array"])

@@ -1,0 +1,47 @@
+"""A scenario whose rates change, reduced to one set of constant rates."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
+
+from gdcnc.orchestrator.scenario.network import Scenario, Source
+
+
+def rates_change(scenario: Scenario) -> bool:
+    """Whether any source has another rate later in the run than it has at slot 0."""
+    slots = scenario.schedule.slots
+    return any(
+        slot < slots and rate != source.rates[0][1]
+        for service in scenario.services
+        for source in service.sources
+        for slot, rate in source.rates
+    )
+
+
+def at_first_rates(scenario: Scenario) -> Scenario:
+    """Each source keeps the rate that it has in slot 0, which a trace or an event may have set."""
+    return _at_constant_rates(scenario, lambda source: source.rates[0][1])
+
+
+def at_mean_rates(scenario: Scenario) -> Scenario:
+    """Each source keeps its mean rate over all the slots of the run."""
+    slots = scenario.schedule.slots
+
+    def mean_rate(source: Source) -> Fraction:
+        steps = [(start, rate) for start, rate in source.rates if start < slots]
+        ends = [start for start, _ in steps[1:]] + [slots]
+        return sum((rate * (end - start) for (start, rate), end in zip(steps, ends)), Fraction(0)) / slots
+
+    return _at_constant_rates(scenario, mean_rate)
+
+
+def _at_constant_rates(scenario: Scenario, rate_of: Callable[[Source], Fraction]) -> Scenario:
+    services, tables = [], []
+    for service, table in zip(scenario.services, scenario.document.services):
+        rates = [rate_of(source) for source in service.sources]
+        sources = [Source(source.node, rate, [(0, rate)]) for source, rate in zip(service.sources, rates)]
+        services.append(service._replace(sources=sources))
+        tables.append(table.model_copy(update={"sources": dict(zip(table.sources, rates))}))
+    events = [event for event in scenario.document.events if event.rate is None]
+    document = scenario.document.model_copy(update={"services": tables, "events": events})
+    return replace(scenario, services=services, document=document)
