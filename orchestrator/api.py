@@ -11,6 +11,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from gdcnc.nodes.briefing import JOIN_TIMEOUT_S
 from gdcnc.orchestrator.errors import InputError, RunFailed, nearest
 from gdcnc.orchestrator.results.folder_rows import RunFolder
 from gdcnc.orchestrator.runs.measuring import add_optimum, measure
@@ -75,6 +76,7 @@ def sweep(
     engine: str | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    join_timeout: float = JOIN_TIMEOUT_S,
     **values: Any,
 ) -> list[dict[str, Any]]:
     """Run every combination of `vary` over the seeds. Returns a row per run, ready for a DataFrame.
@@ -85,5 +87,6 @@ def sweep(
     from gdcnc.orchestrator.studies.workers import Workers
 
     folder = None if out is None else Path(out)
-    study = run_sweep(load(scenario, **values), vary, seeds, engine, folder, Workers(jobs, scheduler))
+    workers = Workers(jobs, scheduler, join_timeout=join_timeout)
+    study = run_sweep(load(scenario, **values), vary, seeds, engine, folder, workers)
     return list(study["runs"])

@@ -25,7 +25,7 @@ def policy_modules() -> list[str]:
 
 
 def added_policies() -> dict[str, type[Policy]]:
-    """Code comes only from the user's own environment, never from a scenario or an orchestrator."""
+    """Code comes only from the user's own environment, never from a scenario or a node's briefing."""
     added: dict[str, type[Policy]] = {}
     for module in policy_modules():
         try:

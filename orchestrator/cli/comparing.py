@@ -130,6 +130,10 @@ def reproduce(
     _conduct(partial(reproduction.reproduce, 1 if quick else layouts), "reproduce", out, workers, as_json, 2)
 
 
+def _print_note(note: str) -> None:
+    print_notes([note])
+
+
 def _conduct(
     study: Callable[[Path, "Workers"], dict[str, Any]],
     name: str,
@@ -144,9 +148,8 @@ def _conduct(
     folder = out or fresh_folder(name)
     try:
         with progress("runs") as show:
-            done = study(
-                folder, Workers(workers.jobs, workers.scheduler, show, lambda note: print_notes([note]))
-            )
+            chosen = Workers(workers.jobs, workers.scheduler, show, _print_note, workers.join_timeout)
+            done = study(folder, chosen)
     except KeyboardInterrupt:
         print(f"finished runs are kept: add --out {folder} to go on", file=sys.stderr)
         raise

@@ -110,6 +110,9 @@ class RunOptions:
 class WorkerOptions:
     jobs: Annotated[int | None, Option(metavar="N", min=1, help="Runs at once. [default: all cores]")] = None
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None
+    join_timeout: Annotated[
+        float, Option(metavar="SECONDS", help="How long to wait while the Dask cluster has no worker.")
+    ] = JOIN_TIMEOUT_S
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:

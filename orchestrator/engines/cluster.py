@@ -1,74 +1,66 @@
-"""The udp engine on a Dask cluster. Dask only starts the workers: they then talk to each other directly."""
+"""The udp engine on a Dask cluster.
 
-import os
+Each group of nodes is a child process of a Dask worker, and lives no longer than that worker. Its
+messages do not pass through Dask: it joins the orchestrator by TCP and reaches other groups by UDP.
+"""
+
+import asyncio
 import secrets
 import socket
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import AbstractAsyncContextManager, suppress
 from functools import partial
-from importlib.metadata import version
-from typing import Any
+from time import monotonic
 from urllib.parse import urlsplit
 
 from gdcnc.channel.admission import Refused
-from gdcnc.nodes.policies.registry import POLICIES_VARIABLE
 from gdcnc.nodes.process import Joining, Output, run_node
-from gdcnc.orchestrator.engines.launching import launched
+from gdcnc.orchestrator.engines.child_process import CallFailed, ProcessDied
+from gdcnc.orchestrator.engines.dask_tasks import run_long
+from gdcnc.orchestrator.engines.dask_workers import DaskWorkers, call_of, connected
+from gdcnc.orchestrator.engines.launching import CodeCheck, launched
 from gdcnc.orchestrator.engines.loops import drive
 from gdcnc.orchestrator.engines.server import Listener, listen, serve
-from gdcnc.orchestrator.errors import InputError, RunFailed, cause
+from gdcnc.orchestrator.engines.supervisor import Supervisor
+from gdcnc.orchestrator.errors import RunFailed
 from gdcnc.orchestrator.plan.partition import partition
 from gdcnc.orchestrator.results.live_run import LiveRun
+from gdcnc.orchestrator.scenario.names import safe_names
 
-_CONNECT_S = 10
-
-
-def check_scheduler(address: str) -> None:
-    """Dask itself keeps trying a malformed address."""
-    try:
-        from distributed import comm
-    except ImportError:
-        raise InputError("--scheduler needs Dask: install gdcnc with its extra, gdcnc[dask]") from None
-    if not isinstance(address, str):  # From Python, Dask also takes a cluster.
-        return
-    try:
-        scheme, _ = comm.parse_address(address)
-        comm.registry.get_backend(scheme)
-        if scheme in ("tcp", "tls") and not 0 < comm.get_address_host_port(address)[1] < 2**16:
-            raise ValueError("there is no such port")
-    except ValueError as error:
-        raise InputError(f"--scheduler {address}: {error}; write it as tcp://HOST:PORT") from None
-
-
-def connect(address: str) -> Any:
-    """A Dask client."""
-    check_scheduler(address)
-    import distributed
-
-    try:
-        return distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({cause(error)})") from None
+_POLL_S = 0.1
+_WATCH_S = 1.0
+_PROBE_HOLDS_S = 1.0
+"""For this long, a worker that was found free is taken to be free still."""
+_NAMES_SHOWN = 10
 
 
 def run_on_cluster(
-    run: LiveRun, join_timeout_s: float, on_node_loss: str, workers: int | None, scheduler: str
+    run: LiveRun,
+    check: CodeCheck,
+    join_timeout_s: float,
+    on_node_loss: str,
+    workers: int | None,
+    scheduler: str,
 ) -> None:
-    with connect(scheduler) as client:
-        try:
-            client.wait_for_workers(1, join_timeout_s)
-        except TimeoutError:
-            raise RunFailed(
-                f"the Dask scheduler at {scheduler} had no worker within {join_timeout_s:g} s"
-            ) from None
-        addresses = list(client.nthreads())
-        groups = partition(run.plan.fabric, workers or len(addresses))
-        host = _facing(addresses)
-        listener = listen(host, 0, secrets.token_hex(16).encode(), False, join_timeout_s)
-        launch = partial(launched, groups, _Placer(client, host, listener).start, len(groups))
-        with listener.bound:
-            drive(serve(run, listener, on_node_loss, launch))
+    async def conduct() -> None:
+        async with connected(scheduler, join_timeout_s, run.keeper.tell) as dask:
+            free = await dask.wait_for_free()
+            groups = partition(run.plan.fabric, workers or len(free))
+            listener = listen(_facing(free), 0, secrets.token_hex(16).encode(), False, join_timeout_s)
+
+            def launch(supervisor: Supervisor) -> AbstractAsyncContextManager[None]:
+                placer = _Placer(dask, free, supervisor, listener, check)
+                return launched(groups, placer.start, len(groups), supervisor)
+
+            with listener.bound:
+                try:
+                    await serve(run, listener, on_node_loss, launch)
+                except RunFailed:
+                    await dask.refresh()  # If the scheduler is gone, that is the cause to report.
+                    raise
+
+    drive(conduct())
 
 
 def _facing(workers: Sequence[str]) -> str:
@@ -83,53 +75,101 @@ def _facing(workers: Sequence[str]) -> str:
     return min(found, key=lambda host: (host.startswith("127."), host))
 
 
-class _Placer:
-    """Each group is tied to the worker that has fewest, so that Dask neither stacks nor repeats them."""
+class _Group:
+    """A group's process as `launched` sees it, from the choice of a worker to the process's end."""
 
-    def __init__(self, client: Any, host: str, listener: Listener) -> None:
-        self._client, self._host, self._listener = client, host, listener
-        self._places: dict[str, str] = {}
-
-    def start(self, names: Sequence[str]) -> "_Task":
-        self._places.pop(names[0], None)
-        held = Counter(self._places.values())
-        place = min(sorted(self._client.nthreads()), key=held.__getitem__, default=None)
-        joining = Joining(
-            names[0], (self._host, self._listener.port), 5, others=names[1:], token=self._listener.token
-        )
-        work = partial(_host_nodes, joining, version("gdcnc"), os.environ.get(POLICIES_VARIABLE))
-        if place:  # With none left, the task waits for the first that comes.
-            self._places[names[0]] = place
-        return _Task(self._client.submit(work, workers=place and [place], pure=False))
-
-
-class _Task:
-    def __init__(self, future: Any) -> None:
-        self._future = future
+    def __init__(self, hosting: asyncio.Task[str]) -> None:
+        self._hosting = hosting
 
     def ending(self) -> str | None:
-        if not self._future.done():
-            return None
-        try:
-            return f"on its Dask worker, {self._future.result() or 'it ended'}"
-        except BaseException as error:  # Dask's own cancellation is no Exception.
-            return f"its Dask task ended with {error!r}"
+        return self._hosting.result() if self._hosting.done() else None
 
     def end(self) -> None:
-        """Its thread cannot be stopped, and ends by itself once it has lost the orchestrator."""
-        self._future.release()
+        self._hosting.cancel()
 
 
-def _host_nodes(joining: Joining, wanted_version: str, policies: str | None) -> str | None:
-    """On a Dask worker. Returns why the nodes failed, if they did."""
-    import distributed
+class _Placer:
+    """Ties each group to the free worker that has fewest, so that Dask neither stacks nor repeats them."""
 
-    if version("gdcnc") != wanted_version:
-        return f"gdcnc is {version('gdcnc')} there, and {wanted_version} here; install the same"
-    if policies:
-        os.environ[POLICIES_VARIABLE] = policies
-    distributed.secede()  # It lasts the whole run, and must not keep another group from a thread.
+    def __init__(
+        self, dask: DaskWorkers, free: list[str], supervisor: Supervisor, listener: Listener, check: CodeCheck
+    ) -> None:
+        self._dask, self._supervisor, self._listener, self._check = dask, supervisor, listener, check
+        names = safe_names([node.name for node in supervisor.run.plan.scenario.nodes])
+        self._node_named = {name: node for node, name in enumerate(names)}
+        self._free = free
+        self._probed_at = self._refreshed_at = monotonic()
+        self._choosing = asyncio.Lock()
+        self._places: dict[str, str] = {}
+        """The worker of each group, by the name of the group's first node."""
+
+    def start(self, names: Sequence[str]) -> _Group:
+        return _Group(asyncio.create_task(self._host(names)))
+
+    async def _host(self, names: Sequence[str]) -> str:
+        """Returns how the group's process ended."""
+        try:
+            place = await self._choose(names[0])
+            self._dask.tell(f"placing node {_listed(names)} on the Dask worker {place}")
+            return f"on the Dask worker {place}, {await self._run(names, place)}"
+        except RunFailed as failure:  # Trying again would not help.
+            self._supervisor.fail(failure)
+            return str(failure)
+
+    async def _choose(self, group: str) -> str:
+        async with self._choosing:  # Groups that start together share one round of probes.
+            is_replacement = self._places.pop(group, None) is not None
+            if is_replacement or monotonic() > self._probed_at + _PROBE_HOLDS_S:
+                self._free = await self._dask.wait_for_free()
+                self._probed_at = monotonic()
+            held = Counter(self._places.values())
+            self._places[group] = min(self._free, key=lambda address: held[address])
+            return self._places[group]
+
+    async def _run(self, names: Sequence[str], place: str) -> str:
+        address = self._listener.bound.getsockname()
+        joining = Joining(names[0], address, 5, others=names[1:], token=self._listener.token)
+        call = call_of(partial(_run_nodes, joining, self._check))
+        future = self._dask.submit(run_long, call, workers=[place], priority=1)
+        try:
+            while not future.done():
+                await asyncio.sleep(_POLL_S)
+                # Once a group has joined, its own heartbeats show whether it is alive.
+                if self._is_awaited(names) and not await self._is_ready(place):
+                    return "no process joined before the worker stopped answering"
+            return str(await self._dask.result_of(future) or "it ended")
+        except TimeoutError:
+            return "the worker stopped answering"
+        except (ProcessDied, CallFailed) as error:
+            return str(error)
+        finally:
+            future.release()
+
+    def _is_awaited(self, names: Sequence[str]) -> bool:
+        return self._node_named[names[0]] in self._supervisor.missing
+
+    async def _is_ready(self, place: str) -> bool:
+        if monotonic() > self._refreshed_at + _WATCH_S:
+            self._refreshed_at = monotonic()
+            await self._dask.refresh()
+        return place in self._dask.ready
+
+
+def _run_nodes(joining: Joining, check: CodeCheck) -> str | None:
+    """In a Dask worker's child process. Returns why the nodes failed, if they did."""
+    if other_code := check():
+        return (
+            f"there is other code than the run began with ({', '.join(other_code[:5])}); "
+            "give every worker the same files as this machine"
+        )
     try:
         return run_node(joining, Output())
     except Refused as error:
         return str(error)
+
+
+def _listed(names: Sequence[str]) -> str:
+    shown = ", ".join(map(repr, names[:_NAMES_SHOWN]))
+    if len(names) > _NAMES_SHOWN:
+        return f"{shown} and {len(names) - _NAMES_SHOWN} more"
+    return shown

@@ -24,7 +24,9 @@ class Worker(Protocol):
 
 
 Starter = Callable[[Sequence[str]], Worker]
-"""Takes the nodes' names. Raises OSError."""
+"""Takes the nodes' names. Raises OSError or RunFailed."""
+CodeCheck = Callable[[], list[str]]
+"""Names the code on this machine's disk that is not what the run began with. It can be pickled."""
 
 
 @asynccontextmanager
@@ -81,5 +83,7 @@ async def _launch(
                 workers[group] = start([arguments[node] for node in groups[group]])
             except OSError as error:
                 return supervisor.fail(RunFailed(f"cannot start {named(group)}: {cause(error)}"))
+            except RunFailed as failure:
+                return supervisor.fail(failure)
             starting.add(group)
         await asyncio.sleep(_POLL_S if starting else _IDLE_POLL_S)

@@ -8,19 +8,32 @@ from collections.abc import Sequence
 from functools import partial
 
 from gdcnc.channel.admission import TOKEN_VARIABLE
-from gdcnc.orchestrator.engines.launching import launched
+from gdcnc.orchestrator.engines.child_process import describe_exit
+from gdcnc.orchestrator.engines.launching import CodeCheck, launched
 from gdcnc.orchestrator.engines.loops import drive
 from gdcnc.orchestrator.engines.server import Listener, listen, serve
+from gdcnc.orchestrator.errors import RunFailed
 from gdcnc.orchestrator.plan.partition import partition
 from gdcnc.orchestrator.results.live_run import LiveRun
 
 
-def run_udp(run: LiveRun, join_timeout_s: float, on_node_loss: str, workers: int | None = None) -> None:
+def run_udp(
+    run: LiveRun, check: CodeCheck, join_timeout_s: float, on_node_loss: str, workers: int | None = None
+) -> None:
     groups = partition(run.plan.fabric, workers or len(run.plan.scenario.nodes))
     # A secret of its own keeps other users of this machine out of the run.
     listener = listen("127.0.0.1", 0, secrets.token_hex(16).encode(), False, join_timeout_s)
+
+    def start(names: Sequence[str]) -> _Process:
+        if edited := check():
+            raise RunFailed(
+                f"{', '.join(edited[:5])} changed during the run, so a new process would run other code "
+                "than the rest; put it back and resume, or run the scenario anew"
+            )
+        return _Process(listener, names)
+
     # A few at a time: all at once would starve the heartbeats of those already in.
-    launch = partial(launched, groups, partial(_Process, listener), 2 * (os.cpu_count() or 1))
+    launch = partial(launched, groups, start, 2 * (os.cpu_count() or 1))
     with listener.bound:
         drive(serve(run, listener, on_node_loss, launch))
 
@@ -39,7 +52,8 @@ class _Process:
         )
 
     def ending(self) -> str | None:
-        return None if (code := self._process.poll()) is None else f"its process ended with {code}"
+        code = self._process.poll()
+        return None if code is None else describe_exit(code)
 
     def end(self) -> None:
         self._process.kill()

@@ -4,9 +4,9 @@ import json
 import os
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from hashlib import sha256
 from importlib import import_module
 from pathlib import Path
@@ -29,7 +29,7 @@ class Code(NamedTuple):
     """Modules that this process may have loaded before their last edit."""
 
     def differences(self, marks: Mapping[str, str]) -> list[str]:
-        return sorted(name for name in {*self.marks, *marks} if self.marks.get(name) != marks.get(name))
+        return _differences(self.marks, marks)
 
 
 def _process_start_ns() -> int:
@@ -63,6 +63,26 @@ def own_policy_marks(algorithm: str) -> dict[str, str]:
     marks = code_on_disk(algorithm).marks
     modules = imports_of(policy_modules()).modules
     return {name: marks[name] for name in modules if name in marks}
+
+
+def node_code_check(algorithm: str) -> Callable[[], list[str]]:
+    """A function that names what differs, wherever and whenever it is called, from the code here and now.
+
+    It leaves out Python and the libraries, so that a run's nodes can be on hosts of different kinds.
+    """
+    return partial(_node_code_differences, algorithm, _node_marks(algorithm))
+
+
+def _node_code_differences(algorithm: str, wanted: Mapping[str, str]) -> list[str]:
+    return _differences(_node_marks(algorithm), wanted)
+
+
+def _node_marks(algorithm: str) -> dict[str, str]:
+    return {"gdcnc": code_on_disk(algorithm).marks["gdcnc"], **own_policy_marks(algorithm)}
+
+
+def _differences(ours: Mapping[str, str], theirs: Mapping[str, str]) -> list[str]:
+    return sorted(name for name in {*ours, *theirs} if ours.get(name) != theirs.get(name))
 
 
 def _code_with(policies: list[str]) -> Code:

@@ -8,7 +8,8 @@ from gdcnc.channel.faults import Faults
 from gdcnc.nodes.briefing import JOIN_TIMEOUT_S, TIMEOUT_S, Options
 from gdcnc.nodes.log import LEVELS
 from gdcnc.orchestrator import limits
-from gdcnc.orchestrator.engines.cluster import check_scheduler, run_on_cluster
+from gdcnc.orchestrator.engines.cluster import run_on_cluster
+from gdcnc.orchestrator.engines.dask_workers import check_scheduler
 from gdcnc.orchestrator.engines.loops import drive
 from gdcnc.orchestrator.engines.server import Listener, serve
 from gdcnc.orchestrator.engines.sim import run_sim
@@ -20,6 +21,7 @@ from gdcnc.orchestrator.plan.algorithms import algorithm_named
 from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.results.live_run import LiveRun
 from gdcnc.orchestrator.runs.planning import plan_for
+from gdcnc.orchestrator.runs.provenance import node_code_check
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario
 
@@ -132,7 +134,8 @@ class Settings:
             return lambda run: drive(serve(run, listener, self.on_node_loss))
         if self.engine != "udp":
             return run_sim if self.engine == "sim" else run_array
-        how = self.join_timeout, self.on_node_loss, self.workers
+        check = node_code_check(plan.scenario.document.control.algorithm)
+        how = check, self.join_timeout, self.on_node_loss, self.workers
         if scheduler := self.scheduler:
             check_scheduler(scheduler)
             return lambda run: run_on_cluster(run, *how, scheduler)

@@ -8,6 +8,7 @@ from typing import Any
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.results.folder import FORMAT, read_json, write_json, write_whole, writing_to
 from gdcnc.orchestrator.results.writer import scenario_text
+from gdcnc.orchestrator.runs.provenance import Code
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.rows import Row, grouped, write_csv
 from gdcnc.orchestrator.studies.sections import section
@@ -23,6 +24,7 @@ class Study:
     def __init__(self, kind: str, title: str, folder: Path | None, workers: Workers) -> None:
         self._head: dict[str, Any] = {"format": FORMAT, "kind": kind, "title": title}
         self._folder, self._workers = folder, workers
+        self._begun_with: dict[str | None, Code] = {}
         if folder is None:
             return
         with writing_to(folder):
@@ -56,7 +58,7 @@ class Study:
         return str(path)
 
     def run(self, jobs: Sequence[Job]) -> list[Result]:
-        return run_jobs(jobs, self._workers, self._folder and self._folder / "jobs")
+        return run_jobs(jobs, self._workers, self._folder and self._folder / "jobs", self._begun_with)
 
     def finish(self, sections: list[dict[str, Any]], runs: list[Row], **tables: list[Row]) -> dict[str, Any]:
         if errors := grouped((row for row in runs if row["error"]), "error"):

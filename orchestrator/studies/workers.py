@@ -6,23 +6,26 @@ import signal
 import threading
 import time
 import warnings
-from asyncio import CancelledError
 from collections import deque
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
-from contextlib import closing
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gdcnc.orchestrator.engines.cluster import connect
+from gdcnc.nodes.briefing import JOIN_TIMEOUT_S
+from gdcnc.orchestrator.engines.dask_workers import connected
+from gdcnc.orchestrator.engines.loops import drive
 from gdcnc.orchestrator.errors import InputError, RunFailed, cause
 from gdcnc.orchestrator.runs.provenance import Code, code_on_disk
+from gdcnc.orchestrator.studies.cluster_jobs import ClusterBatch
 from gdcnc.orchestrator.studies.job_store import JobStore
 
 Result = dict[str, Any]
 Progress = Callable[[int, int], None]
+Finish = Callable[[str, Result], None]
+"""Takes a job's key and its result."""
 
 
 class Job(NamedTuple):
@@ -53,15 +56,28 @@ class Workers(NamedTuple):
     scheduler: str | None = None
     progress: Progress | None = None
     note: Callable[[str], None] = _warn
+    join_timeout: float = JOIN_TIMEOUT_S
+    """For how many seconds a Dask cluster may have no worker."""
 
 
-def run_jobs(jobs: Sequence[Job], workers: Workers, store: Path | None) -> list[Result]:
+def run_jobs(
+    jobs: Sequence[Job],
+    workers: Workers,
+    store: Path | None,
+    begun_with: dict[str | None, Code] | None = None,
+) -> list[Result]:
     """A result for each job, from the code that is now on disk.
 
-    Equal jobs run once; those that the same code left in `store` not at all.
+    Equal jobs run once; those that the same code left in `store` not at all. A study that makes several
+    calls gives each the same `begun_with`, which keeps each algorithm's code: after an edit, jobs then
+    fail, and results of two versions are never mixed.
     """
+    if not isinstance(workers.join_timeout, int | float) or not 0.1 <= workers.join_timeout <= 1e6:
+        raise InputError(f"--join-timeout: {workers.join_timeout!r} is not between 0.1 and 1e+06")
     keys = [job.key() for job in jobs]
-    by_algorithm = {name: code_on_disk(name) for name in {job.algorithm() for job in jobs}}
+    by_algorithm = {} if begun_with is None else begun_with
+    for name in {job.algorithm() for job in jobs} - by_algorithm.keys():
+        by_algorithm[name] = code_on_disk(name)
     codes = {key: by_algorithm[job.algorithm()] for key, job in zip(keys, jobs)}
     saved = JobStore(store) if store else None
     results = {key: found for key, code in codes.items() if saved and (found := saved.read(key, code))}
@@ -69,15 +85,18 @@ def run_jobs(jobs: Sequence[Job], workers: Workers, store: Path | None) -> list[
     for note in saved.notes({key: codes[key] for key in todo}) if saved else ():
         workers.note(note)
     total = len(results) + len(todo)
-    with closing(
-        _on_cluster(todo, workers.scheduler) if workers.scheduler else _here(todo, workers.jobs)
-    ) as ends:
-        for key, result in ends:
-            results[key] = result
-            if saved and not result.get("error"):  # A failed job is tried again next time.
-                saved.write(key, codes[key], result)
-            if workers.progress:
-                workers.progress(len(results), total)
+
+    def finish(key: str, result: Result) -> None:
+        results[key] = result
+        if saved and not result.get("error"):  # A failed job is tried again next time.
+            saved.write(key, codes[key], result)
+        if workers.progress:
+            workers.progress(len(results), total)
+
+    if workers.scheduler:
+        drive(_on_cluster(todo, workers.scheduler, workers, finish))
+    else:
+        _here(todo, workers.jobs, finish)
     return [results[key] for key in keys]
 
 
@@ -93,33 +112,32 @@ def _words(error: BaseException) -> str:
     return cause(error) + (f" ({error.filename})" if isinstance(error, OSError) and error.filename else "")
 
 
-def _attempt(job: Job, code: Code, may_be_older: bool = False) -> Result:
-    """`may_be_older` is for a process that may have loaded its modules before the study read their files."""
+def _attempt(job: Job, code: Code) -> Result:
     try:
-        _require(job, code, may_be_older)
+        _require(job, code)
         result = job.function(job.document, *job.arguments)
-        _require(job, code, may_be_older)  # The job may have loaded a module that was edited meanwhile.
+        _require(job, code)  # The job may have loaded a module that was edited meanwhile.
         return result
     except Exception as error:
         return _failure(error)
 
 
-def _require(job: Job, code: Code, may_be_older: bool) -> None:
-    here = code_on_disk(job.algorithm())
-    if parts := here.differences(code.marks) or (here.outdated_here if may_be_older else []):
+def _require(job: Job, code: Code) -> None:
+    if parts := code_on_disk(job.algorithm()).differences(code.marks):
         raise RunFailed(
             f"a worker has other code than the study began with ({', '.join(parts[:5])}); start the study "
-            "again, and on a cluster first give every worker the same code and restart it"
+            "again, and on a cluster first give every worker the same code"
         )
 
 
-def _here(todo: Todo, jobs: int | None) -> Generator[tuple[str, Result], None, None]:
+def _here(todo: Todo, jobs: int | None, finish: Finish) -> None:
     import loky
 
     count = min(jobs or loky.cpu_count(), len(todo))
     # This process may hold code that has since been edited. A new one loads what is on disk.
     if count <= 1 and not any(code.outdated_here for _, code in todo.values()):
-        yield from ((key, _attempt(*each)) for key, each in todo.items())
+        for key, (job, code) in todo.items():
+            finish(key, _attempt(job, code))
         return
 
     # A pool per worker: a dead worker breaks its whole pool, and so takes no other job with it.
@@ -142,7 +160,7 @@ def _here(todo: Todo, jobs: int | None) -> Generator[tuple[str, Result], None, N
                     retried.add(key)
                     waiting.append(key)
                 else:
-                    yield key, _failure(error) if error else future.result()
+                    finish(key, _failure(error) if error else future.result())
     finally:
         for _, pool in busy.values():
             pool.shutdown(kill_workers=True)
@@ -162,17 +180,10 @@ def _follow_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _on_cluster(todo: Todo, address: str) -> Generator[tuple[str, Result], None, None]:
-    with connect(address) as client:
-        import distributed
+async def _on_cluster(todo: Todo, scheduler: str, workers: Workers, finish: Finish) -> None:
+    def finish_or_fail(key: str, outcome: Result | RunFailed) -> None:
+        finish(key, _failure(outcome) if isinstance(outcome, RunFailed) else outcome)
 
-        # Bound ahead, or Dask would search the scenario for tasks of its own.
-        futures = {
-            client.submit(partial(_attempt, *each, True), pure=False): key for key, each in todo.items()
-        }
-        for future in distributed.as_completed(futures, loop=client.loop):
-            try:
-                result = future.result()
-            except (Exception, CancelledError) as error:
-                result = _failure(error)
-            yield futures[future], result
+    async with connected(scheduler, workers.join_timeout, workers.note) as dask:
+        attempts = {key: partial(_attempt, job, code) for key, (job, code) in todo.items()}
+        await ClusterBatch(dask, attempts).run(finish_or_fail)

@@ -1,0 +1,99 @@
+"""A batch of independent calls on a Dask cluster.
+
+Dask spreads the calls, and moves them off a worker that dies. We watch for what it would wait out in
+silence: a cluster with no workers, workers that are all busy, and a worker that has stopped answering.
+"""
+
+import asyncio
+import secrets
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from time import monotonic
+from typing import Any
+
+from gdcnc.orchestrator.engines.child_process import CallFailed, ProcessDied
+from gdcnc.orchestrator.engines.dask_tasks import run_in_batch
+from gdcnc.orchestrator.engines.dask_workers import DaskWorkers, call_of
+from gdcnc.orchestrator.errors import RunFailed
+
+_POLL_S = 0.05
+_WATCH_S = 1.0
+_BUSY_AFTER_S = 3.0
+
+
+class ClusterBatch:
+    def __init__(self, dask: DaskWorkers, functions: Mapping[str, Callable[[], object]]) -> None:
+        self._dask, self._name = dask, secrets.token_hex(8)
+        self._calls = {key: call_of(function) for key, function in functions.items()}
+        self._futures: dict[str, Any] = {}
+        """Of the calls that have not ended."""
+        self._retried: set[str] = set()
+        self._given_up: set[str] = set()
+        """The workers that jobs were taken from."""
+        self._busy_check_at: float | None = monotonic() + _BUSY_AFTER_S
+
+    async def run(self, finish: Callable[[str, Any], None]) -> None:
+        """`finish` gets each call's key, and its result or the exception that ended it."""
+        # Before waiting for workers, since an adaptive cluster starts them only when it has tasks.
+        for key in self._calls:
+            self._submit(key)
+        watch_at = monotonic()
+        while self._futures:
+            for key in [key for key, future in self._futures.items() if future.done()]:
+                await self._collect(key, finish)
+            if self._futures and monotonic() >= watch_at:
+                await self._dask.wait_for_ready()
+                await self._move_stranded_jobs()
+                await self._tell_if_all_are_busy()
+                watch_at = monotonic() + _WATCH_S
+            await asyncio.sleep(_POLL_S)
+
+    def _submit(self, key: str, **placement: object) -> None:
+        """In place of any earlier attempt."""
+        if key in self._futures:
+            self._futures[key].release()
+        self._futures[key] = self._dask.submit(run_in_batch, self._calls[key], self._name, **placement)
+
+    async def _collect(self, key: str, finish: Callable[[str, Any], None]) -> None:
+        future = self._futures[key]
+        try:
+            outcome = await self._dask.result_of(future)
+        except TimeoutError:  # Its worker was lost between finishing the job and handing over the result.
+            self._submit(key)
+            return
+        except ProcessDied as death:
+            if key not in self._retried:  # The cause may lie elsewhere, as when memory was short.
+                self._retried.add(key)
+                self._submit(key)
+                return
+            outcome = RunFailed(str(death))
+        except CallFailed as error:
+            outcome = RunFailed(f"a Dask worker could not run the job ({error})")
+        self._futures.pop(key).release()
+        self._busy_check_at = None
+        finish(key, outcome)
+
+    async def _move_stranded_jobs(self) -> None:
+        dask = self._dask
+        if not dask.silent:
+            return
+        assigned = await dask.ask(dask.client.processing)
+        keys = {future.key: key for key, future in self._futures.items()}
+        for worker in dask.silent:
+            stranded = [keys[task] for task in assigned.get(worker, ()) if task in keys]
+            if stranded and worker not in self._given_up:
+                self._given_up.add(worker)
+                dask.tell(f"the Dask worker {worker} does not answer, so its jobs go to others")
+            for key in stranded:
+                self._submit(key, workers=sorted(dask.ready), allow_other_workers=True)
+
+    async def _tell_if_all_are_busy(self) -> None:
+        """Once. There is no time limit, since jobs on a shared cluster have to wait their turn."""
+        if self._busy_check_at is None or monotonic() < self._busy_check_at:
+            return
+        self._busy_check_at = None
+        running = partial(self._dask.client.call_stack, list(self._futures.values()))
+        with suppress(OSError, KeyError):  # A worker is lost, or the scheduler has not seen a task yet.
+            if not await self._dask.within(_WATCH_S, running):
+                self._dask.tell("the Dask workers are busy with other work; waiting for a free thread")
