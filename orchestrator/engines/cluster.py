@@ -18,7 +18,7 @@ from gdcnc.channel.admission import Refused
 from gdcnc.nodes.process import Joining, Output, run_node
 from gdcnc.orchestrator.engines.child_process import CallFailed, ProcessDied
 from gdcnc.orchestrator.engines.dask_tasks import run_long
-from gdcnc.orchestrator.engines.dask_workers import DaskWorkers, call_of, connected
+from gdcnc.orchestrator.engines.dask_workers import DaskWorkers, ResultLost, call_of, connected
 from gdcnc.orchestrator.engines.launching import CodeCheck, launched
 from gdcnc.orchestrator.engines.loops import drive
 from gdcnc.orchestrator.engines.server import Listener, listen, serve
@@ -138,9 +138,7 @@ class _Placer:
                 if self._is_awaited(names) and not await self._is_ready(place):
                     return "no process joined before the worker stopped answering"
             return str(await self._dask.result_of(future) or "it ended")
-        except TimeoutError:
-            return "the worker stopped answering"
-        except (ProcessDied, CallFailed) as error:
+        except (ProcessDied, CallFailed, ResultLost) as error:
             return str(error)
         finally:
             future.release()

@@ -32,6 +32,10 @@ _WORKERS_A_SECOND = 100
 T = TypeVar("T")
 
 
+class ResultLost(Exception):
+    """A task ended, but its worker was lost before it handed over the result."""
+
+
 def check_scheduler(address: str) -> None:
     """Dask itself keeps trying a malformed address."""
     try:
@@ -108,18 +112,23 @@ class DaskWorkers:
             raise self._lost_scheduler() from None
 
     async def result_of(self, future: Any) -> Any:
-        """Of a task that has ended. Raises ProcessDied, CallFailed, or TimeoutError if the result is lost."""
+        """Of a task that has ended. Raises ProcessDied, CallFailed or ResultLost."""
         self._require_scheduler()
         if future.cancelled():
             raise CallFailed("Dask cancelled its task")
-        try:
-            return pickle.loads(await self.within(_SILENCE_S, future.result))
-        except (CallFailed, ProcessDied, RunFailed, TimeoutError):
-            raise
-        except ImportError as error:
-            raise CallFailed(f"{error}; install the same gdcnc on every Dask worker") from None
-        except Exception as error:  # Dask gave up on the task, say.
-            raise CallFailed(f"{type(error).__name__}: {error}") from None
+        if future.status == "error":
+            error = await future.exception()
+            if isinstance(error, CallFailed | ProcessDied):
+                raise error
+            if isinstance(error, ImportError):
+                raise CallFailed(f"{error}; install the same gdcnc on every Dask worker")
+            raise CallFailed(f"{type(error).__name__}: {error}")
+        # `future.result` would wait for a lost result to be made again, even with no worker left.
+        with suppress(OSError):
+            answer = await self.within(_SILENCE_S, lambda: self.client.scheduler.gather(keys=[future.key]))
+            if answer["status"] == "OK":
+                return pickle.loads(answer["data"][future.key])
+        raise ResultLost("the worker stopped answering")
 
     async def within(self, limit_s: float, question: Callable[[], Awaitable[T]]) -> T:
         """Raises TimeoutError, or RunFailed as soon as the scheduler is gone."""

@@ -14,7 +14,7 @@ from typing import Any
 
 from gdcnc.orchestrator.engines.child_process import CallFailed, ProcessDied
 from gdcnc.orchestrator.engines.dask_tasks import run_in_batch
-from gdcnc.orchestrator.engines.dask_workers import DaskWorkers, call_of
+from gdcnc.orchestrator.engines.dask_workers import DaskWorkers, ResultLost, call_of
 from gdcnc.orchestrator.errors import RunFailed
 
 _POLL_S = 0.05
@@ -59,7 +59,7 @@ class ClusterBatch:
         future = self._futures[key]
         try:
             outcome = await self._dask.result_of(future)
-        except TimeoutError:  # Its worker was lost between finishing the job and handing over the result.
+        except ResultLost:
             self._submit(key)
             return
         except ProcessDied as death:

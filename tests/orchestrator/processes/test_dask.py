@@ -200,12 +200,33 @@ def test_a_worker_with_other_files_is_refused(cluster, tmp_path, monkeypatch):
     assert row["delay_ms"] is None and "other code than the study began with (gdcnc)" in row["error"]
 
 
-def test_a_run_resumes_on_the_cluster_with_the_code_on_disk(cluster, shell, sim_digest):
-    (cluster.modules / "patience.py").write_text("PACKETS = 1  # The workers run this first.")
-    run_line(cluster, algorithm="waiting")
-    (cluster.modules / "patience.py").write_text("PACKETS = 5")
-    sys.modules.pop("waiting"), sys.modules.pop("patience")
-    first = shell.udp(*PACED, "--slots=300", "--algorithm=waiting", cluster.option)
+def test_a_worker_without_this_gdcnc_is_named_as_the_cause_and_stays_in_the_cluster(cluster):
+    def hide(name):
+        sys.modules[name] = None
+
+    hidden = "gdcnc.orchestrator.engines.dask_tasks"
+    cluster.client.run(hide, hidden)
+    try:
+        with pytest.raises(gdcnc.RunFailed, match="install the same gdcnc on every Dask worker"):
+            run_line(cluster)
+        (row,) = gdcnc.sweep(LINE, {}, seeds=1, slots=100, scheduler=cluster.address)
+    finally:
+        cluster.client.run(lambda: sys.modules.pop(hidden))
+    assert "install the same gdcnc on every Dask worker" in row["error"]
+    assert sorted(cluster.client.nthreads()) == list(cluster.workers)
+
+
+def test_without_dask_too_a_replacement_process_never_runs_an_edit(cluster, shell):
+    options = "--slots=100000", "--algorithm=waiting", "--workers=1", "--on-node-loss=wait"
+    running = shell.udp(*PACED, *options).under_way()
+    (cluster.modules / "patience.py").write_text("PACKETS = 1")
+    running.process.children()[0].kill()
+    running.ends_with(1)
+    assert "patience changed during the run" in running.stderr
+
+
+def test_a_stopped_run_leaves_no_process_and_resumes_on_the_cluster(cluster, shell, sim_digest):
+    first = shell.udp(*PACED, "--slots=600", "--algorithm=waiting", cluster.option)
     first.until(lambda: list(first.folder.glob("snapshots/*")))
     first.process.terminate()
     first.ends_with(130)
@@ -213,7 +234,7 @@ def test_a_run_resumes_on_the_cluster_with_the_code_on_disk(cluster, shell, sim_
     second = shell.gdcnc("resume", first.folder, "--pace=0")
     second.ends_with(0)
     assert sorted(places(second.stderr)) == list(cluster.workers)
-    assert first.summary["digest"] == sim_digest("detour", slots=300, events=[], algorithm="waiting")
+    assert first.summary["digest"] == sim_digest("detour", slots=600, events=[], algorithm="waiting")
 
 
 def test_a_busy_worker_is_passed_over(cluster, command, sim_digest):
@@ -222,6 +243,7 @@ def test_a_busy_worker_is_passed_over(cluster, command, sim_digest):
     options = "--engine=udp", "--slots=50", "--join-timeout=20", "--json", cluster.option
     code, out, news = command("run", "fork", *options)
     assert (code, places(news)) == (0, [free]), news
+    assert f"busy or silent: {busy}" in news
     assert json.loads(out)["digest"] == sim_digest("fork", slots=50)
 
 

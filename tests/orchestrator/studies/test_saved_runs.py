@@ -13,6 +13,7 @@ import pytest
 from scenarios import line
 
 import gdcnc
+from gdcnc.orchestrator.studies.study import Study
 from gdcnc.orchestrator.studies.workers import Job, Workers, run_jobs
 
 RELEASED = Path(__file__).with_name("format-1")
@@ -80,17 +81,12 @@ def test_code_that_is_chosen_as_the_policy_runs_is_never_taken_for_unchanged(wri
     assert "cannot be traced" in sweep(tmp_path / "s")[1][0]
 
 
-@pytest.mark.slow
-def test_a_dask_worker_that_holds_the_old_policy_is_refused(write, tmp_path):
-    from distributed import LocalCluster
-
-    places = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=1, threads_per_worker=1, local_directory=tmp_path, **places) as cluster:
-        assert sweep(tmp_path / "s", scheduler=cluster.scheduler_address)[0]["delay_ms"] == 3
-        write("patience", "PACKETS = 1")
-        row, _ = sweep(tmp_path / "s", scheduler=cluster.scheduler_address)
-    assert row["delay_ms"] is None
-    assert "a worker has other code than the study began with (patience)" in row["error"]
+def test_a_study_of_several_batches_never_mixes_two_versions(write):
+    study = Study("sweep", "two batches", None, Workers(1))
+    job = Job(lambda document: {"ran": True}, {"control": {"algorithm": "waiting"}})
+    assert study.run([job]) == [{"ran": True}]
+    write("patience", "PACKETS = 10")
+    assert "other code than the study began with (patience)" in study.run([job])[0]["error"]
 
 
 def test_an_edit_while_a_run_goes_on_fails_it(write, tmp_path):
