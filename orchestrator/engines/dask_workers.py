@@ -5,6 +5,7 @@ minutes those that have fallen silent. Dask itself waits for a worker without en
 """
 
 import asyncio
+import logging
 import os
 import pickle
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -73,7 +74,8 @@ async def connected(
     try:
         yield DaskWorkers(client, address, patience_s, tell)
     finally:
-        with suppress(OSError):
+        # A client that has lost its scheduler logs a traceback as it closes.
+        with suppress(OSError), distributed.utils.silence_logging_cmgr(logging.CRITICAL):
             await asyncio.wait_for(client.close(), _CLOSE_S)
 
 

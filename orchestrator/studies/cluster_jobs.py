@@ -19,7 +19,8 @@ from gdcnc.orchestrator.errors import RunFailed
 
 _POLL_S = 0.05
 _WATCH_S = 1.0
-_BUSY_AFTER_S = 3.0
+_WATCHES_TO_START = 3
+"""Free workers have started a job after this many looks at the cluster."""
 
 
 class ClusterBatch:
@@ -31,22 +32,23 @@ class ClusterBatch:
         self._retried: set[str] = set()
         self._given_up: set[str] = set()
         """The workers that jobs were taken from."""
-        self._busy_check_at: float | None = monotonic() + _BUSY_AFTER_S
+        self._may_be_stuck_in_queue = True
 
     async def run(self, finish: Callable[[str, Any], None]) -> None:
         """`finish` gets each call's key, and its result or the exception that ended it."""
         # Before waiting for workers, since an adaptive cluster starts them only when it has tasks.
         for key in self._calls:
             self._submit(key)
-        watch_at = monotonic()
+        watch_at, watches = monotonic(), 0
         while self._futures:
             for key in [key for key, future in self._futures.items() if future.done()]:
                 await self._collect(key, finish)
             if self._futures and monotonic() >= watch_at:
                 await self._dask.wait_for_ready()
                 await self._move_stranded_jobs()
-                await self._tell_if_all_are_busy()
-                watch_at = monotonic() + _WATCH_S
+                if self._may_be_stuck_in_queue and watches >= _WATCHES_TO_START:
+                    await self._tell_if_all_are_busy()
+                watch_at, watches = monotonic() + _WATCH_S, watches + 1
             await asyncio.sleep(_POLL_S)
 
     def _submit(self, key: str, **placement: object) -> None:
@@ -71,7 +73,7 @@ class ClusterBatch:
         except CallFailed as error:
             outcome = RunFailed(f"a Dask worker could not run the job ({error})")
         self._futures.pop(key).release()
-        self._busy_check_at = None
+        self._may_be_stuck_in_queue = False
         finish(key, outcome)
 
     async def _move_stranded_jobs(self) -> None:
@@ -90,10 +92,8 @@ class ClusterBatch:
 
     async def _tell_if_all_are_busy(self) -> None:
         """Once. There is no time limit, since jobs on a shared cluster have to wait their turn."""
-        if self._busy_check_at is None or monotonic() < self._busy_check_at:
-            return
-        self._busy_check_at = None
         running = partial(self._dask.client.call_stack, list(self._futures.values()))
         with suppress(OSError, KeyError):  # A worker is lost, or the scheduler has not seen a task yet.
             if not await self._dask.within(_WATCH_S, running):
                 self._dask.tell("the Dask workers are busy with other work; waiting for a free thread")
+            self._may_be_stuck_in_queue = False

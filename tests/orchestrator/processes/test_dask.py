@@ -7,12 +7,13 @@ import shutil
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 import pytest
-from scenarios import line, run
+from scenarios import line
 
 import gdcnc
 from gdcnc.orchestrator.studies.workers import Job, Workers, run_jobs
@@ -240,7 +241,7 @@ def test_a_stopped_run_leaves_no_process_and_resumes_on_the_cluster(cluster, she
 def test_a_busy_worker_is_passed_over(cluster, command, sim_digest):
     busy, free = cluster.workers
     cluster.occupy(busy)
-    options = "--engine=udp", "--slots=50", "--join-timeout=20", "--json", cluster.option
+    options = "--engine=udp", "--slots=50", "--json", cluster.option
     code, out, news = command("run", "fork", *options)
     assert (code, places(news)) == (0, [free]), news
     assert f"busy or silent: {busy}" in news
@@ -254,15 +255,15 @@ def test_when_all_workers_are_busy_a_run_waits_for_a_limited_time_and_says_so(cl
     sweep = shell.gdcnc("sweep", "fork", "--slots=50", "--seeds=1", "--engine=sim", "--out", cluster.option)
     with pytest.raises(gdcnc.RunFailed, match=r"had no worker free within 1 s \(2 busy"):
         run_line(cluster, join_timeout=1)
-    patient.until(lambda: "waiting up to 120 s for a Dask worker" in patient.stderr, 20)
-    sweep.until(lambda: "busy with other work" in sweep.stderr, 20)
+    patient.until(lambda: "waiting up to 120 s for a Dask worker" in patient.stderr)
+    sweep.until(lambda: "busy with other work" in sweep.stderr)
     cluster.relieve()
     patient.ends_with(0)
     sweep.ends_with(0)
 
 
 def test_a_lost_group_is_not_sent_to_a_frozen_worker(cluster, shell, sim_digest):
-    options = "--slots=300", "--workers=2", "--on-node-loss=wait", "--join-timeout=20", cluster.option
+    options = "--slots=300", "--workers=2", "--on-node-loss=wait", cluster.option
     wounded = shell.udp(*PACED, *options).under_way()
     frozen, healthy = cluster.workers
     children = cluster.workers[frozen].children()
@@ -285,8 +286,6 @@ def test_a_job_that_kills_its_process_costs_no_worker(cluster):
 
 
 def test_a_study_moves_its_jobs_off_a_worker_that_freezes(cluster, tmp_path, monkeypatch):
-    from concurrent.futures import ThreadPoolExecutor
-
     monkeypatch.setattr("gdcnc.orchestrator.engines.dask_workers._SILENCE_S", 2)
     notes, frozen = [], min(cluster.workers)
     workers = Workers(scheduler=cluster.address, note=notes.append)
@@ -304,38 +303,39 @@ def test_a_study_moves_its_jobs_off_a_worker_that_freezes(cluster, tmp_path, mon
 
 
 def test_a_killed_study_leaves_no_process_on_the_workers(cluster, shell):
+    until(lambda: not cluster.children())
     sweep = shell.gdcnc("sweep", "fork", "--slots=10000000", "--engine=sim", "--out", cluster.option)
-    until(lambda: len([child for child in cluster.children() if child.create_time() > started(sweep)]) == 2)
+    until(lambda: len(cluster.children()) == 2)
     sweep.process.kill()
     until(lambda: not cluster.children())
 
 
-def started(command):
-    return command.process.create_time()
+def test_every_command_waits_for_workers_for_a_limited_time_and_says_so(cluster, command, tmp_path):
+    jobs = [Job(dict, {"quick": True}), *gated_jobs(tmp_path, 1)]
+    notes, store = [], tmp_path / "jobs"
+    store.mkdir()
+    workers = Workers(scheduler=cluster.address, note=notes.append)
+    with ThreadPoolExecutor(1) as pool:
+        abandoned = pool.submit(run_jobs, jobs, workers._replace(join_timeout=1), store)
+        until(lambda: list(store.glob("*.json")))
+        for address in list(cluster.workers):
+            cluster.kill(address)
+        with pytest.raises(gdcnc.RunFailed, match="had no worker within 1 s"):
+            abandoned.result(60)
 
+        for words in ("sweep fork", "overhead fork", "reproduce --quick", "run fork --engine=udp"):
+            code, _, error = command(*words.split(), "--join-timeout=0.5", cluster.option)
+            assert code == 1 and "had no worker within 0.5 s" in error
+            assert "waiting up to 0.5 s for a Dask worker" in error
 
-def test_a_study_waits_for_workers_for_a_limited_time_and_keeps_what_it_ran(cluster, shell, command):
-    words = "sweep", "butterfly", "--engine=sim", "--slots=300", "--seeds=6", "--json", cluster.option
-    abandoned = shell.gdcnc(*words, "--out", "--join-timeout=2")
-    abandoned.until(lambda: list(abandoned.folder.glob("jobs/*.json")))
-    for address in list(cluster.workers):
-        cluster.kill(address)
-    abandoned.ends_with(1)
-    assert "waiting up to 2 s for a Dask worker" in abandoned.stderr
-    assert "had no worker within 2 s" in abandoned.stderr
-    kept = {path: path.stat().st_mtime_ns for path in abandoned.folder.glob("jobs/*.json")}
-
-    for study in (("overhead", "fork"), ("reproduce", "--quick"), ("run", "fork", "--engine=udp")):
-        code, _, error = command(*study, "--join-timeout=0.2", cluster.option)
-        assert (code, "had no worker" in error) == (1, True)
-
-    again = shell.gdcnc(*words, f"--out={abandoned.folder}")
-    again.until(lambda: "waiting up to 120 s for a Dask worker" in again.stderr)
-    cluster.grow_to(2)
-    again.ends_with(0)
-    digests = [run("butterfly", "array", slots=300, seed=seed)["digest"] for seed in range(1, 7)]
-    assert [row["digest"] for row in json.loads(again.stdout)["runs"]] == digests
-    assert {path: path.stat().st_mtime_ns for path in kept} == kept
+        (kept,) = store.glob("*.json")
+        kept_at = kept.stat().st_mtime_ns
+        (tmp_path / "open").touch()
+        again = pool.submit(run_jobs, jobs, workers, store)
+        until(lambda: any("waiting up to 120 s for a Dask worker" in note for note in notes))
+        cluster.grow_to(1)
+        assert again.result(60) == [job.document for job in jobs]
+    assert kept.stat().st_mtime_ns == kept_at
 
 
 def test_stopping_the_scheduler_fails_a_run_and_a_study_in_plain_words(shell, tmp_path):
