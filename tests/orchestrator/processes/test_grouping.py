@@ -51,6 +51,14 @@ def test_digest_and_overhead_are_those_of_sim(shell, tmp_path, seed, algorithm, 
 
 
 @pytest.mark.slow
+def test_the_digest_is_the_same_without_metis(monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "pymetis", None)
+    options = {"engine": "udp", "workers": 3, "timeout": 30, "report": False}
+    grouped = gdcnc.run("abilene", slots=100, out=tmp_path, **options)
+    assert grouped["digest"] == run("abilene", slots=100)["digest"]
+
+
+@pytest.mark.slow
 def test_node_takes_several_names_and_no_name_twice(shell, sim_digest):
     led = shell.orchestrate("--slots=50", "--timeout=30")
     for names, words in (("ss", "named twice"), ("sq", "has no node 'q'")):
