@@ -2,6 +2,8 @@
 PYTHON ?= python3
 SCENARIO ?= abilene
 BIN := .venv/bin
+# An older wheel is better than a newer release that needs a compiler, as numba does on Intel Macs.
+INSTALL := $(BIN)/python -m pip install --quiet --prefer-binary --editable
 
 .PHONY: run emulate test test-slow lint bench compare install
 
@@ -34,9 +36,9 @@ install: .venv/installed
 .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "gdcnc needs Python 3.11 or later: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable .
+	$(INSTALL) .
 	touch $@
 
 .venv/installed-%: .venv/installed
-	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	$(INSTALL) '.[$*]'
 	touch $@

@@ -4,11 +4,12 @@ FROM ${BASE_IMAGE}
 ENV HOME=/tmp PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1 PIP_ROOT_USER_ACTION=ignore
 
 # The libraries come first, so that a change to the code does not fetch them again.
+# The image has no compiler, so an older wheel is better than a newer release without one.
 COPY pyproject.toml /source/
 RUN python3 -c "import tomllib; \
 print(*tomllib.load(open('/source/pyproject.toml', 'rb'))['project']['dependencies'], sep='\n')" \
         > /source/requirements.txt \
-    && python3 -m pip install --quiet --requirement /source/requirements.txt
+    && python3 -m pip install --quiet --prefer-binary --requirement /source/requirements.txt
 
 # The short run checks the image, and leaves the bytecode and font cache that each start would make.
 COPY . /source/
