@@ -1,6 +1,7 @@
 """The server of the page: on loopback, under a secret path, and for its own origin alone."""
 
 import asyncio
+import logging
 import re
 import secrets
 import socket
@@ -10,6 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
 from gdcnc.orchestrator.errors import InputError, RunFailed, cause
@@ -21,12 +23,24 @@ _PAGE = Path(__file__).parent / "page"
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost)(:\d{1,5})?")  # Any port, since a tunnel may change it.
 _MOST_BODY_BYTES = 2**14
+# A browser sends the cookies of every program on localhost, whatever its port: up to 180, of 4 kB each.
+_MOST_HEADER_BYTES = 2**20
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'",
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
 }
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """aiohttp logs a traceback even for a request that it cannot parse, which is no news for the user."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not isinstance(error, HttpProcessingError | web.RequestPayloadError)
+
+
+_LOGGER = logging.getLogger(__name__)
+_LOGGER.addFilter(_is_our_fault)
 
 
 def serve(folder: Path, port: int, announce: Callable[[str], None]) -> None:
@@ -67,7 +81,12 @@ def application(views: RunViews, secret: str) -> web.Application:
         response.headers.update(_HEADERS)
         return response
 
-    app, answers = web.Application(middlewares=[guard], client_max_size=_MOST_BODY_BYTES), _Answers(views)
+    app = web.Application(
+        middlewares=[guard],
+        client_max_size=_MOST_BODY_BYTES,
+        handler_args={"max_field_size": _MOST_HEADER_BYTES, "logger": _LOGGER},
+    )
+    answers = _Answers(views)
     for answer in (answers.network, answers.state, answers.frame, answers.node, answers.explain):
         app.router.add_get(f"/{secret}/{answer.__name__}", answer)
     app.router.add_post(f"/{secret}/change", answers.change)
@@ -139,7 +158,7 @@ class _Answers:
 
     async def change(self, request: web.Request) -> web.Response:
         event, has_left = None, False
-        with suppress(ValueError, RecursionError, LookupError):
+        with suppress(ValueError, RecursionError, LookupError, web.RequestPayloadError):
             event = await request.json()
         if not isinstance(event, dict) or set(event) not in EVENT_FORMS:
             raise InputError("the request is not an event")

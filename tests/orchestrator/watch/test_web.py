@@ -51,6 +51,22 @@ async def test_every_request_needs_the_secret_and_our_own_host_and_origin(client
         assert (await client.get(f"/secret/{path}", headers={"Origin": own})).status == 200
 
 
+async def test_the_cookies_of_other_programs_on_localhost_are_ignored(client):
+    cookies = "; ".join(f"other{number}={'x' * 4000}" for number in range(180))
+    assert (await client.get("/secret/state", headers={"Cookie": cookies})).status == 200
+
+
+async def test_a_request_that_cannot_be_read_is_refused_without_a_traceback(client, caplog):
+    assert (await client.get("/secret/state", params={"long": "x" * 9000})).status == 400
+    assert not [record for record in caplog.records if record.exc_info]
+
+
+async def test_a_bug_of_ours_still_shows_its_traceback(client, caplog, monkeypatch):
+    monkeypatch.setattr(RunViews, "state", lambda *_: 1 / 0)
+    assert (await client.get("/secret/state")).status == 500
+    assert "ZeroDivisionError" in caplog.text
+
+
 async def test_only_the_pages_own_files_are_served(client):
     for name in ("..%2Fserver.py", "%2Fetc%2Fpasswd", "server.py"):
         assert (await client.get(f"/secret/{name}")).status == 404
