@@ -6,14 +6,17 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-_CAUTION = "numpy does not promise the same random numbers in each version, so the digest may differ"
-
+_CAUTIONS = {
+    "numpy": "numpy does not promise the same random numbers in each version",
+    "scipy": "another scipy may choose other duplication trees, or another optimum for `stationary`",
+}
 
 _version_of = cache(metadata.version)
 
 
 def current_versions() -> dict[str, str]:
-    return {"gdcnc": _version_of("gdcnc"), "numpy": _version_of("numpy"), "python": platform.python_version()}
+    packages = {name: _version_of(name) for name in ("gdcnc", "numpy", "scipy")}
+    return packages | {"python": platform.python_version()}
 
 
 def version_notes(folder: Path) -> list[str]:
@@ -25,9 +28,24 @@ def version_notes(folder: Path) -> list[str]:
     if not isinstance(summary, dict) or "digest" not in summary:
         return []
     if not isinstance(saved := summary.get("versions"), dict):
-        return [f"this run was saved by gdcnc 0.1, which kept no versions; {_CAUTION}"]
-    changed = {name: now for name, now in current_versions().items() if saved.get(name) != now}
+        return ["this run was saved by gdcnc 0.1, which kept no versions" + _caution(["numpy"])]
+    current = current_versions()
+    # Release 0.2 did not save scipy's version, and an unknown version is not a different one.
+    changed = [name for name in current if name in saved and _differs(name, str(saved[name]), current[name])]
     if not changed:
         return []
-    words = ", ".join(f"{name} {saved.get(name)} (now {now})" for name, now in changed.items())
-    return [f"the versions differ: this run was saved with {words}" + f"; {_CAUTION}" * ("numpy" in changed)]
+    listed = ", ".join(f"{name} {saved[name]} (now {current[name]})" for name in changed)
+    return [f"the versions differ: this run was saved with {listed}" + _caution(changed)]
+
+
+def _differs(name: str, saved: str, current: str) -> bool:
+    if name == "python":  # A patch release only fixes bugs, and an image's is seldom that of its host.
+        return saved.split(".")[:2] != current.split(".")[:2]
+    return saved != current
+
+
+def _caution(changed: list[str]) -> str:
+    reasons = [_CAUTIONS[name] for name in changed if name in _CAUTIONS]
+    if not reasons:
+        return ""
+    return f"; {', and '.join(reasons)}, so the digest may differ"

@@ -1,19 +1,22 @@
 import csv
 import json
 import platform
+import shutil
 import signal
 from pathlib import Path
 
 import msgpack
 import numpy as np
 import pytest
+import scipy
 from hypothesis import given
 from hypothesis import strategies as st
-from scenarios import restless_radio
+from scenarios import ROOT, restless_radio
 
 import gdcnc
 from gdcnc.orchestrator.results.audit import Coverage
 from gdcnc.orchestrator.runs.saving import SavedRun
+from gdcnc.orchestrator.scenario import versions
 
 
 def test_a_run_folder_holds_all_its_parts(command):
@@ -162,6 +165,30 @@ def test_a_rerun_says_when_the_versions_differ(command):
     Path("r/summary.json").write_text(json.dumps(summary))
     for words in (["run", "r", "--no-report"], ["run", "r/scenario.toml", "--no-report"], ["trace", "r"]):
         assert f"saved with numpy 1.0 (now {np.__version__})" in command(*words)[2]
+
+
+@pytest.mark.parametrize(
+    ("name", "saved", "words"),
+    [
+        ("scipy", "1.0", f"scipy 1.0 (now {scipy.__version__}); another scipy may choose"),
+        ("python", "3.1.0", "python 3.1.0 (now "),
+        ("python", "{}.{}.99".format(*platform.python_version_tuple()), None),
+    ],
+)
+def test_another_scipy_or_python_is_noted_but_not_a_patch_of_python(tmp_path, name, saved, words):
+    summary = gdcnc.run("fork", slots=2, out=tmp_path, report=False)
+    summary["versions"][name] = saved
+    (tmp_path / "summary.json").write_text(json.dumps(summary))
+    assert [words in note for note in versions.version_notes(tmp_path)] == ([True] if words else [])
+
+
+def test_a_folder_without_the_version_of_scipy_resumes_with_no_warning(command, monkeypatch):
+    shutil.copytree(ROOT / "tests/released/interrupted/ucnc", "r")
+    saved = json.loads(Path("r/summary.json").read_text())["versions"]
+    assert "scipy" not in saved
+    monkeypatch.setattr(versions, "current_versions", lambda: saved | {"scipy": scipy.__version__})
+    code, _, error = command("resume", "r")
+    assert (code, "versions" in error) == (0, False)
 
 
 @given(st.lists(st.tuples(st.integers(0, 30), st.integers(1, 5)), max_size=20))
