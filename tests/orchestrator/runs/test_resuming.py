@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import sys
+import time
 from itertools import pairwise
 from pathlib import Path
 
@@ -159,20 +160,58 @@ def test_a_full_disk_keeps_the_last_whole_snapshot(command, interrupted, monkeyp
     assert summary_of("r")["digest"] == run("detour", slots=1200)["digest"]
 
 
-@pytest.mark.parametrize("is_elsewhere", [False, True])
-def test_a_folder_that_is_live_gets_no_rival(command, interrupted, is_elsewhere):
-    interrupted()
-    held = lock.FolderLock(Path("r"), "")
-    if is_elsewhere:  # Only its heartbeat crosses the mount.
-        held.release()
-        Path("r/.running").write_text("another kernel")
-    else:  # It is frozen.
-        os.utime("r/.running", (0, 0))
+def assert_gets_no_rival(command):
     before = files_of("r")
     for words in (["resume", "r"], ["run", "fork", "--out=r", "--overwrite"]):
         code, _, error = command(*words)
         assert (code, "still writing there" in error, files_of("r")) == (2, True, before)
+
+
+def test_a_frozen_run_gets_no_rival(command, interrupted):
+    interrupted()
+    held = lock.FolderLock(Path("r"), "")
+    os.utime("r/.running", (0, 0))
+    assert_gets_no_rival(command)
     held.release()
+
+
+class RunElsewhere:
+    """A run under another kernel, whose clock is off. It replaces the lock's `time`, so nothing waits."""
+
+    def __init__(self, skew_s, is_alive):
+        self._skew_s, self._is_alive, self._now_s = skew_s, is_alive, 0.0
+        Path("r/.running").write_text("another kernel")
+        self._beat()
+
+    def _beat(self):
+        its_time = time.time() + self._skew_s + self._now_s
+        os.utime("r/.running", (its_time, its_time))
+
+    def monotonic(self):
+        return self._now_s
+
+    def sleep(self, seconds):
+        self._now_s += seconds
+        if self._is_alive:
+            self._beat()
+
+
+@pytest.mark.parametrize("skew_s", [-3600, 0, 3600])
+def test_a_live_run_elsewhere_gets_no_rival_whatever_its_clock(command, interrupted, monkeypatch, skew_s):
+    interrupted()
+    monkeypatch.setattr(lock, "time", elsewhere := RunElsewhere(skew_s, is_alive=True))
+    assert_gets_no_rival(command)
+    elsewhere.sleep(60)
+    assert lock.is_live(Path("r"))
+
+
+@pytest.mark.parametrize("skew_s", [-3600, 0, 3600])
+def test_a_dead_run_elsewhere_is_resumed_whatever_its_clock(command, interrupted, monkeypatch, skew_s):
+    interrupted()
+    monkeypatch.setattr(lock, "time", RunElsewhere(skew_s, is_alive=False))
+    with pytest.warns(UserWarning, match="waiting up to 10 s"):
+        assert command("resume", "r")[0] == 0
+    assert summary_of("r")["status"] == "complete"
 
 
 def test_a_released_folder_resumes_from_slot_0_and_says_so(command):
