@@ -5,12 +5,17 @@ import io
 import os
 import signal
 import sys
+import warnings
+from pathlib import Path
 
 import typer
 
 from gdcnc.orchestrator.cli import changing, comparing, docker, emulating, inspecting, preparing
 from gdcnc.orchestrator.cli.options import with_option_groups
 from gdcnc.orchestrator.errors import InputError, RunFailed, cause
+
+_SOURCE = Path(__file__).parents[1]
+_format_as_python = warnings.formatwarning
 
 app = typer.Typer(
     help="Emulate decentralized cloud network control. SCENARIO is a TOML file or the name of an example.",
@@ -70,7 +75,17 @@ def _escape(error: UnicodeError) -> tuple[str, int]:
     return "".join(f"\\u{each:04x}" if each < 2**16 else f"\\U{each:08x}" for each in points), error.end
 
 
+def _format_warning(
+    message: Warning | str, category: type[Warning], filename: str, lineno: int, line: str | None = None
+) -> str:
+    """gdcnc's own warnings are printed as notes. A library's or a policy's keeps its file and line."""
+    if category is UserWarning and Path(filename).is_relative_to(_SOURCE):
+        return f"note: {message}\n"
+    return _format_as_python(message, category, filename, lineno, line)
+
+
 def main() -> None:
+    warnings.formatwarning = _format_warning
     # A background shell job starts with Ctrl-C ignored, and `docker stop` sends SIGTERM.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))

@@ -1,7 +1,7 @@
 """Saving a figure as SVG and PDF."""
 
 import re
-from io import StringIO
+from io import BytesIO, StringIO
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,7 +27,9 @@ def export(figure: Figure, folder: Path, name: str, title: str) -> InlineFigure:
     # Salted by name, so that the figures of one page share no id.
     with matplotlib.rc_context({"svg.hashsalt": name}):
         figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
+    pdf = BytesIO()  # On a full disk, matplotlib's own writing fails with an unrelated error.
+    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+    (folder / f"{name}.pdf").write_bytes(pdf.getvalue())
     svg = re.sub(r'<g id="[^"]*"', "<g", text.getvalue()[text.getvalue().index("<svg") :])
     svg = re.sub("\xa0+</text>", "</text>", svg)  # Padding serves only the layout.
     (folder / f"{name}.svg").write_text(svg, "utf-8", newline="\n")

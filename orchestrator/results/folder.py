@@ -1,5 +1,6 @@
 """Folders of runs and studies: naming them, and writing and reading their files."""
 
+import errno
 import json
 import os
 import time
@@ -41,7 +42,9 @@ def writing_to(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"{path}: cannot write there ({error.strerror}); choose another --out") from None
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        cure = "free some space" if is_full else "choose another --out"
+        raise InputError(f"{path}: cannot write there ({cause(error)}); {cure}") from None
 
 
 def write_whole(path: Path, data: bytes, is_durable: bool = False) -> None:
@@ -58,6 +61,19 @@ def write_whole(path: Path, data: bytes, is_durable: bool = False) -> None:
         with suppress(OSError):
             partial.unlink()
         raise
+
+
+def append_whole(path: Path | str, data: bytes) -> None:
+    """Whole or not at all, so that a full disk leaves no half line for a later one to be joined to."""
+    with open(path, "ab", buffering=0) as file:
+        size = file.tell()
+        try:
+            while data:
+                data = data[file.write(data) :]
+        except OSError:
+            with suppress(OSError):
+                file.truncate(size)
+            raise
 
 
 def write_json(path: Path, value: Any) -> None:

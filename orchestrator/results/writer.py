@@ -5,6 +5,7 @@ import io
 import os
 import shutil
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ import tomli_w
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.results.folder import write_json, write_whole, writing_to
+from gdcnc.orchestrator.results.folder import append_whole, write_json, write_whole, writing_to
 from gdcnc.orchestrator.results.lock import FolderLock
 from gdcnc.orchestrator.scenario.names import safe_names
 from gdcnc.orchestrator.scenario.network import Scenario
@@ -41,6 +42,7 @@ class RunWriter:
         self.path, self._lock = path, lock
         self._files = safe_names([node.name for node in scenario.nodes])
         self._logs = [str(self._paths(node)[0]) for node in range(len(self._files))]
+        self._awaits_first_summary = False
         self.metrics_size = 0
         self.node_sizes = [(0, 0)] * len(self._files)
 
@@ -52,8 +54,8 @@ class RunWriter:
             path.mkdir(parents=True, exist_ok=True)
             writer = cls(path, scenario, FolderLock(path, "wait for it, or choose another --out"))
             try:
-                for name in _present(path, overwrite):  # Again: another run may have come and gone.
-                    (shutil.rmtree if name in _RUN_FOLDERS else os.unlink)(path / name)
+                _remove(path, _present(path, overwrite))  # Again: another run may have come and gone.
+                writer._awaits_first_summary = True
                 (path / "scenario.toml").write_bytes(text)
                 writer.cut_back(None)
             except BaseException:
@@ -87,36 +89,52 @@ class RunWriter:
 
     def append(self, node: int, log: bytes, tape: bytes) -> None:
         # Opened each time, since a thousand nodes would pass the limit on open files.
-        with open(self._logs[node], "ab", io.DEFAULT_BUFFER_SIZE) as file:
-            file.write(log)
+        append_whole(self._logs[node], log)
         if tape:
             _, tape_path = self._paths(node)
             tape_path.parent.mkdir(exist_ok=True)
-            with open(tape_path, "ab") as file:
-                file.write(tape)
+            append_whole(tape_path, tape)
         log_size, tape_size = self.node_sizes[node]
         self.node_sizes[node] = log_size + len(log), tape_size + len(tape)
 
     def add_metrics(self, row: Mapping[str, Any]) -> None:
         text = io.StringIO()
         csv.writer(text).writerows([row.values()] if self.metrics_size else [row.keys(), row.values()])
-        with open(self.path / "metrics.csv", "ab") as file:
-            self.metrics_size += file.write(text.getvalue().encode())
+        lines = text.getvalue().encode()
+        append_whole(self.path / "metrics.csv", lines)
+        self.metrics_size += len(lines)
 
     def save(self, summary: Mapping[str, Any], network: Mapping[str, Any]) -> None:
         write_json(self.path / "network.json", network)
         write_json(self.path / "summary.json", summary)
+        self._awaits_first_summary = False
 
     def save_scenario(self, scenario: Scenario) -> None:
         write_whole(self.path / "scenario.toml", scenario_text(scenario), is_durable=True)
 
     def close(self) -> None:
+        # Without a summary no slot has run, and the rest could be neither resumed nor overwritten.
+        if self._awaits_first_summary:
+            with suppress(OSError):
+                _remove(self.path, _run_entries(self.path))
         self._lock.release()
+
+
+def _run_entries(path: Path) -> list[str]:
+    return [name for name in (*_RUN_FILES, *_RUN_FOLDERS) if os.path.lexists(path / name)]
+
+
+def _remove(path: Path, names: Sequence[str]) -> None:
+    for name in names:
+        if name in _RUN_FOLDERS:
+            shutil.rmtree(path / name)
+        else:
+            os.unlink(path / name)
 
 
 def _present(path: Path, overwrite: bool) -> list[str]:
     """What a new run would replace, if it may."""
-    present = [name for name in (*_RUN_FILES, *_RUN_FOLDERS) if os.path.lexists(path / name)]
+    present = _run_entries(path)
     if present and not {"summary.json", "scenario.toml", "logs"} <= set(present):
         raise InputError(f"{path}: holds {present[0]}, which a run would replace; choose another --out")
     if present and not overwrite:

@@ -89,7 +89,7 @@ class SavedRun(Keeper):
         finally:
             steering.close_for_requests(self.path)
             self._writer.close()
-            if self._reports:
+            if self._reports and (self.path / "summary.json").exists():
                 self._report()
         return summary
 
