@@ -68,6 +68,8 @@ services:
     command: ["orchestrate", "abilene", "--algorithm=adaptive", "--slots=12000", "--load=0.5", "--listen=0.0.0.0:7410", "--trusted-network", "--on-node-loss=continue", "--pace=20.0"]
     # Compose then stops it first, and it stops the nodes in order.
     depends_on: ["seattle", "sunnyvale", "los-angeles", "denver", "kansas-city", "houston", "chicago", "indianapolis", "atlanta", "washington", "new-york"]
+    # Time to save the results and draw the report.
+    stop_grace_period: "60s"
     volumes:
       - type: bind
         source: "./runs"

@@ -105,14 +105,19 @@ def _emulation(
     overwrite: bool,
     as_json: bool,
 ) -> "Emulation":
+    from gdcnc.orchestrator.containers.bridge import arp_notes, check_ports
     from gdcnc.orchestrator.containers.compose import Emulation
     from gdcnc.orchestrator.containers.policy_code import policy_code
     from gdcnc.orchestrator.plan.partition import partition
     from gdcnc.orchestrator.scenario.loading import example_paths
 
     scenario = given.loaded()
+    node_containers = min(containers or len(scenario.nodes), len(scenario.nodes))
+    check_ports(node_containers)
     plan = options.settings("udp").plan(scenario)
     print_notes(plan.notes)
+    groups = partition(plan.fabric, node_containers)
+    print_notes(arp_notes(groups, plan.fabric.neighbours))
     policy = policy_code(scenario.document.control.algorithm)
     print_notes(policy.notes if policy else ())
     example = example_paths().get(given.scenario)
@@ -125,7 +130,7 @@ def _emulation(
         options.join_timeout,
         out,
         policy,
-        groups=partition(plan.fabric, containers) if containers else (),
+        groups=groups if containers else (),
     )
 
 

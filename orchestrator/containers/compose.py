@@ -18,6 +18,8 @@ from gdcnc.orchestrator.scenario.names import safe_names
 from gdcnc.orchestrator.scenario.network import Scenario
 
 POLICIES_TARGET = "/policies"
+STOP_GRACE_S = 60
+"""To save the results and draw the report. With 10,000 nodes that takes longer than Docker's 10 s."""
 _PORT = 7410
 _START_S = 3
 _WORK = PurePosixPath("/gdcnc")
@@ -72,6 +74,8 @@ _ORCHESTRATOR = """\
     command: {command}
     # Compose then stops it first, and it stops the nodes in order.
     depends_on: {nodes}
+    # Time to save the results and draw the report.
+    stop_grace_period: {grace}
 """
 
 _VOLUMES = "    volumes:\n"
@@ -132,7 +136,10 @@ def compose_file(emulation: Emulation, home: Path) -> str:
     services[0] += _fill(_BUILD, context=_outside(context, home), dockerfile=dockerfile)
     command = ["orchestrate", *(emulation.example or [_SCENARIO]), f"--listen=0.0.0.0:{_PORT}"]
     command += ["--trusted-network", *emulation.run_arguments, *[f"--out={folder}"] * bool(emulation.out)]
-    services.append(_fill(_ORCHESTRATOR, folder=str(_WORK / folder), command=command, nodes=names))
+    grace = f"{STOP_GRACE_S}s"
+    services.append(
+        _fill(_ORCHESTRATOR, folder=str(_WORK / folder), command=command, nodes=names, grace=grace)
+    )
     services.append(_volumes([*mounts, *shared_mounts], home))
     return _HEADER + _fill(_SHARED, labels=marks, environment=environment) + "".join(services)
 

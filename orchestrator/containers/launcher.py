@@ -14,7 +14,7 @@ from typing import IO, Any
 
 from gdcnc.orchestrator.containers import docker_labels, image, leftovers
 from gdcnc.orchestrator.containers.base_image import BASE_VARIABLE, base_image
-from gdcnc.orchestrator.containers.compose import Emulation, build_context, save_compose_file
+from gdcnc.orchestrator.containers.compose import STOP_GRACE_S, Emulation, build_context, save_compose_file
 from gdcnc.orchestrator.containers.docker_client import (
     Finished,
     call,
@@ -30,7 +30,6 @@ from gdcnc.orchestrator.errors import InputError, RunFailed
 _INTERRUPTED = 130
 _NAME_VARIABLE = "COMPOSE_PROJECT_NAME"
 _NO_ADDRESSES = re.compile("non-overlapping IPv4 address pool|address pools have been fully subnetted")
-_STOP_S = 20
 
 
 def launch(emulation: Emulation) -> int:
@@ -132,7 +131,7 @@ class _Launcher:
                 with suppress(subprocess.TimeoutExpired):
                     waiting.wait(0.1)
             if self._is_interrupted:  # The orchestrator stops the nodes and saves the results so far.
-                call("docker", "stop", "-t", str(_STOP_S), container)
+                call("docker", "stop", "-t", str(STOP_GRACE_S), container)
             code, _ = waiting.communicate()
         if waiting.returncode:
             raise RunFailed("lost the orchestrator's container")

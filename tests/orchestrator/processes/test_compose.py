@@ -2,10 +2,13 @@
 
 import sys
 import tomllib
+from itertools import combinations
 from pathlib import Path
 
 import pytest
+import tomli_w
 import yaml
+from scenarios import line, network
 
 from gdcnc.orchestrator.cli.main import app
 from gdcnc.orchestrator.containers import image
@@ -104,3 +107,32 @@ def test_emulate_refuses_bad_input_before_it_needs_docker(shell):
     emulate = shell.start(ROOT / "scripts" / "emulate", "--loss=2", PATH=path)
     emulate.ends_with(2)
     assert "--loss" in emulate.stderr
+
+
+def test_the_orchestrator_has_time_to_stop(composed):
+    assert yaml.safe_load(composed("fork"))["services"]["orchestrator"]["stop_grace_period"] == "60s"
+
+
+@pytest.mark.parametrize("words", [["compose"], ["compose", "--containers=5000"], ["emulate"]])
+def test_more_containers_than_a_bridge_has_ports_are_refused(command, words):
+    Path("s.toml").write_text(tomli_w.dumps(line(1023)))
+    code, out, error = command(*words, "s.toml")
+    assert (code, out, "1,024 ports" in error, "--containers" in error) == (2, "", True, True)
+    assert [path.name for path in Path().iterdir()] == ["s.toml"]
+
+
+@pytest.mark.parametrize(
+    ("nodes", "options", "warns"),
+    [(149, [], False), (150, [], True), (1022, [], True), (1023, ["--containers=30"], False)],
+)
+def test_many_containers_get_a_warning_of_the_arp_table(command, nodes, options, warns):
+    Path("s.toml").write_text(tomli_w.dumps(line(nodes)))
+    code, _, error = command("compose", "s.toml", *options)
+    assert (code, "ARP table" in error, "--containers" in error) == (0, warns, warns)
+
+
+def test_few_containers_get_it_too_if_all_are_neighbours(command):
+    mesh = network(list(combinations(range(40), 2)), [{"sources": {"0": 1}, "destinations": [5]}])
+    Path("s.toml").write_text(tomli_w.dumps(mesh))
+    assert "about 1,640 entries in the ARP table" in command("compose", "s.toml")[2]
+    assert "ARP" not in command("compose", "s.toml", "--containers=30")[2]

@@ -225,6 +225,24 @@ def test_clean_takes_a_run_started_by_hand_and_nothing_without_the_label(project
     assert list(tmp_path.glob("runs/*/summary.json"))
 
 
+def test_compose_down_waits_for_a_slow_orchestrator_to_save(project, shell, endless, tmp_path):
+    shell.gdcnc("compose", "fork", *endless, "--timeout=60", "--out=r", "--output=compose.yml").ends_with(0)
+    project.compose(tmp_path / "compose.yml", "build")
+    project.compose(tmp_path / "compose.yml", "up", "--detach", "--no-build")
+    (container,) = project.containers("orchestrator")
+    waiting, metrics = shell.start("docker", "wait", container), tmp_path / "r/metrics.csv"
+    waiting.until(lambda: metrics.exists() and metrics.stat().st_size)
+
+    # Frozen for longer than the 10 s that Docker grants by default. It is the child of the container's init.
+    freeze = "pid=$(cat /proc/1/task/1/children); kill -STOP $pid && echo frozen; sleep 14; kill -CONT $pid"
+    frozen = shell.start("docker", "exec", container, "sh", "-c", freeze)
+    frozen.until(lambda: frozen.stdout)
+    project.compose(tmp_path / "compose.yml", "down")
+    assert json.loads((tmp_path / "r/summary.json").read_text())["status"] == "interrupted"
+    assert (tmp_path / "r/report.html").exists()
+    assert not project.containers() + project.networks()
+
+
 def test_an_own_policy_gives_the_digest_of_sim(project, shell, tmp_path):
     code = tmp_path / "private"
     code.mkdir(mode=0o700)
