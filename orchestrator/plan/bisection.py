@@ -151,7 +151,8 @@ class _Split:
         for vertex, gain in enumerate(gains):
             heapq.heappush(heaps[sides[vertex]], (-gain, 0, vertex))
         moved: set[int] = set()
-        best, since_best = self.cost(), []
+        best = self.cost()
+        since_best: list[int] = []
         while len(since_best) < min(_MOST_FRUITLESS_MOVES, len(sides) // 2 + 1):
             larger_side = 0 if self._excess > 0 else 1
             if not heaps[larger_side]:

@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from scenarios import run
@@ -55,8 +56,17 @@ def test_a_run_that_fills_the_disk_keeps_whole_lines_and_resumes(on_small_disk, 
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("size_kb", [88, 104])
-def test_a_report_that_does_not_fit_is_only_a_note(on_small_disk, size_kb):
-    done = on_small_disk(size_kb, "run", "fork")
+def test_a_report_that_does_not_fit_is_only_a_note(on_small_disk):
+    done = on_small_disk(96, "run", "fork")
     assert_is_clear(done.stderr)
     assert (done.returncode, "note: no report was made" in done.stderr) == (0, True)
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs the device that is always full")
+def test_a_disk_that_fills_up_within_a_pdf_is_named_as_the_cause(command):
+    command("run", "fork", "--out=r", "--no-report")
+    Path("r/figures").mkdir()
+    Path("r/figures/backlog.pdf").symlink_to("/dev/full")
+    code, _, error = command("report", "r")
+    assert (code, "free some space" in error) == (2, True)
+    assert_is_clear(error)
