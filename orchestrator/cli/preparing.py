@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -11,10 +11,16 @@ from gdcnc.orchestrator.cli.terminal import print_json, print_notes, print_table
 from gdcnc.orchestrator.errors import InputError, nearest
 from gdcnc.orchestrator.results.wording import number
 
+if TYPE_CHECKING:
+    from gdcnc.orchestrator.formats.starter import GivenKeys
+
+_READING_KEYS = ("read", "units", "directed", "sheet", "demands_sheet", "ends_by")
+
 
 def check(given: ScenarioOptions, as_json: AsJson = False) -> None:
     """Validate a scenario, and show the network as understood."""
     from gdcnc.orchestrator.plan.plan import Plan
+    from gdcnc.orchestrator.scenario.long_traces import slots_of_changes
 
     scenario = given.loaded()
     notes, names = Plan(scenario).notes, [node.name for node in scenario.nodes]
@@ -37,7 +43,7 @@ def check(given: ScenarioOptions, as_json: AsJson = False) -> None:
         }
         for service in scenario.services
     ]
-    events, pairs = len(scenario.document.events), len(scenario.radio_pairs)
+    events, pairs = len(slots_of_changes(scenario.document.events)), len(scenario.radio_pairs)
     if as_json:
         network = {"name": scenario.name, "nodes": names, "links": links, "processors": processors}
         print_json(network | {"services": services, "radio_pairs": pairs, "events": events, "notes": notes})
@@ -90,6 +96,17 @@ def init(
     demands: Annotated[
         str | None, Option(metavar="N|all|FILE", help="How many of the largest demands, or their file.")
     ] = None,
+    tail: Annotated[
+        str | None, Option("--from", metavar="COLUMN", help="The column of the nodes where links start.")
+    ] = None,
+    head: Annotated[
+        str | None, Option("--to", metavar="COLUMN", help="The column of the nodes where links end.")
+    ] = None,
+    sheet: Annotated[str | None, Option(metavar="NAME", help="The workbook's sheet with the links.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="How to read the files, such as units.capacity=Gbps."),
+    ] = None,
 ) -> None:
     """Print a scenario that runs, for a topology."""
     from gdcnc.orchestrator.formats.starter import starter_scenario
@@ -97,10 +114,27 @@ def init(
     if demands and not matrix and demands != "all" and not demands.isdecimal() and os.path.exists(demands):
         matrix, demands = Path(demands), None
     notes: list[str] = []
-    print_or_save(
-        starter_scenario(topology, out.absolute().parent if out else None, demands, matrix, notes), out
-    )
+    given = _given_keys(settings or [], {"read.from": tail, "read.to": head, "sheet": sheet})
+    folder = out.absolute().parent if out else None
+    print_or_save(starter_scenario(topology, folder, demands, matrix, notes, given), out)
     print_notes(notes)
+
+
+def _given_keys(settings: list[str], flags: dict[str, str | None]) -> "GivenKeys":
+    from gdcnc.orchestrator.formats.starter import GivenKeys
+    from gdcnc.orchestrator.scenario.document import TopologyTable
+    from gdcnc.orchestrator.scenario.overrides import apply_setting, parse_settings
+    from gdcnc.orchestrator.scenario.parsing import to_document
+
+    keys: dict[str, Any] = {}
+    for key, value in (parse_settings(settings) | {key: flag for key, flag in flags.items() if flag}).items():
+        apply_setting(keys, key.removeprefix("topology."), value)
+    if others := [key for key in keys if key not in _READING_KEYS]:
+        raise InputError(
+            f"--set {others[0]}: init takes only {', '.join(_READING_KEYS)}; change any other key in the scenario that it writes"
+        )
+    table = to_document({"topology": keys}).topology or TopologyTable()
+    return GivenKeys(keys, table.reading())
 
 
 def print_or_save(text: str, out: Path | None) -> None:
@@ -116,10 +150,11 @@ def print_or_save(text: str, out: Path | None) -> None:
 def bound(given: ScenarioOptions, as_json: AsJson = False) -> None:
     """Solve for the largest load and the least cost."""
     from gdcnc.orchestrator.optimum import bound as optimum
+    from gdcnc.orchestrator.scenario.long_traces import slots_of_changes
 
     scenario = given.loaded()
     print_notes(scenario.notes)
-    if any(event.slot > 0 for event in scenario.document.events):
+    if any(slot > 0 for slot in slots_of_changes(scenario.document.events)):
         print_notes(["later events are left out: these are the network and the rates of slot 0"])
     found = optimum.bound(scenario)
     if as_json:

@@ -2,13 +2,15 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from functools import lru_cache
+from itertools import islice
 
 from gdcnc.orchestrator.formats.quantities import (
     CURRENCIES,
     DecimalMark,
+    has_unit,
     parse_number,
     parse_rate,
     parse_unit,
@@ -35,9 +37,19 @@ TRUTH = dict.fromkeys(("true", "yes", "y", "1", "directed", "wahr", "vrai"), Tru
 TRUTH |= dict.fromkeys(("false", "no", "n", "0", "undirected", "falsch", "faux"), False)
 _BRACKETED = re.compile(r"(.*)[(\[]\s*(?:in )?(.*?)\s*[)\]]\W*")
 _TRAILING_UNIT = re.compile(
-    r"(.*?)(?:[ _]in[ _])?((?:[kmgt]|\b|_)(?:bps|b/s|bit/s|bits/s|bit_s|bits?))", re.I
+    r"(.*?)(?:[ _]in[ _])?((?:[kmgt]|\b|_)(?:bps|b/s|bit/s|bits/s|bit_s|bits?|hz))", re.I
 )
 _NUMBER = re.compile(r"[-+$€£¥]?[\d.,]*\d[.,]?(?:[eE][-+]?\d+)?(?: ?[a-zA-Zµμ/%]{1,8})?")
+_MBPS = Fraction(1)
+# A length or a delay may serve as a cost.
+_AROUND_A_COST = re.compile(rf"^[{CURRENCIES} ]+|[{CURRENCIES} ]+$| (?:km|ms)$")
+_PER_UNIT = re.compile(r"(?:/|per)[ _]?([kmgt]?(?:bps|b/s|bit/s))", re.IGNORECASE)
+_TIME = re.compile(
+    r"(start|begin|end|unix|sim|sample)?(t|ts|tm|time|timestamp|date|datetime|(time)?(slot|step|bin)|period|interval"
+    r"|epoch|tick|round|snapshot|sample|matrix|frame|iteration|when|zeit|(second|minute|hour|day|week|month|year)s?)"
+    r"(id|idx|index|no|num|number|start|utc|ofday|s|ms|sec|min|h)?"
+)
+_DATE_OR_CLOCK = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[./]\d\d?[./]\d{4}|\d\d?:\d\d(:\d\d)?( ?[AP]M)?$")
 _COORDINATES = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"), ("x", "y"))
 
 
@@ -51,7 +63,10 @@ def _split(name: str) -> tuple[str, str]:
     name, unit = " ".join(name[:100].split()), ""
     if match := _BRACKETED.fullmatch(name) or _TRAILING_UNIT.fullmatch(name):
         name, unit = match[1], match[2].replace("_s", "/s").strip("_")
-    return re.sub(r"[\W_]", "", name).casefold() or ("rate" if unit else ""), unit
+    letters = re.sub(r"[\W_]", "", name).casefold()
+    if letters or not unit:
+        return letters, unit
+    return "cpu" if unit.lower().endswith("hz") else "rate", unit
 
 
 def is_absent(value: object) -> bool:
@@ -87,19 +102,41 @@ def rate_of(
     """`values[name]` in Mbps. Its unit is in the value, else `unit`, else in the name or beside it."""
     units = [] if unit else rate_units(values, name)
     try:
-        scales = list(map(parse_unit, units)) or [unit or Fraction(1)]
-        if scales[0] != scales[-1]:
+        scales = list(map(parse_unit, units)) or [unit or _MBPS]
+        if len(scales) > 1 and scales[0] != scales[1]:
             raise ValueError(f"its unit contradicts {shown(units[1])} beside it; keep one of them")
         return parse_rate(values[name], mark, scales[0])
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
 
 
-def amount_of(values: Mapping[str, object], name: str, mark: DecimalMark = None) -> Fraction:
-    """A cost or a cpu."""
+def is_bare_rate(cell: str, header: str, unit_cell: str | None) -> bool:
+    """Whether a table gives a rate no unit: not in its cell, its header or a cell beside it."""
+    return not unit_in(header) and not has_unit(cell) and is_absent(unit_cell)
+
+
+def cell_rate(
+    cell: str,
+    header: str,
+    unit_cell: str | None,
+    mark: DecimalMark,
+    unit: Fraction | None,
+    caption_unit: Fraction | None,
+) -> Fraction:
+    """As `rate_of`, for a row of a table. The unit of the caption holds where nothing else gives one."""
+    if not unit and is_bare_rate(cell, header, unit_cell):
+        unit = caption_unit or _MBPS
+    return rate_of({header: cell, "unit": unit_cell}, header, mark, unit)
+
+
+def cost_of(values: Mapping[str, object], name: str, mark: DecimalMark = None) -> Fraction:
+    """Per Mbps, where its name says that it is per another unit."""
     cost = values[name]
+    if isinstance(cost, str):
+        cost = _AROUND_A_COST.sub("", cost[:200])
+    per_unit = _PER_UNIT.search(name[:100])
     try:
-        return parse_number(cost.strip(CURRENCIES + " ") if isinstance(cost, str) else cost, mark)
+        return parse_number(cost, mark) / (parse_unit(per_unit[1]) if per_unit else 1)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
 
@@ -113,6 +150,13 @@ def is_directed(value: object) -> bool:
 
 def is_number(value: object) -> bool:
     return not isinstance(value, bool | dict | list) and bool(_NUMBER.fullmatch(str(value)[:100].strip()))
+
+
+def is_time(name: str, cells: Iterable[str]) -> bool:
+    """Whether a column tells when each row holds: by its name, or by its dates or times of day."""
+    if _TIME.fullmatch(stem(name)):
+        return True
+    return all(_DATE_OR_CLOCK.match(cell) for cell in islice(cells, 100))
 
 
 def label_of(values: Mapping[str, object]) -> str:

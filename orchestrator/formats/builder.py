@@ -11,6 +11,7 @@ from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats import attributes, doubts
 from gdcnc.orchestrator.formats.direction import directions
 from gdcnc.orchestrator.formats.geography import are_degrees
+from gdcnc.orchestrator.formats.how_read import how_read
 from gdcnc.orchestrator.formats.quantities import DecimalMark, shown
 from gdcnc.orchestrator.formats.reading import Reading, Said, WrittenLink
 from gdcnc.orchestrator.formats.recognition import Attributes, Holder, listed, toml_names
@@ -19,6 +20,7 @@ from gdcnc.orchestrator.formats.topology import Demand, ListedLink, Topology, co
 
 # No file within the limits on nodes and links needs more elements, lists or values than this.
 ITEMS = 10 * limits.LINKS
+_TITLES = ("label", "title", "name", "comment", "description", "note", "unit", "units")
 
 
 @contextmanager
@@ -51,6 +53,10 @@ class Builder:
         """Those of a table whose names say nothing to its reader."""
         self.may_have_degrees = False
         """The format's x and y are mostly a longitude and a latitude."""
+        self.end_columns: tuple[str, str] | None = None
+        self.captions: dict[str, list[str]] = {"node": [], "link": []}
+        """The titles and comments that may state a unit, the nearest first."""
+        self.declares_order = True
         self._place = "as a whole"
         self._nodes: list[Holder] = []
         self._by_number: dict[str, str] = {}
@@ -60,14 +66,23 @@ class Builder:
         self._idle_demands = 0
         self._link_defaults: dict[str, object] = {}
 
-    def at(self, place: str) -> AbstractContextManager[None]:
-        self._place = place
-        return located(self.origin, place)
+    def at(self, place: str, sheet: str = "") -> AbstractContextManager[None]:
+        self._place = f"sheet {sheet!r}, {place}" if sheet else place
+        return located(self.origin, self._place)
+
+    def doubt(self, question: str, taken: str) -> None:
+        """Two readings fit. `init` refuses, and a scenario keeps the one that it has always had, with a note."""
+        if self.reading.is_new:
+            raise InputError(f"{self.origin}: {question}")
+        self.notes.append(f"{question}. Until then, {taken}")
 
     def describe_graph(self, values: Mapping[str, object]) -> None:
         """A graph may state the unit of all its capacities."""
         if name := attributes.find(values, ("capacityunit",)):
             self._link_defaults[name] = values[name]
+        titles = [str(value) for name, value in values.items() if attributes.stem(name) in _TITLES and value]
+        for captions in self.captions.values():
+            captions.append("\n".join(titles))
 
     def add_node(self, key: object, values: Mapping[str, object], mark: DecimalMark = None) -> None:
         require_within(len(self.labels) + 1, limits.NODES, "nodes")
@@ -92,6 +107,11 @@ class Builder:
     def ensure_node(self, key: str) -> None:
         if key.strip() not in self.labels:
             self.add_node(key, {})
+            self.declares_order = False
+
+    def respelled_id(self, end: str) -> str | None:
+        """In GML, `id 01` is the node of `source 1`."""
+        return None if end in self.labels else self._by_number.get(_as_number(end))
 
     def add_link(
         self,
@@ -119,6 +139,10 @@ class Builder:
         self.links.sort(key=lambda link: sorted((rank[link.source], rank[link.target])))
 
     def finish(self) -> Topology:
+        if self.reading.ends and not self.end_columns:
+            raise InputError(
+                f"{self.origin}: read.from and read.to name columns, and this is no table with any; remove them"
+            )
         if not self.labels:
             raise InputError(f"{self.origin}: holds no nodes; check that it is the network's file")
         names = self._names()
@@ -126,9 +150,11 @@ class Builder:
             self.notes.append(
                 f"dropped {counted(self._idle_demands, 'demand')} of zero or from a node to itself"
             )
-        of_nodes = Attributes(self.origin, "node", self._nodes, self.reading, self.notes)
+        of_nodes = Attributes(
+            self.origin, "node", self._nodes, self.reading, self.notes, self.captions["node"]
+        )
         holders = [Holder(link.values, link.mark, link.place) for link in self.links]
-        of_links = Attributes(self.origin, "link", holders, self.reading, self.notes)
+        of_links = Attributes(self.origin, "link", holders, self.reading, self.notes, self.captions["link"])
         found = {each: of_links.read(each) for each in ("capacity", "cost", "latency")} | {
             "cpu": of_nodes.read("cpu")
         }
@@ -156,6 +182,8 @@ class Builder:
             and are_degrees(self._positions.values(), self._names_degrees),
             {quantity: each.to_name for quantity, each in found.items() if each.to_name},
             of_links.unread_numbers(bare, read),
+            self.declares_order,
+            how_read(self.end_columns, self.links, links, capacity, self.reading),
         )
 
     def _note_unread(self, known: set[str | None]) -> None:
@@ -175,8 +203,7 @@ class Builder:
         return self._known(what, tail), self._known(what, head)
 
     def _known(self, what: str, end: str) -> str:
-        """In GML, `id 01` is the node of `source 1`."""
-        if node := end if end in self.labels else self._by_number.get(_as_number(end)):
+        if node := end if end in self.labels else self.respelled_id(end):
             return node
         raise ValueError(f"a {what} ends at {shown(end)}, which is no node's id; add that node")
 

@@ -11,6 +11,7 @@ from gdcnc.orchestrator.formats.builder import ITEMS, Builder, require_within
 from gdcnc.orchestrator.formats.direction import by_arrows
 from gdcnc.orchestrator.formats.quantities import shown
 from gdcnc.orchestrator.formats.reading import Said
+from gdcnc.orchestrator.formats.topology import counted
 
 _TOKEN = re.compile(
     r"""(?P<skip>\s++|//.*+|\#.*+|/\*(?s:.*?)(?:\*/|\Z))
@@ -67,6 +68,8 @@ class _Graph:
         self.edges: dict[object, tuple[int, str, str, Settings]] = {}
         self.about: Settings = {}
         self.is_directed = self._is_strict = False
+        self.declares_nodes = True
+        """Each node has a statement of its own before any edge names it."""
         self.next = _Token("", "", 1)
         self._tokens = _tokens(text)
         self._members: dict[str, dict[str, None]] = {}
@@ -140,6 +143,7 @@ class _Graph:
         if name is not None and self._takes("="):
             defaults["graph"][name] = self._id()
             return {}
+        nodes_before = len(self.nodes)
         groups = [self._group(name, defaults, depth)]
         while self.next.kind in ("--", "->"):
             if (self._advance().kind == "->") != self.is_directed:
@@ -147,6 +151,8 @@ class _Graph:
             groups.append(
                 self._group(self._id() if self.next.kind in ("id", "html") else None, defaults, depth)
             )
+        if len(groups) > 1 and len(self.nodes) > nodes_before:
+            self.declares_nodes = False
         values = self._attributes()
         for tails, heads in pairwise(groups):
             self._spend(len(tails) * len(heads) * (1 + len(values) + len(defaults["edge"])))
@@ -194,20 +200,57 @@ def read_dot(text: str, builder: Builder) -> None:
     except ValueError as error:
         raise InputError(f"{builder.origin}, line {graph.next.line}: {error}") from None
     builder.describe_graph(graph.about)
-    for name, (line, values) in graph.nodes.items():
+    edges = [edge for edge in graph.edges.values() if not _is_invisible(edge[3])]
+    linked = {end for _, tail, head, _ in edges for end in (tail, head)}
+    nodes = {
+        name: node
+        for name, node in graph.nodes.items()
+        if name in linked or not _has_invisible_style(node[1])
+    }
+    for name, (line, values) in nodes.items():
         label = re.sub(r"\\[nlr]", " ", values.get("label", "").replace("\\N", name[:200])).strip()
         is_name = len(label) <= limits.NAME_CHARACTERS and "record" not in values.get("shape", "")
         place = {"pos": values["pos"].rstrip("!").split(",")} if "pos" in values else {}
         with builder.at(f"line {line}"):
             builder.add_node(name, {**values, "label": label if is_name else "", **place})
-    for line, tail, head, values in graph.edges.values():
-        way = next((value.lower() for key, value in values.items() if key.lower() == "dir"), "forward")
-        said = (
-            by_arrows(way in ("back", "both"), way in ("forward", "both"))
-            if graph.is_directed
-            else Said(False)
-        )
+    builder.declares_order = graph.declares_nodes
+    for line, tail, head, values in edges:
+        said = by_arrows(*_arrows(values, "forward")) if graph.is_directed else Said(False)
         with builder.at(f"line {line}"):
             builder.add_link(
                 tail, head, {key: values[key] for key in values if key not in _DRAWING}, said, "."
             )
+    for count, what in ((len(graph.edges) - len(edges), "edge"), (len(graph.nodes) - len(nodes), "node")):
+        if count:
+            builder.notes.append(
+                f"left out {counted(count, 'invisible ' + what)}, as serving only the layout"
+            )
+    arrows = (_arrows(values, "none") for *_, values in edges if not graph.is_directed)
+    if one_arrow := sum(at_tail != at_head for at_tail, at_head in arrows):
+        builder.notes.append(
+            f"{counted(one_arrow, 'edge')} with one arrow read as two-way, since this is a graph; "
+            "for one-way links, write a digraph"
+        )
+
+
+def _setting(values: Settings, name: str, default: str = "") -> str:
+    return next((value.lower().strip() for key, value in values.items() if key.lower() == name), default)
+
+
+def _has_invisible_style(values: Settings) -> bool:
+    return "invis" in _setting(values, "style")
+
+
+def _is_invisible(edge: Settings) -> bool:
+    has_no_colour = re.fullmatch(r"none|transparent|invis|#[0-9a-f]{6}00", _setting(edge, "color"))
+    has_no_width = re.fullmatch(r"0*\.?0+", _setting(edge, "penwidth"))
+    return _has_invisible_style(edge) or bool(has_no_colour or has_no_width)
+
+
+def _arrows(edge: Settings, usual_way: str) -> tuple[bool, bool]:
+    """Whether one is drawn at the tail, and at the head."""
+    way = _setting(edge, "dir", usual_way)
+    has_size = not re.fullmatch(r"0*\.?0+", _setting(edge, "arrowsize"))
+    at_tail = has_size and way in ("back", "both") and _setting(edge, "arrowtail") != "none"
+    at_head = has_size and way in ("forward", "both") and _setting(edge, "arrowhead") != "none"
+    return at_tail, at_head

@@ -13,6 +13,7 @@ from gdcnc.orchestrator.formats.quantities import shown
 from gdcnc.orchestrator.formats.reading import Said, flattened
 
 _TOKEN = re.compile(r'#.*|"[^"]*"|[^\s\[\]"]+|\S')
+_NUMPY_NUMBER = re.compile(r"^NP\.\w+\((.*)\)$")  # As networkx writes one.
 _KEYWORDS = {"id", "source", "target", "directed", "multigraph", "creator", "weight", "x", "y"}
 _KEY = re.compile(r"[^\W\d][\w.-]*")
 # Only whole references: html.unescape alone would also rewrite the label "R&para".
@@ -105,7 +106,7 @@ def _parse(origin: object, text: str) -> _Block:
             elif token in ("]", '"'):
                 raise ValueError(f"{shown(key)} has no value or an unclosed quote; complete it")
             else:
-                stack[-1].values[key] = unescaped(token.strip('"'))
+                stack[-1].values[key] = unescaped(_NUMPY_NUMBER.sub(r"\1", token).strip('"'))
             key = None
         if key is not None or len(stack) > 1:
             raise ValueError("the file ends early; check that it is complete and every [ is closed")

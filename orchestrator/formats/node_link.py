@@ -3,12 +3,12 @@
 import json
 import re
 from itertools import accumulate
-from typing import Any
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.attributes import is_directed
 from gdcnc.orchestrator.formats.builder import ITEMS, Builder, require_within
+from gdcnc.orchestrator.formats.json_forms import as_node_link, objects_in
 from gdcnc.orchestrator.formats.quantities import parse_rate
 from gdcnc.orchestrator.formats.reading import Said, flattened
 
@@ -30,6 +30,8 @@ def read_json(text: str, builder: Builder) -> None:
         ) from None
     except ValueError:
         raise InputError(f"{builder.origin}: holds a number of thousands of digits; shorten it") from None
+    with builder.at("top level"):
+        data = as_node_link(data)
     read_node_link(data, builder)
 
 
@@ -37,17 +39,13 @@ def read_node_link(data: object, builder: Builder) -> None:
     # networkx wrote "links" before version 3.6 and writes "edges" since.
     lists = [key for key in ("edges", "links") if isinstance(data, dict) and key in data]
     if not isinstance(data, dict) or "nodes" not in data or len(lists) != 1:
-        if isinstance(data, dict) and "elements" in data:
-            raise InputError(
-                f"{builder.origin}: is Cytoscape's JSON, which is not read; export it as GraphML"
-            )
         raise InputError(
             f'{builder.origin}: not node-link JSON; it needs an object with "nodes" and either "edges" '
             'or "links", as networkx.node_link_data writes'
         )
     with builder.at("top level"):
         directed = None if data.get("directed") is None else is_directed(data["directed"] or False)
-        nodes, edges = _objects(data, "nodes"), _objects(data, lists[0])
+        nodes, edges = objects_in(data["nodes"], "nodes"), objects_in(data[lists[0]], lists[0])
     graph = data["graph"] if isinstance(data.get("graph"), dict) else {}
     builder.describe_graph(graph)
     # Files for D3 give no ids: their links count nodes from 0, or use their names.
@@ -66,10 +64,3 @@ def read_node_link(data: object, builder: Builder) -> None:
             for source, row in demands.items():
                 for target, rate in row.items():
                     builder.add_demand(source, target, parse_rate(rate))
-
-
-def _objects(data: dict[str, Any], key: str) -> list[dict[str, Any]]:
-    items = data[key]
-    if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
-        raise ValueError(f'"{key}" is not a list of objects; write it as [{{...}}, {{...}}]')
-    return items

@@ -4,7 +4,7 @@ Errors are plain ValueErrors with a short reason; the caller knows the place and
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from functools import lru_cache
 from typing import Literal
@@ -23,6 +23,13 @@ _UNIT = re.compile(r"([kmgt]?)(?:b|bits?)(?:ps|/s|/sec|persec|s)?|([kmgt])", re.
 KM_A_MS = 200
 _TIMES = {name: Fraction(1000) ** -power for power, name in enumerate(("s", "ms", "us", "ns"), -1)}
 _TIMES["km"] = Fraction(1, KM_A_MS)
+_LONG_TIMES = {
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), Fraction(60_000)),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), Fraction(3_600_000)),
+    **dict.fromkeys(("d", "day", "days"), Fraction(86_400_000)),
+}
+_GHZ = {f"{prefix}hz": Fraction(1000) ** power for power, prefix in enumerate(("", "k", "m", "g", "t"), -3)}
+_PLAIN_DECIMAL = re.compile(r"([0-9]{1,30})\.([0-9]{1,30})")
 _BYTES = re.compile(r"[kKMGT]?i?B(?:ps|/s|/S|/sec)?|(?i:[kmgt]?bytes?.*)")
 _WITH_UNIT = re.compile(r"(.*[\d.])\s*([^\W\d_][^\d]*)")
 _SCIENTIFIC = re.compile(r"([-+]?)([\d.,' _]*\d[.,]?)(?:[eE]([-+]?\d+))?")
@@ -43,10 +50,22 @@ def parse_number(value: object, mark: DecimalMark = None) -> Fraction:
 
 def parse_rate(value: object, mark: DecimalMark = None, unit: Fraction = Fraction(1)) -> Fraction:
     """A rate in Mbps. A string may end in a unit; a bare number counts in `unit` Mbps."""
+    return parse_measure(value, mark, unit, parse_unit)
+
+
+def parse_measure(
+    value: object, mark: DecimalMark, unit: Fraction, scale_of: Callable[[str], Fraction]
+) -> Fraction:
+    """A number times `scale_of` the unit that it ends in, or else times `unit`."""
     number = value
-    if isinstance(value, str) and (match := _WITH_UNIT.fullmatch(_tidied(value))):
-        number, unit = match[1], parse_unit(match[2])
-    return _in_range(_exact(number, mark) * unit, value)
+    if isinstance(value, str) and (match := _with_unit(value)):
+        number, unit = match[1], scale_of(match[2])
+    amount = _exact(number, mark)
+    return _in_range(amount if unit == 1 else amount * unit, value)
+
+
+def _with_unit(text: str) -> re.Match[str] | None:
+    return None if text[-1:].isdecimal() else _WITH_UNIT.fullmatch(_tidied(text))
 
 
 @lru_cache(maxsize=64)
@@ -64,7 +83,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that these cells prove: "1,5" proves a comma, "1,500" nothing."""
     proved = set()
     for cell in cells:
-        if cell.isdecimal():
+        if cell.isdecimal() or ("." in proved and _PLAIN_DECIMAL.fullmatch(cell)):
             continue
         if match := _SCIENTIFIC.match(cell[:_LONGEST].translate(_TYPOGRAPHY).lstrip(CURRENCIES + " ")):
             fitting = [mark for mark, form in _FORMS.items() if form.fullmatch(match[2])]
@@ -94,6 +113,9 @@ def _exact(value: object, mark: DecimalMark) -> Fraction:
         return _decimal(str(value), ".")
     if not isinstance(value, str):
         raise ValueError(f"{shown(value)} is not a number; write one like 2.5")
+    plain = _PLAIN_DECIMAL.fullmatch(value)
+    if plain and (mark in (".", None) or len(plain[2]) != 3):  # The common case, quickly.
+        return Fraction(int(plain[1] + plain[2]), 10 ** len(plain[2]))
     top, slash, bottom = _tidied(value).partition("/")
     if not slash:
         return _decimal(top, mark)
@@ -129,11 +151,12 @@ def _marks_to_try(digits: str, mark: DecimalMark) -> str:
 
 
 def _in_range(number: Fraction, written: object) -> Fraction:
-    if number < 0:
+    top, bottom = number.as_integer_ratio()  # Comparing fractions is many times slower.
+    if top < 0:
         raise ValueError(f"{shown(written)} is negative; give 0 or more")
-    if number > limits.NUMBER:
+    if top > limits.NUMBER * bottom:
         raise ValueError(f"{shown(written)} is above the limit of {limits.NUMBER:.0e}; give less")
-    if 0 < number < _SMALLEST:
+    if 0 < top * _SMALLEST.denominator < bottom:
         raise ValueError(f"{shown(written)} is too close to zero; give 0, or at least 1e-30")
     return number
 
@@ -148,12 +171,35 @@ def parse_time_unit(text: str) -> Fraction:
     return _TIMES[word]
 
 
-def parse_latency(value: object, mark: DecimalMark = None, unit: Fraction = Fraction(1)) -> Fraction:
-    """In ms. A string may end in a unit; a bare number counts in `unit` ms."""
-    number = value
-    if isinstance(value, str) and (match := _WITH_UNIT.fullmatch(_tidied(value))):
-        number, unit = match[1], parse_time_unit(match[2])
-    return _in_range(_exact(number, mark) * unit, value)
+def parse_duration_unit(text: str) -> Fraction:
+    """The ms in one of a unit of time, from nanoseconds to days."""
+    word = text.strip().lower()
+    if word in _LONG_TIMES:
+        return _LONG_TIMES[word]
+    if word == "km" or not is_unit(word, parse_time_unit):
+        raise ValueError(f"{shown(text)} is not a unit of time; use ns, us, ms, s, min, h or d")
+    return parse_time_unit(word)
+
+
+def parse_frequency_unit(text: str) -> Fraction:
+    """The GHz in one of a unit such as "MHz"."""
+    word = re.sub("cycles/s(ec)?$", "hz", "".join(text.lower().split()))
+    if word not in _GHZ:
+        raise ValueError(f"{shown(text)} is not a unit of frequency; use Hz, kHz, MHz, GHz or THz")
+    return _GHZ[word]
+
+
+def is_unit(text: str, scale_of: Callable[[str], Fraction]) -> bool:
+    try:
+        scale_of(text)
+    except ValueError:
+        return False
+    return True
+
+
+def is_rate_unit(text: str) -> bool:
+    """Of bits or of bytes. A unit of bytes is refused when it is used, and must not be overlooked."""
+    return len(text) > 1 and (is_unit(text, parse_unit) or bool(_BYTES.fullmatch(text)))
 
 
 def has_unit(value: object) -> bool:

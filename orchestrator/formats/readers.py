@@ -8,25 +8,41 @@ from gdcnc.orchestrator.errors import InputError, nearest
 from gdcnc.orchestrator.formats.brite import read_brite
 from gdcnc.orchestrator.formats.builder import Builder
 from gdcnc.orchestrator.formats.dot import read_dot
-from gdcnc.orchestrator.formats.edge_list import read_dictionaries, read_edge_list
+from gdcnc.orchestrator.formats.edge_list import read_edge_list
+from gdcnc.orchestrator.formats.foreign import TNTP_SIGN, refuse_by_content, refuse_by_suffix
+from gdcnc.orchestrator.formats.gexf import read_gexf
 from gdcnc.orchestrator.formats.gml import read_gml
 from gdcnc.orchestrator.formats.graphml import read_graphml
-from gdcnc.orchestrator.formats.link_table import read_link_table
+from gdcnc.orchestrator.formats.grid import read_grid
+from gdcnc.orchestrator.formats.link_table import read_link_table, sheet_of_links
+from gdcnc.orchestrator.formats.networkx_lists import (
+    ADJACENCY_SIGN,
+    EDGE_LIST_SIGN,
+    MULTILINE_SIGN,
+    is_adjacency_list,
+    read_adjacency,
+    read_dictionaries,
+    read_multiline_adjacency,
+)
 from gdcnc.orchestrator.formats.node_link import read_json, read_node_link
+from gdcnc.orchestrator.formats.pajek import read_pajek
 from gdcnc.orchestrator.formats.reading import Reading
 from gdcnc.orchestrator.formats.repetita import read_repetita
 from gdcnc.orchestrator.formats.rocketfuel import read_rocketfuel
+from gdcnc.orchestrator.formats.sheets import Sheet, read_sheets, sheet_named
 from gdcnc.orchestrator.formats.sndlib import read_sndlib_native, read_sndlib_xml
 from gdcnc.orchestrator.formats.steinlib import read_steinlib
 from gdcnc.orchestrator.formats.table import NoHeader
-from gdcnc.orchestrator.formats.text import plain_name, read_text
+from gdcnc.orchestrator.formats.text import plain_name
 from gdcnc.orchestrator.formats.topology import Topology
 from gdcnc.orchestrator.formats.xml_tree import parse_xml
 
 Reader = Callable[[str, Builder], None]
 
 _PLAIN = Reading()
-_FORMATS = "GraphML, GML, SNDlib, node-link JSON, DOT, REPETITA, Rocketfuel, BRITE, STP or a table of links"
+_FORMATS = (
+    "GraphML, GML, GEXF, SNDlib, JSON, DOT, Pajek, REPETITA, Rocketfuel, BRITE, STP or a table of links"
+)
 _ANY_LINE = re.MULTILINE | re.IGNORECASE
 _SKIPPED = r"\A(?:\s|#.*+|//.*+|/\*(?s:.*?)\*/)*+"
 _SIGNS: list[tuple[re.Pattern[str], Reader]] = [
@@ -40,40 +56,45 @@ _SIGNS: list[tuple[re.Pattern[str], Reader]] = [
         read_repetita,
     ),
     (re.compile(r"^\d+[ \t]+@\S*[ \t].{0,80}->", _ANY_LINE), read_rocketfuel),
-    (re.compile(r"\A(?:#.*\n)*+[^\s,;]+[ \t]+[^\s,;]+[ \t]+\{.*\}[ \t]*$", _ANY_LINE), read_dictionaries),
+    (re.compile(r"\A(?:%.*\n\s*)*+\*(vertices|network)\b", re.IGNORECASE), read_pajek),
 ]
-_BY_SUFFIX: dict[str, Reader] = {".gml": read_gml, ".dot": read_dot, ".gv": read_dot}
-_FOREIGN = {
-    "Pajek": (r"^\*(vertices|network)\b", ".paj"),
-    "Matrix Market": (r"\A%%MatrixMarket", ".mtx"),
-    "DIMACS": (r"^p (sp|edge|col|max|min|tw) \d", ".dimacs"),
-    "GDF": (r"^nodedef>", ".gdf"),
-    "LEDA": (r"^LEDA\.GRAPH", ".gw"),
-    "LEMON": (r"^@(nodes|arcs|edges)\b", ".lgf"),
-    "Trivial Graph Format": (r"(?!)", ".tgf"),
-    "Stanford GraphBase or GT-ITM": (r"^\* GraphBase graph|^GRAPH \(#nodes", ".gb"),
-    "OMNeT++ NED": (r"^network \w+\s*(extends \w+\s*)?\{", ".ned"),
-    "Python, as for Mininet": (r"^(from [\w.]+ )?import \w", ".py"),
-    "STEP, for CAD": (r"\AISO-10303", ".step"),
-    "TOML, perhaps a scenario": (r"^\[\[(services|links|nodes)\]\]", ".toml"),
-    "YAML": (r"\A---\n|^(nodes|links|topology):\n +[-\w]", ".yaml .yml"),
-    "an adjacency list": (r"(?!)", ".adjlist .metis"),
+# These are tried whatever the file's suffix, since networkx writes them under any name.
+_NETWORKX_SIGNS: list[tuple[re.Pattern[str], Reader]] = [
+    (re.compile(MULTILINE_SIGN, re.MULTILINE), read_multiline_adjacency),
+    (re.compile(EDGE_LIST_SIGN, re.MULTILINE), read_dictionaries),
+    (re.compile(ADJACENCY_SIGN), read_adjacency),
+]
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
+_BY_SUFFIX: dict[str, Reader] = {
+    ".gml": read_gml,
+    ".dot": read_dot,
+    ".gv": read_dot,
+    ".adjlist": read_adjacency,
 }
 
 
 def read_topology(path: Path, reading: Reading = _PLAIN) -> Topology:
     builder = Builder(path, [], reading)
-    text = read_text(path, builder.notes, may_be_workbook=True)
-    (reader_for(path, text) or _read_table)(text, builder)
+    sheets = read_sheets(path, builder.notes)
+    if reading.sheet:
+        sheet_named(path, sheets, reading.sheet)
+    if reader := reader_for(path, sheets[0]):
+        reader(sheets[0].text, builder)
+    else:
+        _read_table(path, sheets, builder)
     return builder.finish()
 
 
-def reader_for(path: Path, text: str) -> Reader | None:
+def reader_for(path: Path, sheet: Sheet) -> Reader | None:
     """None for a table. The content tells the format, since .xml and .txt each stand for several."""
-    head, suffix = text.lstrip()[:10_000], plain_name(path).suffix.lower()
+    head, suffix = sheet.text.lstrip()[:10_000], plain_name(path).suffix.lower()
     if not head:
         raise InputError(f"{path}: is empty; give {_FORMATS}")
-    if suffix in (".csv", ".tsv", ".xlsx") and not head.startswith(("<?xml", "<!")):
+    if sheet.name or re.match(TNTP_SIGN, head, re.IGNORECASE):
+        return None
+    if by_networkx := next((reader for sign, reader in _NETWORKX_SIGNS if sign.match(head)), None):
+        return by_networkx
+    if suffix in _TABLE_SUFFIXES and not head.startswith(("<?xml", "<!")):
         return None
     if head.startswith("<"):
         return _read_xml
@@ -83,28 +104,27 @@ def reader_for(path: Path, text: str) -> Reader | None:
     return by_sign or (_read_xml if suffix in (".graphml", ".xml") else _BY_SUFFIX.get(suffix))
 
 
-def _read_table(text: str, builder: Builder) -> None:
-    path = plain_name(Path(str(builder.origin)))
-    foreign = next(
-        (name for name, (sign, _) in _FOREIGN.items() if re.search(sign, text[:10_000], _ANY_LINE)), None
-    )
+def _read_table(path: Path, sheets: list[Sheet], builder: Builder) -> None:
+    if re.match(TNTP_SIGN, sheets[0].text.lstrip(), re.IGNORECASE):
+        refuse_by_content(sheets[0], _FORMATS)
     try:
-        read_link_table(text, builder)
-    except InputError as error:
-        is_headless = isinstance(error, NoHeader)
-        if is_headless:
-            suffix = path.suffix.lower()
-            foreign = foreign or next(
-                (name for name, (_, ends) in _FOREIGN.items() if suffix in ends.split()), None
-            )
-        if foreign:
-            raise InputError(f"{builder.origin}: is {foreign}, which is not read; give {_FORMATS}") from None
-        if is_headless and read_edge_list(text, builder):
-            return
-        is_table = path.suffix.lower() in (".csv", ".tsv", ".xlsx")
-        raise InputError(
-            str(error) + f" (read as a table; a topology is {_FORMATS})" * (not is_table)
-        ) from None
+        read_link_table(sheets, builder)
+        return
+    except NoHeader as error:
+        refusal = str(error)
+    except InputError:
+        refuse_by_content(sheets[0], _FORMATS)
+        raise
+    sheet = sheet_of_links(sheets, builder)
+    refuse_by_content(sheet, _FORMATS)
+    refuse_by_suffix(path, _FORMATS)
+    grid = read_grid(sheet.origin, sheet.text)
+    if is_adjacency_list(grid.rows):
+        read_adjacency(sheet.text, builder)
+    elif not read_edge_list(grid, builder):
+        if plain_name(path).suffix.lower() not in _TABLE_SUFFIXES:
+            refusal += f" (read as a table; a topology is {_FORMATS})"
+        raise InputError(refusal)
 
 
 def _read_xml(text: str, builder: Builder) -> None:
@@ -114,11 +134,12 @@ def _read_xml(text: str, builder: Builder) -> None:
     root = parse_xml(path, text)
     if root.tag == "graphml":
         read_graphml(root, builder)
+    elif root.tag == "gexf":
+        read_gexf(root, builder)
     elif root.tag == "network":
         read_sndlib_xml(root, builder)
     else:
         names = {
-            "gexf": "GEXF",
             "graph": "XGMML",
             "gxl": "GXL",
             "mxfile": "draw.io",

@@ -13,12 +13,20 @@ Values = Mapping[str, object]
 @dataclass(frozen=True)
 class Reading:
     names: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """For capacity, cost, latency or cpu: the attributes to read, the first that has a value."""
+    """For capacity, cost, latency, cpu or time: the attributes to read, the first that has a value."""
     units: Mapping[str, Fraction] = field(default_factory=dict)
-    """For capacity, latency or demands: the Mbps or ms in a bare 1."""
+    """For capacity, latency, cpu or demands: the Mbps, ms or GHz in a bare 1."""
     directed: bool | None = None
     written: frozenset[str] = frozenset()
     """The defaults that the scenario writes out. What the first release did not read never overrides them."""
+    ends: Mapping[str, str] = field(default_factory=dict)
+    """For "from" and "to": the column of a table."""
+    ends_by: str | None = None
+    """Whether a table's cells are the "id" or the "name" of nodes."""
+    sheet: str | None = None
+    demands_sheet: str | None = None
+    is_new: bool = False
+    """`init` is writing the scenario, so no earlier release has read the files for it."""
 
 
 class Aside(str):

@@ -16,7 +16,16 @@ import tomli_w
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats import attributes
 from gdcnc.orchestrator.formats.attributes import is_absent, is_number, stem
-from gdcnc.orchestrator.formats.quantities import DecimalMark, has_unit, parse_latency, parse_time_unit, shown
+from gdcnc.orchestrator.formats.captions import stated_scale
+from gdcnc.orchestrator.formats.quantities import (
+    DecimalMark,
+    has_unit,
+    is_unit,
+    parse_frequency_unit,
+    parse_measure,
+    parse_time_unit,
+    shown,
+)
 from gdcnc.orchestrator.formats.reading import Aside, Reading, Values
 from gdcnc.orchestrator.formats.speeds import NUMBERED, speed_in
 
@@ -28,7 +37,7 @@ _USUAL = {
     "cost": re.compile(r"(link|edge|unit|routing)?(cost|price)"),
     "latency": re.compile(rf"(?:link|edge)?(?:prop|propagation|oneway)?(?:delay|latency){_TIME}"),
     "cpu": re.compile(
-        r"(node|max|total)?(v?cpus?|compute|computing|processing|cores|cap|capacity)(cap|capacity)?(ghz)?"
+        r"(node|max|total)?(v?cpus?|compute|computing|processing|cores|cap|capacity)(cap|capacity|freq|frequency|speed|clock)?"
     ),
 }
 _LABELS = ("linklabel", "label", "linktype", "type", "media", "technology", "description")
@@ -54,6 +63,8 @@ class Quantity(NamedTuple):
     """What `read` has to name to get all that was found; empty if nothing."""
     is_bare: bool
     """Some were read with no unit."""
+    caption_unit: Fraction | None = None
+    """What a title made of a bare 1."""
 
 
 def toml_names(names: Sequence[str]) -> str:
@@ -66,6 +77,10 @@ def listed(names: Iterable[str]) -> str:
     return ", ".join(map(shown, map(str, each[:8]))) + f" and {len(each) - 8} more" * (len(each) > 8)
 
 
+def names_cpu(name: str) -> bool:
+    return bool(_USUAL["cpu"].fullmatch(stem(name))) and stem(name) not in attributes.CAPACITY
+
+
 def _leaf(name: str) -> str:
     return name.rpartition(".")[2] if isinstance(name, Aside) and "(" not in name else name
 
@@ -74,10 +89,16 @@ class Attributes:
     """Those of all links, or of all nodes."""
 
     def __init__(
-        self, origin: object, kind: str, holders: Sequence[Holder], reading: Reading, notes: list[str]
+        self,
+        origin: object,
+        kind: str,
+        holders: Sequence[Holder],
+        reading: Reading,
+        notes: list[str],
+        captions: Sequence[str],
     ) -> None:
         self._origin, self._kind, self._holders = origin, kind, holders
-        self._reading, self._notes = reading, notes
+        self._reading, self._notes, self._captions = reading, notes, captions
 
     @cached_property
     def _columns(self) -> dict[str, list[Holder]]:
@@ -89,6 +110,25 @@ class Attributes:
         return dict(sorted(columns.items()))
 
     def read(self, quantity: str) -> Quantity:
+        found = self._read(quantity)
+        if quantity == "cpu" and "cpu" not in self._reading.units:
+            self._note_other_cpu_units(found)
+        scale = stated_scale(self._origin, self._captions, quantity, self._notes) if found.is_bare else None
+        if scale is None:
+            return found
+        amounts = [
+            amount * scale if amount and name and _is_bare(quantity, holder, name) else amount
+            for amount, name, holder in zip(found.amounts, found.names, self._holders)
+        ]
+        return found._replace(amounts=amounts, is_bare=False, caption_unit=scale)
+
+    def _note_other_cpu_units(self, cpu: Quantity) -> None:
+        for name in dict.fromkeys(filter(None, cpu.names)):
+            unit = attributes.unit_in(name)
+            if unit and not is_unit(unit, parse_frequency_unit):
+                self._notes.append(f"{shown(name)} is in no unit of frequency, and 1 was read as 1 GHz")
+
+    def _read(self, quantity: str) -> Quantity:
         if named := self._reading.names.get(quantity):
             return self._gather(quantity, (), [self._column(quantity, each) for each in named])
         released = self._gather(quantity, _RELEASED.get(quantity, ()), [])
@@ -163,7 +203,9 @@ class Attributes:
             return lambda holder: _rate(holder, name, unit)
         if quantity == "latency":
             return lambda holder: _latency(holder, name, unit)
-        return lambda holder: attributes.amount_of(holder.values, name, holder.mark)
+        if quantity == "cpu":
+            return lambda holder: _cpu(holder, name, unit)
+        return lambda holder: attributes.cost_of(holder.values, name, holder.mark)
 
     def _gather(self, quantity: str, stems: tuple[str, ...], names: Sequence[str]) -> Quantity:
         parsers: dict[str, Callable[[Holder], Fraction | None]] = {}
@@ -215,17 +257,47 @@ def _time_unit(name: str) -> str:
     return attributes.unit_in(name) or (match and match[1]) or ""
 
 
+def _unit_beside(holder: Holder, stems: tuple[str, ...]) -> str:
+    name = attributes.find(holder.values, stems)
+    return str(holder.values[name]) if name else ""
+
+
+def _latency_unit(holder: Holder, name: str) -> str:
+    return _time_unit(name) or _unit_beside(holder, ("latencyunit", "delayunit"))
+
+
+def _cpu_unit(holder: Holder, name: str) -> str:
+    units = attributes.unit_in(name), _unit_beside(holder, ("cpuunit", *attributes.UNIT))
+    return next((each for each in units if is_unit(each, parse_frequency_unit)), "")
+
+
+def _cpu(holder: Holder, name: str, unit: Fraction | None) -> Fraction:
+    try:
+        unit = unit or parse_frequency_unit(_cpu_unit(holder, name) or "GHz")
+        return parse_measure(holder.values[name], holder.mark, unit, parse_frequency_unit)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
 def _latency(holder: Holder, name: str, unit: Fraction | None) -> Fraction:
     try:
-        return parse_latency(
-            holder.values[name], holder.mark, unit or parse_time_unit(_time_unit(name) or "ms")
-        )
+        unit = unit or parse_time_unit(_latency_unit(holder, name) or "ms")
+        return parse_measure(holder.values[name], holder.mark, unit, parse_time_unit)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
 
 
 def _is_bare(quantity: str, holder: Holder, name: str) -> bool:
     value = holder.values[name]
-    if has_unit(value) or not (is_number(value) or isinstance(value, Fraction)):
+    if quantity == "cost" or has_unit(value) or not _is_amount(value):
         return False
-    return not (_time_unit(name) if quantity == "latency" else attributes.rate_units(holder.values, name))
+    if quantity == "latency":
+        return not _latency_unit(holder, name)
+    if quantity == "cpu":
+        return not _cpu_unit(holder, name)
+    return not attributes.rate_units(holder.values, name)
+
+
+def _is_amount(value: object) -> bool:
+    """Unlike a label such as OC-48. Digits may be grouped by spaces or apostrophes."""
+    return isinstance(value, Fraction) or is_number(re.sub(r"(?<=\d)[\s'’_/]+(?=\d)", "", str(value)[:100]))

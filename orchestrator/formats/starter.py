@@ -6,19 +6,21 @@ import os
 import re
 import shlex
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from decimal import ROUND_DOWN, Context
 from fractions import Fraction
 from functools import partial
 from itertools import pairwise
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import networkx as nx
 import tomli_w
 
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats.demands import demands_beside, with_demands
-from gdcnc.orchestrator.formats.readers import named_topology, read_topology
+from gdcnc.orchestrator.formats.demands import demands_beside, read_network
+from gdcnc.orchestrator.formats.readers import named_topology
 from gdcnc.orchestrator.formats.reading import Reading
 from gdcnc.orchestrator.formats.recognition import toml_names
 from gdcnc.orchestrator.formats.text import canonical, plain_name
@@ -35,30 +37,39 @@ _UNNAMED = re.compile(r"(none|null|unknown|\?+)(#.*)?", re.IGNORECASE)
 """The Zoo's junctions, which are no places."""
 
 
+class GivenKeys(NamedTuple):
+    """The keys of `[topology]` that the user gave to `init`: as written, and as checked."""
+
+    keys: Mapping[str, Any]
+    reading: Reading
+
+
+_NOTHING_GIVEN = GivenKeys({}, Reading())
+
+
 def starter_scenario(
     topology: str,
     folder: Path | None = None,
     demands: int | str | None = None,
     matrix: Path | None = None,
     notes: list[str] | None = None,
+    given: GivenKeys = _NOTHING_GIVEN,
 ) -> str:
     """TOML for a file or a topohub name. Files are relative to `folder`, or absolute without one."""
-    path = Path(topology)
+    path, reading = Path(topology), replace(given.reading, is_new=True)
+    source: Path | str = path
     if os.path.exists(path) or path.suffix or path.is_absolute():
-        read: Callable[[Reading], Topology] = partial(read_topology, path)
         name, origin = plain_name(path).stem, f"file = {_quoted(_path_from(folder, path))}"
-        network, matrix = read(Reading()), matrix or demands_beside(path)
+        matrix = matrix or demands_beside(path)
     else:
-        read, name, origin = partial(named_topology, topology), path.name, f"name = {_quoted(topology)}"
+        source, name, origin = topology, path.name, f"name = {_quoted(topology)}"
         try:
-            network = read(Reading())
+            named_topology(topology)
         except InputError as error:
             raise InputError(f"no file {topology!r} here, and {error}") from None
-    names, network = _with_all_found(network, read)
-    if matrix:
-        network = with_demands(network, matrix, Reading())
+    names, network = _with_all_found(partial(read_network, source, matrix), reading)
     notes = [] if notes is None else notes
-    notes += network.notes
+    notes += network.how_read + network.notes
     graph = _usable_graph(network, notes)
     if network.demands and not network.links:
         raise InputError(
@@ -69,15 +80,18 @@ def starter_scenario(
         raise InputError(f"{topology}: no link between two nodes has any capacity; add one")
     one_way = sum(link.directed for link in network.links)
     by_distance = network.has_degrees and "latency" not in names
-    named = ", ".join(f"{quantity} = {toml_names(each)}" for quantity, each in names.items())
+    columns = {side: (column,) for side, column in reading.ends.items()} | names
+    named = ", ".join(f"{quantity} = {toml_names(each)}" for quantity, each in columns.items())
     lines = [
         f"# {counted(len(network.nodes), 'node')}, {counted(len(network.links) - one_way, 'two-way link')} "
         f"and {counted(one_way, 'one-way link')}.",
+        *(f"# {line}" for line in network.how_read),
         "# `gdcnc check` shows how they are read; `gdcnc run` runs this scenario.",
         f"name = {_quoted(name)}",
         "",
         "[topology]",
         origin,
+        *_given_lines(given),
         *[f"read = {{ {named} }}  # the file's names for them"] * bool(named),
         f"capacity = {_CAPACITY}  # Mbps each way, for links that give none",
         "cost = 0  # for links that give none",
@@ -95,18 +109,33 @@ def starter_scenario(
 
 
 def _with_all_found(
-    plain: Topology, read: Callable[[Reading], Topology]
+    read: Callable[[Reading], Topology], given: Reading
 ) -> tuple[dict[str, tuple[str, ...]], Topology]:
     """The `read` to write, and the network under it. A latency of seconds is in some other unit than ms."""
-    names = dict(plain.to_name)
-    written = frozenset(("capacity", "cpu"))
-    network = read(Reading(names, written=written)) if names else plain
-    if max((link.latency_ms or 0 for link in network.links), default=0) > _LONGEST_BELIEVABLE_MS:
+    network = read(given)
+    names = {**network.to_name, **given.names}
+    reading = replace(given, names=names, written=frozenset(("capacity", "cpu")))
+    if network.to_name:
+        network = read(reading)
+    longest_ms = max((link.latency_ms or 0 for link in network.links), default=0)
+    if longest_ms > _LONGEST_BELIEVABLE_MS and "latency" not in given.names:
         del names["latency"]
         doubts = [note for note in network.notes if "latency" in note]
-        network = read(Reading(names, written=written))
+        network = read(reading)
         network.notes.extend(f"if it were read: {each}" for each in doubts)
     return names, network
+
+
+def _given_lines(given: GivenKeys) -> list[str]:
+    lines = []
+    for key, value in given.keys.items():
+        if key == "units":
+            lines.append(
+                f"units = {{ {', '.join(f'{name} = {_quoted(unit)}' for name, unit in value.items())} }}"
+            )
+        elif key != "read":
+            lines.append(f"{key} = {str(value).lower() if isinstance(value, bool) else _quoted(str(value))}")
+    return lines
 
 
 def _control_and_run(algorithm: str = "adaptive") -> list[str]:

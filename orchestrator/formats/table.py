@@ -19,9 +19,15 @@ DELIMITERS = ",;\t| "
 _HEADER_WITHIN_ROWS = 100
 _HEADER_WITHIN_CHARACTERS = 100_000
 _LINE_CHARACTERS = 100_000
+_TOTAL = re.compile(
+    r"((grand|sub|row|col|column|in|out)[ _-]?)?(totals?|sums?|summe|gesamt|[Σ∑])"
+    r"([ _-]?\(?(in|out|sent|received|[kmgt]bps)\)?)?",
+    re.IGNORECASE,
+)
 _LONG_LINE = re.compile(rf"^.{{{_LINE_CHARACTERS + 1}}}", re.MULTILINE)
 # Fed to the parser as a last line. Decoded text never holds it, and an unclosed quote swallows it.
 _END = "\x03"
+_DOUBLED_TABS = re.compile(r"(?<=[^\t\n])\t(?: *+\t)++(?=[^\t\n])")
 _PADDING = " \t\n\u00a0\u202f\u200b\ufeff"
 
 
@@ -32,6 +38,8 @@ class Column:
     stems: tuple[str, ...]
     required: bool = False
     numeric: bool = False
+    header: str = ""
+    """Its exact header, where that is known. Two headers may share a stem, as "node (A)" and "node (B)" do."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +51,10 @@ class Cells:
     mark: DecimalMark
     others: dict[str, list[str]]
     """The cells of each further column, row by row."""
+    caption: str
+    """The lines above the header, and the comments."""
+    repeated_headers: list[int]
+    """Their lines."""
 
 
 class NoHeader(InputError):
@@ -70,8 +82,14 @@ def read_table(
 ) -> Cells:
     check_size(origin, text, limit)
     delimiter, header_line, header = _find_header(origin, text, columns)
+    if delimiter == "\t" and _is_aligned_with_tabs(origin, text, header_line):
+        notes.append("tabs are doubled to line up the columns, so each run of them was read as one")
+        text = without_doubled_tabs(text)
+        delimiter, header_line, header = _find_header(origin, text, columns)
     with located(origin, f"line {header_line}"):
         places = _places(header, columns)
+    if text.count("\n") > limit + header_line:
+        _refuse_too_many_rows(origin, text, delimiter, header_line, header, limit)
     others = {place: cell for place, cell in enumerate(header) if cell and place not in places.values()}
     if others and not keeps_others:
         notes.append(
@@ -82,11 +100,14 @@ def read_table(
     width = max(place for place, cell in enumerate(header) if cell) + 1
     required = [name for name, column in columns.items() if column.required]
     headers = {name: header[place] for name, place in places.items()}
+    lines = text.split("\n") if delimiter == " " else []
     rows: list[tuple[int, dict[str, str]]] = []
-    skipped, above = [], 0
+    skipped, caption, repeated_headers, above = [], [], [], 0
     for line, cells in split_rows(origin, text, delimiter):
         if line <= header_line:
             above += len(cells) > 2 and is_number(cells[-1]) and not cells[0].startswith("#")
+            if line < header_line:
+                caption.append(delimiter.join(cells))
             continue
         row = {name: cells[place] if place < len(cells) else "" for name, place in places.items()}
         empty = [name for name in required if not row[name]]
@@ -100,10 +121,15 @@ def read_table(
                 if cells[at:] and not is_absent(cells[at])
             }
             continue
-        if _is_remark(cells, bool(empty)) or _is_header(row, header, places):
+        if _is_remark(cells, bool(empty)):
             skipped.append(line)
+            caption.append(delimiter.join(cells))
             continue
-        with located(origin, f"line {line}"):
+        if _is_header(row, header, places):
+            skipped.append(line)
+            repeated_headers.append(line)
+            continue
+        try:
             require_within(len(rows) + 1, limit, "rows")
             if any(cells[width:]):
                 raise ValueError(
@@ -111,8 +137,12 @@ def read_table(
                 )
             if empty:
                 raise ValueError(f"nothing under {header[places[empty[0]]]!r}; fill it in or remove the row")
-            if any("\n" in cell for cell in row.values()):
+            if "\n" in "".join(row.values()):
                 raise ValueError("a cell runs over several lines; close its quote or remove the line break")
+            if lines and len(cells) < width:
+                _refuse_gap(lines[header_line - 1], lines[line - 1], header[len(cells) :])
+        except ValueError as error:
+            raise InputError(f"{origin}, line {line}: {error}") from None
         rows.append((line, row))
         for place, column in kept.items():
             column.append(cells[place] if place < len(cells) else "")
@@ -126,7 +156,57 @@ def read_table(
     if not rows:
         raise InputError(f"{origin}: no rows below the header on line {header_line}; add some")
     numbers = {row[name] for name in places if columns[name].numeric for _, row in rows}
-    return Cells(headers, rows, mark_of(numbers, delimiter), {others[place]: kept[place] for place in kept})
+    further = {others[place]: kept[place] for place in kept}
+    return Cells(headers, rows, mark_of(numbers, delimiter), further, "\n".join(caption), repeated_headers)
+
+
+def _refuse_too_many_rows(
+    origin: object, text: str, delimiter: str, header_line: int, header: list[str], limit: int
+) -> None:
+    """Counts them without keeping them, so that the refusal takes little time and memory."""
+    rows = (cells for line, cells in split_rows(origin, text, delimiter) if line > header_line)
+    count = sum(bool(cells[0]) and cells != header and not _is_remark(cells, True) for cells in rows)
+    with located(origin, "as a whole"):
+        require_within(count, limit, "rows")
+
+
+def without_doubled_tabs(text: str) -> str:
+    """Tabs that start a line stay, since they stand for an empty corner or margin."""
+    return _DOUBLED_TABS.sub("\t", text)
+
+
+def _is_aligned_with_tabs(origin: object, text: str, header_line: int) -> bool:
+    """Whether doubled tabs line up the columns. If they stand for empty cells, each value has a header."""
+    if "\t\t" not in text:
+        return False
+    (_, header), *rows = _filled_places(origin, text, header_line)
+    margin = set(range(min(header)))  # Such as the nameless index that pandas writes.
+    strays = [line for line, places in rows if not places <= header | margin]
+    has_nameless_column = any(len(places - margin) > len(header) for _, places in rows)
+    if not strays or has_nameless_column:
+        return False
+    (_, header), *rows = _filled_places(origin, without_doubled_tabs(text), header_line)
+    if any(places - margin != header for _, places in rows):
+        raise InputError(
+            f"{origin}, line {strays[0]}: a value stands under no header, and doubled tabs may either line up "
+            "columns or mark empty cells; put one tab between cells, or write - in the empty ones"
+        )
+    return True
+
+
+def _filled_places(origin: object, text: str, header_line: int) -> list[tuple[int, set[int]]]:
+    """The line of the header and of each row below it, with the places of its cells that are not empty."""
+    return [
+        (line, {place for place, cell in enumerate(cells) if cell})
+        for line, cells in split_rows(origin, text, "\t")
+        if line == header_line or (line > header_line and not _is_remark(cells, True))
+    ]
+
+
+def _refuse_gap(header: str, row: str, lacking: list[str]) -> None:
+    """Between spaces, a cell left blank would shift the rest of its row to the left."""
+    if "  " in row.strip() and len(row.rstrip()) > header.rfind(lacking[0]):
+        raise ValueError("a cell seems to be left blank between spaces; write - in it")
 
 
 def split_rows(origin: object, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -191,7 +271,9 @@ def _places(header: list[str], columns: Mapping[str, Column]) -> dict[str, int]:
     stems = [stem(cell) for cell in header]
     places = {}
     for name, column in columns.items():
-        if found := next((each for each in column.stems if each in stems), None):
+        if column.header and header.count(column.header) == 1:
+            places[name] = header.index(column.header)
+        elif found := next((each for each in column.stems if each in stems), None):
             if stems.count(found) > 1:
                 raise ValueError(
                     f"{stems.count(found)} columns could be {name!r}; keep one and rename the rest"
@@ -215,17 +297,22 @@ def _units(row: dict[str, str], columns: Mapping[str, Column]) -> dict[str, str]
 
 def _is_header(row: dict[str, str], header: list[str], places: dict[str, int]) -> bool:
     """The header again, as in joined files. With another unit it is not skipped, and fails as a row."""
-    return all(
-        cell.lower().lstrip("# ") == header[places[name]].lower().lstrip("# ") for name, cell in row.items()
-    )
+    for name, cell in row.items():
+        if cell.lower().lstrip("# ") != header[places[name]].lower().lstrip("# "):
+            return False
+    return True
 
 
 def _is_remark(cells: list[str], incomplete: bool) -> bool:
     """A comment or a sum. A complete row that starts with "#1" or "Total" is about a node of that name."""
-    first = next(cell for cell in cells if cell)
+    first = cells[0] or next(cell for cell in cells if cell)
     if first.startswith("#"):
         return incomplete or not first[1:2].isdigit()
-    return incomplete and stem(first) in ("total", "totals", "sum", "grandtotal")
+    return incomplete and is_total(first)
+
+
+def is_total(label: str) -> bool:
+    return bool(_TOTAL.fullmatch(label[:40].strip(" :*")))
 
 
 def mark_of(numbers: set[str], delimiter: str) -> DecimalMark:

@@ -10,7 +10,6 @@ from pathlib import Path
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats.workbook import workbook_text
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -49,15 +48,20 @@ _BEYOND_ASCII = re.compile(r"[ -~]?[^\x00-\x7f]{1,100}")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
-def read_text(path: Path, notes: list[str], may_be_workbook: bool = False) -> str:
+def read_text(path: Path, notes: list[str]) -> str:
     """The file's text, with LF line ends and no byte-order mark. A guessed encoding adds a note."""
-    data = _read_bytes(path)
-    if data.startswith(b"\x1f\x8b"):
-        data = _unpacked(path, data)
+    return text_of(path, read_bytes(path), notes)
+
+
+def read_bytes(path: Path) -> bytes:
+    """Unpacked, if the file is gzipped."""
+    data = _stored_bytes(path)
+    return _unpacked(path, data) if data.startswith(b"\x1f\x8b") else data
+
+
+def text_of(path: Path, data: bytes, notes: list[str]) -> str:
     if data[257:262] == b"ustar":
         raise InputError(f"{path}: not a text file but a tar archive; unpack it, and name one of its files")
-    if may_be_workbook and data.startswith(b"PK\x03\x04"):
-        data = workbook_text(path, data).encode(errors="replace")
     for magic, what in _CONTAINERS.items():
         if data.startswith(magic):
             raise InputError(f"{path}: not a text file but {what}")
@@ -88,7 +92,7 @@ def line_at(text: str, offset: int) -> int:
     return text.count("\n", 0, offset) + 1
 
 
-def _read_bytes(path: Path) -> bytes:
+def _stored_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             # A pipe or a device reports no size, so the read itself is bounded.

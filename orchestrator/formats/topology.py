@@ -1,9 +1,13 @@
 """A network as a file gives it, and the step from there to one link per direction."""
 
+import re
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from gdcnc.orchestrator.formats.quantities import shown
+
+_NUMBERED = re.compile(r"(\D*)(\d{1,20})(?:\.0+)?")
+"""Such as 7, n7 or R07."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,19 @@ class Topology:
     """The `read` that gets all that was found."""
     unread: list[str] = field(default_factory=list)
     """The numbers beside links whose capacity is None."""
+    declares_order: bool = True
+    """The file lists its nodes. Otherwise `nodes` is in the order in which its links mention them."""
+    how_read: list[str] = field(default_factory=list, compare=False)
+    """Where the ends and the capacities were found, and the first link, in words."""
+
+    def matrix_order(self) -> tuple[list[str], str]:
+        """The ids of the nodes for the rows of a matrix that names none, and that order in words."""
+        if self.declares_order:
+            return list(self.ids), "in the order in which the topology lists its nodes"
+        numbered = {node: match for node in self.ids if (match := _NUMBERED.fullmatch(node))}
+        if len(numbered) == len(self.ids) and len({match[1] for match in numbered.values()}) == 1:
+            return sorted(numbered, key=lambda node: int(numbered[node][2])), "by the numbers of the nodes"
+        return list(self.ids), "in the order in which the topology's links first mention the nodes"
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,4 +1,4 @@
-"""An .xlsx workbook as the text of its sheets, one below the other."""
+"""An .xlsx workbook as the CSV text of each of its sheets."""
 
 import csv
 import io
@@ -6,9 +6,11 @@ import re
 import warnings
 import zipfile
 from pathlib import Path
+from typing import Any
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.formats.number_formats import as_displayed
 
 _MOST_COLUMNS = 1000
 _MOST_ROWS = 2 * limits.LINKS
@@ -17,7 +19,8 @@ _UNCALCULATED = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
 _DOUBTFUL = re.compile(r"\d{1,3}\.\d{3}")
 
 
-def workbook_text(path: Path, data: bytes) -> str:
+def workbook_sheets(path: Path, data: bytes) -> list[tuple[str, str, bool]]:
+    """The name and text of each, and whether it is hidden. A line's number is that of its row."""
     try:
         _check_archive(path, data)
         with warnings.catch_warnings():
@@ -49,29 +52,33 @@ def _check_archive(path: Path, data: bytes) -> None:
             )
 
 
-def _sheets(path: Path, data: bytes) -> str:
+def _sheets(path: Path, data: bytes) -> list[tuple[str, str, bool]]:
     import openpyxl
 
-    text, rows, cells = io.StringIO(), 0, 0
-    writer = csv.writer(text, lineterminator="\n")
-    sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
-    for sheet in (each for each in sheets if each.sheet_state == "visible"):
-        if text.tell():
-            writer.writerows([[], [f"# {sheet.title}"]])
+    sheets, rows, cells, characters = [], 0, 0, 0
+    for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
         sheet.reset_dimensions()  # The size that it states is often wrong.
-        for row in sheet.iter_rows(values_only=True):
+        for row in sheet.iter_rows():
             rows, cells = rows + 1, cells + len(row)
-            writer.writerow(map(_cell, row[:_MOST_COLUMNS]))
-            if rows > _MOST_ROWS or cells > _MOST_CELLS or text.tell() > limits.FILE_BYTES:
+            characters += writer.writerow(map(_cell, row[:_MOST_COLUMNS]))
+            if rows > _MOST_ROWS or cells > _MOST_CELLS or characters > limits.FILE_BYTES:
                 raise InputError(
                     f"{path}: is past the limit of {_MOST_ROWS:,} rows, {_MOST_CELLS:,} cells or "
                     f"{limits.FILE_BYTES >> 20} MiB of text; cut it down"
                 )
-    return text.getvalue()
+        sheets.append((sheet.title, text.getvalue(), sheet.sheet_state != "visible"))
+    return sheets
 
 
-def _cell(value: object) -> str:
-    """A number never looks as if its point set off thousands."""
-    if isinstance(value, float):
-        return f"{value:.15g}" + "0" * bool(_DOUBTFUL.fullmatch(f"{value:.15g}"))
-    return "" if value is None else str(value)
+def _cell(cell: Any) -> str:
+    """A number is followed by the unit that its format shows."""
+    value = cell.value
+    if type(value) not in (int, float):
+        return "" if value is None else str(value)
+    value, unit = as_displayed(value, cell.number_format or "")
+    digits = f"{value:.15g}" if isinstance(value, float) else str(value)
+    if _DOUBTFUL.fullmatch(digits):
+        digits += "0"  # So that its point never looks as if it set off thousands.
+    return f"{digits} {unit}".rstrip()

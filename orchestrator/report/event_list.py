@@ -28,7 +28,8 @@ def _words(event: Mapping[str, Any]) -> str:
         return f"{event['node']} {'returns' if event['up'] else 'fails'}"
     if "cpu" in event:
         return f"{event['node']} has {event['cpu']} GHz"
-    return f"{event['source']} sends {event['rate']} Mbps of {event['service']}"
+    sending = f"{event['source']} sends {event['rate']} Mbps of {event['service']}"
+    return f"{sending}, and then follows its trace" if event.get("then") else sending
 
 
 def grouped_by_slot(events: Iterable[tuple[int, str]]) -> dict[int, list[str]]:

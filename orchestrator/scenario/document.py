@@ -2,23 +2,32 @@
 
 import math
 from collections.abc import Callable
+from decimal import Decimal
 from fractions import Fraction
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator, StrictBool
 
 from gdcnc.orchestrator import limits
-from gdcnc.orchestrator.formats.quantities import parse_number, parse_rate, parse_time_unit, parse_unit
+from gdcnc.orchestrator.formats.quantities import (
+    parse_frequency_unit,
+    parse_number,
+    parse_rate,
+    parse_time_unit,
+    parse_unit,
+)
+from gdcnc.orchestrator.formats.reading import Reading
 from gdcnc.orchestrator.formats.text import canonical
 
 FORMAT = 1
 
 
-def _written(number: Fraction) -> int | float | str:
+def shortest_form(number: Fraction) -> int | float | str:
     """The shortest form that reads back as the same number."""
     if number.denominator == 1:
         return int(number)
-    return float(number) if Fraction(repr(float(number))) == number else str(number)
+    nearest = float(number)
+    return nearest if Decimal(repr(nearest)).as_integer_ratio() == number.as_integer_ratio() else str(number)
 
 
 def _positive(value: object) -> Fraction:
@@ -97,7 +106,7 @@ def _unit(parse: Callable[[str], Fraction]) -> PlainValidator:
 
 
 Attributes = Annotated[Any, PlainValidator(_attributes)]
-_as_written = PlainSerializer(_written)
+_as_written = PlainSerializer(shortest_form)
 Number = Annotated[Fraction, PlainValidator(parse_number), _as_written]
 Positive = Annotated[Fraction, PlainValidator(_positive), _as_written]
 Rate = Annotated[Fraction, PlainValidator(parse_rate), _as_written]
@@ -136,12 +145,16 @@ class ReadTable(Table):
     cost: Attributes = ()
     latency: Attributes = ()
     cpu: Attributes = ()
+    time: Attributes = ()
+    tail: Name | None = Field(default=None, alias="from")
+    head: Name | None = Field(default=None, alias="to")
 
 
 class UnitsTable(Table):
     capacity: Annotated[Any, _unit(parse_unit)] = None
     latency: Annotated[Any, _unit(parse_time_unit)] = None
     demands: Annotated[Any, _unit(parse_unit)] = None
+    cpu: Annotated[Any, _unit(parse_frequency_unit)] = None
 
 
 class TopologyTable(Table):
@@ -157,6 +170,22 @@ class TopologyTable(Table):
     read: ReadTable = ReadTable()
     units: UnitsTable = UnitsTable()
     directed: StrictBool | None = None
+    sheet: Name | None = None
+    demands_sheet: Name | None = None
+    ends_by: Literal["id", "name"] | None = None
+
+    def reading(self) -> Reading:
+        ends = {"from": self.read.tail, "to": self.read.head}
+        return Reading(
+            names={key: names for key, names in self.read if isinstance(names, tuple) and names},
+            units={key: unit for key, unit in self.units if unit},
+            directed=self.directed,
+            written=frozenset(self.model_fields_set),
+            ends={side: column for side, column in ends.items() if column},
+            ends_by=self.ends_by,
+            sheet=self.sheet,
+            demands_sheet=self.demands_sheet,
+        )
 
 
 class FunctionTable(Table):
@@ -202,6 +231,7 @@ class EventTable(Table):
     service: Name | None = None
     source: Name | None = None
     rate: Rate | None = None
+    then: str | None = None
     planned: StrictBool = True
     cause: Literal["process"] | None = None
 

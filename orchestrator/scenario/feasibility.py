@@ -5,6 +5,7 @@ from fractions import Fraction
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.scenario.long_traces import slots_of_changes
 from gdcnc.orchestrator.scenario.network import Scenario, Service, peak
 
 _MOST_SHADOWING_DB = 30
@@ -55,7 +56,7 @@ def _check_settings(scenario: Scenario) -> None:
         scenario.notes.append(
             f"{unfelt} one-way link(s) have a latency under half a slot, which counts as none"
         )
-    if late := sum(event.slot >= slots for event in document.events):
+    if late := sum(slot >= slots for slot in slots_of_changes(document.events)):
         scenario.notes.append(f"{late} event(s) come after the last slot, {slots - 1}, and have no effect")
 
 

@@ -4,10 +4,8 @@ from fractions import Fraction
 from pathlib import Path
 
 from gdcnc.orchestrator.errors import InputError, nearest
-from gdcnc.orchestrator.formats.demands import with_demands
-from gdcnc.orchestrator.formats.rate_table import read_trace
-from gdcnc.orchestrator.formats.readers import named_topology, read_topology
-from gdcnc.orchestrator.formats.reading import Reading
+from gdcnc.orchestrator.formats.demands import read_network
+from gdcnc.orchestrator.formats.rate_table import TraceRow, read_trace
 from gdcnc.orchestrator.formats.topology import Topology, largest_demands, merged_links
 from gdcnc.orchestrator.scenario.distance import default_latency
 from gdcnc.orchestrator.scenario.document import (
@@ -18,9 +16,12 @@ from gdcnc.orchestrator.scenario.document import (
     ServiceTable,
     TopologyTable,
 )
+from gdcnc.orchestrator.scenario.long_traces import packed_rates
 from gdcnc.orchestrator.scenario.parsing import to_document
 
 ARRIVAL_PROCESSES = ("poisson", "constant", "onoff")
+_MOST_ROWS_AS_EVENTS = 10_000
+"""Up to here each row of a trace is an event of its own, which reports and `watch` can show."""
 
 
 def inline_files(document: Document, folder: Path, notes: list[str]) -> Document:
@@ -31,7 +32,8 @@ def inline_files(document: Document, folder: Path, notes: list[str]) -> Document
     services, events = [], list(document.events)
     for place, service in enumerate(document.services):
         if service.arrivals not in ARRIVAL_PROCESSES:
-            events += _trace_events(service, f"services[{place}] ({service.name}).arrivals", folder, notes)
+            key = f"services[{place}] ({service.name}).arrivals"
+            events += _trace_events(service, key, folder, document.slot_ms, notes)
             service = service.model_copy(update={"arrivals": "constant"})
         services.append(service)
     return document.model_copy(update={"services": services, "events": events})
@@ -42,39 +44,40 @@ def _beside(folder: Path, written: str) -> Path:
     return path if "\\" not in written or path.exists() else folder / written.replace("\\", "/")
 
 
-def _trace_events(service: ServiceTable, place: str, folder: Path, notes: list[str]) -> list[EventTable]:
+def _trace_events(
+    service: ServiceTable, place: str, folder: Path, slot_ms: Fraction, notes: list[str]
+) -> list[EventTable]:
     path = _beside(folder, service.arrivals)
     if not path.suffix and not path.exists():
         hint = nearest(service.arrivals, ARRIVAL_PROCESSES)
         raise InputError(f"{place}: {service.arrivals!r} is neither a process nor a CSV file; {hint}")
-    events = []
-    for row in read_trace(path, notes):
+    rows = read_trace(path, notes, slot_ms)
+    by_source: dict[str, list[TraceRow]] = {}
+    for row in rows:
         if row.source not in service.sources:
             raise InputError(
                 f"{path}, line {row.line}: {row.source!r} is not among the sources of service "
                 f"{service.name!r}; {nearest(row.source, service.sources)}"
             )
-        events.append(
-            EventTable.model_construct(slot=row.slot, service=service.name, source=row.source, rate=row.mbps)
-        )
-    return events
+        by_source.setdefault(row.source, []).append(row)
+    if len(rows) <= _MOST_ROWS_AS_EVENTS:
+        return [_rate_event(service, row, []) for row in rows]
+    return [_rate_event(service, first, later) for first, *later in by_source.values()]
+
+
+def _rate_event(service: ServiceTable, row: TraceRow, later: list[TraceRow]) -> EventTable:
+    then = packed_rates((each.slot, each.mbps) for each in later) or None
+    return EventTable.model_construct(
+        slot=row.slot, service=service.name, source=row.source, rate=row.mbps, then=then
+    )
 
 
 def _inline_topology(document: Document, table: TopologyTable, folder: Path, notes: list[str]) -> Document:
     if (table.file is None) == (table.name is None):
         raise InputError("topology: give either file or name")
-    reading = Reading(
-        {key: names for key, names in table.read if names},
-        {key: unit for key, unit in table.units if unit},
-        table.directed,
-        frozenset(table.model_fields_set),
-    )
-    if table.file:
-        topology = read_topology(_beside(folder, table.file), reading)
-    else:
-        topology = named_topology(table.name or "", reading)
-    if table.demands_file:
-        topology = with_demands(topology, _beside(folder, table.demands_file), reading)
+    file = _beside(folder, table.file) if table.file else None
+    demands_file = _beside(folder, table.demands_file) if table.demands_file else None
+    topology = read_network(file or table.name or "", demands_file, table.reading())
     notes += topology.notes
     nodes = {
         name: NodeTable.model_construct(
@@ -161,7 +164,7 @@ def _amend(
 
 
 def _demand_services(topology: Topology, table: TopologyTable) -> list[ServiceTable]:
-    if table.demands is None and not table.demands_file:
+    if table.demands is None and not table.demands_file and not table.demands_sheet:
         return []
     if not topology.demands:
         raise InputError("topology.demands: this topology has no demands; write [[services]] instead")

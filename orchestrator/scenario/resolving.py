@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
+from operator import itemgetter
 from typing import Any
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError, nearest
 from gdcnc.orchestrator.scenario.document import EVENT_FORMS, Document, EventTable, ServiceTable
+from gdcnc.orchestrator.scenario.long_traces import later_rates
 from gdcnc.orchestrator.scenario.network import (
     Destination,
     DuplicationTree,
@@ -50,26 +52,36 @@ def resolve(
     links = {(link.tail, link.head): link for link in scenario.links}
     two_way = {frozenset((link.tail, link.head)) for link in document.links if not link.directed}
     is_up: dict[tuple[int, int], bool] = {}
+    changes: list[tuple[int, int, Steps, Fraction]] = []
     for at, event in sorted(enumerate(document.events), key=lambda each: each[1].slot):
         if is_set_up and not event.planned:
             continue
         place = f"events[{at}]"
         given = {key for key, value in event if value is not None}
-        if given - {"slot", "planned", "cause"} not in EVENT_FORMS:
+        if given - {"slot", "planned", "cause", "then"} not in EVENT_FORMS:
             raise InputError(
                 f"{place}: give link with capacity, node with cpu or up, or service and source with rate"
             )
         if event.cause and (event.planned or event.up is None):
             raise InputError(f"{place}: cause goes only with node, up and planned = false")
+        if event.then is not None and event.rate is None:
+            raise InputError(f"{place}: then goes only with service, source and rate")
         if event.up is not None:
             is_up[event.slot, _find(event.node or "", nodes, place)] = event.up
             continue
         for steps, value in _event_targets(scenario, event, place, nodes, services, links, two_way):
             if planned and value and not event.planned and event.rate is None:
                 _check_known(planned, event, place, nodes)
-            if steps[-1][0] == event.slot:
-                steps.pop()
-            steps.append((event.slot, value))
+            changes.append((event.slot, at, steps, value))
+            try:
+                changes += [(slot, at, steps, rate) for slot, rate in later_rates(event)]
+            except ValueError as error:
+                raise InputError(f"{place}.then: {error}") from None
+    # Of two changes to one quantity in one slot, that of the later event holds.
+    for slot, _, steps, value in sorted(changes, key=itemgetter(0, 1)):
+        if steps[-1][0] == slot:
+            steps.pop()
+        steps.append((slot, value))
     down: set[int] = set()
     for (slot, node), up in sorted(is_up.items()):
         if up == (node in down):

@@ -176,7 +176,7 @@ def test_speeds_in_labels(mbps, labels):
 @pytest.mark.parametrize(
     ("name", "content", "words"),
     [
-        ("a.net", "*Vertices 2\n1 a\n2 b\n*Edges\n1 2\n", "is Pajek"),
+        ("a.net", "*Vertices 2\n*Matrix\n0 1\n1 0\n", "line 2: Pajek's '.Matrix' is not read"),
         ("a", "%%MatrixMarket matrix coordinate real\n2 2 1\n1 2 5\n", "is Matrix Market"),
         ("a.gr", "c x\np sp 2 1\na 1 2 5\n", "is DIMACS"),
         ("a.tgf", "1 a\n2 b\n#\n1 2\n", "is Trivial Graph Format"),

@@ -66,7 +66,7 @@ def test_doubts_are_noted(write, table, note):
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        ("a,b,10\nb\nc,d\n", "found no header"),
+        ("a,b,10\nb\nc,d\n", "line 2: has 1 cell where the others have 3"),
         ("node1,node2\nnode2,node3\n", "add a header"),
         ("from,capacity\na,1\n", "line 1: the header has no column 'to'"),
         ("from,to\n", "no rows"),
