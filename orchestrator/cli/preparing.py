@@ -131,7 +131,8 @@ def _given_keys(settings: list[str], flags: dict[str, str | None]) -> "GivenKeys
         apply_setting(keys, key.removeprefix("topology."), value)
     if others := [key for key in keys if key not in _READING_KEYS]:
         raise InputError(
-            f"--set {others[0]}: init takes only {', '.join(_READING_KEYS)}; change any other key in the scenario that it writes"
+            f"--set {others[0]}: init takes only {', '.join(_READING_KEYS)}; "
+            "change any other key in the scenario that it writes"
         )
     table = to_document({"topology": keys}).topology or TopologyTable()
     return GivenKeys(keys, table.reading())

@@ -71,7 +71,7 @@ class Builder:
         return located(self.origin, self._place)
 
     def doubt(self, question: str, taken: str) -> None:
-        """Two readings fit. `init` refuses, and a scenario keeps the one that it has always had, with a note."""
+        """Two readings fit. `init` refuses, and a scenario keeps the one that it always had, with a note."""
         if self.reading.is_new:
             raise InputError(f"{self.origin}: {question}")
         self.notes.append(f"{question}. Until then, {taken}")
@@ -141,7 +141,7 @@ class Builder:
     def finish(self) -> Topology:
         if self.reading.ends and not self.end_columns:
             raise InputError(
-                f"{self.origin}: read.from and read.to name columns, and this is no table with any; remove them"
+                f"{self.origin}: read.from and read.to name columns, and this is no table; remove them"
             )
         if not self.labels:
             raise InputError(f"{self.origin}: holds no nodes; check that it is the network's file")

@@ -37,10 +37,11 @@ _SPELLED_RATE = re.compile(
     r"\b(?:([kmgt])(?:ilo|ega|iga|era)?[- ]?)?(bit|byte)s?(?: per |/)s(?:ec(?:ond)?)?\b", re.IGNORECASE
 )
 _STATES_A_UNIT = re.compile(
-    r"(?:^\W*|[(\[:=–-]|\b(?:in|en|units?|units of|are|is|values|rates?|matrix|capacit\w+|bandwidths?|speeds?"
+    r"(?:^\W*|[(\[:=]|\s[–-]\s|\b(?:in|en|units?|units of|are|is|values|rates?|matrix|capacit\w+|bandwidths?|speeds?"
     r"|demands?|traffic|cpus?|latenc\w+|delays?))[\s_]*$",
     re.IGNORECASE,
 )
+_CLEARLY_A_RATE = re.compile(r"(?i:ps|/s|/sec|[kmgt](?:bit|byte)s?)$|^[kKMGT][bB]$")
 _OF_A_PRICE = re.compile(r"(?:\bper|/)\s*$", re.IGNORECASE)
 _AFTER_A_NUMBER = re.compile(r"\d[\s-]*$")
 
@@ -73,7 +74,7 @@ def stated_scale(
 
 
 def _mentions(caption: str, quantity: str) -> Iterator[tuple[str, bool]]:
-    """Each unit that may be the quantity's, and whether it is stated as a unit. In "10 Gbps ring" it is not."""
+    """Each unit that may be the quantity's, and whether it is stated as one, unlike in "10 Gbps ring"."""
     subject = _SUBJECTS[quantity]
     caption = _SPELLED_RATE.sub(lambda match: f"{match[1] or ''}{match[2].lower()}/s", caption)
     named: set[str] = set()
@@ -103,7 +104,7 @@ def _is_about(quantity: str, named: set[str]) -> bool:
 
 def _is_unit_of(subject: _Subject, word: str) -> bool:
     if subject.scale_of is quantities.parse_unit:
-        return is_rate_unit(word) and word.lower() not in ("bit", "bits", "bs", "tbs")
+        return is_rate_unit(word) and bool(_CLEARLY_A_RATE.search(word))
     return is_unit(word, subject.scale_of)
 
 

@@ -47,7 +47,7 @@ class _Cell(NamedTuple):
 def matrix_demands(builder: Builder, sheet: Sheet, topology: Topology) -> WrittenDemands:
     grid = read_grid(sheet.origin, sheet.text)
     layout = _Layout(sheet.origin, topology, builder.notes)
-    cells = layout.cells(without_margins(grid.rows))
+    cells = layout.cells(grid.rows)
     texts = {cell.text for cell in cells}
     unit = builder.reading.units.get("demands")
     if not unit and not all(has_unit(text) or is_absent(text) or text == "0" for text in texts):
@@ -91,41 +91,38 @@ class _Layout:
         self.is_nameless = False
 
     def cells(self, rows: list[Row]) -> list[_Cell]:
-        rows = self._without_titles(rows)
+        rows = without_margins(self._without_titles(rows))
         if not rows:
             raise self._no_demands("it has no rows of numbers")
         if self._has_header(rows):
             return list(self._under_headers(rows))
         width, count = usual_width(rows), self._count
         require_width(self._origin, rows, width)
-        is_list = width == 3 and all(cell in self._known for row in rows for cell in row.cells[:2])
         is_numeric = all(is_value(cell) for row in rows for cell in row.cells[:2])
-        if (
-            is_numeric
-            and width == count
-            and len(rows) % count == 0
-            and not self._is_rather_a_list(rows, is_list)
-        ):
+        if is_numeric and width == count and len(rows) % count == 0 and not self._is_rather_a_list(rows):
             return list(self._nameless(rows))
-        if width == 3 and (is_list or count != 2 or len(rows) != 2):
+        if width == 3 and (self._could_be_a_list(rows) or len(rows) != 2 or count != 2):
             return [_Cell(line, source, target, text, "") for line, (source, target, text) in rows]
-        if width - count**2 in (0, 1) and is_value(rows[0].cells[-(count**2)]) and is_value(rows[0].cells[1]):
+        if width - count**2 in (0, 1) and all(map(is_value, rows[0].cells[1:])):
             return list(self._flattened(rows))
         labels = [row.cells[0] for row in rows]
-        if width == len(rows) + 1 == len(set(labels) & self._known) + 1:
+        if width - 1 == len(rows) == len(self._known.intersection(labels)):
             self._notes.append("the matrix names only its rows, so its columns were taken in the same order")
             return list(self._under_headers([Row(rows[0].line, ["", *labels]), *rows]))
         raise self._no_demands(f"it has {counted(len(rows), 'row')} of {counted(width, 'cell')}")
 
+    def _could_be_a_list(self, rows: list[Row]) -> bool:
+        return all(len(row.cells) == 3 and self._known.issuperset(row.cells[:2]) for row in rows)
+
     def _no_demands(self, reason: str) -> InputError:
         return InputError(
-            f"{self._origin}: holds no demands that can be read: {reason}. Give a table with the columns from, "
-            f"to and demand, a matrix of the {self._count} nodes, a line of {self._count**2} numbers for each "
-            "matrix, or a file of SNDlib or REPETITA"
+            f"{self._origin}: holds no demands that can be read: {reason}. Give a table with the columns "
+            f"from, to and demand, a matrix of the {self._count} nodes, a line of {self._count**2} numbers "
+            "for each matrix, or a file of SNDlib or REPETITA"
         )
 
     def _without_titles(self, rows: list[Row]) -> list[Row]:
-        """Titles may stand above, below or between matrices. They are kept for the unit that they may state."""
+        """Titles may stand above, below or between matrices. They are kept, since they may state a unit."""
         width = usual_width([row for row in rows if self._is_tabular(row, 0)])
         kept = [row for row in rows if self._is_tabular(row, width)]
         skipped = [row for row in rows if not self._is_tabular(row, width)]
@@ -150,31 +147,24 @@ class _Layout:
         )
 
     def _has_header(self, rows: list[Row]) -> bool:
-        """Where nodes are numbered, a header looks like a row of numbers, and only the shape tells."""
         top, below = rows[0].cells, rows[1:]
-        labels = [cell for cell in top[1:] if cell]
+        labels = [cell for cell in top[1:] if cell and (cell in self._known or not _is_sum(cell))]
         if not below or not labels:
             return False
         if not is_value(labels[-1]):
-            return heads_a_matrix(["", *top], self._known) or not top[0]
-        if len(set(labels)) < len(labels) or not set(labels) <= self._known:
-            return (
-                not top[0]
-                and len(below) == len(labels)
-                and all(top[1:])
-                and all(row.cells[0] for row in below)
-            )
-        has_row_labels = all(
-            row.cells[0] in self._known or _is_sum(row.cells[0]) for row in below if row.cells != top
-        )
-        if has_row_labels and (not is_number(top[0]) and top[0] not in self._known):
-            return True
-        if len(top) < usual_width(below):
-            return has_row_labels
-        is_list = len(top) == 3 and all(cell in self._known for row in rows for cell in row.cells[:2])
-        if has_row_labels and len(rows) == len(top) == self._count + 1:
-            return not is_list
-        return len(below) == len(set(top) & self._known) == self._count and not is_list
+            return not top[0] or heads_a_matrix(["", *top], self._known)
+        # The nodes are numbered, so a header looks like a row of numbers, and only the shape can tell.
+        if len(set(labels)) < len(labels) or self._could_be_a_list(rows):
+            return False
+        starts = [row.cells[0] for row in below if row.cells != top and not _is_sum(row.cells[0])]
+        if not self._known.issuperset(labels):
+            return not top[0] and starts == labels
+        if self._known.issuperset(starts):
+            has_text_corner = not is_number(top[0]) and top[0] not in self._known
+            has_no_corner = len(top) < usual_width(below)
+            if has_text_corner or has_no_corner or len(rows) == len(top) == self._count + 1:
+                return True
+        return len(below) == len(self._known.intersection(top)) == self._count  # It names only the columns.
 
     def _under_headers(self, rows: list[Row]) -> Iterator[_Cell]:
         labels = rows[0].cells[1:]
@@ -183,53 +173,49 @@ class _Layout:
             yield from self._named(rows[start], rows[start + 1 : stop])
 
     def _repeats_header(self, cells: list[str], labels: list[str]) -> bool:
-        """Its corner may differ, to give the time. A row of data may by chance hold the numbers of the nodes."""
+        """Its corner may differ, to give the time. A row of data may hold the nodes' numbers by chance."""
         return cells[1:] == labels and (cells[0] not in self._known or not is_number(labels[0]))
 
     def _named(self, header: Row, rows: list[Row]) -> Iterator[_Cell]:
-        top = header.cells
-        if not rows:
-            raise InputError(f"{self._origin}, line {header.line}: no rows below this header; add some")
-        width = usual_width(rows)
-        while (
-            len(top) >= width
-            and not top[-1]
-            and not any(row.cells[-1] for row in rows if len(row.cells) >= width)
-        ):
-            top, rows, width = top[:-1], [Row(line, cells[: width - 1]) for line, cells in rows], width - 1
-        starts_with_node = top[0] in self._known and top[0] not in top[1:]
-        if (
-            starts_with_node
-            and len(rows) == len(top) == width
-            and all(is_value(row.cells[0]) for row in rows)
-        ):
-            self._notes.append("the matrix names only its columns, so its rows were taken in the same order")
-            rows = [Row(line, [label, *cells]) for label, (line, cells) in zip(top, rows)]
-        corner, targets = self._corner_and_targets(top, usual_width(rows), starts_with_node)
-        if len(targets) + 1 != usual_width(rows) and len({len(row.cells) for row in rows}) == 1:
-            raise InputError(
-                f"{self._origin}, line {header.line}: names {counted(len(targets), 'column')}, and the rows below "
-                f"have {counted(usual_width(rows) - 1, 'value')}; write - for a missing value"
-            )
-        require_width(self._origin, rows, len(targets) + 1)
+        corner, targets, rows = self._labelled(header, rows)
         self.captions.append(corner)
         is_transposed = self._is_transposed(corner)
-        sums = {
-            label for label in (*targets, *(row.cells[0] for row in rows)) if _is_sum(label)
-        } - self._known
-        if sums:
+        sums = {label for label in (*targets, *(row.cells[0] for row in rows)) if _is_sum(label)}
+        if sums := sums - self._known:
             self._note_once(f"skipped the totals, headed {listed(sorted(sums))}")
         seen: dict[str, int] = {}
         for line, (source, *texts) in rows:
-            if seen.setdefault(source, line) != line and source not in sums:
+            if source in sums:
+                continue
+            if seen.setdefault(source, line) != line:
                 raise InputError(
                     f"{self._origin}, line {line}: {shown(source)} has a row on line {seen[source]} already; "
                     "for a series, repeat the header above each matrix"
                 )
             for target, text in zip(targets, texts):
-                if source not in sums and target not in sums:
+                if target not in sums:
                     ends = (target, source) if is_transposed else (source, target)
                     yield _Cell(line, *ends, text, f"line {header.line}")
+
+    def _labelled(self, header: Row, rows: list[Row]) -> tuple[str, list[str], list[Row]]:
+        """The corner, the labels of the columns, and the rows, each with a label and all its values."""
+        top = header.cells
+        if not rows:
+            raise InputError(f"{self._origin}, line {header.line}: no rows below this header; add some")
+        starts_with_node = top[0] in self._known and top[0] not in top[1:]
+        is_square = len(rows) == len(top) == usual_width(rows)
+        if starts_with_node and is_square and all(is_value(row.cells[0]) for row in rows):
+            self._note_once("the matrix names only its columns, so its rows were taken in the same order")
+            rows = [Row(line, [label, *cells]) for label, (line, cells) in zip(top, rows)]
+        width = usual_width(rows)
+        corner, targets = self._corner_and_targets(top, width, starts_with_node)
+        if len(targets) + 1 != width and all(len(row.cells) == width for row in rows):
+            raise InputError(
+                f"{self._origin}, line {header.line}: names {counted(len(targets), 'column')}, and the rows "
+                f"below have {counted(width - 1, 'value')}; write - for a missing value"
+            )
+        require_width(self._origin, rows, len(targets) + 1)
+        return corner, targets, rows
 
     def _corner_and_targets(
         self, top: list[str], width: int, starts_with_node: bool
@@ -256,9 +242,11 @@ class _Layout:
         if note not in self._notes:
             self._notes.append(note)
 
-    def _is_rather_a_list(self, rows: list[Row], is_list: bool) -> bool:
+    def _is_rather_a_list(self, rows: list[Row]) -> bool:
         """With three numbered nodes, three columns may be either. A matrix has nothing on its diagonal."""
-        diagonal = [row.cells[at % 3] for at, row in enumerate(rows)] if is_list else []
+        if not self._could_be_a_list(rows):
+            return False
+        diagonal = [row.cells[at % 3] for at, row in enumerate(rows)]
         return any(cell.strip("0.") and not is_absent(cell) for cell in diagonal)
 
     def _order(self) -> list[str]:
@@ -280,8 +268,8 @@ class _Layout:
         pairs = list(product(self._order(), repeat=2))
         has_times = len(rows[0].cells) > len(pairs)
         self._notes.append(
-            f"each line was read as {'a time and ' * has_times}a flattened {self._count} × {self._count} matrix, "
-            "row after row"
+            f"each line was read as {'a time and ' * has_times}a flattened {self._count} × {self._count} "
+            "matrix, row after row"
         )
         self.over = "the lines"
         for line, texts in rows:

@@ -96,7 +96,7 @@ def _recurring_rows(table: Cells, groups: Sequence[object]) -> list[tuple[int, i
 
 
 def refuse_joined_versions(table: Cells, origin: str, what: str, cure: str) -> None:
-    """Joined tables may each hold a part of the whole. If they hold the same rows, they are versions of it."""
+    """Joined tables may each hold a part of the whole. With the same ends, they are versions of it."""
     pieces = [bisect(table.repeated_headers, line) for line, _ in table.rows]
     recurring = _recurring_rows(table, pieces) if table.repeated_headers else []
     if recurring and 2 * len(recurring) >= len(pieces) - pieces.count(pieces[0]):
@@ -114,5 +114,5 @@ def refuse_series_of_links(table: Cells, origin: str, names: Sequence[str]) -> N
         raise InputError(
             f"{origin}, line {recurring[0][1]}: gives the link of line {recurring[0][0]} again for another "
             f"{listed(names)}, so the table is a series; keep the rows of one time, or remove that column if "
-            "these are parallel links. A series of demands goes beside a topology: gdcnc init TOPOLOGY DEMANDS"
+            "these are parallel links. Demands go beside a topology: gdcnc init TOPOLOGY DEMANDS"
         )

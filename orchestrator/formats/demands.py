@@ -13,6 +13,7 @@ from gdcnc.orchestrator.formats.demand_table import listed_demands
 from gdcnc.orchestrator.formats.end_names import has_usual_ends
 from gdcnc.orchestrator.formats.foreign import refuse_by_content
 from gdcnc.orchestrator.formats.lines import count_in
+from gdcnc.orchestrator.formats.matrix_shapes import is_matrix_under_a_title
 from gdcnc.orchestrator.formats.quantities import parse_rate, parse_unit
 from gdcnc.orchestrator.formats.readers import Reader, named_topology, read_topology, reader_for
 from gdcnc.orchestrator.formats.reading import Reading
@@ -121,12 +122,13 @@ def _seems_to_hold_demands(sheet: Sheet, topology: Topology) -> bool:
 def _listing_parts(sheet: Sheet, topology: Topology, named: tuple[str, ...] = ()) -> list[Part]:
     """The corner of a matrix may hold a word such as Mbps or demand, and then looks like a list's header."""
     known = {*topology.ids, *topology.nodes}
-    return [
-        part
-        for part in parts_of(sheet, named)
-        if (has_usual_ends(part.header) and not known.issuperset(part.header[1:]))
-        or not heads_a_matrix(part.header, known)
-    ]
+    parts = []
+    for part in parts_of(sheet, named):
+        # Split at spaces, a corner such as "from to" has two cells.
+        after_corner = part.header[1:] if has_usual_ends(part.header) else part.header
+        if not heads_a_matrix(after_corner, known) and not is_matrix_under_a_title(part):
+            parts.append(part)
+    return parts
 
 
 def _from_table(sheet: Sheet, builder: Builder, topology: Topology) -> WrittenDemands:

@@ -14,7 +14,9 @@ from gdcnc.orchestrator.formats.topology import counted
 
 COMMENT = re.compile(r"^[ \t]*(?:#(?!\d)|%|//).*", re.MULTILINE)
 # A Python tuple that fills a cell, as networkx writes the nodes of a grid.
-_TUPLE = re.compile(r"(?<![^\s,;|])\((?:[^()\n]|\([^()\n]{0,100}\)){1,200}\)(?![^\s,;|])")
+_TUPLE = re.compile(r"(?<![^\s,;|])\((?=[^\n]{0,100},)(?:[^()\n]|\([^()\n]{0,100}\)){1,200}\)(?![^\s,;|])")
+# While rows are split, control characters stand for its commas and spaces. Decoded text never holds them.
+_MASK, _UNMASK = str.maketrans(", ", "\x01\x02"), str.maketrans("\x01\x02", ", ")
 _SAMPLE_CHARACTERS = 200_000
 
 
@@ -32,7 +34,7 @@ class Grid(NamedTuple):
 
 def read_grid(origin: object, text: str) -> Grid:
     comments = "\n".join(COMMENT.findall(text[:_SAMPLE_CHARACTERS]))
-    text = with_tuples_quoted(COMMENT.sub("", text))
+    text = _TUPLE.sub(lambda match: match[0].translate(_MASK), COMMENT.sub("", text))
     sample = text if len(text) <= _SAMPLE_CHARACTERS else text[:_SAMPLE_CHARACTERS].rpartition("\n")[0]
     ways = [(delimiter, False) for delimiter in DELIMITERS]
     ways.insert(DELIMITERS.index(" "), ("\t", True))
@@ -40,19 +42,12 @@ def read_grid(origin: object, text: str) -> Grid:
     return Grid(delimiter, _rows(origin, text, delimiter, is_aligned), comments)
 
 
-def with_tuples_quoted(text: str) -> str:
-    """So that the commas and spaces inside a tuple do not split it."""
-    if '"' in text:
-        return text
-    return _TUPLE.sub(lambda match: f'"{match[0]}"' if "," in match[0] else match[0], text)
-
-
 def _rows(origin: object, text: str, delimiter: str, is_aligned: bool) -> list[Row]:
-    rows, count = [], 0
+    rows, count, has_tuples = [], 0, "(" in text
     for line, cells in split_rows(origin, without_doubled_tabs(text) if is_aligned else text, delimiter):
         while delimiter == " " and not cells[-1]:
             cells.pop()
-        rows.append(Row(line, cells))
+        rows.append(Row(line, [cell.translate(_UNMASK) for cell in cells] if has_tuples else cells))
         count += len(cells)
         if count > ITEMS:
             with located(origin, "as a whole"):
@@ -69,7 +64,7 @@ def _misfit(origin: object, text: str, delimiter: str, is_aligned: bool) -> tupl
     widths = {len(row.cells) for row in body}
     if len(widths) == 1 and widths != {1}:
         values = [is_value(cell) for row in body for cell in row.cells[2:]]
-        return 0, not all(values), not values
+        return 0, not all(values), not values, len(rows[0].cells) not in widths
     numbers = sum(is_number(cell) for row in rows for cell in row.cells[1:])
     return 1, -numbers, -sum(len(row.cells) > 1 for row in rows)
 

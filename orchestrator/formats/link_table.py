@@ -13,10 +13,9 @@ from gdcnc.orchestrator.formats.demand_table import (
     refuse_joined_versions,
     refuse_series_of_links,
 )
-from gdcnc.orchestrator.formats.edge_list import refuse_matrix
-from gdcnc.orchestrator.formats.end_names import has_usual_ends
 from gdcnc.orchestrator.formats.ends import end_columns
 from gdcnc.orchestrator.formats.grid import read_grid
+from gdcnc.orchestrator.formats.matrix_shapes import is_matrix_under_a_title, refuse_matrix
 from gdcnc.orchestrator.formats.node_lookup import ids_of_cells
 from gdcnc.orchestrator.formats.quantities import shown
 from gdcnc.orchestrator.formats.reading import Aside, Said
@@ -33,8 +32,6 @@ from gdcnc.orchestrator.formats.table import Cells, Column, check_size, read_tab
 from gdcnc.orchestrator.formats.table_parts import NODE, Part, parts_of
 
 _NAME_A_SHEET = 'write sheet = "NAME" under [topology], or give init --sheet NAME'
-_LARGEST_MATRIX = 1500
-"""In rows. A larger one has more cells than any file may."""
 _COLUMNS = {
     "capacity": Column(attributes.CAPACITY, numeric=True),
     "unit": Column((*attributes.UNIT, "linkspeedunits")),
@@ -133,7 +130,7 @@ def _read_single_table(part: Part, builder: Builder) -> None:
             f"{part.sheet.origin}: holds a table of demands from line {part.line}, and above it one with no "
             "header that is known; head the links with from, to"
         )
-    if part.header and not has_usual_ends(part.header) and part.text.count("\n") < _LARGEST_MATRIX:
+    if part.header and is_matrix_under_a_title(part):
         refuse_matrix(part.sheet.origin, read_grid(part.sheet.origin, part.text).rows)
     _read_links(part, builder)
     if part.kind == "demands":

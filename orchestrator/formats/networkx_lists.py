@@ -26,10 +26,11 @@ EDGE_LIST_SIGN = _COMMENTS + _NOT_DOT + _LINE_WITH_DICTIONARY
 MULTILINE_SIGN = _COMMENTS + r"(?:[^{\n]+[ \t,;|]\d+\n)++" + _LINE_WITH_DICTIONARY
 ADJACENCY_SIGN = r"\A#.*\n# GMT .*\n#"
 
+_ANY_SPACE = " \t"
 _NODE = r"\((?:[^()]|\([^()]*\))*+\)"
 _ENDS = {
     delimiter: re.compile(rf"({_NODE}|[^{delimiter}]+)[{delimiter}]+({_NODE}|[^{delimiter}]+)")
-    for delimiter in (" \t", " ", "\t", ",", ";", "|")
+    for delimiter in (_ANY_SPACE, " ", "\t", ",", ";", "|")
 }
 _WITH_COUNT = re.compile(r"(.+)[ \t,;|](\d{1,9})")
 _LONGEST_DICTIONARY = 2000
@@ -49,7 +50,7 @@ def read_dictionaries(text: str, builder: Builder) -> None:
     for number, line in _lines(text, builder):
         with builder.at(f"line {number}"):
             names, delimiter, values = _split_off_dictionary(line)
-            ends = _ENDS[delimiter].fullmatch(names) or _ENDS[" \t"].fullmatch(names)
+            ends = _ENDS[delimiter].fullmatch(names) or _ENDS[_ANY_SPACE].fullmatch(names)
             if not ends:
                 raise ValueError(f"{shown(names)} is not two names; {_SPACES_IN_NAMES}")
             edges.append(_ListedEdge(number, ends[1].strip(), ends[2].strip(), values))
@@ -73,7 +74,8 @@ def read_multiline_adjacency(text: str, builder: Builder) -> None:
                 raise ValueError("is not a node and the count of its neighbours; correct the count above it")
     if missing:
         raise InputError(
-            f"{builder.origin}, line {nodes[-1].line}: counts more neighbours than follow; check that the file is complete"
+            f"{builder.origin}, line {nodes[-1].line}: counts more neighbours than follow; "
+            "check that the file is complete"
         )
     _add(builder, nodes, edges)
 
@@ -124,7 +126,8 @@ def _add(builder: Builder, nodes: list[Row], edges: list[_ListedEdge]) -> None:
 
 def _lines(text: str, builder: Builder) -> Iterator[tuple[int, str]]:
     check_size(builder.origin, text, limits.LINKS)
-    builder.captions["link"].append("\n".join(COMMENT.findall(text[:10_000])))
+    if not re.match(ADJACENCY_SIGN, text):  # Those comments are only the command that wrote the file.
+        builder.captions["link"].append("\n".join(COMMENT.findall(text[:10_000])))
     for number, line in enumerate(COMMENT.sub("", text).split("\n"), 1):
         if line.strip():
             yield number, line.strip()

@@ -88,9 +88,7 @@ def _rows(sheet: Sheet, table: Cells, slot_ms: Fraction, notes: list[str]) -> li
     header = table.headers["mbps"]
     unit_ms = _unit_of_time(sheet, table, captions, notes)
     if unit_ms or has_unit(table.rows[0][1]["slot"]):
-        notes.append(
-            f"{shown(table.headers['slot'])} holds times, which were turned into slots of {float(slot_ms):g} ms"
-        )
+        notes.append(f"{shown(table.headers['slot'])} holds times, taken to slots of {float(slot_ms):g} ms")
     bare_scale = None
     if any(attributes.is_bare_rate(cells["mbps"], header, cells.get("unit")) for _, cells in table.rows):
         bare_scale = stated_scale(sheet.origin, captions, "demands", notes, is_trace=True)

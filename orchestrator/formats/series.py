@@ -1,4 +1,4 @@
-"""Demands over time: a matrix for each time. Readers give the whole series, and its mean is a step of its own."""
+"""Demands over time: a matrix for each time. Readers give them all, and their mean is a separate step."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -39,7 +39,7 @@ class Column:
     required: bool = False
     numeric: bool = False
     header: str = ""
-    """Its exact header, where that is known. Two headers may share a stem, as "node (A)" and "node (B)" do."""
+    """Its exact header, if known. Two headers may share a stem, as "node (A)" and "node (B)" do."""
 
 
 @dataclass(frozen=True)
@@ -188,8 +188,8 @@ def _is_aligned_with_tabs(origin: object, text: str, header_line: int) -> bool:
     (_, header), *rows = _filled_places(origin, without_doubled_tabs(text), header_line)
     if any(places - margin != header for _, places in rows):
         raise InputError(
-            f"{origin}, line {strays[0]}: a value stands under no header, and doubled tabs may either line up "
-            "columns or mark empty cells; put one tab between cells, or write - in the empty ones"
+            f"{origin}, line {strays[0]}: a value stands under no header, and doubled tabs may either "
+            "line up columns or mark empty cells; put one tab between cells, or write - in the empty ones"
         )
     return True
 

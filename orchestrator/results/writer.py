@@ -34,7 +34,7 @@ def scenario_text(scenario: Scenario) -> bytes:
     text = tomli_w.dumps(scenario.document.as_written()).encode()
     if len(text) > limits.FILE_BYTES:
         raise InputError(
-            f"with its topology and all its traces written in, the scenario takes {len(text) / 2**20:.1f} MiB, "
+            f"with its topology and traces written in, the scenario takes {len(text) / 2**20:.1f} MiB, "
             f"and over {limits.FILE_BYTES >> 20} MiB could not be opened again; shorten the traces"
         )
     return text

@@ -23,7 +23,7 @@ MATRIX = "is an adjacency or demand matrix"
 
 
 def saved(given, name):
-    """A case by its name, an option, a text, or a workbook as rows by sheet. A pair is a value and its format."""
+    """A case's name, an option, a text, or a workbook's rows by sheet. A pair is a value and its format."""
     if isinstance(given, dict):
         book = openpyxl.Workbook()
         book.remove(book.active)
@@ -214,6 +214,7 @@ def test_demands_on_a_triangle(read, given, demands, note):
         (NUMBERED, "0 1 2\n1 0 0\n0 0 0\n", {"0>1": 1, "0>2": 2, "1>0": 1}),
         (NUMBERED, ",0,1,2\n0,0,1,2\n1,0,0,0\n2,0,0,0\n", {"0>1": 1, "0>2": 2}),
         (NUMBERED, "Mbps,2,1,0,Total\n0,0,7,0,7\nTotal,0,7,0,7\n", {"0>1": 7}),
+        (NUMBERED, "Busy hour traffic\n0 7 0\n0 0 0\n0 0 0\n", {"0>1": 7}),
         (NUMBERED, "0,1,2\n0,7,0\n0,0,0\n0,0,0\n", {"0>1": 7}),
         ("07b-network.csv", "07b-demands-by-id.csv", {"1>2": 7, "2>3": 3}),
         ("07b-network.csv", ",0,1,2\n0,0,0,0\n1,0,0,3\n2,0,0,0\n", {"2>3": 3}),
@@ -288,7 +289,7 @@ def test_a_refusal_names_the_cause(init, given, words):
         ([TWO_PAIRS, "--from=src_router", "--to=dst_router"], "links", CHAIN),
         (["p,q,r,s\nx,a,b,y\nx,b,c,y\n", "--from=q", "--to=r"], "nodes", ["a", "b", "c"]),
         (["L1 a b 100\nL2 b c 40\n", "--from=2", "--to=3", "--set=read.capacity=4"], "links", CHAIN),
-        (["09-two-sheets.xlsx", "--sheet=planned"], "links", {"a-b": 400}),
+        (["09-two-sheets.xlsx", "--sheet=planned"], "links", {"a-b": 400, "a-c": 40}),
         (["06b-title.csv", "--set=units.capacity=Mbps", "--set=directed=true"], "links", {"a>b": 10, "b>c": 40}),
         ([NAMED_NODES + "from,to\n1,2\n", "--set=ends_by=name"], "links", {"1-2": 1000}),
         (["triangle.csv", TWO_SHEETS, "--sheet=Planned"], "demands", {"a>b": 9}),
