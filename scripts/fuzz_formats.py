@@ -22,7 +22,7 @@ with atheris.instrument_imports(include=["gdcnc"]):
 
 _TESTS = Path(__file__).parents[1] / "tests"
 _SAMPLES = sorted([*_TESTS.glob("cases/files/*"), *_TESTS.glob("orchestrator/formats/samples/*")])
-_NAMES = ["net", "net.csv", "net.gml", "net.dot", "latencies.intra", "net.xlsx", "demands"]
+_NAMES = ["net", "net.csv", "net.gml", "net.dot", "net.adjlist", "latencies.intra", "net.xlsx", "demands"]
 _SHEET = "xl/worksheets/sheet1.xml"
 
 

@@ -124,9 +124,18 @@ def cell_rate(
     caption_unit: Fraction | None,
 ) -> Fraction:
     """As `rate_of`, for a row of a table. The unit of the caption holds where nothing else gives one."""
-    if not unit and is_bare_rate(cell, header, unit_cell):
-        unit = caption_unit or _MBPS
-    return rate_of({header: cell, "unit": unit_cell}, header, mark, unit)
+    if unit is None:
+        unit = _stated_unit(header, unit_cell) or caption_unit or _MBPS
+    try:
+        return parse_rate(cell, mark, unit)
+    except ValueError as error:
+        raise ValueError(f"{header}: {error}") from None
+
+
+@lru_cache(maxsize=64)
+def _stated_unit(header: str, unit_cell: str | None) -> Fraction | None:
+    one = {header: 1, "unit": unit_cell}
+    return rate_of(one, header) if rate_units(one, header) else None
 
 
 def cost_of(values: Mapping[str, object], name: str, mark: DecimalMark = None) -> Fraction:

@@ -37,8 +37,8 @@ _SPELLED_RATE = re.compile(
     r"\b(?:([kmgt])(?:ilo|ega|iga|era)?[- ]?)?(bit|byte)s?(?: per |/)s(?:ec(?:ond)?)?\b", re.IGNORECASE
 )
 _STATES_A_UNIT = re.compile(
-    r"(?:^\W*|[(\[:=]|\s[–-]\s|\b(?:in|en|units?|units of|are|is|values|rates?|matrix|capacit\w+|bandwidths?|speeds?"
-    r"|demands?|traffic|cpus?|latenc\w+|delays?))[\s_]*$",
+    r"(?:^\W*|[(\[:=]|\s[–-]\s|\b(?:in|en|units?|units of|are|is|values|rates?|matrix|capacit\w+"
+    r"|bandwidths?|speeds?|demands?|traffic|cpus?|latenc\w+|delays?))[\s_]*$",
     re.IGNORECASE,
 )
 _CLEARLY_A_RATE = re.compile(r"(?i:ps|/s|/sec|[kmgt](?:bit|byte)s?)$|^[kKMGT][bB]$")

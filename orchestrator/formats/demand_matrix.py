@@ -91,7 +91,9 @@ class _Layout:
         self.is_nameless = False
 
     def cells(self, rows: list[Row]) -> list[_Cell]:
-        rows = without_margins(self._without_titles(rows))
+        rows = self._without_titles(rows)
+        if usual_width(rows) != self._count**2 or self._count == 2:  # Else empty ends are on the diagonal.
+            rows = without_margins(rows)
         if not rows:
             raise self._no_demands("it has no rows of numbers")
         if self._has_header(rows):

@@ -39,7 +39,7 @@ def usual_end(header: Sequence[str], stems: tuple[str, ...]) -> str | None:
 
 def is_detail(name: str) -> bool:
     """Of a header such as src_port, which tells something about an end and does not name its node."""
-    return any(re.fullmatch(_DETAILS, word) for word in _words(name))
+    return any(re.fullmatch(_DETAILS, word) for word in _words(name)) and stem(name) not in ("x", "y")
 
 
 def opposite_pairs(header: Sequence[str], is_surely_a_header: bool = True) -> list[tuple[str, str]]:

@@ -104,8 +104,12 @@ def guessed_ends(columns: Columns, builder: Builder, origin: str, kind: str) -> 
         )
     rivals = dict.fromkeys(name for pair in pairs for name in pair) or filter(None, columns)
     question = f"which of the columns {listed(rivals)} are the ends of the {kind}?"
-    released = tuple(candidates[:2])
-    if released not in pairs:
+    released = tuple(candidates[:2])  # What earlier releases took.
+    # Where no two columns share nodes, the first may be the centre of a star, or else number the links.
+    may_be_a_star = (
+        not pairs and len(released) == 2 and len(set(columns[released[0]])) < len(columns[released[0]])
+    )
+    if released not in pairs and not may_be_a_star:
         raise InputError(f"{origin}: {question} To say so, {cure}")
     builder.doubt(f"{question} To say so, {cure}", f"{listed(released)} were taken")
     return candidates[0], candidates[1]

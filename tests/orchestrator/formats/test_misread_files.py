@@ -1,4 +1,4 @@
-"""The numbered files of tests/cases/files, and others with the same faults. The number is the kind of fault."""
+"""The numbered files of tests/cases/files, and others with the same faults."""
 
 import json
 import tomllib
@@ -108,26 +108,46 @@ def short(value):
         ("from,to,capacity\na,b,0.1\nb,c,0.04\n# All rates are in Gb/s.\n", CHAIN, ""),
         ('graph { label="Capacities in Gbps"; a -- b [bw=0.1]; b -- c [bw=0.04] }\n', CHAIN, ""),
         ({"Links (Gbps)": ["from,to,bw", ["a", "b", 0.1], ["b", "c", 0.04]]}, CHAIN, ""),
-        ({"S": ["from,to,bw", ["a", "b", (1e8, '0,, "Mbit/s"')], ["b", "c", (4e4, r"#,##0\ \k\b\p\s")]]}, CHAIN, ""),
-        ({"S": ["from,to,bw", ["a", "b", (100, '[>=1000]0,"Gbps";0"Mbps"')], ["b", "c", (40, "0.00")]]}, CHAIN, ""),
+        (
+            {"S": ["from,to,bw", ["a", "b", (1e8, '0,, "Mbit/s"')], ["b", "c", (4e4, r"#,##0\ \k\b\p\s")]]},
+            CHAIN,
+            "",
+        ),
+        (
+            {"S": ["from,to,bw", ["a", "b", (100, '[>=1000]0,"Gbps";0"Mbps"')], ["b", "c", (40, "0.00")]]},
+            CHAIN,
+            "",
+        ),
         ("07a-links-by-name.csv", {"1-2": 100, "2-3": 40}, "read as names"),
         ("id,name\n1,a\n2,b\n3,c\n\nfrom,to,capacity\na,b,100\nb,c,40\n", CHAIN, ""),
         ("08a-invis.dot", CHAIN, "1 invisible edge"),
         ("08b-arrowhead.dot", CHAIN, "arrowheads"),
         ('graph { a--b [bw=100]; b--c [bw=40]; edge [style="dashed,invis"]; a--c }\n', CHAIN, "invisible"),
-        ("graph { x [style=invis]; a--b [bw=100]; b--c [bw=40]; a--x [color=none] }\n", CHAIN, "invisible node"),
-        ("digraph { edge [dir=both]; a->b [arrowtail=none]; b->c [arrowhead=none] }\n", {"a>b": 1000, "c>b": 1000}, ""),
+        (
+            "graph { x [style=invis]; a--b [bw=100]; b--c [bw=40]; a--x [color=none] }\n",
+            CHAIN,
+            "invisible node",
+        ),
+        (
+            "digraph { edge [dir=both]; a->b [arrowtail=none]; b->c [arrowhead=none] }\n",
+            {"a>b": 1000, "c>b": 1000},
+            "",
+        ),
         ("13a-commas.csv", TRIANGLE, ""),
         ("13b-spaces.csv", TRIANGLE, ""),
         ("13c-numpy.edgelist", {"a-b": 5, "b-c": 7}, ""),
-        ("13d-tuples.edgelist", dict.fromkeys(["(0, 0)-(1, 0)", "(0, 0)-(0, 1)", "(0, 1)-(1, 1)", "(1, 0)-(1, 1)"], 5), ""),
+        (
+            "13d-tuples.edgelist",
+            dict.fromkeys(["(0, 0)-(1, 0)", "(0, 0)-(0, 1)", "(0, 1)-(1, 1)", "(1, 0)-(1, 1)"], 5),
+            "",
+        ),
         ("13e.adjlist", dict.fromkeys(TRIANGLE, 1000), ""),
         ("a b c\nb c\nc\n", dict.fromkeys(TRIANGLE, 1000), "adjacency list"),
         ("13f-adjacency.json", TRIANGLE, ""),
         ("1 2 100 2\n2 3 40 1\n3 4 10 1\n4 1 10 5\n", dict.fromkeys(["1-2", "2-3", "3-4", "4-1"], 1000), ""),
     ],
     ids=short,
-)  # fmt: skip
+)
 def test_links(read, given, links, note):
     found = read(given)
     assert (found["links"], note in found["notes"]) == (links, True)
@@ -170,7 +190,11 @@ def test_other_quantities(read, given, key, values):
         ("Day;Hour;from;to;Mbps\n1;0;a;b;1\n1;0;b;c;6\n2;0;a;b;3\n", TWO_DEMANDS, "mean over 'Day', 'Hour'"),
         ("src,dst,demand,x\na,b,1,2024-03-01 00:00\na,b,3,2024-03-01 00:05\n", {"a>b": 2}, "mean"),
         ("t,src,dst,demand\n0,a,b,1\n,b,c,3\n1,a,b,3\n,b,c,3\n", TWO_DEMANDS, "mean"),
-        ("date,from,to,demand\n2024-01-01,a,b,2\n2024-02-01,b,c,3\n", TWO_DEMANDS, "all demands hold together"),
+        (
+            "date,from,to,demand\n2024-01-01,a,b,2\n2024-02-01,b,c,3\n",
+            TWO_DEMANDS,
+            "all demands hold together",
+        ),
         ("class,from,to,demand\nvoice,a,b,1\nvideo,a,b,1\n", {"a>b": 2}, "added 1 demand"),
         ("flow,src_node,src_port,dst_node,dst_port,rate\n7,a,1,b,1,2\n8,b,1,c,1,3\n", TWO_DEMANDS, ""),
         ("from\tto\t\tdemand\na\tb\t2\nb\tc\t\t3\n", TWO_DEMANDS, ""),
@@ -193,10 +217,14 @@ def test_other_quantities(read, given, key, values):
         ("08:00\n,a,b,c\na,0,1,0\nb,0,0,3\n09:00\n,a,b,c\na,0,3,0\nb,0,0,3\n", TWO_DEMANDS, "series of 2"),
         ("14a-flattened.txt", {"a>b": 3, "b>c": 2}, "flattened 3 × 3"),
         ("00:00,0,2,0,0,0,3,0,0,0\n00:05,0,2,0,0,0,3,0,0,0\n", TWO_DEMANDS, "a time and"),
-        ({"Read me": ["Our matrix"], "M": ["Busy hour", ",a,b,c", "a,0,2,0", "b,0,0,3"]}, TWO_DEMANDS, "Read me"),
+        (
+            {"Read me": ["Our matrix"], "M": ["Busy hour", ",a,b,c", "a,0,2,0", "b,0,0,3"]},
+            TWO_DEMANDS,
+            "Read me",
+        ),
     ],
     ids=short,
-)  # fmt: skip
+)
 def test_demands_on_a_triangle(read, given, demands, note):
     found = read("triangle.csv", given)
     assert (found["demands"], note in found["notes"]) == (demands, True)
@@ -290,14 +318,22 @@ def test_a_refusal_names_the_cause(init, given, words):
         (["p,q,r,s\nx,a,b,y\nx,b,c,y\n", "--from=q", "--to=r"], "nodes", ["a", "b", "c"]),
         (["L1 a b 100\nL2 b c 40\n", "--from=2", "--to=3", "--set=read.capacity=4"], "links", CHAIN),
         (["09-two-sheets.xlsx", "--sheet=planned"], "links", {"a-b": 400, "a-c": 40}),
-        (["06b-title.csv", "--set=units.capacity=Mbps", "--set=directed=true"], "links", {"a>b": 10, "b>c": 40}),
+        (
+            ["06b-title.csv", "--set=units.capacity=Mbps", "--set=directed=true"],
+            "links",
+            {"a>b": 10, "b>c": 40},
+        ),
         ([NAMED_NODES + "from,to\n1,2\n", "--set=ends_by=name"], "links", {"1-2": 1000}),
         (["triangle.csv", TWO_SHEETS, "--sheet=Planned"], "demands", {"a>b": 9}),
         ([{"L": ["from,to", "a,b"]} | TWO_SHEETS, "--set=demands_sheet=Today"], "demands", {"a>b": 2}),
-        (["triangle.csv", "k,from,to,demand\n0,a,b,1\n1,a,b,3\n", "--set=read.time=k"], "demands", {"a>b": 2}),
+        (
+            ["triangle.csv", "k,from,to,demand\n0,a,b,1\n1,a,b,3\n", "--set=read.time=k"],
+            "demands",
+            {"a>b": 2},
+        ),
     ],
     ids=short,
-)  # fmt: skip
+)
 def test_init_writes_the_keys_that_it_is_given(read, given, key, expected):
     assert read(*given)[key] == expected
 
