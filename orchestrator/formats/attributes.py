@@ -35,6 +35,7 @@ UNIT = ("unit", "units", "capacityunit", "speedunit")
 _ABSENT = {"", "-", "–", "—", "n/a", "#n/a", "na", "nan", "null", "none", "unknown"}
 TRUTH = dict.fromkeys(("true", "yes", "y", "1", "directed", "wahr", "vrai"), True)
 TRUTH |= dict.fromkeys(("false", "no", "n", "0", "undirected", "falsch", "faux"), False)
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _BRACKETED = re.compile(r"(.*)[(\[]\s*(?:in )?(.*?)\s*[)\]]\W*")
 _TRAILING_UNIT = re.compile(
     r"(.*?)(?:[ _]in[ _])?((?:[kmgt]|\b|_)(?:bps|b/s|bit/s|bits/s|bit_s|bits?|hz))", re.I
@@ -60,7 +61,7 @@ def stem(name: str) -> str:
 
 @lru_cache(maxsize=1024)
 def _split(name: str) -> tuple[str, str]:
-    name, unit = " ".join(name[:100].split()), ""
+    name, unit = " ".join(name[:100].translate(_WIDE_BRACKETS).split()), ""
     if match := _BRACKETED.fullmatch(name) or _TRAILING_UNIT.fullmatch(name):
         name, unit = match[1], match[2].replace("_s", "/s").strip("_")
     letters = re.sub(r"[\W_]", "", name).casefold()

@@ -185,6 +185,12 @@ class _Layout:
         sums = {label for label in (*targets, *(row.cells[0] for row in rows)) if _is_sum(label)}
         if sums := sums - self._known:
             self._note_once(f"skipped the totals, headed {listed(sorted(sums))}")
+        columns = zip(targets, zip(*(row.cells[1:] for row in rows)))
+        remarks = {
+            label for label, cells in columns if label not in self._known and not any(map(is_number, cells))
+        }
+        if named_remarks := sorted(remarks - sums - {""}):
+            self._note_once(f"{listed(named_remarks)} is no node and has no numbers, so it was not read")
         seen: dict[str, int] = {}
         for line, (source, *texts) in rows:
             if source in sums:
@@ -195,7 +201,7 @@ class _Layout:
                     "for a series, repeat the header above each matrix"
                 )
             for target, text in zip(targets, texts):
-                if target not in sums:
+                if target not in sums and target not in remarks:
                     ends = (target, source) if is_transposed else (source, target)
                     yield _Cell(line, *ends, text, f"line {header.line}")
 

@@ -14,6 +14,7 @@ from gdcnc.orchestrator.formats.reading import Aside, Said
 from gdcnc.orchestrator.formats.table import mark_of
 
 _MOST_WORDS = 8
+_MOST_TITLE_LINES = 100
 _ROCKETFUEL = {"latencies": "latency (ms)", "weights": "weight"}
 
 
@@ -49,7 +50,7 @@ def read_edge_list(grid: Grid, builder: Builder) -> bool:
 
 def _without_titles(rows: list[Row], builder: Builder) -> list[Row]:
     rows = list(rows)
-    while len(rows) > 1 and _is_title(rows[0].cells, rows[1:100]):
+    while len(rows) > 1 and rows[0].line < _MOST_TITLE_LINES and _is_title(rows[0].cells, rows[1:100]):
         builder.notes.append(f"line {rows[0].line} was taken for a title")
         builder.captions["link"].append(" ".join(rows.pop(0).cells))
     if _is_count_line(rows[0].cells, rows[1:]):
@@ -63,12 +64,15 @@ def _is_title(cells: list[str], below: list[Row]) -> bool:
     ends = {cell for row in below for cell in row.cells[:2]}
     if len(words) == width or any(map(is_number, words[:3])) or not ends.isdisjoint(words):
         return False
-    return width > 2 and is_number(below[-1].cells[-1]) and (len(words) != 2 or len(cells) == 2 < width - 1)
+    may_be_a_link = len(words) == 2
+    return width > 2 and is_number(below[-1].cells[-1]) and not may_be_a_link
 
 
 def _refuse_rows_of_names(origin: object, rows: list[Row], width: int) -> None:
     """Prose is left to a refusal that names the formats."""
     is_prose = width > _MOST_WORDS or any(row.cells[-1].endswith((".", ":", ";")) for row in rows)
+    if width > 2 and len(rows) == 1 and not any(map(is_number, rows[0].cells)):
+        raise InputError(f"{origin}: holds one row of words, and no links below it; add some")
     if width > 2 and not is_prose:
         require_width(origin, rows, width)
         raise InputError(

@@ -4,6 +4,7 @@ The first of these that applies decides: the scenario's `read`, the usual names 
 opposite names such as init_node and term_node, and last the cells, since the two ends share nodes.
 """
 
+import re
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 
@@ -28,18 +29,9 @@ Columns = Mapping[str, Sequence[str]]
 """The cells below each header."""
 
 _SIDES = {"from": SOURCE, "to": TARGET}
-_NO_ENDS = {
-    "length",
-    "distance",
-    "dist",
-    "km",
-    "lengthkm",
-    "distancekm",
-    "metric",
-    "directed",
-    "unit",
-    "status",
-}
+_NO_END = re.compile(
+    r"(length|dist|distance)(km)?|km|metric|directed|unit|status|(link|edge|flow)(no|nr|num|number|idx|index)"
+)
 
 
 def end_columns(part: Part, builder: Builder, kind: str) -> dict[str, Column]:
@@ -128,7 +120,7 @@ def _pairs_by_cells(columns: Columns, candidates: Sequence[str]) -> list[Ends]:
 
 
 def _is_no_end(name: str, cells: Sequence[str]) -> bool:
-    return stem(name) in _NO_ENDS or is_detail(name) or is_time(name, cells) or not all(cells)
+    return bool(_NO_END.fullmatch(stem(name))) or is_detail(name) or is_time(name, cells) or not all(cells)
 
 
 def _name_the_same_nodes(columns: Columns, one: Ends, other: Ends) -> bool:

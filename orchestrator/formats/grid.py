@@ -66,7 +66,9 @@ def _misfit(origin: object, text: str, delimiter: str, is_aligned: bool) -> tupl
         values = [is_value(cell) for row in body for cell in row.cells[2:]]
         return 0, not all(values), not values, len(rows[0].cells) not in widths
     numbers = sum(is_number(cell) for row in rows for cell in row.cells[1:])
-    return 1, -numbers, -sum(len(row.cells) > 1 for row in rows)
+    if numbers:
+        return 1, -numbers
+    return 2, -sum(len(row.cells) > 1 for row in rows)
 
 
 def is_value(cell: str) -> bool:

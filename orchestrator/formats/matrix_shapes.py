@@ -82,7 +82,7 @@ def _is_square(block: list[list[str]]) -> bool:
 
 
 def _are_entries(cells: list[str]) -> bool:
-    return any(map(is_number, cells)) and all(map(_is_entry, cells))
+    return any(cells) and all(map(_is_entry, cells))
 
 
 def _has_flattened_squares(rows: Sequence[Row]) -> bool:

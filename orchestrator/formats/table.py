@@ -27,6 +27,7 @@ _TOTAL = re.compile(
 _LONG_LINE = re.compile(rf"^.{{{_LINE_CHARACTERS + 1}}}", re.MULTILINE)
 # Fed to the parser as a last line. Decoded text never holds it, and an unclosed quote swallows it.
 _END = "\x03"
+_SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
 _DOUBLED_TABS = re.compile(r"(?<=[^\t\n])\t(?: *+\t)++(?=[^\t\n])")
 _PADDING = " \t\n\u00a0\u202f\u200b\ufeff"
 
@@ -306,7 +307,7 @@ def _is_header(row: dict[str, str], header: list[str], places: dict[str, int]) -
 def _is_remark(cells: list[str], incomplete: bool) -> bool:
     """A comment or a sum. A complete row that starts with "#1" or "Total" is about a node of that name."""
     first = cells[0] or next(cell for cell in cells if cell)
-    if first.startswith("#"):
+    if first.startswith("#") and not _SPREADSHEET_ERROR.fullmatch(first):
         return incomplete or not first[1:2].isdigit()
     return incomplete and is_total(first)
 

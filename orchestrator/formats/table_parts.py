@@ -122,10 +122,12 @@ def parts_of(sheet: Sheet, named: Sequence[str] = ()) -> list[Part]:
         # Below another header, a row may well be about nodes named "source" and "target".
         stands_out = not heads or (start < at and not line.startswith("#")) or len(cells) > 2
         kind = _kind(cells, title, named) if stands_out else None
-        if not kind or not _has_rows(lines, at, len(cells)) or _is_data_row(cells, lines, at):
+        if not kind or not _has_rows(lines, at, len(cells)):
             continue
         is_plain_header = has_usual_ends(cells) or kind == "nodes"
         if heads and start == at and (not is_plain_header or _MEASURES.isdisjoint(map(stem, cells))):
+            continue
+        if _is_data_row(cells, lines, at):
             continue
         part = Part(kind, at + 1, title.strip(" ,;#\t"), cells, "", sheet)
         heads.append((start if heads else 0, part))

@@ -10,7 +10,9 @@ from typing import Any
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.formats.attributes import is_number
 from gdcnc.orchestrator.formats.number_formats import as_displayed
+from gdcnc.orchestrator.formats.quantities import has_unit
 
 _MOST_COLUMNS = 1000
 _MOST_ROWS = 2 * limits.LINKS
@@ -75,6 +77,8 @@ def _sheets(path: Path, data: bytes) -> list[tuple[str, str, bool]]:
 def _cell(cell: Any) -> str:
     """A number is followed by the unit that its format shows."""
     value = cell.value
+    if isinstance(value, str) and is_number(value) and not has_unit(value):  # A number that is kept as text.
+        return f"{value} {as_displayed(1, cell.number_format or '')[1]}".rstrip()
     if type(value) not in (int, float):
         return "" if value is None else str(value)
     value, unit = as_displayed(value, cell.number_format or "")

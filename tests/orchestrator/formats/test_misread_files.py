@@ -162,6 +162,8 @@ def test_links(read, given, links, note):
         ("Delays in us\nfrom,to,delay\na,b,2000\n", "ms", [2]),
         ({"S": ["from,to,delay", ["a", "b", (2000, '0 "µs"')]]}, "ms", [2]),
         ("06d-cpu-mhz.csv", "cpus", [2.4, 0.8]),
+        ("id,cpu（MHz）\na,2400\nb,800\n\nfrom,to\na,b\n", "cpus", [2.4, 0.8]),
+        ({"S": ["from,to,delay", ["a", "b", ("2000", '0 "us"')]]}, "ms", [2]),
         ("node,cpu_mhz\na,2400\nb,800\n\nfrom,to\na,b\n", "cpus", [2.4, 0.8]),
         ("id,cpu\na,2400 MHz\nb,0.8GHz\n\nfrom,to\na,b\n", "cpus", [2.4, 0.8]),
         ("id,cpu\n,MHz\na,2400\nb,800\n\nfrom,to\na,b\n", "cpus", [2.4, 0.8]),
@@ -202,6 +204,7 @@ def test_other_quantities(read, given, key, values):
         ("# kbit/s\na b 2000\nb c 3000\n", TWO_DEMANDS, "from the title"),
         ("06a-corner.csv", {"a>b": 2000}, "Gbps"),
         ("11a-title.csv", TWO_DEMANDS, ""),
+        (",a,b,c,remark\na,0,2,0,checked\nb,0,0,3,\n", TWO_DEMANDS, "'remark' is no node"),
         ("11b-totals.csv", TWO_DEMANDS, "skipped the totals"),
         ("11c-corner.csv", TWO_DEMANDS, ""),
         ("Gbps,a,b,c\na,0,2,0\nb,0,0,3\nc,0,0,0\n", {"a>b": 2000, "b>c": 3000}, ""),
@@ -401,11 +404,12 @@ def test_the_times_of_a_trace_become_slots(command, trace):
     ("trace", "words"),
     [
         ("time,source,mbps\n1,a,10\n", "no unit of time"),
+        ("slot,source,mbps\n0,a,1\n#REF!,a,10\n", "line 3: slot: '#REF!'"),
         ("slot (us),source,mbps\n1500,a,10\n", "line 2: slot: the time '1500' falls inside a slot"),
         ({"Mon": ["slot,source,mbps", "0,a,1"], "Tue": ["slot,source,mbps", "5,a,2"]}, "'Mon' and 'Tue'"),
     ],
     ids=short,
 )
-def test_a_trace_that_fits_two_readings_is_refused(command, trace, words):
+def test_a_trace_that_cannot_be_placed_in_slots_is_refused(command, trace, words):
     with pytest.raises(gdcnc.InputError, match=words):
         rates_under(trace)
