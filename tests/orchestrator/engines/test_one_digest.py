@@ -9,8 +9,17 @@ MEANS = ("delay_ms", "cost", "scheduled_cost", "delivered_share")
 STORM = {"loss": 0.3, "duplicate": 0.2, "reorder": 0.3, "delay_ms": 2, "jitter_ms": 10}
 
 
+def counts(summary):
+    """Whether a backlog grows is judged at the ends of windows, which need not be alike in two runs."""
+    return [
+        (service["arrived"], destination | {"growing": None})
+        for service in summary["services"].values()
+        for destination in service["destinations"]
+    ]
+
+
 def assert_same(first, second):
-    assert (first["digest"], first["services"]) == (second["digest"], second["services"])
+    assert (first["digest"], counts(first)) == (second["digest"], counts(second))
     assert [first[key] for key in MEANS] == pytest.approx([second[key] for key in MEANS])
 
 
