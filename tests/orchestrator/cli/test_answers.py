@@ -83,7 +83,7 @@ def test_bytes_under_bursts_are_metered_over_many_of_them_with_a_warning(command
     assert {row["metered_slots"] for row in done["runs"]} == {50 * 60}
     assert any("Warning: arrivals are bursty" in text for text in done["sections"][0]["text"])
 
-    scenario = gdcnc.load(answer("bursty"), shorter, algorithm=algorithm, slots=30_000, seed=99)
+    scenario = gdcnc.load(answer("bursty"), set=shorter, algorithm=algorithm, slots=30_000, seed=99)
     long_run = gdcnc.run(scenario)["overhead"]
     expected = sum(long_run[each]["bytes"] for each in ("state", "bias", "route"))
     assert done["points"][0]["control_bytes"] == pytest.approx(expected, rel=0.2)
