@@ -1,6 +1,19 @@
 """All that a node is told: its briefing before the run, and batches of inputs during it.
 
-Rates are in packets a slot, and each price is such that price times use is a part of the cost.
+These words are used throughout the source:
+
+- A *tick* is the unit of traffic: 1/1024 of a packet as it left its source. Queues hold whole ticks, so no
+  traffic is lost to rounding.
+- A *service* is traffic from some sources to some destinations, which may pass a chain of functions on its
+  way. A packet's *stage* is the number of functions behind it, and a *layer* is one stage of one service.
+- A *resource* is one of the node's outgoing links, or its processor.
+- A *peer* is a neighbour's index in the node's own list of neighbours.
+- A link's *lag* is its latency in whole slots.
+- A *window* is the run of slots that one report covers.
+
+Rates are in packets a slot, and each price is such that price times use is a part of the cost. All of this
+crosses the control stream and is saved in recordings as plain tuples. So a new field goes last, and
+has a default.
 """
 
 from collections.abc import Sequence
@@ -11,6 +24,7 @@ from gdcnc.channel.faults import Faults
 TICKS_PER_PACKET = 1024
 BATCH_SLOTS = 512
 PROCESSOR = ITSELF = -1
+"""In place of a peer: the far end of the processor, and the subject of a node's own outage."""
 TIMEOUT_S = 6.0
 JOIN_TIMEOUT_S = 120.0
 
@@ -22,6 +36,10 @@ class NumberedService(NamedTuple):
     """Destinations are numbered through all services."""
     destinations: tuple[str, ...]
 
+    @property
+    def destination_numbers(self) -> range:
+        return range(self.first_destination, self.first_destination + len(self.destinations))
+
 
 class Layer(NamedTuple):
     """One stage of one service."""
@@ -29,7 +47,9 @@ class Layer(NamedTuple):
     service: int
     stage: int
     packets_per_tick: float
+    """How much of a link one tick takes, after the functions before this stage have scaled it."""
     scaling: float
+    """By how much the function that follows enlarges a packet."""
     workload: float
     """GHz per packet a slot, for the function that follows. 0 at the last stage."""
 
@@ -48,19 +68,21 @@ class Resource(NamedTuple):
     capacity: float
     """Packets a slot, or GHz. 0 for a radio link, whose rate is decided each slot."""
     capacity_ticks: tuple[int, ...]
-    """Per layer."""
+    """The most ticks that it can move in a slot, for each layer."""
     is_radio: bool
 
 
 class Radio(NamedTuple):
     is_user: bool
+    """A user sends to one edge server at a time, and a server to many users."""
     is_optimal: bool
+    """Whether power is optimized, or else uniform."""
     budget_w: float
     price: float
     bandwidth: float
 
 
-class Change(NamedTuple):
+class CapacityChange(NamedTuple):
     slot: int
     resource: int
     capacity: float
@@ -102,7 +124,7 @@ class Options(NamedTuple):
     record: bool = False
     timeout_s: float = TIMEOUT_S
     faults: Faults = Faults()
-    watch: tuple[int, ...] = ()
+    traced_packet: tuple[int, ...] = ()
     """(service, source node, source tick) of the packet to follow."""
     pace: float = 0.0
     """The most slots a second; 0 for no limit."""
@@ -116,6 +138,7 @@ class Briefing(NamedTuple):
     algorithm: str
     V: float
     sends_everything: bool
+    """Whether each STATE holds all queues, and not only those that changed."""
     schedule: Schedule
     options: Options
     services: tuple[NumberedService, ...]
@@ -126,10 +149,10 @@ class Briefing(NamedTuple):
     resources: tuple[Resource, ...]
     """Wired links, then radio links, then the processor."""
     radio: Radio | None
-    changes: tuple[Change, ...]
+    changes: tuple[CapacityChange, ...]
     policy: str
     policy_briefing: Any
-    # Later fields have defaults, so that a released tape still replays.
+    """What only this node's family of policies needs."""
     unused: tuple[int, ...] = ()
     """The peers whose link from here never has capacity. It carries no message."""
     state_lags: tuple[int, ...] = ()
@@ -139,6 +162,8 @@ class Briefing(NamedTuple):
     outages: tuple[Outage, ...] = ()
     """Its own and its neighbours'. Like `changes`, they reach the policy only as they happen."""
     updates: tuple[Update, ...] = ()
+    policy_options: bytes = b""
+    """For a custom policy: the scenario's `[control.options]`, from `pack_plain`."""
 
     @classmethod
     def from_wire(cls, fields: tuple[Any, ...]) -> "Briefing":
@@ -152,22 +177,31 @@ class Briefing(NamedTuple):
             neighbours=tuple(map(Neighbour._make, plain.neighbours)),
             resources=tuple(map(Resource._make, plain.resources)),
             radio=Radio(*plain.radio) if plain.radio else None,
-            changes=tuple(map(Change._make, plain.changes)),
+            changes=tuple(map(CapacityChange._make, plain.changes)),
             outages=tuple(map(Outage._make, plain.outages)),
             updates=tuple(map(Update._make, plain.updates)),
         )
 
+    @property
+    def links(self) -> tuple[Resource, ...]:
+        return self.resources[:-1]
+
     def destination_names(self) -> list[str]:
         return [name for service in self.services for name in service.destinations]
 
-    def events(self) -> list[Change | Outage]:
+    def stages_of(self, service: int) -> int:
+        return sum(layer.service == service for layer in self.layers)
+
+    def events(self) -> list[CapacityChange | Outage]:
         """In the order in which they take effect."""
-        events: list[Change | Outage] = [*self.changes, *self.outages]
+        events: list[CapacityChange | Outage] = [*self.changes, *self.outages]
         return sorted(events, key=lambda event: event.slot)
 
     def lag(self, resource: int) -> int:
         peer = self.resources[resource].peer
-        return self.state_lags[peer] if self.state_lags and peer != PROCESSOR else 0
+        if peer == PROCESSOR or not self.state_lags:
+            return 0
+        return self.state_lags[peer]
 
     @property
     def longest_lag(self) -> int:

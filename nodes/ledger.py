@@ -1,4 +1,8 @@
-"""What a node measures about itself, a window at a time."""
+"""What a node counts about itself, and the report of it that goes to the orchestrator after each window.
+
+The ledger also keeps the node's digest, a running hash of its queue lengths at the end of every slot. Two
+runs with the same digests went through the same states, which is how the engines check each other.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -14,17 +18,20 @@ Pairs = Sequence[tuple[int, int]]
 @lru_cache(maxsize=64)
 def hash_weights(queues: int) -> tuple[int, ...]:
     """Fixed, scattered, odd numbers by which the queues' lengths enter the digest."""
-    seeds = ((queue + 1) * HASH_MULTIPLIER & HASH_MASK for queue in range(queues))
-    mixed = ((each ^ each >> 31) * HASH_MULTIPLIER & HASH_MASK for each in seeds)
-    return tuple((each ^ each >> 29) | 1 for each in mixed)
+    weights = []
+    for queue in range(queues):
+        seed = ((queue + 1) * HASH_MULTIPLIER) & HASH_MASK
+        mixed = ((seed ^ (seed >> 31)) * HASH_MULTIPLIER) & HASH_MASK
+        weights.append((mixed ^ (mixed >> 29)) | 1)
+    return tuple(weights)
 
 
 Stretch = tuple[int, int, int, int]
-"""(destination, source, start, end), in that source's stream of ticks."""
+"""(destination, source, start, end): consecutive ticks of one source, on their way to one destination."""
 
 
 class Tracked(NamedTuple):
-    """A window's part of the audit."""
+    """What happened to tracked packets in one window. The orchestrator audits these."""
 
     delivered: Sequence[Stretch]
     delays: Pairs
@@ -35,7 +42,7 @@ class Tracked(NamedTuple):
 
 
 class Cargo(NamedTuple):
-    """Traffic, by whom it is for."""
+    """An amount of traffic, and the destinations that it is for."""
 
     owed: Mapping[int, int]
     """Ticks for each destination."""
@@ -56,6 +63,7 @@ class Window(NamedTuple):
     """The sum, over slot ends, of ticks held times the destinations that they owe."""
     cost: float
     scheduled_cost: float
+    """The cost if each resource that was told to work had paid for its full capacity."""
     used: Sequence[float]
     """By resource: packets carried, or GHz."""
     copied: int
@@ -65,6 +73,7 @@ class Window(NamedTuple):
     """On the links to this node."""
     inbound_backlog: float = 0.0
     meter: Sequence[Sequence[int]] = ()
+    """For each peer, the messages, entries and bytes that were sent to it, by class."""
     metered_slots: int = 0
     """Those that an agent ran. `meter` and `decide_s` cover only these."""
     decide_s: float = 0.0
@@ -83,6 +92,7 @@ class Ledger:
     def __init__(self, resources: int) -> None:
         self.digest = 0
         self.events: list[LogEvent] = []
+        """The log lines of this slot. Whoever drives the node writes them out and clears the list."""
         self._metered_from = 0
         self._open(resources)
 
@@ -97,7 +107,8 @@ class Ledger:
     def close_slot(self, backlog: int, weighted_lengths: int) -> None:
         """`weighted_lengths` is the sum of each queue's length times its hash weight."""
         self._backlog += backlog
-        self.digest = (self.digest ^ self.digest >> 29) * HASH_MULTIPLIER + weighted_lengths & HASH_MASK
+        stirred = (self.digest ^ (self.digest >> 29)) * HASH_MULTIPLIER
+        self.digest = (stirred + weighted_lengths) & HASH_MASK
 
     def so_far(self, end: int) -> Window:
         """The open window, less what is pending."""
@@ -123,11 +134,13 @@ class Ledger:
         self._open(len(self.used))
 
     def restore(self, window: Window) -> None:
-        for counts, pairs in zip(
-            (self.arrived, self.delivered, self.lost), (window.arrived, window.delivered, window.lost)
-        ):
-            for key, ticks in pairs:
-                counts[key] += ticks
+        """Goes on with the window that a snapshot cut."""
+        for service, ticks in window.arrived:
+            self.arrived[service] += ticks
+        for destination, ticks in window.delivered:
+            self.delivered[destination] += ticks
+        for destination, ticks in window.lost:
+            self.lost[destination] += ticks
         self._backlog, self.inbound_backlog = int(window.backlog), int(window.inbound_backlog)
         self.cost, self.scheduled_cost, self.decide_s = window.cost, window.scheduled_cost, window.decide_s
         self.used, self.copied, self.digest = list(window.used), window.copied, window.digest

@@ -1,199 +1,200 @@
-"""One node as a state machine: bytes and inputs in, bytes and events out. No I/O, clock or chance.
+"""One node as a state machine: bytes and arrivals go in, and bytes and log events come out.
 
-A slot is five calls, with a wait for neighbours at each bar:
+It has no I/O, clock or random numbers, so the same node runs in memory, over UDP, or alone from a recording.
+Time is divided into slots, and whoever drives the node calls five methods in each:
 
-    open_slot (STATE out)  |  hear (STATE in), decide, send_data (DATA out)  |  close_slot (DATA in)
+1. `open_slot` applies the slot's events, and sends STATE: news of this node's queues.
+2. `receive_states` takes the neighbours' STATE.
+3. `decide` lets the policy choose what each link and the processor move.
+4. `send_data` sends DATA: the packets that each link carries.
+5. `close_slot` takes the neighbours' DATA, and then the packets that arrive from outside the network.
 
-A node that is down has no peers, so it sends nothing and waits for nobody. It only counts what is lost.
+Before steps 2 and 5 the driver waits for a message from each peer in `awaited`. That wait is the slot
+barrier. A node that is down has no peers, so it sends nothing and waits for nobody. It only counts what is
+lost.
+
+The queues and all decisions belong to the policy. The node moves and meters its messages.
 """
 
 from collections import deque
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 from gdcnc.channel import meter
-from gdcnc.channel.messages import EMPTY, Message, decode, encode, pack
+from gdcnc.channel.messages import EMPTY, Message, encode, pack
 from gdcnc.channel.peer_error import PeerError
-from gdcnc.nodes.briefing import BATCH_SLOTS, ITSELF, Batch, Briefing, Change, Outage, Update
-from gdcnc.nodes.capacity_check import check_capacities
-from gdcnc.nodes.latency import InFlight, Travelling
+from gdcnc.nodes.briefing import BATCH_SLOTS, ITSELF, Batch, Briefing, CapacityChange, Outage, Update
+from gdcnc.nodes.inbox import Inbox, Incoming
+from gdcnc.nodes.latency import LatencyInbox
 from gdcnc.nodes.ledger import Cargo, Ledger, Tracked, Window
-from gdcnc.nodes.node_snapshot import NodeSnapshot
+from gdcnc.nodes.link_state import LinkState
+from gdcnc.nodes.observer import NodeObserver
+from gdcnc.nodes.policies.custom.capacity_check import check_capacities
+from gdcnc.nodes.policies.custom.state import CustomPolicyState
 from gdcnc.nodes.policies.interface import Policy
-from gdcnc.nodes.policies.own_state import OwnState
 from gdcnc.nodes.policies.registry import policy_named
-from gdcnc.nodes.surroundings import Surroundings
+from gdcnc.nodes.snapshot import NodeSnapshot
 from gdcnc.nodes.tracking import Tracker, stretches
 
 Send = Callable[[int, bytes], None]
-Apply = Callable[[int, Message], None]
+"""Takes a peer, and the bytes for it."""
 
 
 class Node:
-    def __init__(self, briefing: Briefing, counts: meter.Meter) -> None:
+    def __init__(self, briefing: Briefing, counts: meter.Meter, looks_ahead: bool = False) -> None:
+        """`looks_ahead` lets it run ahead of its neighbours on links with latency: see `latency.py`."""
         self.briefing = briefing
-        self.ledger = Ledger(len(briefing.resources))
-        self._tracker = Tracker(briefing, self.ledger) if briefing.options.track else None
-        self._new_policy()
         self.slot = 0
+        self.ledger = Ledger(len(briefing.resources))
+        self.links = LinkState(briefing)
+        self.observer: NodeObserver | None = None
         self._meter = counts
-        self._surroundings = Surroundings(briefing)
-        events: list[Change | Outage | Update] = [*briefing.events(), *briefing.updates]
+        self._tracker = Tracker(briefing, self.ledger) if briefing.options.track else None
+        self._start_policy()
+        self._set_peers(unreachable=set())
+        self.inbox = Inbox()
+        if briefing.data_lags:
+            self.inbox = LatencyInbox(briefing, self.ledger, self._possible_state_senders(), looks_ahead)
+        events: list[CapacityChange | Outage | Update] = [*briefing.events(), *briefing.updates]
         self._events = deque(sorted(events, key=lambda event: event.slot))
-        self._has_lags = bool(briefing.data_lags)
-        self._late_state, self._late_data = InFlight(briefing.state_lags), InFlight(briefing.data_lags)
-        self._batch = Batch((), ())
-        self._data: Mapping[int, Message] = {}
-        self.awaited: Sequence[int] = ()
-        """Whose messages the next call takes: that of `hear` after `open_slot`, or of `close_slot`."""
-        self.stops: Collection[int] = ()
-        """The slots before which it may be saved."""
+        self._inputs = Batch((), ())
+        self._outgoing_data: Sequence[Message] = ()
         self._unheard: list[tuple[int, Sequence[int]]] = []
-        self._set_peers(set())
 
-    def _new_policy(self) -> None:
-        self.policy: Policy = policy_named(self.briefing.policy)(self.briefing, self.ledger, self._tracker)
-        self._hear: Apply = self.policy.hear
-        self._receive: Apply = self.policy.receive
-        self._own_state = None if self.policy.is_built_in() else OwnState(self.policy)
-
-    def _set_peers(self, unreachable: set[int]) -> None:
-        silent = unreachable.union(self.briefing.unused)
-        self._data_to = tuple(link.peer for link in self.briefing.resources[:-1] if link.peer not in silent)
-        self.data_from = tuple(peer for peer in self.briefing.senders if peer not in unreachable)
-        self._state_to, self.state_from = self.data_from, self._data_to
-        if self.policy.state_goes_both_ways:
-            self._state_to = self.state_from = tuple(sorted({*self._data_to, *self.data_from}))
+    @property
+    def awaited(self) -> Sequence[int]:
+        """The peers whose messages the next step takes, in order. With lookahead, one may be named twice."""
+        return self.inbox.awaited
 
     def feed(self, batch: Batch) -> None:
-        """Inputs for the next BATCH_SLOTS slots."""
-        self._batch = batch
+        """Takes the arrivals and the radio conditions of the next BATCH_SLOTS slots."""
+        self._inputs = batch
 
-    def open_slot(self, send: Send) -> list[Change | Outage]:
+    # The five steps of a slot.
+
+    def open_slot(self, send: Send) -> list[CapacityChange | Outage]:
         """Returns the events that took effect."""
-        around = self._surroundings
         if self._tracker:
             self._tracker.slot = self.slot
         applied = self._apply_events() if self._events and self._events[0].slot == self.slot else []
-        has_moved = False
-        if self._batch.fading:
-            has_moved = around.tune(self._batch.fading[self.slot % BATCH_SLOTS])
-            self.policy.fading = around.fading
-        if self._batch.draws:
-            self.policy.draws = self._batch.draws[self.slot % BATCH_SLOTS]
-        if applied or has_moved:
-            self._set_peers(unreachable := around.unreachable())
+        range_changed = False
+        if self._inputs.fading:
+            range_changed = self.links.set_fading(self._inputs.fading[self.slot % BATCH_SLOTS])
+            self.policy.fading = self.links.fading
+        if self._inputs.draws:
+            self.policy.draws = self._inputs.draws[self.slot % BATCH_SLOTS]
+        if applied or range_changed:
+            unreachable = self.links.unreachable()
+            self._set_peers(unreachable)
             self._unheard.append((self.slot, sorted(unreachable)))
             self.policy.resources_changed()
-        if around.is_up:
-            self._send(send, 2 * self.slot, meter.STATE, self._state_to, self._announce())
-        self.awaited = self.state_from
+
+        turn = 2 * self.slot
+        if self.links.node_is_up:
+            if self.observer:
+                self.observer.will_announce(self._state_to)
+            self._send(send, turn, meter.STATE, self._state_to, self.policy.announce(self._state_to))
+        self.inbox.expect(turn, self.state_from)
         return applied
 
-    def _announce(self) -> Sequence[Message]:
-        return self.policy.announce(self._state_to)
-
-    def _apply_events(self) -> list[Change | Outage]:
-        applied = []
-        while self._events and self._events[0].slot == self.slot:
-            match event := self._events.popleft():
-                case Update():
-                    self.policy.update(event)
-                    continue
-                case Outage(_, peer, True):
-                    self._start_afresh(peer)
-                case Outage(_, peer, False) if peer == ITSELF:
-                    self._lose(Cargo(self.policy.pending(), self.policy.held() if self._tracker else ()))
-                    self._new_policy()
-            self._surroundings.apply(event)
-            applied.append(event)
-        self._show_resources(applied)
-        return applied
-
-    def _show_resources(self, events: Sequence[Change | Outage]) -> None:
-        """Only those that the events touch: an own policy may have put values of its own in the others."""
-        shown = self.policy.resources
-        places = {each.resource for each in events if isinstance(each, Change)}
-        peers = {each.peer for each in events if isinstance(each, Outage)}
-        for at, now in enumerate(self._surroundings.working()):
-            if at in places or now.peer in peers or (ITSELF in peers and now != self.briefing.resources[at]):
-                shown[at] = shown[at]._replace(capacity=now.capacity, capacity_ticks=now.capacity_ticks)
-
-    def _start_afresh(self, peer: int) -> None:
-        # STATE from before the failure would put back what the new views must not hold.
-        if peer == ITSELF:
-            self._late_state = InFlight(self.briefing.state_lags)
-        else:
-            self._late_state.drop_from(peer)
-            self.policy.neighbour_returned(peer)
-
-    def hear(self, states: Sequence[bytes]) -> None:
-        """One message for each of `awaited`."""
-        if not self._has_lags:
-            return self._take_in(2 * self.slot, self.state_from, states, self._hear)
-        arriving = self._state_due(states)
-        if self._surroundings.is_up:
-            _hand_over(arriving, self._hear)
-
-    def _state_due(self, states: Sequence[bytes]) -> Sequence[Travelling]:
-        self._take_in(2 * self.slot, self.state_from, states, self._hold_state)
-        return self._late_state.take(self.slot)
-
-    def _data_due(self, data: Sequence[bytes]) -> Sequence[Travelling]:
-        self._take_in(2 * self.slot + 1, self.data_from, data, self._hold_data)
-        return self._late_data.take(self.slot)
-
-    def _hold_state(self, peer: int, state: Message) -> None:
-        self._late_state.put(self.slot, Travelling(peer, state, None))
-
-    def _hold_data(self, peer: int, data: Message) -> None:
-        cargo = self.policy.cargo(peer, data) if self.briefing.data_lags[peer] else None
-        self._late_data.put(self.slot, Travelling(peer, data, cargo))
+    def receive_states(self, received: Sequence[bytes]) -> None:
+        """Takes one message for each of `awaited`."""
+        due = self._take(received)
+        if self.links.node_is_up:
+            self._give_to_policy(due, is_state=True)
 
     def decide(self) -> None:
-        """Raises NotOpen if the policy does what the network does not allow."""
-        if not self._surroundings.is_up:
+        """Raises InvalidDecision if a custom policy does what the network does not allow."""
+        if not self.links.node_is_up:
+            self._outgoing_data = ()
             return
-        if self._own_state is None:
-            self._data = self.policy.decide(self.slot)
-            return
-        before = self.ledger.used.copy()
-        self._data = self.policy.decide(self.slot)
-        check_capacities(self.briefing, self._surroundings, before, self.ledger.used, self._data)
+        if self.observer:
+            self.observer.will_decide()
+        if self._custom_state is None:
+            data = self.policy.decide(self.slot)
+        else:
+            used_before = self.ledger.used.copy()
+            data = self.policy.decide(self.slot)
+            check_capacities(self.briefing, self.links, used_before, self.ledger.used, data)
+        self._outgoing_data = [data.get(peer, EMPTY) for peer in self._data_to]
+        if self.observer:
+            self.observer.decided()
 
     def send_data(self, send: Send) -> None:
-        data = self._data
-        messages = [data.get(peer, EMPTY) for peer in self._data_to]
-        self._send(send, 2 * self.slot + 1, meter.DATA, self._data_to, messages)
-        self.awaited = self.data_from
+        turn = 2 * self.slot + 1
+        self._send(send, turn, meter.DATA, self._data_to, self._outgoing_data)
+        self.inbox.expect(turn, self.data_from)
 
-    def close_slot(self, data: Sequence[bytes]) -> None:
-        """One message for each of `awaited`."""
-        policy, is_up = self.policy, self._surroundings.is_up
-        if self._has_lags:
-            self._land_late_data(self._data_due(data))
+    def close_slot(self, received: Sequence[bytes]) -> None:
+        """Takes one message for each of `awaited`."""
+        due = self._take(received)
+        if self.links.node_is_up:
+            self._give_to_policy(due, is_state=False)
         else:
-            self._take_in(2 * self.slot + 1, self.data_from, data, self._receive)
-        for service, arrivals in self._batch.arrivals:
+            for _, _, cargo in due:
+                assert cargo is not None  # Over a link with no lag, it would not have been sent.
+                self._lose(cargo)
+        for service, arrivals in self._inputs.arrivals:
             if ticks := arrivals[self.slot % BATCH_SLOTS]:
-                self.ledger.arrived[service] += ticks
-                ranges = self._tracker.issue(service, ticks) if self._tracker else ()
-                if is_up:
-                    policy.admit(service, ticks, ranges)
-                else:
-                    _, _, first, names = self.briefing.services[service]
-                    owed = dict.fromkeys(range(first, first + len(names)), ticks)
-                    self._lose(Cargo(owed, stretches(owed, ranges)))
-        if is_up:
-            self.ledger.close_slot(*policy.close_slot())
+                self._admit(service, ticks)
+        if self.links.node_is_up:
+            self.ledger.close_slot(*self.policy.close_slot())
         self.slot += 1
+        if self.observer:
+            self.observer.slot_closed()
 
-    def _land_late_data(self, arriving: Sequence[Travelling]) -> None:
-        self.ledger.inbound_backlog += self._late_data.backlog
-        if self._surroundings.is_up:
-            return _hand_over(arriving, self._receive)
-        for _, _, cargo in arriving:
-            assert cargo is not None  # With no lag, it would not have been sent.
-            self._lose(cargo)
+    # Messages and packets.
+
+    def _send(
+        self, send: Send, turn: int, kind: int, peers: Sequence[int], messages: Sequence[Message]
+    ) -> None:
+        """Encodes, meters and sends one message to each peer."""
+        counts, codec, observer = self._meter, self.policy.codec, self.observer
+        nothing_to_say = pack((turn,))
+        last_encoded, encoded = None, b""  # All peers often get the same STATE, which is encoded once.
+        for peer, message in zip(peers, messages):
+            on_wire = codec.shorten(peer, message) if codec else message
+            if on_wire is EMPTY:
+                last_encoded, encoded = None, nothing_to_say
+                counts.count_empty(peer, len(encoded))
+            else:
+                if on_wire is not last_encoded:
+                    last_encoded, encoded = on_wire, encode(turn, on_wire)
+                if turn < meter.LONG_TURNS:
+                    counts.count(peer, kind, on_wire, len(encoded))
+                else:
+                    counts.count_late(peer, kind, on_wire, len(encoded))
+            send(peer, encoded)
+            if observer:
+                observer.sent(turn, peer, message, len(encoded))
+
+    def _take(self, received: Sequence[bytes]) -> Sequence[Incoming]:
+        """Passes what the channel brought to the inbox. Returns the messages that count in this turn."""
+        if self.observer:
+            for turn, peer, encoded in zip(self.inbox.awaited_turns(), self.awaited, received):
+                self.observer.arrived(turn, peer, len(encoded))
+        return self.inbox.take(received, self.policy)
+
+    def _give_to_policy(self, due: Sequence[Incoming], is_state: bool) -> None:
+        apply, observer = self.policy.hear if is_state else self.policy.receive, self.observer
+        for peer, message, _ in due:
+            if observer:
+                observer.will_apply(is_state, peer)
+            try:
+                apply(peer, message)
+            except PeerError as error:
+                raise PeerError(str(error), peer) from None
+            if observer:
+                observer.applied(is_state, peer, message)
+
+    def _admit(self, service: int, ticks: int) -> None:
+        """Packets enter the network here."""
+        self.ledger.arrived[service] += ticks
+        ranges = self._tracker.issue(service, ticks) if self._tracker else ()
+        if self.links.node_is_up:
+            self.policy.admit(service, ticks, ranges)
+        else:
+            owed = dict.fromkeys(self.briefing.services[service].destination_numbers, ticks)
+            self._lose(Cargo(owed, stretches(owed, ranges)))
 
     def _lose(self, cargo: Cargo) -> None:
         for destination, ticks in cargo.owed.items():
@@ -201,93 +202,107 @@ class Node:
         if self._tracker:
             self._tracker.lost(cargo.stretches)
 
-    def _window_so_far(self, counts: Sequence[Sequence[int]]) -> Window:
-        tracked = self._tracker.so_far() if self._tracker else None
-        window = self.ledger.so_far(self.slot)
-        return window._replace(meter=counts, tracked=tracked, unheard=self._unheard)
+    # Who the neighbours are, and what changes that.
+
+    def _start_policy(self) -> None:
+        self.policy: Policy = policy_named(self.briefing.policy)(self.briefing, self.ledger, self._tracker)
+        self._custom_state = None if self.policy.is_built_in() else CustomPolicyState(self.policy)
+
+    def _set_peers(self, unreachable: set[int]) -> None:
+        """DATA goes along a link. STATE goes against it, to the node that decides what the link carries."""
+        silent = unreachable.union(self.briefing.unused)
+        self._data_to = tuple(link.peer for link in self.briefing.links if link.peer not in silent)
+        self.data_from = tuple(peer for peer in self.briefing.senders if peer not in unreachable)
+        self._state_to, self.state_from = self.data_from, self._data_to
+        if self.policy.state_goes_both_ways:
+            self._state_to = self.state_from = tuple(sorted({*self._data_to, *self.data_from}))
+
+    def _possible_state_senders(self) -> Sequence[int]:
+        if self.policy.state_goes_both_ways:
+            return range(len(self.briefing.neighbours))
+        return [link.peer for link in self.briefing.links]
+
+    def _apply_events(self) -> list[CapacityChange | Outage]:
+        applied = []
+        while self._events and self._events[0].slot == self.slot:
+            event = self._events.popleft()
+            if isinstance(event, Update):
+                self.policy.update(event)
+                continue
+            if isinstance(event, Outage) and event.is_up:
+                self._restart_links_with(event.peer)
+            elif isinstance(event, Outage) and event.peer == ITSELF:
+                self._lose(Cargo(self.policy.pending(), self.policy.held() if self._tracker else ()))
+                self._start_policy()
+            self.links.apply(event)
+            applied.append(event)
+        self.links.copy_capacities(applied, into=self.policy.resources)
+        return applied
+
+    def _restart_links_with(self, peer: int) -> None:
+        """A neighbour, or this node ITSELF, is back from a failure. Both ends start with empty views."""
+        self.inbox.forget_states(peer)
+        if peer != ITSELF:
+            self.policy.neighbour_returned(peer)
+        if self.observer:
+            self.observer.peer_restarted(peer)
+
+    # Between slots: reports and snapshots.
 
     def close_window(self) -> Window:
-        inbound, pending = self._late_data.cargo(), tuple(self.policy.pending().items())
+        """The report on the slots since the last one."""
+        in_flight = self.inbox.traffic_in_flight()
         window = self._window_so_far(self._meter.take())._replace(
-            pending=pending, inbound=tuple(inbound.owed.items())
+            pending=tuple(self.policy.pending().items()), inbound=tuple(in_flight.owed.items())
         )
         if self._tracker:
             if self.slot == self.briefing.schedule.slots:
-                window = window._replace(
-                    tracked=self._tracker.so_far([*self.policy.held(), *inbound.stretches])
-                )
+                undelivered = [*self.policy.held(), *in_flight.stretches]
+                window = window._replace(tracked=self._tracker.so_far(undelivered))
             self._tracker.start_window()
         self.ledger.start_window(self.slot)
         self._unheard = []
         return window
 
+    def _window_so_far(self, counts: Sequence[Sequence[int]]) -> Window:
+        tracked = self._tracker.so_far() if self._tracker else None
+        return self.ledger.so_far(self.slot)._replace(meter=counts, tracked=tracked, unheard=self._unheard)
+
     def snapshot(self) -> bytes:
-        """Between two slots. Raises Unsaveable."""
+        """Raises Unsaveable if a custom policy has state that it cannot save."""
         return NodeSnapshot(
             self._window_so_far(self._meter.peek()),
-            self._late_state.dump(),
-            self._late_data.dump(),
+            *self.inbox.dump(),
             self.policy.dump_queues(),
             tuple(self._tracker.issued.items()) if self._tracker else (),
-            self._own_state.save() if self._own_state else b"",
+            self._custom_state.save() if self._custom_state else b"",
         ).packed()
 
     def restore(self, snapshot: bytes) -> None:
         """Into a new node. Its briefing may have more events than the saved one's, from this slot on."""
-        window, late_state, late_data, queues, issued, own_state = NodeSnapshot.unpacked(snapshot)
-        self.slot, self._unheard = window.end, list(window.unheard)
+        saved = NodeSnapshot.unpacked(snapshot)
+        self.slot, self._unheard = saved.window.end, list(saved.window.unheard)
+        self._apply_past_events()
+        self.policy.load_queues(saved.queues)
+        if self._custom_state:
+            self._custom_state.restore(saved.custom_state)
+        self.ledger.restore(saved.window)
+        self._meter.restore(saved.window.meter)
+        self.inbox.load(saved.states_in_flight, saved.data_in_flight, self.policy)
+        if self._tracker and saved.window.tracked:
+            self._tracker.start_window(Tracked(*saved.window.tracked))
+            self._tracker.issued.update(saved.issued)
+
+    def _apply_past_events(self) -> None:
+        """Only their effect on the links: what they did to the queues is in the snapshot."""
+        applied = []
         while self._events and self._events[0].slot < self.slot:
-            if isinstance(event := self._events.popleft(), Update):
+            event = self._events.popleft()
+            if isinstance(event, Update):
                 self.policy.update(event)
             else:
-                self._surroundings.apply(event)
-        self._show_resources([each for each in self.briefing.events() if each.slot < self.slot])
-        self._surroundings.forget_ranges()
-        self._set_peers(self._surroundings.unreachable())
-        self.policy.load_queues(queues)
-        if self._own_state:
-            self._own_state.restore(own_state)
-        self.ledger.restore(window)
-        self._meter.restore(window.meter)
-        self._late_state.load(late_state)
-        self._late_data.load(late_data, self.policy.cargo)
-        if self._tracker and window.tracked:
-            self._tracker.start_window(Tracked(*window.tracked))
-            self._tracker.issued.update(issued)
-
-    def _send(
-        self, send: Send, turn: int, kind: int, peers: Sequence[int], messages: Sequence[Message]
-    ) -> None:
-        counts, blank = self._meter, pack((turn,))
-        if codec := self.policy.codec:
-            messages = list(map(codec.shorten, peers, messages))
-        last, encoded = None, b""
-        for peer, message in zip(peers, messages):
-            if message is EMPTY:
-                counts.count_empty(peer, len(blank))
-                send(peer, blank)
-                continue
-            if message is not last:
-                last, encoded = message, encode(turn, message)
-            if turn < meter.LONG_TURNS:
-                counts.count(peer, kind, message, len(encoded))
-            else:
-                counts.count_late(peer, kind, message, len(encoded))
-            send(peer, encoded)
-
-    def _take_in(self, turn: int, peers: Sequence[int], received: Sequence[bytes], apply: Apply) -> None:
-        codec, blank = self.policy.codec, pack((turn,))
-        for peer, encoded in zip(peers, received):
-            try:
-                if encoded != blank and (message := decode(turn, encoded)) is not EMPTY:
-                    apply(peer, codec.expand(peer, message) if codec else message)
-            except PeerError as error:
-                raise PeerError(str(error), peer) from None
-
-
-def _hand_over(arriving: Sequence[Travelling], apply: Apply) -> None:
-    for peer, message, _ in arriving:
-        try:
-            apply(peer, message)
-        except PeerError as error:
-            raise PeerError(str(error), peer) from None
+                self.links.apply(event)
+                applied.append(event)
+        self.links.copy_capacities(applied, into=self.policy.resources)
+        self.links.forget_ranges()
+        self._set_peers(self.links.unreachable())

@@ -1,7 +1,8 @@
-"""Which of a source's packets a queue holds.
+"""Following individual packets, for `--track` and `gdcnc trace`.
 
-A range is four numbers: the source node, the slot of arrival, and the start and end in that
-source's stream of ticks. Ranges travel as one flat list.
+Normally a queue is only a number of ticks. With tracking, each source numbers its ticks as they arrive, and
+queues and DATA messages also say which ticks they hold, as ranges. A range is four numbers: the source node,
+the slot of arrival, and the first tick and the one after the last. Ranges travel as one flat list.
 """
 
 from collections import Counter, defaultdict, deque
@@ -18,7 +19,12 @@ def each_range(ranges: Ranges) -> Iterator[tuple[int, int, int, int]]:
 
 
 def stretches(destinations: Iterable[int], ranges: Ranges) -> list[Stretch]:
-    return [(d, source, start, end) for d in destinations for source, _, start, end in each_range(ranges)]
+    """Each range, once for each destination."""
+    return [
+        (destination, source, start, end)
+        for destination in destinations
+        for source, _, start, end in each_range(ranges)
+    ]
 
 
 class RangeQueue:
@@ -30,8 +36,11 @@ class RangeQueue:
     def put(self, ranges: Ranges) -> None:
         held = self._ranges
         for source, born, start, end in each_range(ranges):
-            if held and held[-1][3] == start and held[-1][:2] == (source, born):
-                start = held.pop()[2]
+            if held:
+                last_source, last_born, last_start, last_end = held[-1]
+                if (last_source, last_born, last_end) == (source, born, start):  # It continues the last.
+                    held.pop()
+                    start = last_start
             held.append((source, born, start, end))
 
     def take(self, ticks: int) -> Ranges:
@@ -61,31 +70,32 @@ class Tracker:
         self.slot = 0
 
     def issue(self, service: int, ticks: int) -> Ranges:
+        """Numbers the ticks that have just arrived at this source."""
         start = self.issued[service]
         self.issued[service] += ticks
         ranges = (self._briefing.node, self.slot, start, start + ticks)
-        self._sight("arrived", self._briefing.services[service].first_layer, ranges, ())
+        self._trace("arrived", self._briefing.services[service].first_layer, ranges, ())
         return ranges
 
     def moved(self, layer: int, resource: int, ranges: Ranges, destinations: Sequence[int]) -> None:
         to = self._briefing.resource_name(resource)
-        self._sight("processed" if to is None else "sent", layer, ranges, destinations, to)
+        self._trace("processed" if to is None else "sent", layer, ranges, destinations, to)
 
     def delivered(self, layer: int, ranges: Ranges, destinations: Sequence[int]) -> None:
         self._delivered += stretches(destinations, ranges)
         for _, born, start, end in each_range(ranges):
             self._delays[self.slot - born] += (end - start) * len(destinations)
-        self._sight("delivered", layer, ranges, destinations)
+        self._trace("delivered", layer, ranges, destinations)
 
     def lost(self, lost: Sequence[Stretch]) -> None:
         self._lost += lost
-        if self._briefing.options.watch:
-            service, source, tick = self._briefing.options.watch
-            _, _, first, names = self._briefing.services[service]
-            for destination, origin, start, end in lost:
-                if 0 <= destination - first < len(names) and origin == source and start <= tick < end:
-                    fields = {"step": "lost", "stage": None, "to": None, "status": [self._names[destination]]}
-                    self._ledger.events.append(LogEvent("warning", "packet", fields))
+        if not self._briefing.options.traced_packet:
+            return
+        service, source, tick = self._briefing.options.traced_packet
+        destinations = self._briefing.services[service].destination_numbers
+        for destination, origin, start, end in lost:
+            if destination in destinations and origin == source and start <= tick < end:
+                self._log_step("lost", None, None, [destination])
 
     def so_far(self, held: Sequence[Stretch] = ()) -> Tracked:
         return Tracked(self._delivered, tuple(self._delays.items()), held, self._lost)
@@ -94,16 +104,19 @@ class Tracker:
         self._delivered, self._lost = list(counted.delivered), list(counted.lost)
         self._delays = Counter(dict(counted.delays))
 
-    def _sight(
+    def _trace(
         self, step: str, layer: int, ranges: Ranges, destinations: Sequence[int], to: str | None = None
     ) -> None:
-        if not self._briefing.options.watch:
+        """Logs the step if the packet that `gdcnc trace` follows is among these ranges."""
+        if not self._briefing.options.traced_packet:
             return
-        service, source, tick = self._briefing.options.watch
-        where = self._briefing.layers[layer]
-        if where.service == service and any(
-            origin == source and start <= tick < end for origin, _, start, end in each_range(ranges)
-        ):
-            names = [self._names[each] for each in destinations]
-            fields = {"step": step, "stage": where.stage, "to": to, "status": names}
-            self._ledger.events.append(LogEvent("warning", "packet", fields))
+        service, source, tick = self._briefing.options.traced_packet
+        if self._briefing.layers[layer].service != service:
+            return
+        if any(origin == source and start <= tick < end for origin, _, start, end in each_range(ranges)):
+            self._log_step(step, self._briefing.layers[layer].stage, to, destinations)
+
+    def _log_step(self, step: str, stage: int | None, to: str | None, destinations: Sequence[int]) -> None:
+        status = [self._names[destination] for destination in destinations]
+        fields = {"step": step, "stage": stage, "to": to, "status": status}
+        self._ledger.events.append(LogEvent("warning", "packet", fields))

@@ -23,7 +23,7 @@ import gdcnc
 from gdcnc.channel.admission import Refused
 from gdcnc.channel.clock import VirtualLoop
 from gdcnc.channel.streams import TcpStream
-from gdcnc.nodes import process
+from gdcnc.nodes.runtime import process
 from gdcnc.orchestrator.engines import spacing, supervisor
 from gdcnc.orchestrator.engines.loops import drive
 from gdcnc.orchestrator.engines.server import Registrar

@@ -177,7 +177,7 @@ class Lockstep:
                 node.feed(batch)
         self._exchange(Node.open_slot)
         for at, node in enumerate(self.nodes):
-            node.hear(self._received(at, node.state_from))
+            node.receive_states(self._received(at, node.state_from))
 
     def finish_slot(self):
         """Returns each node's events."""

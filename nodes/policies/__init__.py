@@ -1,1 +1,9 @@
-"""The rules by which a node forwards, copies and processes."""
+"""The control algorithms. A policy holds one node's queues, and decides what its links and processor do.
+
+`interface.py` says what a node asks of a policy. There are two families:
+
+- `backpressure/`: GDCNC and its variants. Read `backpressure/rule.py` first.
+- `routing/`: UCNC and EDSPA, in which the source chooses each packet's whole route.
+
+`registry.py` finds a policy by its name, and `custom/` holds the checks on a policy that a user wrote.
+"""

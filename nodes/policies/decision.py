@@ -24,7 +24,7 @@ class Decision(NamedTuple):
     """The power of a radio link."""
 
 
-class NotOpen(Exception):
+class InvalidDecision(Exception):
     """A policy took a decision that the network does not allow."""
 
     def __init__(self, resource: int | None, reason: str) -> None:

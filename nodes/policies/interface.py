@@ -1,18 +1,25 @@
-"""What a node asks of its policy. The abstract methods are called in this order in every slot."""
+"""What a node asks of its policy, and the bookkeeping that all policies share.
+
+In every slot the node calls `announce`, `hear`, `decide`, `receive`, `admit` and `close_slot`, in that order.
+A policy gives meaning to the numbers in its messages; the node encodes, meters and delivers them. A policy
+uses no clock and no random numbers of its own, so that every engine gives the same result.
+"""
 
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any, ClassVar
 
 from gdcnc.channel.messages import Message
 from gdcnc.nodes.briefing import Briefing, Update
 from gdcnc.nodes.ledger import Cargo, Ledger, Stretch
+from gdcnc.nodes.plain_data import unpack_plain
 from gdcnc.nodes.tracking import Ranges, Tracker
 
 
 class Codec(ABC):
-    """Rewrites each message just as it crosses a link, in the order in which they do."""
+    """Compresses the messages on each link. Both ends see them in the same order, and may keep state."""
 
     @abstractmethod
     def shorten(self, peer: int, message: Message) -> Message: ...
@@ -26,28 +33,44 @@ class Policy(ABC):
     codec: Codec | None = None
     state_goes_both_ways: ClassVar[bool] = False
     """STATE always goes against a link. True sends it along one-way links too."""
+    extends: ClassVar[str | None] = None
+    """For a custom policy: the built-in algorithm whose set-up and defaults it gets, such as "guided"."""
 
     def __init__(self, briefing: Briefing, ledger: Ledger, tracker: Tracker | None) -> None:
         self.briefing = briefing
         self.ledger = ledger
         self.tracker = tracker
         self.explains = briefing.options.log_level == "debug"
+        """Whether to add this slot's decisions to the ledger's log events."""
         self.resources = list(briefing.resources)
-        """As they are now: the node applies events to them."""
+        """Wired links, radio links and last the processor, as they are now: the node applies events."""
         self.fading: Sequence[float] = ()
         """This slot's signal-to-noise ratio per watt, for each radio link."""
         self.draws: Sequence[float] = ()
         """This slot's random numbers, for `stationary`."""
         self.processor = len(self.resources) - 1
         self.first_radio = self.processor - sum(each.is_radio for each in self.resources)
-        uses = [[layer.packets_per_tick for layer in briefing.layers]] * self.processor
-        uses.append([layer.packets_per_tick * layer.workload for layer in briefing.layers])
-        self._per_tick = [[(use, use * each.price) for use in row] for each, row in zip(self.resources, uses)]
+        packets_per_tick = [layer.packets_per_tick for layer in briefing.layers]
+        ghz_per_tick = [layer.packets_per_tick * layer.workload for layer in briefing.layers]
+        self._use_and_price_per_tick = []
+        for index, resource in enumerate(self.resources):
+            uses = ghz_per_tick if index == self.processor else packets_per_tick
+            self._use_and_price_per_tick.append([(use, use * resource.price) for use in uses])
+
+    @cached_property
+    def options(self) -> dict[str, Any]:
+        """The scenario's `[control.options]`. Each node has a copy of its own."""
+        return dict(unpack_plain(self.briefing.policy_options)) if self.briefing.policy_options else {}
 
     @classmethod
     def is_built_in(cls) -> bool:
         """The decisions of any other are checked."""
         return cls.__module__.startswith("gdcnc.")
+
+    @classmethod
+    def built_in_base(cls) -> "type[Policy]":
+        """The nearest class of gdcnc's own that this one derives from, or this one itself."""
+        return next(base for base in cls.__mro__ if base.__module__.startswith("gdcnc."))
 
     @abstractmethod
     def announce(self, peers: Sequence[int]) -> Sequence[Message]:
@@ -71,7 +94,7 @@ class Policy(ABC):
 
     @abstractmethod
     def close_slot(self) -> tuple[int, int]:
-        """The arguments of `Ledger.close_slot`."""
+        """Returns the backlog and a hash of the queues, as `Ledger.close_slot` takes them."""
 
     @abstractmethod
     def pending(self) -> Mapping[int, int]:
@@ -97,7 +120,7 @@ class Policy(ABC):
     def cargo(self, peer: int, data: Message) -> Cargo:
         """Whom a DATA is for, to count it while it is on a link. PeerError if it makes no sense.
 
-        This hands it to a new policy and looks where it went, which is slow but fits any.
+        This hands it to a new policy and looks where it went, which is slow but works for any policy.
         """
         ledger = Ledger(len(self.resources))
         tracker = Tracker(self.briefing, ledger) if self.tracker else None
@@ -115,13 +138,20 @@ class Policy(ABC):
         """Into a new policy, whose `resources` are already those of the slot."""
 
     def save_state(self) -> Any:
-        """Between two slots: all that an own policy keeps beyond its base class, as plain data."""
+        """Between two slots: all that a custom policy keeps beyond its base class, as plain data."""
         return None
 
     def restore_state(self, state: Any) -> None:  # noqa: B027
         """Takes what `save_state` returned, in a new policy."""
 
+    def is_usable(self, resource: int) -> bool:
+        """Whether a link or the processor can move anything in this slot."""
+        if self.resources[resource].is_radio:
+            return bool(self.fading[resource - self.first_radio])
+        return self.resources[resource].capacity > 0
+
     def deliver(self, layer: int, destinations: Sequence[int], ticks: int, ranges: Ranges) -> None:
+        """Book packets that have reached these destinations: the end of their way."""
         for destination in destinations:
             self.ledger.delivered[destination] += ticks
         if self.tracker and destinations:
@@ -129,7 +159,7 @@ class Policy(ABC):
 
     def charge(self, resource: int, layer: int, ticks: int) -> float:
         """Book `ticks` moved by a link or the processor. Returns the cost of one tick."""
-        use_per_tick, price_per_tick = self._per_tick[resource][layer]
+        use_per_tick, price_per_tick = self._use_and_price_per_tick[resource][layer]
         ledger = self.ledger
         ledger.used[resource] += ticks * use_per_tick
         ledger.cost += ticks * price_per_tick

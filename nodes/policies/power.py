@@ -1,4 +1,8 @@
-"""Transmit power for one node's radio links. `fading` is signal-to-noise ratio per watt."""
+"""Transmit power for one node's radio links. `fading` is a link's signal-to-noise ratio per watt.
+
+A node maximizes the sum of weight * rate(watts) - V * price * watts over its links, within its budget. A user
+has one radio, so it picks its best server. A server shares its budget among its users by water-filling.
+"""
 
 from collections.abc import Sequence
 from math import inf, log, log2
@@ -43,26 +47,29 @@ def water_fill(gains: Sequence[float], floors: Sequence[float], budget: float, p
 
 
 def allocate(
-    radio: Radio, V: float, weights: Sequence[float], fading: Sequence[float], even_watts: float
+    radio: Radio, V: float, weights: Sequence[float], fading: Sequence[float], uniform: float
 ) -> list[tuple[int, float, float]]:
-    """(place, watts, rate) for the links that send, among these links of positive weight."""
+    """(index, watts, rate) for the links that send, among these links of positive weight."""
     price = V * radio.price
-    if radio.is_optimal:
-        gains = [radio.bandwidth * weight / LN2 for weight in weights]
-        if radio.is_user:
-            level = 1.0 / price if price > 0 else inf
-            powers = [min(max(a * level - 1.0 / b, 0.0), radio.budget_w) for a, b in zip(gains, fading)]
-        else:
-            powers = water_fill(gains, [1.0 / each for each in fading], radio.budget_w, price)
-    else:
-        powers = [even_watts] * len(weights)
+    powers = _optimal_powers(radio, price, weights, fading) if radio.is_optimal else [uniform] * len(weights)
     sending: list[tuple[int, float, float]] = []
-    to_beat = 0.0
-    for place, watts in enumerate(powers):
-        packets = rate(radio, fading[place], watts)
-        worth = weights[place] * packets - price * watts
-        if worth > to_beat:
+    worth_to_beat = 0.0
+    for index, watts in enumerate(powers):
+        packets = rate(radio, fading[index], watts)
+        worth = weights[index] * packets - price * watts
+        if worth > worth_to_beat:
             if radio.is_user:  # A user has one radio, so it keeps only its best server.
-                sending, to_beat = [], worth
-            sending.append((place, watts, packets))
+                sending, worth_to_beat = [], worth
+            sending.append((index, watts, packets))
     return sending
+
+
+def _optimal_powers(
+    radio: Radio, price: float, weights: Sequence[float], fading: Sequence[float]
+) -> list[float]:
+    gains = [radio.bandwidth * weight / LN2 for weight in weights]
+    floors = [1.0 / ratio for ratio in fading]
+    if not radio.is_user:
+        return water_fill(gains, floors, radio.budget_w, price)
+    level = 1.0 / price if price > 0 else inf
+    return [min(max(gain * level - floor, 0.0), radio.budget_w) for gain, floor in zip(gains, floors)]

@@ -135,8 +135,8 @@ def _print_status(text: str) -> None:
 def node() -> None:
     """Be one node of a run, or several, and print the log."""
     from gdcnc.channel.admission import Refused
-    from gdcnc.nodes.log_text import TextEcho
-    from gdcnc.nodes.process import Joining, Output, run_node
+    from gdcnc.nodes.inspection.log_text import TextEcho
+    from gdcnc.nodes.runtime.process import Joining, Output, run_node
 
     given = _node_parser().parse_intermixed_args(sys.argv[2:])
     if not 0 < given.join_timeout < math.inf:

@@ -37,7 +37,7 @@ def logs(
     as_lines: Annotated[bool, Option("--jsonl", help="Print one JSON object a line.")] = False,
 ) -> None:
     """Merge and filter the nodes' logs."""
-    from gdcnc.nodes.log import EVENTS
+    from gdcnc.nodes.inspection.log import EVENTS
     from gdcnc.orchestrator.results.log_advice import check_events, why_nothing
     from gdcnc.orchestrator.results.log_merge import Filter, merged_lines, readable
 

@@ -14,11 +14,11 @@ from gdcnc.orchestrator.errors import InputError, RunFailed
 _SCRIPT = """
 import json, sys
 from importlib.util import find_spec
-from gdcnc.nodes.policies.registry import added_policies
+from gdcnc.nodes.policies.registry import custom_policies
 from gdcnc.orchestrator.errors import cause
 lacking, failure = [each for each in sys.argv[1:] if not find_spec(each)], None
 try:
-    added_policies()
+    custom_policies()
 except Exception as error:
     file = getattr(error, "filename", None)
     failure = (f"{file}: " if file else "") + (cause(error) or repr(error))

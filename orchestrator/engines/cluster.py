@@ -15,7 +15,7 @@ from time import monotonic
 from urllib.parse import urlsplit
 
 from gdcnc.channel.admission import Refused
-from gdcnc.nodes.process import Joining, Output, run_node
+from gdcnc.nodes.runtime.process import Joining, Output, run_node
 from gdcnc.orchestrator.engines.child_process import CallFailed, ProcessDied
 from gdcnc.orchestrator.engines.dask_tasks import run_long
 from gdcnc.orchestrator.engines.dask_workers import DaskWorkers, ResultLost, call_of, connected

@@ -11,9 +11,9 @@ from collections.abc import Collection
 from time import perf_counter
 
 from gdcnc.channel.streams import Frame, Stream
-from gdcnc.nodes import frames
 from gdcnc.nodes.briefing import BATCH_SLOTS, Briefing
 from gdcnc.nodes.ledger import Window
+from gdcnc.nodes.runtime import frames
 from gdcnc.orchestrator.engines.spacing import Spacing
 from gdcnc.orchestrator.errors import InputError, RunFailed
 from gdcnc.orchestrator.plan.inputs import batches_of

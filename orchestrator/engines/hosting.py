@@ -6,10 +6,10 @@ from contextlib import asynccontextmanager
 
 from gdcnc.channel.ports import Port
 from gdcnc.channel.streams import MemoryStream, Stream
-from gdcnc.nodes.agent import Agent
 from gdcnc.nodes.briefing import Briefing
-from gdcnc.nodes.frames import Start
-from gdcnc.nodes.wiring import join_by_trunks, join_in_memory, port_for, trunks_for
+from gdcnc.nodes.runtime.agent import Agent
+from gdcnc.nodes.runtime.frames import Start
+from gdcnc.nodes.runtime.wiring import join_by_trunks, join_in_memory, port_for, trunks_for
 from gdcnc.orchestrator.engines.conductor import FROM_NODES, Conductor
 
 
@@ -28,7 +28,7 @@ async def hosted(conductor: Conductor, briefings: Iterable[Briefing]) -> AsyncIt
         conductor.streams[briefing.node] = near
     # Where some nodes are elsewhere, these are down and need no wires.
     if len(ports) == len(conductor.streams):
-        _join([agent.node.briefing for agent in agents], ports)
+        _join([agent.briefing for agent in agents], ports)
     tasks = [asyncio.create_task(agent.run()) for agent in agents]
     readers = [asyncio.create_task(_read(conductor, node, conductor.streams[node])) for node in ports]
     try:

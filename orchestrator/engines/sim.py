@@ -5,7 +5,7 @@ import asyncio
 from gdcnc.channel.clock import Deadlock, VirtualLoop
 from gdcnc.channel.faults import Faults
 from gdcnc.nodes.briefing import Options
-from gdcnc.nodes.garbage import rare_collections
+from gdcnc.nodes.runtime.gc_tuning import fewer_gc_passes
 from gdcnc.orchestrator.engines.conductor import Conductor
 from gdcnc.orchestrator.engines.hosting import hosted
 from gdcnc.orchestrator.engines.loops import drive
@@ -22,7 +22,7 @@ def run_sim(run: LiveRun, until: int | None = None) -> None:
     options = run.plan.options._replace(pace=0.0, faults=Faults()) if until else run.plan.options
     try:
         simulation = _simulate(run, until or run.collector.schedule.slots, options)
-        with rare_collections(len(run.plan.scenario.nodes)):
+        with fewer_gc_passes(len(run.plan.scenario.nodes)):
             drive(simulation, asyncio.new_event_loop if options.pace else VirtualLoop)
     except Deadlock as error:
         raise RunFailed(f"deadlock: {error}") from None

@@ -13,7 +13,7 @@ from itertools import starmap
 
 from gdcnc.channel.peer_error import PeerError
 from gdcnc.channel.streams import Frame, Stream
-from gdcnc.nodes import frames
+from gdcnc.nodes.runtime import frames
 from gdcnc.orchestrator.engines.conductor import FROM_NODES, Conductor
 from gdcnc.orchestrator.engines.hosting import hosted
 from gdcnc.orchestrator.engines.spacing import Spacing

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
-from gdcnc.nodes.policies.routing.chooser import TreeChooser
-from gdcnc.nodes.policies.routing.relay import Relay
+from gdcnc.nodes.policies.routing.control_plane import ControlPlane
+from gdcnc.nodes.policies.routing.tree_selection import TreeSelector
 from gdcnc.orchestrator.plan.fabric import Fabric
 
 
@@ -20,7 +20,9 @@ def edspa_optimum(fabric: Fabric) -> tuple[float, float]:
             given = routing.briefing(source.node)
             own_map = next(each for each in given.maps if each.service == index)
             if own_map.terminals:
-                tree = TreeChooser(own_map, Relay(given.hops, False).reports, adapts=False).choose()
+                tree = TreeSelector(
+                    own_map, ControlPlane(given.hops, False).reports, follows_reports=False
+                ).select()
                 ticks = float(source.rate / fabric.scenario.mbps_per_packet) * TICKS_PER_PACKET
                 for resource, load in tree.load_per_tick.items():
                     use[resource] += ticks * load / routing.load_per_unit(arcs[resource])

@@ -1,19 +1,23 @@
-"""Each algorithm as a row of one table."""
+"""Each algorithm as a row of one table. A custom policy takes the row of the algorithm that it extends."""
 
 from typing import Literal, NamedTuple
 
-from gdcnc.nodes.policies.registry import added_policies
+from gdcnc.nodes.policies.interface import Policy
+from gdcnc.nodes.policies.registry import BUILT_IN_POLICIES, custom_policies
 from gdcnc.orchestrator.errors import InputError, nearest
 
 
 class Algorithm(NamedTuple):
     choices: Literal["all", "trees", "unicast", "one route"]
+    """How a packet may be split among its destinations."""
     bias: Literal["none", "steps", "cost to go", "learned"] = "none"
     policy: str = "backpressure"
+    """The built-in policy that its nodes run, or that its custom policy derives from."""
+    custom_policy: str | None = None
 
     @property
     def is_built_in_backpressure(self) -> bool:
-        return self.policy in ("backpressure", "backpressure.adaptive")
+        return self.policy in ("backpressure", "backpressure.adaptive") and not self.custom_policy
 
     @property
     def is_stationary(self) -> bool:
@@ -39,26 +43,58 @@ ALGORITHMS = {
     "ucnc": Algorithm("all", policy="ucnc"),
     "edspa": Algorithm("one route", policy="edspa"),
 }
+"""The first row of each policy is what a subclass of it gets, unless that names another."""
 
-_SINCE_FIRST_RELEASE = ("adaptive", "adaptive-r", "stationary")
-"""An own policy may have had such a name first, and keeps it."""
+_ADDED_AFTER_FIRST_RELEASE = ("adaptive", "adaptive-r", "stationary")
+"""A custom policy may have had such a name first, and keeps it."""
+_PUBLIC_BASES = {
+    "backpressure": "gdcnc.Backpressure",
+    "backpressure.adaptive": "gdcnc.Adaptive",
+    "ucnc": "gdcnc.Ucnc",
+}
 
 
 def is_built_in(name: str) -> bool:
-    return name in ALGORITHMS and algorithm_named(name) is ALGORITHMS[name]
+    return name in ALGORITHMS and algorithm_named(name).custom_policy is None
 
 
 def algorithm_named(name: str) -> Algorithm:
-    if name in ALGORITHMS and name not in _SINCE_FIRST_RELEASE:
+    if name in ALGORITHMS and name not in _ADDED_AFTER_FIRST_RELEASE:
         return ALGORITHMS[name]
     try:
-        added = added_policies()
+        custom = custom_policies()
     except LookupError as error:
         raise InputError(str(error)) from None
-    if name in added:
-        return Algorithm("all", policy=name)
+    if name in custom:
+        return _algorithm_extended_by(name, custom[name])._replace(custom_policy=name)
     if name not in ALGORITHMS:
         raise InputError(
-            f"control.algorithm: unknown algorithm {name!r}; {nearest(name, [*ALGORITHMS, *added])}"
+            f"control.algorithm: unknown algorithm {name!r}; {nearest(name, [*ALGORITHMS, *custom])}"
         )
     return ALGORITHMS[name]
+
+
+def _algorithm_extended_by(name: str, policy: type[Policy]) -> Algorithm:
+    policy_class = getattr(policy, "func", policy)  # It may be a functools.partial of a class.
+    if not (isinstance(policy_class, type) and issubclass(policy_class, Policy)):
+        if callable(policy):  # A function that makes a policy says nothing of its base.
+            return ALGORITHMS["gdcnc"]
+        raise InputError(f"policy {name!r}: POLICIES must give a class, such as one of gdcnc.Backpressure")
+    bases = {base: kind for kind, base in BUILT_IN_POLICIES.items()}
+    kind = bases.get(policy_class.built_in_base(), "backpressure")
+    of_its_kind = [each for each, algorithm in ALGORITHMS.items() if algorithm.policy == kind]
+    extends = policy_class.extends
+    if extends is None:
+        return ALGORITHMS[of_its_kind[0]]
+    if extends in of_its_kind:
+        return ALGORITHMS[extends]
+
+    refusal = f"policy {name!r} extends {extends!r}"
+    if not isinstance(extends, str) or extends not in ALGORITHMS:
+        raise InputError(f"{refusal}, which is no built-in algorithm; {nearest(str(extends), of_its_kind)}")
+    needed_base = _PUBLIC_BASES.get(ALGORITHMS[extends].policy)
+    cure = f"subclass {needed_base}, or" if needed_base else f"{extends} has no class to subclass, so"
+    raise InputError(
+        f"{refusal}, which is of another kind than its base class, {policy_class.built_in_base().__name__}; "
+        f"{cure} extend one of {', '.join(of_its_kind)}"
+    )

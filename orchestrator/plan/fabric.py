@@ -7,7 +7,15 @@ from functools import cached_property, reduce
 from operator import add
 from typing import NamedTuple
 
-from gdcnc.nodes.briefing import PROCESSOR, TICKS_PER_PACKET, Change, Layer, NumberedService, Radio, Resource
+from gdcnc.nodes.briefing import (
+    PROCESSOR,
+    TICKS_PER_PACKET,
+    CapacityChange,
+    Layer,
+    NumberedService,
+    Radio,
+    Resource,
+)
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.plan.fading import mean_bits_per_hertz
 from gdcnc.orchestrator.scenario.network import Scenario, Steps, peak
@@ -23,7 +31,7 @@ class Arc(NamedTuple):
     place: int
     """Among the tail's resources."""
     resource: Resource
-    changes: tuple[Change, ...]
+    changes: tuple[CapacityChange, ...]
     is_up: bool
     """At slot 0."""
     nominal: float
@@ -162,7 +170,7 @@ class Fabric:
         place, is_link = len(self.owned[tail]), tail != head
         unit = self.scenario.mbps_per_packet if is_link else 1
         first, *changes = (
-            Change(slot, place, float(value / unit), self._ticks(tail, head, value / unit))
+            CapacityChange(slot, place, float(value / unit), self._ticks(tail, head, value / unit))
             for slot, value in (steps if steps[0] == planned[0] else [planned[0], *steps])
         )
         peer = self._connect(tail, head, peak(planned) > 0) if is_link else PROCESSOR

@@ -1,7 +1,7 @@
 """The few numbers that `adaptive` is given at set-up, and what it cannot run."""
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
-from gdcnc.nodes.policies.backpressure.queues import Learning
+from gdcnc.nodes.policies.backpressure.queues import LearningSetup
 from gdcnc.nodes.policies.backpressure.tolls import margin
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
@@ -10,7 +10,7 @@ from gdcnc.orchestrator.plan.fabric import Fabric
 _LEAST_ETA = 4 / TICKS_PER_PACKET
 
 
-def learning_for(fabric: Fabric) -> Learning:
+def learning_for(fabric: Fabric) -> LearningSetup:
     control, nodes = fabric.scenario.document.control, len(fabric.owned)
     if fabric.eta < _LEAST_ETA:
         raise InputError(
@@ -31,4 +31,4 @@ def learning_for(fabric: Fabric) -> Learning:
         longest = max(longest, growth * nodes * (len(service.functions) + 1) * len(service.destinations))
     if 2 * longest * step * TICKS_PER_PACKET > limits.TICKS:
         raise InputError(f"control.V: the bias of {control.algorithm} could overflow 64 bits; lower V or eta")
-    return Learning(fabric.eta, nodes, ceiling)
+    return LearningSetup(fabric.eta, nodes, ceiling)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdcnc.nodes.briefing import ITSELF, Briefing, Neighbour, Options, Outage
+from gdcnc.nodes.plain_data import pack_plain
 from gdcnc.nodes.policies.backpressure.queues import BackpressureBriefing, Chances, QueueSetup
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.plan.algorithms import algorithm_named
@@ -54,7 +55,10 @@ class Plan:
 
     @property
     def notes(self) -> list[str]:
-        return self.scenario.notes + self.fabric.notes
+        notes, control = self.scenario.notes + self.fabric.notes, self.scenario.document.control
+        if control.options and not self.algorithm.custom_policy:
+            notes.append(f"control.options is for a custom policy, and {control.algorithm} ignores it")
+        return notes
 
     @property
     def tolerance(self) -> Fraction:
@@ -117,7 +121,7 @@ class Plan:
             resources=tuple(arc.resource for arc in arcs),
             radio=fabric.radios[node],
             changes=tuple(sorted(change for arc in arcs for change in arc.changes)),
-            policy=self.algorithm.policy,
+            policy=self.algorithm.custom_policy or self.algorithm.policy,
             policy_briefing=self._policy_briefing(node),
             unused=tuple(
                 arc.resource.peer for arc in arcs[:-1] if not (arc.nominal or arc.resource.is_radio)
@@ -126,6 +130,7 @@ class Plan:
             data_lags=data_lags if has_lags else (),
             outages=tuple(sorted(outages)),
             updates=self.source_maps.updates(node) if self.algorithm.is_source_routed else (),
+            policy_options=self._packed_options,
         )
 
     @cached_property
@@ -138,14 +143,21 @@ class Plan:
     def _policy_briefing(self, node: int) -> Any:
         if self.algorithm.is_source_routed:
             options = self.options
-            has_names = options.log_level == "debug" or options.record or options.explain[:1] == (node,)
-            return self.source_maps.briefing(node, has_names)
+            is_inspected = options.log_level == "debug" or options.record or options.explain[:1] == (node,)
+            return self.source_maps.briefing(
+                node, has_names=is_inspected or bool(self.algorithm.custom_policy)
+            )
         ahead = [self._queue_setup(arc.head) for arc in self.fabric.owned[node][:-1]]
         chances = self.chances[node] if self.chances else ()
         tolerances = self.tolerance_ticks if self.tolerance else ()
         return BackpressureBriefing(
             self._packed_table, self._queue_setup(node), ahead, tolerances, self.learning, chances
         )
+
+    @cached_property
+    def _packed_options(self) -> bytes:
+        options = self.scenario.document.control.options
+        return pack_plain(options) if options and self.algorithm.custom_policy else b""
 
     @cached_property
     def _packed_table(self) -> bytes:

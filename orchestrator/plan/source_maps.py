@@ -8,9 +8,9 @@ from operator import itemgetter
 import networkx as nx
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET, Update
-from gdcnc.nodes.policies.routing.chooser import DOWN, IDLE, Edge, ServiceMap
+from gdcnc.nodes.policies.routing.control_plane import NextHops
 from gdcnc.nodes.policies.routing.forwarding import FULL_ROUTES, NAMED_ROUTES, ROUNDING, RoutingBriefing
-from gdcnc.nodes.policies.routing.relay import Hops
+from gdcnc.nodes.policies.routing.tree_selection import DOWN, IDLE, Edge, ServiceMap
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.plan.control_trees import ControlTrees, control_graph
 from gdcnc.orchestrator.plan.fabric import Arc, Fabric
@@ -69,9 +69,9 @@ class SourceMaps:
     def updates(self, node: int) -> tuple[Update, ...]:
         return tuple(Update(slot, self._table(trees.hops[node])) for slot, trees in self.rebuilt.items())
 
-    def _table(self, next_hops: dict[int, tuple[int, set[int]]]) -> list[Hops]:
+    def _table(self, next_hops: dict[int, tuple[int, set[int]]]) -> list[NextHops]:
         return [
-            Hops(self._first[owner], self._reports(owner), to_owner, sorted(to_sources))
+            NextHops(self._first[owner], self._reports(owner), to_owner, sorted(to_sources))
             for owner, (to_owner, to_sources) in sorted(next_hops.items())
         ]
 
@@ -95,7 +95,8 @@ class SourceMaps:
             unit = self.load_per_unit(arc)
             load_per_tick = self._fabric.use_per_packet(arc, layer) / TICKS_PER_PACKET * unit
             resource = self._first[arc.tail] + arc.place
-            edges.append(Edge(tail, head, resource, arc.place, load_per_tick, arc.nominal * unit, arc.lag))
+            capacity, price = arc.nominal * unit, arc.resource.price
+            edges.append(Edge(tail, head, resource, arc.place, load_per_tick, capacity, arc.lag, price))
         return edges
 
     def _map(self, index: int, source: int, edges: list[Edge]) -> ServiceMap:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from gdcnc.nodes.log import EVENTS, LEVELS
+from gdcnc.nodes.inspection.log import EVENTS, LEVELS
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.plan.algorithms import ALGORITHMS
 from gdcnc.orchestrator.results.folder import read_json

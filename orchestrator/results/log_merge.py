@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from gdcnc.nodes.log_text import details, printable
+from gdcnc.nodes.inspection.log_text import details, printable
 from gdcnc.orchestrator.errors import InputError, cause
 from gdcnc.orchestrator.results.folder import file_of, node_files
 from gdcnc.orchestrator.results.lock import is_live

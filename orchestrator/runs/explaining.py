@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gdcnc.nodes.briefing import Options
-from gdcnc.nodes.witness import EXPLANATION
+from gdcnc.nodes.inspection.inspector import EXPLANATION
 from gdcnc.orchestrator.engines.sim import run_sim
 from gdcnc.orchestrator.errors import InputError, RunFailed
 from gdcnc.orchestrator.formats.text import canonical

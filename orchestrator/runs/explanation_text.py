@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from gdcnc.nodes.log_text import details, message_words, printable, queue_words, status_words
+from gdcnc.nodes.inspection.log_text import details, message_words, printable, queue_words, status_words
 
 Found = Mapping[str, Any]
 

@@ -51,7 +51,9 @@ def trace_packet(folder: Path, packet: int, service: str | None, source: str | N
     at = _pick("service", service, [each.name for each in scenario.services])
     sources = [each.node for each in scenario.services[at].sources]
     node = sources[_pick("source", source, [scenario.nodes[each].name for each in sources])]
-    plan = plan_for(scenario, Options("warning", track=True, watch=(at, node, packet * TICKS_PER_PACKET)))
+    plan = plan_for(
+        scenario, Options("warning", track=True, traced_packet=(at, node, packet * TICKS_PER_PACKET))
+    )
     column = [(index, each.node) for index, each in plan.sources].index((at, node))
     arrived = sum(int(inputs.arrivals[:, column].sum()) for inputs in Inputs(plan))
     destinations = [each.name for each in scenario.services[at].destinations]

@@ -6,8 +6,8 @@ from typing import Any
 import msgpack
 
 from gdcnc.channel.peer_error import PeerError
-from gdcnc.nodes.policies.decision import NotOpen
-from gdcnc.nodes.recording import replay
+from gdcnc.nodes.inspection.recording import replay
+from gdcnc.nodes.policies.decision import InvalidDecision
 from gdcnc.orchestrator.errors import InputError, cause
 from gdcnc.orchestrator.results.folder import file_of, node_files
 
@@ -43,7 +43,7 @@ def replay_node(folder: Path, node: str, shown: range) -> dict[str, Any]:
         ValueError,
         TypeError,
         LookupError,
-        NotOpen,
+        InvalidDecision,
         PeerError,
         msgpack.UnpackException,
     ) as error:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from gdcnc.channel.faults import Faults
 from gdcnc.nodes.briefing import JOIN_TIMEOUT_S, TIMEOUT_S, Options
-from gdcnc.nodes.log import LEVELS
+from gdcnc.nodes.inspection.log import LEVELS
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.engines.cluster import run_on_cluster
 from gdcnc.orchestrator.engines.dask_workers import check_scheduler

@@ -1,9 +1,10 @@
 """A scenario as it is written: every key, its type and its default."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from fractions import Fraction
+from numbers import Integral, Real
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator, StrictBool
@@ -99,6 +100,31 @@ def _attributes(value: object) -> tuple[str, ...]:
     if not (names := tuple(map(name_of, value if isinstance(value, list | tuple) else [value]))):
         raise ValueError("name an attribute or a column")
     return names
+
+
+def _options(value: object) -> dict[str, Any] | None:
+    if not isinstance(value, Mapping):
+        raise ValueError("must be a table, such as { threshold = 0.5 }")
+    return dict(_plain(value)) or None
+
+
+def _plain(value: object, depth: int = 0) -> Any:
+    """A copy that reads back the same from a saved scenario, and that can be sent to a node."""
+    if depth > limits.NESTING // 2:
+        raise ValueError(f"lists or tables are nested over {limits.NESTING // 2} deep")
+    if isinstance(value, bool):
+        return value
+    if isinstance(value, str):
+        return str(value)
+    if isinstance(value, Integral):  # Also numpy's, as from a sweep over numpy.arange.
+        return int(value)
+    if isinstance(value, Real) and math.isfinite(value):
+        return float(value)
+    if isinstance(value, list | tuple):
+        return [_plain(each, depth + 1) for each in value]
+    if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
+        return {key: _plain(each, depth + 1) for key, each in value.items()}
+    raise ValueError(f"{value!r} is not a finite number, text, true or false, or a list or table of those")
 
 
 def _unit(parse: Callable[[str], Fraction]) -> PlainValidator:
@@ -246,6 +272,7 @@ class ControlTable(Table):
     normalize: StrictBool = False
     state: Literal["changes", "everything"] = "changes"
     routes: Literal["named", "full"] | None = None
+    options: Annotated[Any, PlainValidator(_options)] = None
 
 
 class RunTable(Table):

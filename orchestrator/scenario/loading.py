@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gdcnc.nodes.policies.registry import added_policies
+from gdcnc.nodes.policies.registry import custom_policies
 from gdcnc.orchestrator import examples
 from gdcnc.orchestrator.errors import InputError, nearest
 from gdcnc.orchestrator.formats.text import read_text
@@ -86,7 +86,7 @@ def _folded(algorithm: str) -> str:
     if algorithm == algorithm.lower():
         return algorithm
     try:
-        return algorithm if algorithm in added_policies() else algorithm.lower()
+        return algorithm if algorithm in custom_policies() else algorithm.lower()
     except LookupError as error:
         raise InputError(str(error)) from None
 

@@ -9,12 +9,31 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gdcnc.nodes.policies.backpressure import Backpressure
+    from gdcnc.nodes.policies.backpressure.adaptive import Adaptive
     from gdcnc.nodes.policies.decision import Decision
+    from gdcnc.nodes.policies.routing.ucnc import Ucnc
     from gdcnc.orchestrator.api import InputError, RunFailed, bound, load, read, run, sweep
 
-__all__ = ["Backpressure", "Decision", "InputError", "RunFailed", "bound", "load", "read", "run", "sweep"]
+__all__ = [
+    "Adaptive",
+    "Backpressure",
+    "Decision",
+    "InputError",
+    "RunFailed",
+    "Ucnc",
+    "bound",
+    "load",
+    "read",
+    "run",
+    "sweep",
+]
 
-_IN_NODES = {"Backpressure": "gdcnc.nodes.policies.backpressure", "Decision": "gdcnc.nodes.policies.decision"}
+_IN_NODES = {
+    "Backpressure": "gdcnc.nodes.policies.backpressure",
+    "Decision": "gdcnc.nodes.policies.decision",
+    "Adaptive": "gdcnc.nodes.policies.backpressure.adaptive",
+    "Ucnc": "gdcnc.nodes.policies.routing.ucnc",
+}
 
 
 def __getattr__(name: str) -> Any:

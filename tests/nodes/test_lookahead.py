@@ -6,8 +6,7 @@ from scenarios import eventful, line, run
 import gdcnc
 from gdcnc.channel.meter import Meter
 from gdcnc.nodes.briefing import Options
-from gdcnc.nodes.lookahead import LookingAhead
-from gdcnc.nodes.witness import node_for
+from gdcnc.nodes.node import Node
 from gdcnc.orchestrator.plan.plan import Plan
 
 KINDS = "state", "bias", "route", "data"
@@ -34,13 +33,12 @@ def test_a_node_needs_no_message_for_as_long_as_the_lag():
     raw = line(2) | {"run": {"slots": 100, "window": 100}}
     raw["links"][0]["latency_ms"] = 6
     plan = Plan(gdcnc.load(raw), Options())
-    node = node_for(plan.briefing(1), Meter(1))
-    assert isinstance(node, LookingAhead)
+    node = Node(plan.briefing(1), Meter(1), looks_ahead=True)
     sent = []
     for _ in range(plan.fabric.lag(0, 1)):
         node.open_slot(lambda peer, message: sent.append(message))
         assert not node.awaited
-        node.hear([])
+        node.receive_states([])
         node.decide()
         node.send_data(lambda peer, message: sent.append(message))
         assert not node.awaited

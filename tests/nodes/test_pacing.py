@@ -3,7 +3,7 @@ import asyncio
 import pytest
 
 from gdcnc.channel.clock import VirtualLoop
-from gdcnc.nodes.pacing import Pacer
+from gdcnc.nodes.runtime.pacing import Pacer
 
 
 def test_a_pace_is_kept_and_a_stall_is_not_made_up_in_a_burst():

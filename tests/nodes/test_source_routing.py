@@ -15,11 +15,13 @@ def test_a_source_knows_a_node_h_hops_away_as_it_was_h_slots_ago(one_way):
         chain.exchange_state()
         for hops, node in enumerate(chain.nodes[1:-1] if slot > 6 else (), 1):
             onward = len(node.briefing.resources) - 2
-            known = chain.nodes[0].policy.relay.reports[node.policy.given.first_resource + onward] - 1
+            known = (
+                chain.nodes[0].policy.control_plane.reports[node.policy.routing.first_resource + onward] - 1
+            )
             assert known == history[slot - hops][hops][onward]
             seen.add(known)
         chain.finish_slot()
-        history.append([list(node.policy.virtual) for node in chain.nodes])
+        history.append([list(node.policy.virtual_queues) for node in chain.nodes])
     assert len(seen) > 5
 
 
@@ -51,18 +53,18 @@ def test_age_is_that_of_the_oldest_report_that_a_source_really_held(seed):
     values = {"algorithm": "ucnc", "seed": seed, "slots": 150, "tolerance": 0, "set": more}
     stamped, oldest, joined = Lockstep(raw, **values), 0, {}
     source, maps = stamped.plan.sources[0][1].node, stamped.plan.source_maps
-    firsts, trees = [node.policy.given.first_resource for node in stamped.nodes], maps.first_trees
+    firsts, trees = [node.policy.routing.first_resource for node in stamped.nodes], maps.first_trees
     for slot in range(150):
         stamped.exchange_state()
         trees = maps.rebuilt.get(slot, trees)
         joined = {owner: joined.get(owner, slot) for owner in trees.parents.get(source, ())}
         for owner, since in joined.items() if slot >= 30 else ():
-            stamp = max(stamped.nodes[source].policy.relay.reports[firsts[owner]] - 10**6, -1)
+            stamp = max(stamped.nodes[source].policy.control_plane.reports[firsts[owner]] - 10**6, -1)
             if not since or stamp >= since:  # One that comes back counts from its first report.
                 oldest = max(oldest, slot - stamp)
         stamped.finish_slot()
         for node, first in zip(stamped.nodes, firsts):
-            node.policy.relay.learn(first, 10**6 + slot)
+            node.policy.control_plane.learn(first, 10**6 + slot)
     overhead = run(raw, **values)["overhead"]
     assert overhead["age_slots"] == oldest
     assert seed >= 3 or oldest > overhead["reach_hops"]
@@ -89,11 +91,11 @@ def test_after_nodes_fail_and_return_a_source_ends_up_knowing_every_queue_within
     for _ in range(60):
         busy.slot()
     for _, source in busy.plan.sources:
-        known = busy.nodes[source.node].policy.relay.reports
+        known = busy.nodes[source.node].policy.control_plane.reports
         for owner in (node.policy for node in busy.nodes):
-            for place, tolerance in enumerate(owner.given.tolerances):
-                resource = owner.given.first_resource + place
-                assert abs(known[resource] - owner.relay.reports[resource]) <= tolerance
+            for place, tolerance in enumerate(owner.routing.tolerances):
+                resource = owner.routing.first_resource + place
+                assert abs(known[resource] - owner.control_plane.reports[resource]) <= tolerance
 
 
 def test_a_tolerance_saves_reports_and_a_failure_is_still_told():
@@ -116,7 +118,7 @@ def test_ucnc_goes_round_a_failed_node_and_comes_back():
 
 
 def test_only_a_source_is_given_the_graph():
-    assert [bool(node.policy.given.maps) for node in Lockstep(line(4), algorithm="ucnc").nodes] == [
+    assert [bool(node.policy.routing.maps) for node in Lockstep(line(4), algorithm="ucnc").nodes] == [
         1,
         0,
         0,

@@ -6,14 +6,14 @@ import pytest
 from scenarios import SHARED, needs_shared
 
 from gdcnc.channel.peer_error import PeerError
-from gdcnc.nodes.policies.routing import tokens
-from gdcnc.nodes.policies.routing.tokens import FORK, leaf, step
+from gdcnc.nodes.policies.routing import routes
+from gdcnc.nodes.policies.routing.routes import FORK, leaf, step
 from gdcnc.nodes.policies.routing.trees import Digraph, breadth_first_tree, steiner_tree
 
 
 def walk(route, edges, vertex):
     """The edges that a route uses, and where it serves each terminal."""
-    served, branches = tokens.split(route)
+    served, branches = routes.split(route)
     used, reached = [], dict.fromkeys(served, vertex)
     for edge, rest, _ in branches:
         assert edges[edge][0] == vertex
@@ -76,4 +76,4 @@ def test_the_breadth_first_tree_takes_edges_in_order_and_dormant_ones_last():
 @pytest.mark.parametrize("route", [(), (step(0),), (FORK, leaf(0)), (leaf(0), leaf(1))])
 def test_a_broken_route_is_the_peers_fault(route):
     with pytest.raises(PeerError):
-        tokens.split(route)
+        routes.split(route)

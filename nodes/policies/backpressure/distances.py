@@ -1,12 +1,18 @@
-"""The learned bias: a distance vector over queues, which tends to the cost to go of `guided`.
+"""The learned bias: distance-vector routing over queues, by distributed Bellman-Ford.
 
-A distance is a pair (P, steps), with P in whole ticks. It is held as one number, P * 2**40 + steps, so
-that pairs add and compare as numbers do. Each queue's is the least, over its choices (q, s), of
+Plain GDCNC moves packets only once real queues have grown to about the price of the rest of their way, and
+packets then wait behind that standing pile. If each queue is given that price as a bias, the pile is virtual
+and real queues stay short. Here the nodes learn the price from each other, as routers learn distances.
 
-    link:       step + D_i[q - s] + D_j[landing of s]
-    processor:  step + D_i[q - s] + D_i[landing of s, next stage], its P times the scaling
+A queue's distance D is that of the cheapest tree that takes its packets to all their destinations. It is
+the least, over the queue's choices (q, s) and the resources that work, of
 
-A distance of more steps than any tree needs is infinite, which ends counting to infinity.
+    over the link i -> j:  step + D_i[q - s] + D_j[what remains of s at j]
+    on the processor:      step + D_i[q - s] + D_i[what remains of s, next stage], its price times the scaling
+
+A distance is a pair (price, steps), with the price in whole ticks. A distance of more steps than any tree
+needs is infinite, which ends counting to infinity. The pair is held as the one number price * 2**40 + steps,
+so that pairs add and compare as numbers do.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,7 +20,7 @@ from math import inf
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET, Briefing, Layer
 from gdcnc.nodes.policies.backpressure.queues import QueueTable
-from gdcnc.nodes.policies.backpressure.tolls import whole
+from gdcnc.nodes.policies.backpressure.tolls import round_up
 
 Distance = float
 """An int, or infinite."""
@@ -22,98 +28,114 @@ Distance = float
 _STEPS = 2**40
 
 
-def distance_of(ticks: int, steps: int) -> Distance:
-    return ticks * _STEPS + steps if steps else inf
+def distance_of(price_ticks: int, steps: int) -> Distance:
+    """As on the wire, no steps means infinite."""
+    return price_ticks * _STEPS + steps if steps else inf
 
 
-def pair_of(distance: Distance) -> tuple[int, int]:
-    """(0, 0) if it is infinite."""
+def price_and_steps(distance: Distance) -> tuple[int, int]:
     return (0, 0) if distance == inf else divmod(int(distance), _STEPS)
 
 
 def bias_of(distance: Distance) -> float:
+    """In packets."""
     return inf if distance == inf else float(distance // _STEPS) / TICKS_PER_PACKET
 
 
-def flat_distances(distances: Iterable[Distance]) -> list[int]:
-    """Triples of (queue, P, steps) for the finite ones."""
-    return [
-        number for queue, each in enumerate(distances) if 0 < each < inf for number in (queue, *pair_of(each))
-    ]
+def sparse_distances(distances: Iterable[Distance]) -> list[int]:
+    """Triples of (queue, price, steps) for the finite ones."""
+    triples: list[int] = []
+    for queue, distance in enumerate(distances):
+        if 0 < distance < inf:
+            triples += queue, *price_and_steps(distance)
+    return triples
 
 
-def spread_distances(flat: Sequence[int], queues: int) -> list[Distance]:
+def dense_distances(triples: Sequence[int], queues: int) -> list[Distance]:
     distances: list[Distance] = [inf] * queues
-    for queue, ticks, steps in zip(flat[::3], flat[1::3], flat[2::3]):
-        distances[queue] = distance_of(ticks, steps)
+    for queue, price_ticks, steps in zip(triples[::3], triples[1::3], triples[2::3]):
+        distances[queue] = distance_of(price_ticks, steps)
     return distances
 
 
-class Vector:
-    """One node's distances: the node's own, or a neighbour's as last heard."""
+class DistanceVector:
+    """One node's distances: this node's own, or a neighbour's as last heard."""
 
     def __init__(self, queues: int, joins: Mapping[int, Sequence[int]]) -> None:
-        self.distances: list[Distance] = [*[inf] * queues, 0]
-        self.joins = joins
+        self.distances: list[Distance] = [*[inf] * queues, 0]  # The last is that of the empty status.
+        self._joins = joins
 
-    def landing(self, status: int) -> Distance:
-        if status in self.joins:
-            return sum(self.distances[queue] for queue in self.joins[status])
+    def on_entering(self, status: int) -> Distance:
+        """The distance of what remains of a copy with this status, once it has entered that node."""
+        if status in self._joins:
+            return sum(self.distances[queue] for queue in self._joins[status])
         return self.distances[status]
 
 
-class Learner:
-    def __init__(self, briefing: Briefing, table: QueueTable, nodes: int, own: Vector) -> None:
-        self.own = own
-        self.alone = destinations_alone(table)
+class BellmanFord:
+    def __init__(
+        self, briefing: Briefing, table: QueueTable, nodes: int, joins: Mapping[int, Sequence[int]]
+    ) -> None:
+        self.own = DistanceVector(len(table.layer), joins)
+        self.unicast_queues = unicast_queues(table)
         self._table, self._layers = table, briefing.layers
         self._most_steps = most_steps(briefing.layers, table, nodes)
-        self._queues: list[list[int]] = [[] for _ in briefing.layers]
+        self._queues_of_layer: list[list[int]] = [[] for _ in briefing.layers]
         for queue, layer in enumerate(table.layer):
-            if queue not in own.joins:
-                self._queues[layer].append(queue)
+            if queue not in joins:  # The others are always empty here, and need no distance.
+                self._queues_of_layer[layer].append(queue)
 
-    def work_out(
-        self, layer: int, links: Sequence[tuple[Distance, Vector]], by_processor: Distance
+    def recompute(
+        self, layer: int, links: Sequence[tuple[Distance, DistanceVector]], processor_step: Distance
     ) -> Iterable[int]:
-        """Sets a layer's distances afresh, and yields the queues whose changed. Later stages come first.
+        """Sets a layer's distances afresh, and yields each queue whose distance has changed.
 
-        `links` are those that work, each with its step; `by_processor` is the step of this layer's function.
+        `links` has the step of each link that works, and the vector of its far end. Later stages must be
+        up to date. Within the layer, each status comes after all its parts.
         """
         own, choices = self.own.distances, self._table.choices
-        ways: dict[int, list[Distance]] = {}
-        for queue in self._queues[layer]:
-            ways[queue] = [step + vector.landing(queue) for step, vector in links]
-            ways[queue].append(self._processed(queue, by_processor))
-            ways[queue].sort()
-            best, most = inf, self._most_steps[queue]
-            if len(self.alone[queue]) == 1 or all(own[each] < inf for each in self.alone[queue]):
+        ways_to_send: dict[int, list[Distance]] = {}
+        for queue in self._queues_of_layer[layer]:
+            ways = [step + far_end.on_entering(queue) for step, far_end in links]
+            ways.append(self._through_processor(queue, processor_step))
+            ways.sort()
+            ways_to_send[queue] = ways
+
+            best, most_steps = inf, self._most_steps[queue]
+            parts = self.unicast_queues[queue]
+            # If one destination is out of reach, so is the set. It need not count to infinity by itself.
+            if len(parts) == 1 or all(own[part] < inf for part in parts):
                 for _, sent, kept in choices[queue]:
-                    for way in ways[sent]:
-                        if (candidate := way + own[kept]) >= best:
+                    for way in ways_to_send[sent]:
+                        candidate = way + own[kept]
+                        if candidate >= best:
                             break
-                        if candidate % _STEPS <= most:
+                        if candidate % _STEPS <= most_steps:
                             best = candidate
             if best != own[queue]:
                 own[queue] = best
                 yield queue
 
-    def _processed(self, queue: int, step: Distance) -> Distance:
-        if step == inf or (onward := self.own.landing(self._table.processed[queue])) == inf:
+    def _through_processor(self, queue: int, step: Distance) -> Distance:
+        if step == inf:
             return inf
-        ticks, steps = pair_of(onward)
-        return step + whole(self._layers[self._table.layer[queue]].scaling * ticks) * _STEPS + steps
+        onward = self.own.on_entering(self._table.processed[queue])
+        if onward == inf:
+            return inf
+        price_ticks, steps = price_and_steps(onward)
+        scaling = self._layers[self._table.layer[queue]].scaling
+        return step + round_up(scaling * price_ticks) * _STEPS + steps
 
 
-def destinations_alone(table: QueueTable) -> list[list[int]]:
+def unicast_queues(table: QueueTable) -> list[list[int]]:
     """For each queue, the queues of its destinations taken one by one, at the same stage."""
-    rows = list(zip(table.layer, table.owed))
-    single = {(layer, owed[0]): queue for queue, (layer, owed) in enumerate(rows) if len(owed) == 1}
-    return [[single[layer, destination] for destination in owed] for layer, owed in rows]
+    queues = list(zip(table.layer, table.owed))
+    unicast = {(layer, owed[0]): queue for queue, (layer, owed) in enumerate(queues) if len(owed) == 1}
+    return [[unicast[layer, destination] for destination in owed] for layer, owed in queues]
 
 
 def most_steps(layers: Sequence[Layer], table: QueueTable, nodes: int) -> list[int]:
-    """For each queue: nodes, times the stages left, times its destinations."""
-    stages = {layer.service: layer.stage + 1 for layer in layers}
-    left = [stages[layer.service] - layer.stage for layer in layers]
-    return [nodes * left[layer] * len(owed) for layer, owed in zip(table.layer, table.owed)]
+    """For each queue, the most steps that a tree can need: nodes, times stages left, times destinations."""
+    stages_of_service = {layer.service: layer.stage + 1 for layer in layers}
+    stages_left = [stages_of_service[layer.service] - layer.stage for layer in layers]
+    return [nodes * stages_left[layer] * len(owed) for layer, owed in zip(table.layer, table.owed)]

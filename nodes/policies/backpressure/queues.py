@@ -1,4 +1,9 @@
-"""Status queues: the table that numbers them, and one node's lengths as pressures."""
+"""The table that numbers the queues, and one node's queue lengths as pressures.
+
+A node has a queue for each service, stage and status. A status is the set of destinations that a packet still
+*owes*. When a packet at its last stage enters one of those destinations, it is delivered there, and joins the
+queue of the destinations that remain. A queue's pressure is factor * length + bias.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,14 +22,15 @@ class QueueTable(NamedTuple):
     """
 
     layer: Sequence[int]
+    """Each queue's service and stage, as an index into the briefing's layers."""
     owed: Sequence[Sequence[int]]
-    """The status, as destinations."""
+    """Each queue's status, as the numbers of its destinations."""
     factor: Sequence[float]
     """Pressure per tick."""
     choices: Sequence[Sequence[Choice]]
-    """Those on each queue, by falling sent status."""
+    """The choices that take from each queue, by falling sent status."""
     processed: Sequence[int]
-    """The same status one stage on."""
+    """The queue with the same status, one stage on."""
     entries: Sequence[Sequence[int]]
     """Per service, the statuses that an arrival gets."""
 
@@ -37,18 +43,21 @@ def unpack_table(packed: bytes) -> QueueTable:
 
 
 def deliveries(table: QueueTable, joins: Mapping[int, Sequence[int]]) -> dict[int, list[int]]:
-    """For each status that lands in these queues, the destinations that are then served."""
-    return {
-        status: sorted(set(table.owed[status]).difference(*(table.owed[each] for each in queues)))
-        for status, queues in joins.items()
-    }
+    """For each status that is partly or wholly delivered at a node, the destinations that it reaches."""
+    delivered = {}
+    for status, queues in joins.items():
+        remaining = {destination for queue in queues for destination in table.owed[queue]}
+        delivered[status] = sorted(set(table.owed[status]) - remaining)
+    return delivered
 
 
 def pending_of(table: QueueTable, lengths: Sequence[int]) -> dict[int, int]:
+    """The ticks that these queues hold for each destination."""
     pending: dict[int, int] = defaultdict(int)
     for owed, length in zip(table.owed, lengths):
-        for destination in owed if length else ():
-            pending[destination] += length
+        if length:
+            for destination in owed:
+                pending[destination] += length
     return pending
 
 
@@ -61,10 +70,11 @@ class QueueSetup(NamedTuple):
     """(status that enters, queues that it joins), where something is delivered."""
 
 
-class Learning(NamedTuple):
+class LearningSetup(NamedTuple):
     """All that `adaptive` is told beyond what GDCNC is."""
 
     eta: float
+    """The margin of one step, in packets: see `tolls.margin`."""
     nodes: int
     toll_ceiling: float
 
@@ -79,17 +89,18 @@ class Chances(NamedTuple):
 
 class BackpressureBriefing(NamedTuple):
     table: bytes
+    """A packed QueueTable."""
     own: QueueSetup
     ahead: Sequence[QueueSetup]
     """At the far end of each outgoing link."""
     tolerance_ticks: Sequence[int] = ()
     """Per layer; empty if all are 0."""
-    learning: Learning | None = None
+    learning: LearningSetup | None = None
     chances: Sequence[Chances] = ()
     """For each resource that carries anything."""
 
 
-class View:
+class QueueView:
     """One node's queues: the node's own as the last slot left them, or a neighbour's as last heard.
 
     `pressure[s]` is what a copy with status s meets on entering that node. Where part of it is
@@ -102,13 +113,19 @@ class View:
         self.lengths = [0] * len(table.layer)
         self.pressure = [*self.bias, 0.0]
         self.joins: Mapping[int, Sequence[int]] = dict(setup.landings)
+        """For each status that is delivered at that node, the queues that what remains of it joins."""
         self._fed_by: dict[int, list[int]] = {}
+        """The reverse: for each queue, those statuses."""
         for status, queues in setup.landings:
             for queue in queues:
                 self._fed_by.setdefault(queue, []).append(status)
-        self._land(self.joins)
+        self._sum_remainders(self.joins)
+
+    def queues_joined_by(self, status: int) -> Sequence[int]:
+        return self.joins.get(status, (status,))
 
     def update(self, pairs: Sequence[int]) -> None:
+        """Takes flat pairs of a queue and its new length."""
         lengths, pressure, factor, bias = self.lengths, self.pressure, self._factor, self.bias
         joins, fed_by, numbers = self.joins, self._fed_by, iter(pairs)
         for queue in numbers:
@@ -116,13 +133,13 @@ class View:
             if queue not in joins:
                 pressure[queue] = factor[queue] * length + bias[queue]
                 if queue in fed_by:
-                    self._land(fed_by[queue])
+                    self._sum_remainders(fed_by[queue])
 
     def set_bias(self, queue: int, bias: float) -> None:
         self.bias[queue] = bias
         self.update((queue, self.lengths[queue]))
 
-    def _land(self, statuses: Iterable[int]) -> None:
+    def _sum_remainders(self, statuses: Iterable[int]) -> None:
         pressure = self.pressure
         for status in statuses:
             total = 0.0  # Not sum(): it compensates rounding from Python 3.12 on, and numba does not.

@@ -1,13 +1,15 @@
 """The decision rule of GDCNC and its whole family.
 
-A choice (q, s) takes packets from queue q, sends on a copy with status s and keeps q - s. With X
-the pressure of a queue, at this node i and a neighbour j:
+A choice (q, s) takes packets from queue q, sends on a copy with status s, and keeps one with status q - s.
+With X the pressure of a queue, at this node i and at a neighbour j, the weight of a choice is
 
-    link i -> j:  w = X_i[q] - X_i[q - s] - X_j[s] - V * price
-    processor:    w = (X_i[q] - X_i[q - s] - scaling * X_i[s, next stage]) / workload - V * price
+    on the link i -> j:  w = X_i[q] - X_i[q - s] - X_j[s] - V * price
+    on the processor:    w = (X_i[q] - X_i[q - s] - scaling * X_i[s, next stage]) / workload - V * price
 
-The relief X_i[q] - X_i[q - s] is the same for every link, so the best q for each s is found once.
-Comparisons are strict, so a tie goes to the first choice.
+Each link and the processor takes its heaviest choice, and works only if that weight is positive. The *relief*
+X_i[q] - X_i[q - s] is the same for all of them, so the best q for each s is found just once.
+
+Ties: every comparison is strict, so the first of equal choices wins, by rising q and then by falling s.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,48 +19,46 @@ from gdcnc.nodes.briefing import Layer
 from gdcnc.nodes.policies.backpressure.queues import QueueTable
 from gdcnc.nodes.policies.decision import Choice
 
-THRESHOLD = 1e-6
-"""A weight is positive only above this. A tick is about 1e-3."""
+MIN_WEIGHT = 1e-6
+"""A weight counts as positive only above this. One tick weighs about 1e-3."""
+
+Offers = Mapping[int, tuple[float, Choice]]
+"""For each status s that can be sent: the largest relief, and the choice that gives it."""
 
 
-def best_reliefs(
-    table: QueueTable, own: Sequence[float], backlogged: Iterable[int]
-) -> tuple[dict[int, float], dict[int, Choice]]:
-    """For each status s that can be sent, the largest relief and the choice that gives it."""
-    reliefs: dict[int, float] = {}
-    choices: dict[int, Choice] = {}
+def best_offers(table: QueueTable, own: Sequence[float], backlogged: Iterable[int]) -> Offers:
+    offers: dict[int, tuple[float, Choice]] = {}
     for queue in sorted(backlogged):
-        pressure = own[queue]
-        if pressure == inf:  # Its packets wait until a way is known.
+        if own[queue] == inf:  # No way to its destinations is known, so its packets wait.
             continue
         for choice in table.choices[queue]:
             _, sent, kept = choice
-            if sent in reliefs:
-                if pressure - own[kept] <= reliefs[sent]:
+            relief = own[queue] - own[kept]
+            if sent in offers:
+                if relief <= offers[sent][0]:
                     continue
-                del reliefs[sent]  # Added again at the end, to keep the order of choices.
-            reliefs[sent] = pressure - own[kept]
-            choices[sent] = choice
-    return reliefs, choices
+                del offers[sent]  # The better one goes to the end, to keep the order that breaks ties.
+            offers[sent] = relief, choice
+    return offers
 
 
-def best_for_link(reliefs: Mapping[int, float], neighbour: Sequence[float]) -> tuple[float, int]:
-    """The largest weight before the price, and the status to send."""
-    weight, best = -inf, -1
-    for sent, relief in reliefs.items():
-        if relief - neighbour[sent] > weight:
-            weight, best = relief - neighbour[sent], sent
-    return weight, best
+def weigh_link(offers: Offers, neighbour: Sequence[float], price_term: float) -> tuple[float, Choice | None]:
+    heaviest, best = -inf, None
+    for sent, (relief, choice) in offers.items():
+        weight = relief - neighbour[sent]
+        if weight > heaviest:
+            heaviest, best = weight, choice
+    return heaviest - price_term, best
 
 
-def best_for_processor(
-    reliefs: Mapping[int, float], own: Sequence[float], table: QueueTable, hosted: Mapping[int, Layer]
-) -> tuple[float, int]:
-    """The same, among the layers whose function runs here."""
-    weight, best = -inf, -1
-    for sent, relief in reliefs.items():
+def weigh_processor(
+    offers: Offers, own: Sequence[float], price_term: float, table: QueueTable, hosted: Mapping[int, Layer]
+) -> tuple[float, Choice | None]:
+    """`hosted` has the layers whose next function runs at this node."""
+    heaviest, best = -inf, None
+    for sent, (relief, choice) in offers.items():
         if layer := hosted.get(table.layer[sent]):
-            candidate = (relief - layer.scaling * own[table.processed[sent]]) / layer.workload
-            if candidate > weight:
-                weight, best = candidate, sent
-    return weight, best
+            weight = (relief - layer.scaling * own[table.processed[sent]]) / layer.workload
+            if weight > heaviest:
+                heaviest, best = weight, choice
+    return heaviest - price_term, best

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator, Sequence
 from heapq import heapify, heappop, heappush
 from operator import add
 
-from gdcnc.nodes.policies.routing.tokens import FORK, Route, leaf, step
+from gdcnc.nodes.policies.routing.routes import FORK, Route, leaf, step
 
 Terminals = Sequence[Collection[int]]
 
@@ -22,16 +22,21 @@ class Digraph:
 
 
 def steiner_tree(graph: Digraph, weights: Sequence[int], root: int, terminals: Terminals) -> Route:
-    """The lightest tree, exactly (Dreyfus-Wagner). Weights are above 0; every terminal can be reached.
+    """The lightest tree, exactly (Dreyfus-Wagner). Weights are above 0; every terminal can be reached."""
+    return _trace_back(graph, weights, _subtree_costs(graph, weights, root, terminals), root)
 
-    `cost[subset][v]` is the weight of the lightest tree from v to a subset of the terminals. Such a
-    tree is a path to a fork, from where two smaller subsets are served.
+
+def _subtree_costs(
+    graph: Digraph, weights: Sequence[int], root: int, terminals: Terminals
+) -> list[list[int]]:
+    """[subset][v]: the weight of the lightest tree from v to a subset of the terminals, given as a bit mask.
+
+    Such a tree is a path to a fork, from where two smaller subsets are served.
     """
-    everything = (1 << len(terminals)) - 1
     unreached = sum(weights) + 1
     cost: list[list[int]] = [[]]
-    for subset in range(1, everything + 1):
-        if subset & (subset - 1):
+    for subset in range(1, 1 << len(terminals)):
+        if subset.bit_count() > 1:
             forks = [map(add, cost[part], cost[subset ^ part]) for part in _halves(subset)]
             best = list(map(min, *forks) if len(forks) > 1 else forks[0])
         else:
@@ -40,22 +45,30 @@ def steiner_tree(graph: Digraph, weights: Sequence[int], root: int, terminals: T
                 best[vertex] = 0
         _extend_paths(graph, weights, best, root, unreached)
         cost.append(best)
+    return cost
 
+
+def _trace_back(graph: Digraph, weights: Sequence[int], cost: list[list[int]], root: int) -> Route:
+    """Where trees weigh exactly the same, a fork comes before a step, and the first of each kind wins."""
     route = []
-    todo = [(everything, root)]
+    todo = [(len(cost) - 1, root)]
     while todo:
         subset, vertex = todo.pop()
         here = cost[subset][vertex]
-        part = next((p for p in _halves(subset) if cost[p][vertex] + cost[subset ^ p][vertex] == here), 0)
-        if part:
-            route.append(FORK)
-            todo += (part, vertex), (subset ^ part, vertex)
-        elif not here:
-            route.append(leaf(subset.bit_length() - 1))
+        for part in _halves(subset):
+            if cost[part][vertex] + cost[subset ^ part][vertex] == here:
+                route.append(FORK)
+                todo += (part, vertex), (subset ^ part, vertex)
+                break
         else:
-            head, edge = next(e for e in graph.outgoing[vertex] if weights[e[1]] + cost[subset][e[0]] == here)
-            route.append(step(edge))
-            todo.append((subset, head))
+            if here == 0:
+                route.append(leaf(subset.bit_length() - 1))
+                continue
+            for head, edge in graph.outgoing[vertex]:
+                if weights[edge] + cost[subset][head] == here:
+                    route.append(step(edge))
+                    todo.append((subset, head))
+                    break
     return tuple(route)
 
 
@@ -90,11 +103,11 @@ def _extend_paths(graph: Digraph, weights: Sequence[int], best: list[int], root:
                     heappush(heap, (through, tail))
 
 
-def breadth_first_tree(graph: Digraph, dormant: Collection[int], root: int, terminals: Terminals) -> Route:
-    """The breadth-first tree, cut down to the terminals. Dormant edges reach only what no others do."""
+def breadth_first_tree(graph: Digraph, down: Collection[int], root: int, terminals: Terminals) -> Route:
+    """The breadth-first tree, cut down to the terminals. Edges that are down reach only what no others do."""
     found = [root]
     parents: dict[int, tuple[int, int]] = {root: (root, -1)}
-    for avoided in (dormant, ()):
+    for avoided in (down, ()):
         for vertex in found:
             for head, edge in graph.outgoing[vertex]:
                 if head not in parents and edge not in avoided:

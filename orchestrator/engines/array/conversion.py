@@ -13,8 +13,8 @@ import numpy as np
 from gdcnc.channel.messages import BiasMessage, Message, decode, encode, with_bias
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.nodes.ledger import Window
-from gdcnc.nodes.node_snapshot import NodeSnapshot
-from gdcnc.nodes.policies.backpressure.dumps import Knowledge, QueuesDump, TollsDump
+from gdcnc.nodes.policies.backpressure.snapshot import QueuesDump, TollsDump, ViewsDump
+from gdcnc.nodes.snapshot import NodeSnapshot
 from gdcnc.orchestrator.engines.array.packing import landed_sums
 from gdcnc.orchestrator.engines.array.records import ENDLESS, Arrays, Floats, Ints
 from gdcnc.orchestrator.plan.plan import Plan
@@ -50,7 +50,7 @@ def dump_nodes(plan: Plan, arrays: Arrays, windows: Sequence[Window]) -> list[by
         own = _news(blank, (state.lengths[node], learned.pairs[node, :-1] if learned.is_on else blank[1]))
         own_told = _news(blank, _told(arrays, node, slot - 1))
         lengths_known, pairs_known = (
-            Knowledge(own[at], own_told[at], [each[at] for each in views]) for at in (0, 1)
+            ViewsDump(own[at], own_told[at], [each[at] for each in views]) for at in (0, 1)
         )
         queues = QueuesDump(lengths_known)
         if learned.is_on:
@@ -95,20 +95,20 @@ def load_nodes(plan: Plan, arrays: Arrays, packed: Sequence[bytes]) -> list[Wind
     arc_of = {arc[:2]: tables.arc_start[arc.tail] + arc.place for arc in plan.fabric.arcs}
     for node, saved in enumerate(nodes):
         dump, neighbours = QueuesDump(*saved.queues), list(plan.fabric.neighbours[node])
-        lengths, pairs = Knowledge(*dump.lengths), Knowledge(*dump.distances or ((), (), ()))
+        lengths, pairs = ViewsDump(*dump.lengths), ViewsDump(*dump.distances or ((), (), ()))
         _set_lengths(state.lengths[node], lengths.own)
-        _set_lengths(state.told[(slot - 1) % ring, node], lengths.told)
+        _set_lengths(state.told[(slot - 1) % ring, node], lengths.advertised)
         if dump.tolls:
             _set_pairs(learned.pairs[node], pairs.own)
-            _set_pairs(told_pairs[(slot - 1) % ring, node], pairs.told)
+            _set_pairs(told_pairs[(slot - 1) % ring, node], pairs.advertised)
             arcs = slice(*tables.arc_start[node : node + 2])
             state.toll[arcs], learned.surplus[arcs], learned.haste[arcs] = dump.tolls
-        for due, peer, encoded in saved.late_data:
+        for due, peer, encoded in saved.data_in_flight:
             arc, (status, ticks) = arc_of[neighbours[peer], node], decode(0, encoded).values
             state.line[tables.line_start[arc] + due % tables.lag[arc]] = status, ticks
             state.inbound[node] += ticks * tables.bits[status]
         late: dict[tuple[int, int], Message] = defaultdict(Message)
-        late.update({(due, peer): decode(0, encoded) for due, peer, encoded in saved.late_state})
+        late.update({(due, peer): decode(0, encoded) for due, peer, encoded in saved.states_in_flight})
         for arc, link in enumerate(plan.fabric.owned[node][:-1], tables.arc_start[node]):
             if not state.node_is_up[[node, link.head]].all():
                 continue

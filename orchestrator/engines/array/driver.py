@@ -10,7 +10,7 @@ import numpy as np
 
 from gdcnc.channel.clock import VirtualLoop
 from gdcnc.nodes.briefing import BATCH_SLOTS
-from gdcnc.nodes.pacing import Pacer
+from gdcnc.nodes.runtime.pacing import Pacer
 from gdcnc.orchestrator.engines.array import kernel
 from gdcnc.orchestrator.engines.array.conversion import dump_nodes, load_nodes
 from gdcnc.orchestrator.engines.array.events import Events

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from gdcnc.nodes.briefing import Change
+from gdcnc.nodes.briefing import CapacityChange
 from gdcnc.orchestrator.engines.array.records import ENDLESS, Arrays, Floats
 from gdcnc.orchestrator.plan.plan import Plan
 
@@ -12,7 +12,7 @@ from gdcnc.orchestrator.plan.plan import Plan
 class Events:
     def __init__(self, plan: Plan, arrays: Arrays) -> None:
         self._tables, self._state, self._sums, self._learned = tables, state, _, _ = arrays
-        self._changes: deque[tuple[Change, int]] = deque(
+        self._changes: deque[tuple[CapacityChange, int]] = deque(
             sorted((change, arc.tail) for arc in plan.fabric.arcs for change in arc.changes)
         )
         self._outages = deque(plan.scenario.outages)

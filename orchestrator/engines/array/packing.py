@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.nodes.ledger import HASH_MULTIPLIER, hash_weights
 from gdcnc.nodes.policies.backpressure import distances, tolls
-from gdcnc.nodes.policies.backpressure.queues import Learning, deliveries
-from gdcnc.nodes.policies.backpressure.rule import THRESHOLD
+from gdcnc.nodes.policies.backpressure.queues import LearningSetup, deliveries
+from gdcnc.nodes.policies.backpressure.rule import MIN_WEIGHT
 from gdcnc.orchestrator.engines.array.records import (
     ENDLESS,
     Arrays,
@@ -42,7 +42,7 @@ def _tables(plan: Plan) -> Tables:
     sources = enumerate(plan.sources)
     return Tables(
         V=float(plan.scenario.document.control.V),
-        threshold=THRESHOLD,
+        threshold=MIN_WEIGHT,
         is_exact=not (plan.tolerance or plan.learning),
         ring=int(lag.max()) + 1,
         hash_multiplier=np.uint64(HASH_MULTIPLIER),
@@ -122,12 +122,12 @@ def _sums(tables: Tables, state: State) -> Sums:
 
 def _learned(plan: Plan, tables: Tables, state: State) -> Learned:
     """With no nodes in it, for an algorithm that learns nothing."""
-    eta, nodes, ceiling = plan.learning or Learning(np.inf, 0, 0.0)
+    eta, nodes, ceiling = plan.learning or LearningSetup(np.inf, 0, 0.0)
     table, landings, first = plan.queues
     arcs, queues = len(tables.head), len(tables.layer)
     toll_per_packet = np.full(arcs, float(TICKS_PER_PACKET))
     toll_per_packet[tables.arc_start[1:] - 1] /= tables.workload.max() or 1.0
-    alone_start, alone = _sliced(distances.destinations_alone(table))
+    alone_start, alone = _sliced(distances.unicast_queues(table))
     has_pair = np.ones((nodes, queues), bool)
     for node in range(nodes):
         has_pair[node, list(landings[node])] = False
@@ -147,7 +147,7 @@ def _learned(plan: Plan, tables: Tables, state: State) -> Learned:
         has_pair=has_pair,
         margin=np.array([tolls.margin(eta, lag) for lag in tables.lag.tolist()]),
         toll_per_packet=toll_per_packet,
-        ceiling=np.array([tolls.whole(ceiling * each) for each in toll_per_packet.tolist()]),
+        ceiling=np.array([tolls.round_up(ceiling * each) for each in toll_per_packet.tolist()]),
         surplus=np.zeros(arcs),
         haste=np.ones(arcs),
         works=np.zeros(arcs, bool),

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from gdcnc.nodes.briefing import Change, Outage
+from gdcnc.nodes.briefing import CapacityChange, Outage
+from gdcnc.nodes.inspection.log import NodeLog
 from gdcnc.nodes.ledger import Pairs, Window
-from gdcnc.nodes.log import NodeLog
 from gdcnc.nodes.policies.backpressure.log_fields import LogFields
 from gdcnc.nodes.policies.backpressure.queues import pending_of
 from gdcnc.orchestrator.engines.array.records import Arrays, Ints
@@ -23,7 +23,7 @@ class Reporter:
         briefings = [plan.briefing(node) for node in range(len(plan.scenario.nodes))]
         self._log_fields = LogFields(briefings[0], plan.queues.table)
         self._logs = [NodeLog(briefing) for briefing in briefings]
-        self._events: list[deque[Change | Outage]] = [
+        self._events: list[deque[CapacityChange | Outage]] = [
             deque(event for event in each.events() if event.slot >= first_slot) for each in briefings
         ]
         self._line_head = np.repeat(arrays.tables.head, arrays.tables.lag)

@@ -7,7 +7,7 @@ import pytest
 from scenarios import ROOT, eventful, line
 
 import gdcnc
-from gdcnc.nodes import log_text
+from gdcnc.nodes.inspection import log_text
 from gdcnc.orchestrator.report.log_tail import read_tail
 from gdcnc.orchestrator.results.metrics_file import MetricsFile
 from gdcnc.orchestrator.results.timeline import Timeline

@@ -1,12 +1,14 @@
-"""Saves what an own policy keeps beyond its base class, or notices that it cannot.
+"""Saves what a custom policy keeps beyond its base class, or notices that it cannot.
 
-A policy with no `save_state` can be saved for as long as all that it has added is as its constructor
-left it. That is told by fingerprints, which are pickles that are hashed and never loaded.
+A run that is resumed must give the same result as one that never stopped. A policy that keeps state says so
+with `save_state` and `restore_state`. One without them can be saved only for as long as all that it has added
+is as its constructor left it: its attributes, and the variables of its classes and modules. To tell, each of
+those gets a fingerprint, which is a pickle that is hashed and never loaded.
 """
 
 import pickle
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from hashlib import sha256
 from types import BuiltinFunctionType, CellType, FunctionType, ModuleType
 from typing import Any
@@ -15,7 +17,7 @@ from gdcnc.nodes.briefing import Resource
 from gdcnc.nodes.ledger import Ledger
 from gdcnc.nodes.plain_data import pack_plain, unpack_plain
 from gdcnc.nodes.policies.backpressure.policy import Backpressure
-from gdcnc.nodes.policies.backpressure.queues import View
+from gdcnc.nodes.policies.backpressure.queues import QueueView
 from gdcnc.nodes.policies.interface import Policy
 
 _CODE = type, ModuleType, FunctionType, BuiltinFunctionType, classmethod, staticmethod, property
@@ -25,28 +27,24 @@ class Unsaveable(Exception):
     """The message names the policy, and says what to do."""
 
 
-class OwnState:
+class CustomPolicyState:
     def __init__(self, policy: Policy) -> None:
         self._policy = policy
         self._saves_itself = type(policy).save_state is not Policy.save_state
-        self._classes = [each for each in type(policy).__mro__ if not _is_ours(each)]
-        base: type[Policy] = next(
-            each for each in type(policy).__mro__ if each.__module__.startswith("gdcnc.")
-        )
-        bare = object.__new__(base if not base.__abstractmethods__ else type(policy))
-        base.__init__(bare, policy.briefing, Ledger(len(policy.resources)), None)
-        self._inherited = set(vars(bare))
+        self._users_classes = [each for each in type(policy).__mro__ if not _is_ours(each)]
+        self._inherited = _attributes_of_base(policy)
+        _ = policy.options  # Loads them now, so that a later write to them shows as a change.
         self._at_first = {} if self._saves_itself else self._fingerprints()
 
     def save(self) -> bytes:
-        """With it goes what the policy is shown, and may have written to."""
+        """Also saves the resources and pressures, since a policy may have written to them."""
         policy, name = self._policy, f"policy {self._policy.briefing.policy!r}"
         if not self._saves_itself:
             now = self._fingerprints()
-            for each in sorted({*now, *self._at_first}):
-                if now.get(each) is None or now[each] != self._at_first.get(each):
+            for variable in sorted({*now, *self._at_first}):
+                if now.get(variable) is None or now[variable] != self._at_first.get(variable):
                     raise Unsaveable(
-                        f"{name} keeps state of its own in {each}; give it save_state and restore_state"
+                        f"{name} keeps state of its own in {variable}; give it save_state and restore_state"
                     )
         elif type(policy).restore_state is Policy.restore_state:
             raise Unsaveable(f"{name} has save_state and no restore_state; give it both")
@@ -64,7 +62,7 @@ class OwnState:
         if self._saves_itself:
             self._policy.restore_state(state)
 
-    def _views(self) -> list[View]:
+    def _views(self) -> list[QueueView]:
         return [self._policy.own, *self._policy.ahead] if isinstance(self._policy, Backpressure) else []
 
     def _fingerprints(self) -> dict[str, bytes | None]:
@@ -72,27 +70,39 @@ class OwnState:
         added = {f"self.{name}": value for name, value in vars(policy).items() if name not in self._inherited}
         added["self.briefing"] = policy.briefing.V, policy.briefing.layers
         found = {name: _fingerprint(value) for name, value in added.items()}
-        for name, value in self._shared():
+        for name, value in self._class_and_module_variables():
             # What cannot be pickled out there is mostly a library's, such as a lock. An iterator is state.
             found[name] = _fingerprint(value) or (None if isinstance(value, Iterator) else b"unseen")
         return found
 
-    def _shared(self) -> Iterator[tuple[str, Any]]:
-        for each in self._classes:
-            module = sys.modules.get(each.__module__)
-            for owner, names in (
-                (each.__name__, vars(each)),
-                (each.__module__, vars(module) if module else {}),
-            ):
-                for name, value in names.items():
-                    if name in getattr(each, "__slots__", ()):
+    def _class_and_module_variables(self) -> Iterator[tuple[str, Any]]:
+        for users_class in self._users_classes:
+            slots = getattr(users_class, "__slots__", ())
+            owners: list[tuple[str, Mapping[str, Any]]] = [(users_class.__name__, vars(users_class))]
+            if module := sys.modules.get(users_class.__module__):
+                owners.append((users_class.__module__, vars(module)))
+            for owner, variables in owners:
+                for name, value in variables.items():
+                    if name in slots:
                         yield f"self.{name}", getattr(self._policy, name, None)
                     elif isinstance(value, FunctionType):
-                        cells = [cell.cell_contents for cell in value.__closure__ or () if cell != CellType()]
-                        held = [*cells, *(value.__defaults__ or ())]
-                        yield f"{owner}.{name}", [one for one in held if not isinstance(one, _CODE)]
+                        yield f"{owner}.{name}", _values_held_by(value)
                     elif not (name.startswith("__") or name == "POLICIES" or isinstance(value, _CODE)):
                         yield f"{owner}.{name}", value
+
+
+def _attributes_of_base(policy: Policy) -> set[str]:
+    """Those that gdcnc's own constructor sets, and that gdcnc's own code saves."""
+    base = policy.built_in_base()
+    bare = object.__new__(type(policy) if base.__abstractmethods__ else base)
+    base.__init__(bare, policy.briefing, Ledger(len(policy.resources)), None)
+    return set(vars(bare))
+
+
+def _values_held_by(function: FunctionType) -> list[Any]:
+    """A function can keep state in its closure and in its default arguments."""
+    enclosed = [cell.cell_contents for cell in function.__closure__ or () if cell != CellType()]
+    return [value for value in (*enclosed, *(function.__defaults__ or ())) if not isinstance(value, _CODE)]
 
 
 def _is_ours(kind: type) -> bool:

@@ -1,4 +1,8 @@
-"""A process of one node or many: joins an orchestrator over TCP, and talks to other processes over UDP."""
+"""A process of one node or many, as `gdcnc node` runs it.
+
+It joins the orchestrator over TCP, gets its nodes' briefings and its neighbours' addresses, and then talks to
+the other processes over UDP. If the run rolls back, it makes new agents on the same connection.
+"""
 
 import asyncio
 import socket
@@ -10,19 +14,21 @@ from gdcnc.channel import admission
 from gdcnc.channel.peer_error import PeerError
 from gdcnc.channel.sockets import UdpSocket
 from gdcnc.channel.streams import ForeignProtocol, Stream, TcpStream, in_strands
-from gdcnc.nodes.agent import Agent
 from gdcnc.nodes.briefing import Briefing
-from gdcnc.nodes.frames import Halt, Start, Stop
-from gdcnc.nodes.garbage import rare_collections
-from gdcnc.nodes.wiring import Wire, join_by_trunks, join_in_memory, port_for, trunks_for
+from gdcnc.nodes.runtime.agent import Agent
+from gdcnc.nodes.runtime.frames import Halt, Start, Stop
+from gdcnc.nodes.runtime.gc_tuning import fewer_gc_passes
+from gdcnc.nodes.runtime.wiring import Wire, join_by_trunks, join_in_memory, port_for, trunks_for
 
 _FIRST_RETRY_S = 0.1
 _SLOWEST_RETRY_S = 1.0
-_AGENTS_AT_A_STRETCH = 100
+_AGENTS_WITHOUT_YIELDING = 100
 """Heartbeats go on while thousands are set up."""
 
 
 class Joining(NamedTuple):
+    """Who this process is, and how it reaches the run."""
+
     name: str
     orchestrator: tuple[str, int]
     join_timeout_s: float
@@ -48,7 +54,7 @@ def run_node(joining: Joining, output: Output) -> str | None:
     """Returns why the run failed, if it did. Raises Refused if this node may not take part."""
     # The UDP socket needs `add_reader`, which the default loop on Windows lacks.
     with (
-        rare_collections(len(joining.others)),
+        fewer_gc_passes(len(joining.others)),
         asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner,
     ):
         return runner.run(join(joining, output))
@@ -73,13 +79,14 @@ async def join(joining: Joining, output: Output) -> str | None:
                 stream = await _connect(joining, token)
         except TimeoutError:
             return f"no orchestrator answered at {address} within {joining.join_timeout_s:g} s"
-        membership = _Membership(joining, token, output)
+        connection = _Connection(joining, token, output)
         try:
-            return await membership.take_part(stream)
+            return await connection.take_part(stream)
         except PeerError as error:
-            if isinstance(error, ForeignProtocol) or (membership.welcome and not membership.welcome.rejoins):
+            may_rejoin = connection.welcome is None or connection.welcome.rejoins
+            if isinstance(error, ForeignProtocol) or not may_rejoin:
                 return f"lost the orchestrator: {error}"
-            if membership.welcome:
+            if connection.welcome:
                 output.status(f"lost the orchestrator: {error}")
                 deadline = None
         finally:
@@ -103,7 +110,9 @@ async def _connect(joining: Joining, token: bytes) -> TcpStream:
             return TcpStream(reader, writer, joining.join_timeout_s)
 
 
-class _Membership:
+class _Connection:
+    """One TCP connection to the orchestrator, from the handshake on."""
+
     def __init__(self, joining: Joining, token: bytes, output: Output) -> None:
         self.welcome: admission.Welcome | None = None
         self._joining, self._token, self._output = joining, token, output
@@ -117,7 +126,8 @@ class _Membership:
         except OSError as error:
             raise admission.Refused(f"cannot listen on {bind}:{joining.port}: {error.strerror}") from None
         try:
-            host = joining.advertise or (stream.own_host if bind == "0.0.0.0" else bind)
+            reachable_at = stream.own_host if bind == "0.0.0.0" else bind
+            host = joining.advertise or reachable_at
             self.welcome = await admission.apply(
                 stream, self._token, joining.name, host, udp.port, joining.others
             )
@@ -146,10 +156,11 @@ class _Membership:
                 raise admission.Refused(str(error)) from None
             for neighbour, address in zip(briefing.neighbours, start.addresses):
                 if address:
-                    elsewhere[neighbour.node] = address[2], partial(udp.send, address[:2])
-            if count % _AGENTS_AT_A_STRETCH == 0:
+                    host, port, first_node = address
+                    elsewhere[neighbour.node] = first_node, partial(udp.send, (host, port))
+            if count % _AGENTS_WITHOUT_YIELDING == 0:
                 await asyncio.sleep(0)
-        briefings = [agent.node.briefing for agent in agents]
+        briefings = [agent.briefing for agent in agents]
         trunks = trunks_for(briefings, ports, admission.datagram_key(self._token, start.nonce))
         join_in_memory(briefings, ports)
         join_by_trunks(briefings, ports, trunks, elsewhere)

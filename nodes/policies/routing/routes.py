@@ -2,7 +2,8 @@
 
     route = FORK route route  |  step(resource) route  |  leaf(destination)
 
-A step names a resource by its place at the node that the packet has reached by then.
+Each number is a token: 0 for a fork, even for a step, and odd for a leaf. A step names a resource by its
+index at the node that the packet has reached by then.
 """
 
 from collections.abc import Sequence
@@ -32,7 +33,12 @@ def resource_of(token: int) -> int:
     return token // 2 - 1
 
 
+def destination_of(token: int) -> int:
+    return token // 2
+
+
 def leaves(route: Sequence[int]) -> tuple[int, ...]:
+    """The destinations that the route reaches."""
     return tuple(sorted(token // 2 for token in route if token % 2))
 
 
@@ -58,14 +64,18 @@ def split(route: Route) -> tuple[tuple[int, ...], tuple[Branch, ...]]:
             branches.append(Branch(resource_of(token), rest, leaves(rest)))
             position += len(rest)
         elif token != FORK:
-            served.append(token // 2)
+            served.append(destination_of(token))
     return tuple(served), tuple(branches)
 
 
 def _end_of(route: Route, start: int) -> int:
+    """Where the subtree that begins at `start` ends."""
     open_ends = 1
     for position in range(start, len(route)):
-        open_ends += (route[position] == FORK) - route[position] % 2
+        if route[position] == FORK:
+            open_ends += 1
+        elif not is_step(route[position]):
+            open_ends -= 1
         if not open_ends:
             return position + 1
     raise PeerError("a route is cut short")

@@ -1,4 +1,12 @@
-"""A node's log: one JSON object a line, kept until the driver takes it away."""
+"""A node's log: one JSON object a line, kept until whoever drives the node takes it away.
+
+Lines at the info level are written here, for agents and for the array engine alike. Lines at the debug level
+come from the policy, which adds a LogEvent to the node's ledger: see `policies/backpressure/log_fields.py`
+and `policies/routing/forwarding.py`. `state` lines come from `inspector.py`.
+
+A new field needs only a key where its line is made, and a word in docs/run-folder.md. A new kind of line also
+goes into EVENTS.
+"""
 
 import logging
 from collections.abc import Callable
@@ -6,16 +14,29 @@ from typing import Any
 
 import structlog
 
-from gdcnc.nodes.briefing import ITSELF, TICKS_PER_PACKET, Briefing, Change, Outage
-from gdcnc.nodes.ledger import Window
+from gdcnc.nodes.briefing import ITSELF, TICKS_PER_PACKET, Briefing, CapacityChange, Outage
+from gdcnc.nodes.ledger import Pairs, Window
 
 LEVELS = {"debug": logging.DEBUG, "info": logging.INFO, "warning": logging.WARNING, "error": logging.ERROR}
 EVENTS = {
-    **dict.fromkeys(("decision", "state", "bias", "toll", "split", "route"), "debug"),
-    **dict.fromkeys(("started", "finished", "window", "capacity", "down", "up", "neighbour"), "info"),
+    "decision": "debug",
+    "state": "debug",
+    "bias": "debug",
+    "toll": "debug",
+    "split": "debug",
+    "route": "debug",
+    "started": "info",
+    "finished": "info",
+    "window": "info",
+    "capacity": "info",
+    "down": "info",
+    "up": "info",
+    "neighbour": "info",
     "dropped": "warning",
-    **dict.fromkeys(("failed", "stopped"), "error"),
+    "failed": "error",
+    "stopped": "error",
 }
+"""Each kind of line, and its level."""
 
 _PROCESSORS: list[Any] = [
     structlog.processors.add_log_level,
@@ -25,6 +46,8 @@ _PROCESSORS: list[Any] = [
 
 
 class _Lines:
+    """Where structlog puts the finished lines."""
+
     def __init__(self, echo: Callable[[str], None] | None) -> None:
         self.kept: list[str] = []
         self._echo = echo
@@ -53,8 +76,8 @@ class NodeLog:
         neighbours = [neighbour.name for neighbour in self._briefing.neighbours]
         self.write("info", "started", algorithm=self._briefing.algorithm, neighbours=neighbours)
 
-    def changed(self, change: Change | Outage) -> None:
-        if isinstance(change, Change):
+    def changed(self, change: CapacityChange | Outage) -> None:
+        if isinstance(change, CapacityChange):
             to = self._briefing.resource_name(change.resource)
             self.write("info", "capacity", slot=change.slot, to=to, capacity=change.capacity)
         elif change.peer == ITSELF:
@@ -66,14 +89,15 @@ class NodeLog:
     def window(self, window: Window, longest_queues: Callable[[], list[dict[str, Any]]]) -> None:
         if self._level > logging.INFO:
             return
-        counts = {"arrived": window.arrived, "delivered": window.delivered, "pending": window.pending}
-        counts["lost"] = window.lost
-        if self._briefing.data_lags:
-            counts["inbound"] = window.inbound
-        packets = {
-            name: sum(ticks for _, ticks in pairs) / TICKS_PER_PACKET for name, pairs in counts.items()
+        fields: dict[str, Any] = {
+            "arrived": _packets(window.arrived),
+            "delivered": _packets(window.delivered),
+            "pending": _packets(window.pending),
+            "lost": _packets(window.lost),
         }
-        self.write("info", "window", slot=window.end - 1, **packets, queues=longest_queues())
+        if self._briefing.data_lags:
+            fields["inbound"] = _packets(window.inbound)
+        self.write("info", "window", slot=window.end - 1, **fields, queues=longest_queues())
         if window.end == self._briefing.schedule.slots:
             self.write("info", "finished", slot=window.end - 1, digest=f"{window.digest:016x}")
 
@@ -81,3 +105,7 @@ class NodeLog:
         text = "".join(line + "\n" for line in self._lines.kept)
         self._lines.kept.clear()
         return text.encode()
+
+
+def _packets(counts: Pairs) -> float:
+    return sum(ticks for _, ticks in counts) / TICKS_PER_PACKET

@@ -1,4 +1,4 @@
-"""One node's state between two slots. It is plain data, and the same in every engine."""
+"""One node's state between two slots. It is plain data, and every engine reads and writes the same form."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -7,21 +7,21 @@ import msgpack
 
 from gdcnc.nodes.ledger import Pairs, Window
 
-Late = Sequence[tuple[int, int, bytes]]
-"""(slot in which it is due, peer, the message as of turn 0) for each message on the links to the node."""
+InFlightDump = Sequence[tuple[int, int, bytes]]
+"""For each message on the links to the node: when it is due, who sent it, and its bytes as if of turn 0."""
 
 
 class NodeSnapshot(NamedTuple):
     window: Window
     """What it has counted since its last report. `end` is the next slot to run."""
-    late_state: Late
-    late_data: Late
+    states_in_flight: InFlightDump
+    data_in_flight: InFlightDump
     queues: Any
     """From `Policy.dump_queues`."""
     issued: Pairs = ()
-    """By service, when packets are tracked."""
-    own_state: bytes = b""
-    """From an own policy's `save_state`."""
+    """When packets are tracked: the ticks that have arrived here so far, by service."""
+    custom_state: bytes = b""
+    """What a custom policy keeps beyond its base class."""
 
     def packed(self) -> bytes:
         return msgpack.packb(self)

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 
 class Start(NamedTuple):
+    """Makes the node, at slot 0 or from a snapshot."""
+
     briefing: tuple[Any, ...]
     """For `Briefing.from_wire`."""
     snapshot: bytes
@@ -24,6 +26,8 @@ class Ready(NamedTuple):
 
 
 class Release(NamedTuple):
+    """Lets the node run its next batch of slots."""
+
     batch: tuple[Any, ...]
     """For `Batch`: this node's arrivals and fading."""
     snapshot_slots: Sequence[int]
@@ -31,7 +35,7 @@ class Release(NamedTuple):
 
 
 class Files(NamedTuple):
-    """What is new of each."""
+    """What the node has added to its log and to its recording."""
 
     log: bytes
     tape: bytes

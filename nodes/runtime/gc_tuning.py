@@ -8,7 +8,7 @@ _OBJECTS_A_NODE = 100
 
 
 @contextmanager
-def rare_collections(nodes: int) -> Iterator[None]:
+def fewer_gc_passes(nodes: int) -> Iterator[None]:
     """A slot's messages then die by their reference counts, before any collection has seen them."""
     youngest, *older = gc.get_threshold()
     gc.set_threshold(youngest and max(youngest, _OBJECTS_A_NODE * nodes), *older)

@@ -10,7 +10,9 @@ _WINDOW_GAP_S = 10.0
 
 def printable(text: str) -> str:
     """A name must not steer the terminal, or pass for another line."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    if text.isprintable():
+        return text
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)
 
 
 def short(value: Any) -> str:
@@ -18,7 +20,9 @@ def short(value: Any) -> str:
         return "[" + ", ".join(map(short, value)) + "]"
     if isinstance(value, dict):
         return "{" + " ".join(f"{key}={short(each)}" for key, each in value.items()) + "}"
-    return "processor" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+    if value is None:  # In a log, only the far end of the processor is null.
+        return "processor"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 def status_words(status: list[str]) -> str:
@@ -32,15 +36,18 @@ def queue_words(fields: Mapping[str, Any]) -> str:
     owner, to = fields.get("owner"), fields["to"]
     if owner is None:
         return "processor" if to is None else f"link to {to}"
-    return f"processor of {owner}" if to is None else f"link {owner} to {to}" if to else str(owner)
+    if to is None:
+        return f"processor of {owner}"
+    return f"link {owner} to {to}" if to else str(owner)
 
 
 def entry_words(entry: Mapping[str, Any]) -> str:
     if "values" in entry:
         return short(entry["values"])
     if "was" in entry:
-        was, now = entry["was"], entry.get("backlog", entry.get("virtual"))
-        return f"{queue_words(entry)} {'' if was is None else f'{short(was)} '}-> {short(now)}"
+        before = "" if entry["was"] is None else f"{short(entry['was'])} "
+        now = entry.get("backlog", entry.get("virtual"))
+        return f"{queue_words(entry)} {before}-> {short(now)}"
     if "steps" in entry:
         return f"{queue_words(entry)} bias {short(entry['bias'])} in {entry['steps']} step(s)"
     if "cut_off" in entry:
@@ -65,6 +72,7 @@ class TextEcho:
     """Prints a node's log in short. It shows a window only now and then: each node has a hundred."""
 
     def __init__(self, show: Callable[[str], None], is_shared: bool = False) -> None:
+        """`is_shared` says that several nodes print to the same place."""
         self._show, self._is_shared = show, is_shared
         self._due_s = monotonic() + _WINDOW_GAP_S
 
@@ -76,8 +84,9 @@ class TextEcho:
             self._due_s = monotonic() + _WINDOW_GAP_S
         elif self._is_shared and line["event"] in ("started", "finished"):
             return
+        node = f"{line['node']}, " if self._is_shared else ""
         slot = f"slot {line['slot']}: " if "slot" in line else ""
-        self._show(printable(f"{line['node']}, " * self._is_shared + slot + _brief(line)))
+        self._show(printable(node + slot + _brief(line)))
 
 
 def _brief(line: Mapping[str, Any]) -> str:

@@ -6,8 +6,8 @@ from scenarios import Lockstep, eventful, line, restless_radio, run
 
 from gdcnc.channel.messages import Message, decode, encode
 from gdcnc.channel.peer_error import PeerError
-from gdcnc.nodes.policies.routing import shorthand
-from gdcnc.nodes.policies.routing.shorthand import Shorthand
+from gdcnc.nodes.policies.routing import route_compression
+from gdcnc.nodes.policies.routing.route_compression import RouteCompressor
 
 
 def pairs(loads):
@@ -15,7 +15,7 @@ def pairs(loads):
 
 
 def test_a_tree_is_spelled_out_once_and_then_named():
-    sender = Shorthand(has_priority=True)
+    sender = RouteCompressor(has_priority=True)
     first = sender.shorten(0, Message((0, 9), (7, 9, 4, 9), [(1, 3, 2, 4, 1)]))
     again = sender.shorten(0, Message((0, 5), (4, 5, 7, 5), [(1, 8, 2, 4, 1)]))
     assert first == ((0, 9), [9, 9, 15, 0], [(1, 3, 2, 4, 1)], ())
@@ -25,8 +25,8 @@ def test_a_tree_is_spelled_out_once_and_then_named():
 
 @pytest.mark.parametrize("has_priority", [True, False])
 def test_both_ends_agree_through_full_tables_and_snapshots(has_priority, monkeypatch):
-    monkeypatch.setattr(shorthand, "MOST_NAMES", 5)
-    chance, ends = random.Random(1), [Shorthand(has_priority), Shorthand(has_priority)]
+    monkeypatch.setattr(route_compression, "MOST_NAMES", 5)
+    chance, ends = random.Random(1), [RouteCompressor(has_priority), RouteCompressor(has_priority)]
     routes = [(1,), (3,), (2, 1), (4, 1), (0, 2, 1, 3), (2, 2, 1), (2, 4, 3), (6, 1)]
     for turn in range(1500):
         loads = [
@@ -42,14 +42,14 @@ def test_both_ends_agree_through_full_tables_and_snapshots(has_priority, monkeyp
         got = ends[1].expand(3, decode(turn, encode(turn, ends[0].shorten(0, sent))))
         assert (pairs(got.loads), list(got.routes)) == (pairs(loads), headers)
         if turn % 97 == 0:
-            saved, ends[turn % 2] = msgpack.packb(ends[turn % 2].dump()), Shorthand(has_priority)
+            saved, ends[turn % 2] = msgpack.packb(ends[turn % 2].dump()), RouteCompressor(has_priority)
             ends[turn % 2].load(msgpack.unpackb(saved, use_list=False))
 
 
 @pytest.mark.parametrize("message", [Message((0, 1), (), [(4, 0)]), Message((), (2, 5)), Message((), (3, 0))])
 def test_a_name_that_was_never_given_is_the_senders_fault(message):
     with pytest.raises(PeerError):
-        Shorthand(has_priority=True).expand(0, message)
+        RouteCompressor(has_priority=True).expand(0, message)
 
 
 @pytest.mark.parametrize("algorithm", ["ucnc", "edspa"])

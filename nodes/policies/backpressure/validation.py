@@ -1,4 +1,4 @@
-"""Checks what an own policy's `choose` returns, before anything moves."""
+"""Checks what a custom policy's `choose` returns, before anything moves."""
 
 from collections.abc import Iterable
 from numbers import Real
@@ -7,55 +7,58 @@ from typing import Any
 
 from gdcnc.nodes.policies import power
 from gdcnc.nodes.policies.backpressure.queues import QueueTable
-from gdcnc.nodes.policies.decision import Choice, Decision, NotOpen
+from gdcnc.nodes.policies.decision import Choice, Decision, InvalidDecision
 from gdcnc.nodes.policies.interface import Policy
 
 _ROUNDING = 1 + 1e-9
 
 
-def vetted(chosen: Any, policy: Policy, table: QueueTable) -> list[Decision]:
+def validated(chosen: Any, policy: Policy, table: QueueTable) -> list[Decision]:
     if not isinstance(chosen, Iterable):
-        raise NotOpen(None, f"`choose` must return a list of decisions, not {chosen!r}")
-    decisions = [_named(each, len(policy.resources)) for each in chosen]
+        raise InvalidDecision(None, f"`choose` must return a list of decisions, not {chosen!r}")
+    decisions = [_as_decision(each, len(policy.resources)) for each in chosen]
     taken = set()
     for decision in decisions:
         resource, choice = decision.resource, decision.choice
         if resource in taken:
-            raise NotOpen(resource, "it is given two decisions")
+            raise InvalidDecision(resource, "it is given two decisions")
         taken.add(resource)
         if not 0 <= choice.queue < len(table.choices) or choice not in table.choices[choice.queue]:
-            raise NotOpen(resource, f"{choice} is not in `table.choices`")
+            raise InvalidDecision(resource, f"{choice} is not in `table.choices`")
         most = _most_ticks(decision, policy, table.layer[choice.queue])
         if not 0 <= decision.ticks <= most:
-            raise NotOpen(resource, f"it is to move {decision.ticks} ticks, and can move from 0 to {most}")
+            raise InvalidDecision(
+                resource, f"it is to move {decision.ticks} ticks, and can move from 0 to {most}"
+            )
     _check_power([each for each in decisions if each.watts], policy)
     return decisions
 
 
-def _named(plain: Any, resources: int) -> Decision:
+def _as_decision(plain: Any, resources: int) -> Decision:
+    """A policy may return plain tuples, and numpy's integers."""
     try:
         priority, resource, choice, ticks, watts = Decision(*plain)
         decision = Decision(priority, index(resource), Choice(*map(index, choice)), ticks, float(watts))
     except (TypeError, ValueError):
-        raise NotOpen(None, f"{plain!r} is not (priority, resource, choice, ticks, watts)") from None
+        raise InvalidDecision(None, f"{plain!r} is not (priority, resource, choice, ticks, watts)") from None
     if not 0 <= decision.resource < resources:
-        raise NotOpen(None, f"it names resource {resource}, and this node has 0 to {resources - 1}")
-    if not isinstance(priority, Real) or priority != priority:
-        raise NotOpen(decision.resource, f"its priority, {priority!r}, is not a number")
+        raise InvalidDecision(None, f"it names resource {resource}, and this node has 0 to {resources - 1}")
+    if not isinstance(priority, Real) or priority != priority:  # Only NaN differs from itself.
+        raise InvalidDecision(decision.resource, f"its priority, {priority!r}, is not a number")
     try:
         return decision._replace(ticks=index(ticks))
     except TypeError:
-        raise NotOpen(decision.resource, f"its ticks, {ticks!r}, are not an int") from None
+        raise InvalidDecision(decision.resource, f"its ticks, {ticks!r}, are not an int") from None
 
 
 def _most_ticks(decision: Decision, policy: Policy, layer: int) -> int:
     resource, radio = policy.resources[decision.resource], policy.briefing.radio
     if not (radio and resource.is_radio):
         if decision.watts:
-            raise NotOpen(decision.resource, "it has no radio, so it takes no watts")
+            raise InvalidDecision(decision.resource, "it has no radio, so it takes no watts")
         return resource.capacity_ticks[layer]
     if not 0 <= decision.watts <= radio.budget_w * _ROUNDING:
-        raise NotOpen(
+        raise InvalidDecision(
             decision.resource, f"{decision.watts:g} W is outside the budget of {radio.budget_w:g} W"
         )
     packets = power.rate(radio, policy.fading[decision.resource - policy.first_radio], decision.watts)
@@ -68,6 +71,8 @@ def _check_power(sending: list[Decision], policy: Policy) -> None:
         assert radio is not None
         watts += decision.watts
         if place and radio.is_user:
-            raise NotOpen(decision.resource, "a user has one radio, and another link has taken it")
+            raise InvalidDecision(decision.resource, "a user has one radio, and another link has taken it")
         if watts > radio.budget_w * _ROUNDING:
-            raise NotOpen(decision.resource, f"it brings the power to {watts:g} W of {radio.budget_w:g} W")
+            raise InvalidDecision(
+                decision.resource, f"it brings the power to {watts:g} W of {radio.budget_w:g} W"
+            )

@@ -1,4 +1,4 @@
-"""A node's tape: all that it was given and all that it sent, so that it can run again alone.
+"""A node's recording, or tape: all that it was given and all that it sent, so that it can run again alone.
 
 It is a stream of msgpack entries: for each start ["briefing", fields] and, past slot 0, ["snapshot", bytes];
 ["batch", fields]; and for each slot ["slot", STATE received, DATA received, everything sent].
@@ -11,9 +11,9 @@ import msgpack
 
 from gdcnc.channel.meter import Meter
 from gdcnc.nodes.briefing import Batch, Briefing
+from gdcnc.nodes.inspection.inspector import inspect_if_asked
 from gdcnc.nodes.ledger import LogEvent
 from gdcnc.nodes.node import Node, Send
-from gdcnc.nodes.witness import node_for
 
 
 class Recorder:
@@ -51,14 +51,15 @@ class Replayed(NamedTuple):
 def _node_of(fields: tuple[Any, ...]) -> Node:
     briefing = Briefing.from_wire(fields)
     options = briefing.options._replace(log_level="debug")
-    return node_for(briefing._replace(options=options), Meter(len(briefing.neighbours)))
+    node = Node(briefing._replace(options=options), Meter(len(briefing.neighbours)))
+    inspect_if_asked(node)
+    return node
 
 
 def replay(tape: IO[bytes]) -> Iterator[Replayed]:
     """Run the node again at debug level, slot by slot."""
     entries = msgpack.Unpacker(tape, use_list=False, max_buffer_size=0)
     node = _node_of(entries.unpack()[1])
-    sent: list[tuple[int, bytes]] = []
     for kind, *fields in entries:
         if kind == "briefing":
             node = _node_of(fields[0])
@@ -66,14 +67,22 @@ def replay(tape: IO[bytes]) -> Iterator[Replayed]:
             node.restore(fields[0])
         elif kind == "batch":
             node.feed(Batch(*fields[0]))
-        if kind != "slot":
-            continue
-        states, data, expected = fields
-        sent.clear()
-        node.open_slot(lambda *message: sent.append(message))
-        node.hear(states)
-        node.decide()
-        node.send_data(lambda *message: sent.append(message))
-        node.close_slot(data)
-        events, node.ledger.events = node.ledger.events, []
-        yield Replayed(node.slot - 1, tuple(sent) == expected, events, node.ledger.digest)
+        elif kind == "slot":
+            yield _replay_slot(node, *fields)
+
+
+def _replay_slot(
+    node: Node, states: Sequence[bytes], data: Sequence[bytes], recorded: Sequence[tuple[int, bytes]]
+) -> Replayed:
+    sent = []
+
+    def send(peer: int, message: bytes) -> None:
+        sent.append((peer, message))
+
+    node.open_slot(send)
+    node.receive_states(states)
+    node.decide()
+    node.send_data(send)
+    node.close_slot(data)
+    events, node.ledger.events = node.ledger.events, []
+    return Replayed(node.slot - 1, tuple(sent) == recorded, events, node.ledger.digest)

@@ -1,4 +1,7 @@
-"""Joins the ports of the agents that share a process: to each other, and by trunks to the rest."""
+"""Connects the agents that share a process: to each other in memory, and by trunks to other processes.
+
+A trunk carries all the links between two processes, over one reliable stream of datagrams.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -25,7 +28,8 @@ def join_in_memory(briefings: Iterable[Briefing], ports: Mapping[int, Port]) -> 
 def trunks_for(briefings: Sequence[Briefing], ports: Mapping[int, Port], key: bytes) -> Trunks:
     first = min(briefings, key=lambda each: each.node)
     options = first.options
-    trunks = Trunks(first.node, key, options.faults, options.timeout_s, options.pace and 1 / options.pace)
+    slot_s = 1 / options.pace if options.pace else 0.0
+    trunks = Trunks(first.node, key, options.faults, options.timeout_s, slot_s)
     ports[first.node].dropped = trunks.dropped
     return trunks
 
@@ -42,9 +46,10 @@ def join_by_trunks(
         for peer, other in enumerate(own.neighbours):
             if other.node in elsewhere:
                 has_lag = bool(own.data_lags and (own.data_lags[peer] or own.state_lags[peer]))
-                links[elsewhere[other.node][0]].append(
-                    (sorted((own.node, other.node)), End(ports[own.node], peer, has_lag))
-                )
+                far_process, _ = elsewhere[other.node]
+                ends = sorted((own.node, other.node))
+                links[far_process].append((ends, End(ports[own.node], peer, has_lag)))
     wires = dict(elsewhere.values())
-    for far, listed in links.items():
-        trunks.connect(far, [end for _, end in sorted(listed, key=lambda each: each[0])], wires[far])
+    for far_process, listed in links.items():
+        listed.sort(key=lambda link: link[0])  # Both processes then number the trunk's links alike.
+        trunks.connect(far_process, [end for _, end in listed], wires[far_process])

@@ -1,0 +1,166 @@
+"""Explains the backpressure family's messages and decisions, with the same functions that decide."""
+
+from math import inf
+
+from gdcnc.channel.messages import BiasMessage, Message
+from gdcnc.nodes.briefing import TICKS_PER_PACKET
+from gdcnc.nodes.policies.backpressure.adaptive import Adaptive
+from gdcnc.nodes.policies.backpressure.policy import Backpressure
+from gdcnc.nodes.policies.backpressure.queues import QueueView
+from gdcnc.nodes.policies.backpressure.rule import MIN_WEIGHT, best_offers, weigh_link
+from gdcnc.nodes.policies.backpressure.stationary import Stationary
+from gdcnc.nodes.policies.decision import Choice, Decision
+from gdcnc.nodes.policies.explain import Explainer, Fields, KnownValues
+
+_ROUNDING_IN_LOG = 0.001
+
+
+class BackpressureExplainer(Explainer):
+    policy: Backpressure
+
+    def __init__(self, policy: Backpressure) -> None:
+        super().__init__(policy)
+        self._fields = policy._log_fields
+
+    # Queues and messages.
+
+    def queues(self) -> list[Fields]:
+        return self._backlogged_in(self.policy.own)
+
+    def view(self, peer: int) -> Fields:
+        view = self.policy._view_of_peer.get(peer)
+        if view is None or isinstance(self.policy, Stationary):
+            return {"queues": [], "age": None}
+        return {"queues": self._backlogged_in(view)}
+
+    def _backlogged_in(self, view: QueueView) -> list[Fields]:
+        return [
+            self._fields.describe(queue, length)
+            | {"bias": view.bias[queue], "pressure": view.pressure[queue]}
+            for queue, length in enumerate(view.lengths)
+            if length
+        ]
+
+    def heard_from(self, peer: int) -> KnownValues:
+        return dict(enumerate(self.policy._view_of_peer[peer].lengths))
+
+    def advertised_to(self, peer: int) -> KnownValues:
+        advertised = self.policy._advertised
+        return dict(enumerate(advertised.stale_peers.get(peer, advertised.values)))
+
+    def entries(self, message: Message, is_state: bool, before: KnownValues) -> list[Fields]:
+        self.require_usual_meaning(is_state)
+        entries = []  # Sorted, since their order on the wire may differ after a snapshot.
+        for queue, ticks in sorted(zip(message.values[::2], message.values[1::2])):
+            packets = self._fields.packets(queue, ticks)
+            if is_state:
+                amounts = {"was": self._fields.packets(queue, before[queue]), "backlog": packets}
+            else:
+                amounts = {"packets": packets}
+            entries.append(self._fields.name(queue) | amounts)
+        triples = message.bias if isinstance(message, BiasMessage) else ()
+        for queue, price_ticks, steps in sorted(zip(triples[::3], triples[1::3], triples[2::3])):
+            distance = (
+                {"bias": price_ticks / TICKS_PER_PACKET, "steps": steps} if steps else {"cut_off": True}
+            )
+            entries.append(self._fields.name(queue) | distance)
+        return entries
+
+    # Decisions.
+
+    def resource(self, index: int, decided: Fields | None) -> Fields:
+        policy = self.policy
+        if decided and not decided["packets"]:
+            decided = decided | {"reason": self._why_nothing_moved(decided)}
+        if isinstance(policy, Stationary):
+            return decided or {"reason": self._why_nothing_was_drawn(policy, index)}
+        if decided:
+            return self._further_terms(index, self._choice_of(decided)) | decided
+        if reason := self.why_unusable(index):
+            return {"reason": reason}
+        if not policy.backlogged:
+            return {"reason": "all queues here are empty"}
+        return self._best_rejected_choice(index)
+
+    def _best_rejected_choice(self, index: int) -> Fields:
+        policy = self.policy
+        offers = best_offers(policy.table, policy.own.pressure, policy.backlogged)
+        if index == policy.processor:
+            weight, choice = policy._weigh_processor(offers)
+        else:
+            price_term = policy.briefing.V * policy.resources[index].price + policy._tolls[index]
+            weight, choice = weigh_link(offers, policy.ahead[index].pressure, price_term)
+        if choice is None:
+            return {"reason": self._why_no_candidate(index)}
+        priority = weight
+        if index == policy.processor:
+            priority *= policy.briefing.layers[policy.table.layer[choice.queue]].workload
+        logged = policy._describe_decision(Decision(priority, index, choice, 0), 0)
+        reason = "its best weight is not above 0" if weight <= MIN_WEIGHT else self._why_passed_over()
+        return self._further_terms(index, choice) | logged | {"reason": reason}
+
+    def _choice_of(self, decided: Fields) -> Choice:
+        """The choice behind a `decision` line of the log."""
+        table = self.policy.table
+        name = {key: decided[key] for key in ("service", "stage", "status")}
+        queue = next(queue for queue in range(len(table.layer)) if self._fields.name(queue) == name)
+        return next(
+            each for each in table.choices[queue] if self._fields.status(each.sent) == decided["sent"]
+        )
+
+    def _further_terms(self, index: int, choice: Choice) -> Fields:
+        """The terms of the weight that the debug log leaves out."""
+        policy, (queue, sent, kept) = self.policy, choice
+        terms: Fields = {}
+        if index == policy.processor:
+            layer = policy.briefing.layers[policy.table.layer[queue]]
+            terms = {"scaling": layer.scaling, "workload": layer.workload}
+            view, entering = policy.own, policy.table.processed[sent]
+        else:
+            view, entering = policy.ahead[index], sent
+        if any(policy.own.bias) or isinstance(policy, Adaptive):
+            terms["bias"] = policy.own.bias[queue]
+            terms["kept_bias"] = policy.own.bias[kept] if queue != sent else 0.0
+            terms["ahead_bias"] = float(sum(view.bias[joined] for joined in view.queues_joined_by(entering)))
+        return terms
+
+    def _why_no_candidate(self, index: int) -> str:
+        policy = self.policy
+        if all(policy.own.pressure[queue] == inf for queue in policy.backlogged):
+            return "no way is known for what waits here"
+        if index < policy.processor:
+            return "no way on is known from its far end, for what waits here"
+        capacity_ticks = policy.resources[index].capacity_ticks
+        if any(capacity_ticks[policy.table.layer[queue]] for queue in policy.backlogged):
+            return "no way on is known for what it would make"
+        return "nothing that waits here needs a function that runs here"
+
+    def _why_passed_over(self) -> str:
+        radio = self.policy.briefing.radio
+        if not (self.policy.is_built_in() and radio):
+            return "the policy left it idle, although GDCNC's weight is above 0"
+        if radio.is_user:
+            return "a user has one radio, and this link is not the one that is most worth its power"
+        return "it got no power: that is worth more on other links, or unspent"
+
+    def _why_nothing_moved(self, decided: Fields) -> str:
+        queue = self._choice_of(decided).queue
+        if not self.policy.own.lengths[queue]:
+            return "its queue is empty"
+        moves = [line.fields for line in self.policy.ledger.events if line.event == "decision"]
+        rivals = [move for move in moves if move["packets"] and self._choice_of(move).queue == queue]
+        taken = sum(move["packets"] for move in rivals)
+        if not rivals or taken < decided["backlog"] - _ROUNDING_IN_LOG * len(rivals):
+            return "it was to move less than a thousandth of a packet"
+        names = ["the processor" if move["to"] is None else f"the link to {move['to']}" for move in rivals]
+        return f"its queue was emptied first, by {', '.join(names)}"
+
+    def _why_nothing_was_drawn(self, policy: Stationary, index: int) -> str:
+        if reason := self.why_unusable(index):
+            return reason
+        for chances, cumulative, draw in zip(policy.chances, policy.cumulative_chances, policy.draws):
+            if chances.resource == index:
+                if draw >= cumulative[-1]:
+                    return f"it drew {draw:.3f}, and works only below {cumulative[-1]:.3f}"
+                return "the queue that it drew is empty"
+        return "the optimum sends nothing this way"

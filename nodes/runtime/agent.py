@@ -1,0 +1,184 @@
+"""The asyncio task that drives one node. It is the same in memory, over UDP and in a container.
+
+`_run_slots` is the heart of it: it calls the node's five steps, and waits at the barrier between them. The
+node's *port* leads to its neighbours, and its *stream* to the orchestrator. The orchestrator is never on a
+slot's path: it sends arrivals ahead of time in batches, and gets reports, logs and snapshots back.
+
+An agent lasts for one *start*, which runs from slot 0 or from a snapshot until the orchestrator stops it. To
+resume or roll back a run, the orchestrator makes new agents.
+"""
+
+import asyncio
+from collections.abc import Callable
+from time import perf_counter
+from traceback import format_exception
+
+from gdcnc.channel.peer_error import PeerError, Silence
+from gdcnc.channel.ports import Port
+from gdcnc.channel.streams import Stream
+from gdcnc.nodes.briefing import BATCH_SLOTS, Batch, Briefing
+from gdcnc.nodes.inspection.inspector import inspect_if_asked
+from gdcnc.nodes.inspection.log import NodeLog
+from gdcnc.nodes.inspection.recording import Recorder
+from gdcnc.nodes.node import Node, Send
+from gdcnc.nodes.policies.custom.state import Unsaveable
+from gdcnc.nodes.policies.decision import InvalidDecision
+from gdcnc.nodes.policies.registry import policy_named
+from gdcnc.nodes.runtime import frames
+from gdcnc.nodes.runtime.failures import reason_for
+from gdcnc.nodes.runtime.pacing import Pacer
+
+_SLOTS_WITHOUT_YIELDING = 8
+"""A node that looks ahead may never have to wait. Other agents and the socket still need their turn."""
+
+
+class Agent:
+    def __init__(
+        self,
+        briefing: Briefing,
+        start: frames.Start,
+        stream: Stream,
+        port: Port,
+        echo: Callable[[str], None] | None = None,
+    ) -> None:
+        """Raises LookupError if the briefing's policy is not installed here."""
+        self.briefing = briefing
+        self._start, self._stream, self._port = start, stream, port
+        self._log = NodeLog(briefing, echo)
+        self._recorder = Recorder(briefing, start.snapshot, port.send) if briefing.options.record else None
+        self._releases: asyncio.Queue[frames.Release] = asyncio.Queue()
+        self._is_saveable = True
+        self._setup_error: Exception | None = None
+        policy_named(briefing.policy)
+        try:
+            # A recording holds each message in the slot in which it was sent, so it allows no lookahead.
+            self._node = Node(briefing, port.meter, looks_ahead=not briefing.options.record)
+            inspect_if_asked(self._node)
+        except Exception as error:  # From a custom policy's constructor. It is reported like any other.
+            self._setup_error = error
+
+    @property
+    def _slot(self) -> int:
+        return 0 if self._setup_error else self._node.slot
+
+    async def run(self) -> frames.Halt | frames.Stop:
+        """Works until the orchestrator ends this start. Raises PeerError if the orchestrator is lost."""
+        work = asyncio.create_task(self._work())
+        try:
+            ending = await self._listen_to_orchestrator()
+        except PeerError as error:
+            self._log.write("error", "stopped", slot=self._slot, reason=f"lost the orchestrator: {error}")
+            raise
+        finally:
+            work.cancel()
+            # Not sooner: after the last slot the port must keep answering, in case a datagram was lost.
+            self._port.close()
+        if isinstance(ending, frames.Halt):
+            self._stream.send(frames.Halted())
+            return ending
+        if self._port.dropped:
+            self._log.write("warning", "dropped", **self._port.dropped)
+        if ending.reason:
+            self._log.write("error", "stopped", slot=self._slot, reason=ending.reason)
+        self._send_files()
+        self._stream.send(frames.Bye(self._port.meter.take(), self._port.dropped))
+        return ending
+
+    async def _listen_to_orchestrator(self) -> frames.Halt | frames.Stop:
+        while True:
+            frame = await self._stream.receive(frames.Release, frames.Halt, frames.Stop)
+            if isinstance(frame, frames.Halt | frames.Stop):
+                return frame
+            self._releases.put_nowait(frames.Release(*frame))
+
+    async def _work(self) -> None:
+        try:
+            if self._setup_error:
+                raise self._setup_error
+            if self._start.snapshot:
+                self._node.restore(self._start.snapshot)
+            else:
+                self._log.started()
+            await self._run_slots()
+        except Exception as error:
+            reason = reason_for(error, self.briefing, self._slot)
+            is_crash = not isinstance(error, PeerError | InvalidDecision)
+            details = {"traceback": "".join(format_exception(error))} if is_crash else {}
+            self._log.write("error", "failed", slot=self._slot, reason=reason, **details)
+            self._send_files()
+            self._stream.send(frames.Failed(reason, isinstance(error, Silence)))
+
+    async def _run_slots(self) -> None:
+        node, receive, recorder = self._node, self._port.receive, self._recorder
+        send: Send = recorder.send if recorder else self._port.send
+        inbox, ledger, schedule, first_slot = node.inbox, node.ledger, self.briefing.schedule, node.slot
+        pacer = Pacer(self.briefing.options.pace) if self.briefing.options.pace else None
+        window_end = schedule.window_end(first_slot)
+        snapshot_slots: set[int] = set()
+        has_lags = bool(self.briefing.data_lags)
+        for slot in range(first_slot, self._start.until):
+            if slot % BATCH_SLOTS == 0 or slot == first_slot:
+                snapshot_slots = await self._take_next_batch()
+            if pacer:
+                await pacer.wait()
+            elif has_lags and slot % _SLOTS_WITHOUT_YIELDING == 0:
+                await asyncio.sleep(0)
+
+            for event in node.open_slot(send):
+                self._log.changed(event)
+            states = await receive(inbox.awaited)
+            node.receive_states(states)
+            began_s = perf_counter()
+            node.decide()
+            ledger.decide_s += perf_counter() - began_s
+            node.send_data(send)
+            data = await receive(inbox.awaited)
+            node.close_slot(data)
+
+            if recorder:
+                recorder.slot(states, data)
+            if ledger.events:
+                for level, name, fields in ledger.events:
+                    self._log.write(level, name, slot=slot, **fields)
+                ledger.events.clear()
+            if slot + 1 == window_end:
+                self._report_window()
+                window_end = schedule.window_end(window_end)
+            if slot + 1 in snapshot_slots and self._is_saveable:
+                self._save_snapshot()
+
+    async def _take_next_batch(self) -> set[int]:
+        """Returns the slots of this batch before which the node is to be saved."""
+        self._send_files()
+        self._stream.send(frames.Ready())
+        release = await self._releases.get()
+        batch = Batch(*release.batch)
+        self._node.feed(batch)
+        self._node.inbox.will_be_saved_before(release.snapshot_slots)
+        if self._recorder:
+            self._recorder.batch(batch)
+        return set(release.snapshot_slots)
+
+    def _report_window(self) -> None:
+        window = self._node.close_window()
+        self._log.window(window, self._node.policy.longest_queues)
+        self._send_files()
+        self._stream.send(window)
+
+    def _save_snapshot(self) -> None:
+        self._send_files()
+        began_s = perf_counter()
+        try:
+            snapshot = self._node.snapshot()
+        except Unsaveable as error:
+            self._is_saveable = False
+            self._stream.send(frames.Unsaved(str(error)))
+        else:
+            self._stream.send(frames.Saved(self._node.slot, snapshot, perf_counter() - began_s))
+
+    def _send_files(self) -> None:
+        """Logs and recordings go to the orchestrator, so that one folder holds a run from many hosts."""
+        log = self._log.take()
+        tape = self._recorder.take() if self._recorder else b""
+        if log or tape:
+            self._stream.send(frames.Files(log, tape))
