@@ -11,9 +11,9 @@ from networks import DOZEN, backbone, drawn
 
 import gdcnc
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
-from gdcnc.orchestrator.results.collector import Collector, MetricsRow, Observer
+from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, Observer
 from gdcnc.orchestrator.results.summary import describe_network
-from gdcnc.orchestrator.runs.measuring import measure
+from gdcnc.orchestrator.runs.measure import measure
 from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.studies.generators import wired
 from gdcnc.orchestrator.studies.jobs import fastest_engine, run_job

@@ -23,7 +23,7 @@ from networks import backbone, busy, with_lags
 
 import gdcnc
 from gdcnc.orchestrator.cli.terminal import print_table
-from gdcnc.orchestrator.engines.spacing import Spacing
+from gdcnc.orchestrator.engines.snapshot_schedule import Spacing
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.studies.generators import wired
 

@@ -151,7 +151,7 @@ class TcpStream(Stream):
         return wanted
 
 
-class Strand(Stream):
+class MultiplexedStream(Stream):
     """One node's stream on a connection that several share. There each frame starts with the node's place."""
 
     def __init__(self, whole: TcpStream, place: int) -> None:
@@ -182,12 +182,12 @@ class Strand(Stream):
 
 
 @contextlib.contextmanager
-def in_strands(whole: TcpStream, count: int) -> Iterator[Sequence[Stream]]:
+def multiplexed(whole: TcpStream, count: int) -> Iterator[Sequence[Stream]]:
     """A stream for each node of a process. One alone has the connection to itself."""
     if count == 1:
         yield [whole]
         return
-    strands = [Strand(whole, place) for place in range(count)]
+    strands = [MultiplexedStream(whole, place) for place in range(count)]
     sorting = asyncio.create_task(_sort_frames(whole, strands))
     try:
         yield strands
@@ -195,7 +195,7 @@ def in_strands(whole: TcpStream, count: int) -> Iterator[Sequence[Stream]]:
         sorting.cancel()
 
 
-async def _sort_frames(whole: TcpStream, strands: Sequence[Strand]) -> None:
+async def _sort_frames(whole: TcpStream, strands: Sequence[MultiplexedStream]) -> None:
     try:
         while True:
             whole._count(body := await whole._read(_MOST_FRAME_BYTES))

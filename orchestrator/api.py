@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from gdcnc.nodes.briefing import JOIN_TIMEOUT_S
-from gdcnc.orchestrator.errors import InputError, RunFailed, nearest
-from gdcnc.orchestrator.results.folder_rows import RunFolder
-from gdcnc.orchestrator.runs.measuring import add_optimum, measure
-from gdcnc.orchestrator.runs.saving import new_run
+from gdcnc.orchestrator.errors import InputError, RunFailed, did_you_mean
+from gdcnc.orchestrator.results.folder.rows import RunFolder
+from gdcnc.orchestrator.runs.measure import add_optimum, measure
+from gdcnc.orchestrator.runs.saved_run import new_run
 from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.scenario import loading
 from gdcnc.orchestrator.scenario.loading import SHORT_KEYS, ScenarioLike
@@ -31,7 +31,7 @@ def load(scenario: ScenarioLike, *, set: Mapping[str, Any] | None = None, **valu
     for key in values:
         if key not in SHORT_KEYS:
             known = [*SHORT_KEYS, *(field.name for field in fields(Settings))]
-            raise InputError(f"unknown argument {key!r}; {nearest(key, known)}")
+            raise InputError(f"unknown argument {key!r}; {did_you_mean(key, known)}")
     return loading.load(scenario, {**(set or {}), **values})
 
 

@@ -22,7 +22,7 @@ def cause(error: BaseException) -> str:
     return (isinstance(error, OSError) and error.strerror) or str(error)
 
 
-def nearest(word: str, known: Iterable[str]) -> str:
+def did_you_mean(word: str, known: Iterable[str]) -> str:
     """The end of an error message: the likeliest intended word, or the words there are."""
     words = list(known)
     folded = {each.casefold(): each for each in words}

@@ -18,7 +18,7 @@ import openpyxl
 
 with atheris.instrument_imports(include=["gdcnc"]):
     from gdcnc.orchestrator.errors import InputError
-    from gdcnc.orchestrator.formats.starter import starter_scenario
+    from gdcnc.orchestrator.formats.first_scenario import starter_scenario
 
 _TESTS = Path(__file__).parents[1] / "tests"
 _SAMPLES = sorted([*_TESTS.glob("cases/files/*"), *_TESTS.glob("orchestrator/formats/samples/*")])

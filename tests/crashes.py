@@ -20,15 +20,15 @@ from unittest.mock import patch
 from scenarios import network
 
 import gdcnc
-from gdcnc.channel.admission import Refused
-from gdcnc.channel.clock import VirtualLoop
+from gdcnc.channel.handshake import Refused
 from gdcnc.channel.streams import TcpStream
+from gdcnc.channel.virtual_time import VirtualLoop
 from gdcnc.nodes.runtime import process
-from gdcnc.orchestrator.engines import spacing, supervisor
-from gdcnc.orchestrator.engines.loops import drive
+from gdcnc.orchestrator.engines import snapshot_schedule, supervisor
+from gdcnc.orchestrator.engines.event_loop import drive
 from gdcnc.orchestrator.engines.server import Registrar
-from gdcnc.orchestrator.results import folder, writer
-from gdcnc.orchestrator.runs import resuming, saving
+from gdcnc.orchestrator.results.folder import files, writer
+from gdcnc.orchestrator.runs import resume, saved_run
 from gdcnc.orchestrator.runs.settings import Settings
 
 NODES = "smnt"
@@ -166,7 +166,7 @@ class World:
             host.thaw()
         elif not host.is_dead:
             host.kill(is_noticed=kind == "kill")
-            if away_s < 30 or self._supervisor.on_node_loss == "wait" or not self._supervisor._conductor:
+            if away_s < 30 or self._supervisor.on_node_loss == "wait" or not self._supervisor._coordinator:
                 await asyncio.sleep(away_s)
                 hosts[name] = Host(self, name)
 
@@ -206,7 +206,7 @@ class World:
             self.hosts.clear()
 
     def finish(self, scenario, settings):
-        saved = saving.new_run(settings.plan(scenario), settings, self.path, report=False)
+        saved = saved_run.new_run(settings.plan(scenario), settings, self.path, report=False)
         for lives_left in reversed(range(self.chance.choice([1, 2, 3]))):
             self._copy = None
             try:
@@ -220,7 +220,7 @@ class World:
                 return
             self.seen["orchestrator"] += 1
             self.path = self._copy
-            saved = resuming.reopen(self.path, {}).saved
+            saved = resume.reopen(self.path, {}).saved
 
 
 def contents(path):
@@ -266,21 +266,21 @@ def survive(seed):
             (process, "_connect", world.connect),
             (process, "UdpSocket", lambda *_: Udp(world)),
             (supervisor, "LEAST_GAP", chance.choice([3, 7])),
-            (spacing.Spacing, "note", lambda *_: None),
-            (saving, "STORE_INTERVAL_S", chance.choice([0, 1000])),
-            (folder.os, "fsync", lambda _: None),
-            (folder.os, "replace", world.around_write(folder.os.replace)),
+            (snapshot_schedule.Spacing, "note", lambda *_: None),
+            (saved_run, "STORE_INTERVAL_S", chance.choice([0, 1000])),
+            (files.os, "fsync", lambda _: None),
+            (files.os, "replace", world.around_write(files.os.replace)),
             *(
                 (writer.RunWriter, each, world.around_write(getattr(writer.RunWriter, each)))
                 for each in _WRITES
             ),
-            (saving, "add_optimum", lambda summary, _: summary),
+            (saved_run, "add_optimum", lambda summary, _: summary),
         ):
             patches.enter_context(patch.object(owner, name, value))
         world.finish(scenario, settings)
         again = Settings(**how)
         plan = again.plan(gdcnc.load(world.path))
-        saving.new_run(plan, again, Path(home, "sim"), report=False).run(again.driver(plan))
+        saved_run.new_run(plan, again, Path(home, "sim"), report=False).run(again.driver(plan))
         assert contents(world.path) == contents(Path(home, "sim"))
         events = plan.scenario.document.events
         if settings.on_node_loss == "wait":

@@ -13,7 +13,7 @@ from gdcnc.nodes.briefing import BATCH_SLOTS, Options
 from gdcnc.nodes.node import Node
 from gdcnc.orchestrator.plan.inputs import Inputs, batches_of
 from gdcnc.orchestrator.plan.plan import Plan
-from gdcnc.orchestrator.runs.measuring import measure
+from gdcnc.orchestrator.runs.measure import measure
 from gdcnc.orchestrator.runs.settings import Settings
 
 ROOT = Path(__file__).parents[1]

@@ -10,10 +10,10 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from gdcnc.channel import admission
+from gdcnc.channel import handshake
 from gdcnc.channel.peer_error import PeerError
 from gdcnc.channel.sockets import UdpSocket
-from gdcnc.channel.streams import ForeignProtocol, Stream, TcpStream, in_strands
+from gdcnc.channel.streams import ForeignProtocol, Stream, TcpStream, multiplexed
 from gdcnc.nodes.briefing import Briefing
 from gdcnc.nodes.runtime.agent import Agent
 from gdcnc.nodes.runtime.frames import Halt, Start, Stop
@@ -61,12 +61,12 @@ def run_node(joining: Joining, output: Output) -> str | None:
 
 
 async def join(joining: Joining, output: Output) -> str | None:
-    token = admission.read_token() if joining.token is None else joining.token
-    admission.check_host(joining.orchestrator[0])
-    bind, advertise = (host and admission.resolve(host) for host in (joining.bind, joining.advertise))
+    token = handshake.read_token() if joining.token is None else joining.token
+    handshake.check_host(joining.orchestrator[0])
+    bind, advertise = (host and handshake.resolve(host) for host in (joining.bind, joining.advertise))
     joining = joining._replace(bind=bind, advertise=advertise)
     if joining.bind:
-        admission.check_exposure(joining.bind, token, joining.trusted_network)
+        handshake.check_exposure(joining.bind, token, joining.trusted_network)
     address = "{}:{}".format(*joining.orchestrator)
     now, deadline = asyncio.get_running_loop().time, None
     while True:
@@ -101,7 +101,7 @@ async def _connect(joining: Joining, token: bytes) -> TcpStream:
         try:
             found = await asyncio.get_running_loop().getaddrinfo(*joining.orchestrator, family=socket.AF_INET)
             address = str(found[0][4][0])
-            admission.check_exposure(address, token, joining.trusted_network)
+            handshake.check_exposure(address, token, joining.trusted_network)
             reader, writer = await asyncio.open_connection(address, joining.orchestrator[1])
         except OSError:
             await asyncio.sleep(retry_s)
@@ -114,7 +114,7 @@ class _Connection:
     """One TCP connection to the orchestrator, from the handshake on."""
 
     def __init__(self, joining: Joining, token: bytes, output: Output) -> None:
-        self.welcome: admission.Welcome | None = None
+        self.welcome: handshake.Welcome | None = None
         self._joining, self._token, self._output = joining, token, output
 
     async def take_part(self, stream: TcpStream) -> str | None:
@@ -124,16 +124,16 @@ class _Connection:
         try:
             udp = UdpSocket(bind, joining.port)
         except OSError as error:
-            raise admission.Refused(f"cannot listen on {bind}:{joining.port}: {error.strerror}") from None
+            raise handshake.Refused(f"cannot listen on {bind}:{joining.port}: {error.strerror}") from None
         try:
             reachable_at = stream.own_host if bind == "0.0.0.0" else bind
             host = joining.advertise or reachable_at
-            self.welcome = await admission.apply(
+            self.welcome = await handshake.apply(
                 stream, self._token, joining.name, host, udp.port, joining.others
             )
             stream.keep_alive(self.welcome.timeout_s)
             self._output.status("joined; waiting for the start")
-            with in_strands(stream, 1 + len(joining.others)) as streams:
+            with multiplexed(stream, 1 + len(joining.others)) as streams:
                 while isinstance(end := await self._run_start(streams, udp), Halt):
                     self._output.status(f"{end.reason}; waiting for the next start")
             return end.reason
@@ -153,7 +153,7 @@ class _Connection:
             try:
                 agents.append(Agent(briefing, start, stream, ports[briefing.node], self._output.log))
             except LookupError as error:
-                raise admission.Refused(str(error)) from None
+                raise handshake.Refused(str(error)) from None
             for neighbour, address in zip(briefing.neighbours, start.addresses):
                 if address:
                     host, port, first_node = address
@@ -161,7 +161,7 @@ class _Connection:
             if count % _AGENTS_WITHOUT_YIELDING == 0:
                 await asyncio.sleep(0)
         briefings = [agent.briefing for agent in agents]
-        trunks = trunks_for(briefings, ports, admission.datagram_key(self._token, start.nonce))
+        trunks = trunks_for(briefings, ports, handshake.datagram_key(self._token, start.nonce))
         join_in_memory(briefings, ports)
         join_by_trunks(briefings, ports, trunks, elsewhere)
         udp.listen(trunks.datagram_received)

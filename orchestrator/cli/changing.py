@@ -30,7 +30,7 @@ def change(
     as_json: AsJson = False,
 ) -> None:
     """Change a link, a node, a processor or a rate in a live run."""
-    from gdcnc.orchestrator.runs.steering import request_change
+    from gdcnc.orchestrator.runs.live_changes import request_change
     from gdcnc.orchestrator.scenario.document import EVENT_FORMS
     from gdcnc.orchestrator.scenario.overrides import refuse_list_of_numbers
 

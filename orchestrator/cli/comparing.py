@@ -142,7 +142,7 @@ def _conduct(
     as_json: bool,
     sections_shown: int | None = 1,
 ) -> None:
-    from gdcnc.orchestrator.results.folder import fresh_folder
+    from gdcnc.orchestrator.results.folder.files import fresh_folder
     from gdcnc.orchestrator.studies.workers import Workers
 
     folder = out or fresh_folder(name)

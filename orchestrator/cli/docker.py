@@ -76,8 +76,8 @@ def clean(
     as_json: AsJson = False,
 ) -> None:
     """List and remove what emulations that are no longer running left in Docker."""
+    from gdcnc.orchestrator.containers.cleanup import clean_up
     from gdcnc.orchestrator.containers.docker_client import require_engine
-    from gdcnc.orchestrator.containers.leftovers import clean_up
 
     require_engine("start one, then clean again")
     results = clean_up(projects or (), dry_run)

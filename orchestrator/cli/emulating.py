@@ -26,11 +26,11 @@ from gdcnc.orchestrator.cli.options import (
 from gdcnc.orchestrator.cli.terminal import print_json, print_notes, print_table, progress
 from gdcnc.orchestrator.errors import InputError, RunFailed
 from gdcnc.orchestrator.results import wording
-from gdcnc.orchestrator.results.schema import Summary
+from gdcnc.orchestrator.results.measures.schema import Summary
 
 if TYPE_CHECKING:
     from gdcnc.orchestrator.engines.server import Listener
-    from gdcnc.orchestrator.runs.saving import SavedRun
+    from gdcnc.orchestrator.runs.saved_run import SavedRun
     from gdcnc.orchestrator.runs.settings import Engine
 
 _DEFAULT_ADDRESS = "127.0.0.1:7400"
@@ -52,7 +52,7 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Run a scenario, and keep a run folder."""
-    from gdcnc.orchestrator.runs.saving import new_run
+    from gdcnc.orchestrator.runs.saved_run import new_run
 
     settings = replace(options.settings(engine), workers=workers, scheduler=scheduler)
     plan = settings.plan(given.loaded())
@@ -71,7 +71,7 @@ def orchestrate(
     as_json: AsJson = False,
 ) -> None:
     """Run a scenario on nodes that join from anywhere."""
-    from gdcnc.orchestrator.runs.saving import new_run
+    from gdcnc.orchestrator.runs.saved_run import new_run
 
     settings = options.settings("udp")
     plan = settings.plan(given.loaded())
@@ -98,8 +98,8 @@ def resume(
     as_json: AsJson = False,
 ) -> None:
     """Go on with a run that failed or was interrupted."""
-    from gdcnc.orchestrator.results.folder import read_json
-    from gdcnc.orchestrator.runs.resuming import is_complete, reopen
+    from gdcnc.orchestrator.results.folder.files import read_json
+    from gdcnc.orchestrator.runs.resume import is_complete, reopen
 
     if listen and (engine or "udp").lower() != "udp":
         raise InputError("--listen is for nodes in other processes, so it goes with no other --engine")
@@ -118,7 +118,7 @@ def resume(
 
 
 def _listener(listen: str, trusted_network: bool, join_timeout_s: float) -> "Listener":
-    from gdcnc.channel.admission import read_token
+    from gdcnc.channel.handshake import read_token
     from gdcnc.orchestrator.engines import server
 
     return server.listen(*_address("--listen", listen), read_token(), trusted_network, join_timeout_s)
@@ -134,7 +134,7 @@ def _print_status(text: str) -> None:
 
 def node() -> None:
     """Be one node of a run, or several, and print the log."""
-    from gdcnc.channel.admission import Refused
+    from gdcnc.channel.handshake import Refused
     from gdcnc.nodes.inspection.log_text import TextEcho
     from gdcnc.nodes.runtime.process import Joining, Output, run_node
 

@@ -38,8 +38,8 @@ def logs(
 ) -> None:
     """Merge and filter the nodes' logs."""
     from gdcnc.nodes.inspection.log import EVENTS
-    from gdcnc.orchestrator.results.log_advice import check_events, why_nothing
-    from gdcnc.orchestrator.results.log_merge import Filter, merged_lines, readable
+    from gdcnc.orchestrator.results.folder.log_advice import check_events, why_nothing
+    from gdcnc.orchestrator.results.folder.log_merge import Filter, merged_lines, readable
 
     wanted, count = (
         Filter(
@@ -68,7 +68,7 @@ def explain(
     as_json: AsJson = False,
 ) -> None:
     """Show what one node knew in one slot, and why each link worked or was idle."""
-    from gdcnc.orchestrator.runs.explaining import explain_slot
+    from gdcnc.orchestrator.runs.explain import explain_slot
     from gdcnc.orchestrator.runs.explanation_text import explanation_lines
 
     with progress("slots run again", first_after_s=3) as show:
@@ -84,7 +84,7 @@ def watch(
     no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
 ) -> None:
     """Show a run in the browser, and steer it if it is live."""
-    from gdcnc.orchestrator.results.folder import newest_run
+    from gdcnc.orchestrator.results.folder.files import newest_run
     from gdcnc.orchestrator.watch.web import serve
 
     def announce(address: str) -> None:
@@ -104,8 +104,8 @@ def replay(
     as_json: AsJson = False,
 ) -> None:
     """Run one node again alone, from a run made with --record."""
-    from gdcnc.orchestrator.results.log_merge import readable
-    from gdcnc.orchestrator.runs.replaying import replay_node
+    from gdcnc.orchestrator.results.folder.log_merge import readable
+    from gdcnc.orchestrator.runs.replay import replay_node
 
     found = replay_node(folder, node, _span(slots) or range(0))
     if as_json:

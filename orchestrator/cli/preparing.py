@@ -8,11 +8,11 @@ from typer import Argument, Option
 
 from gdcnc.orchestrator.cli.options import AsJson, ScenarioOptions
 from gdcnc.orchestrator.cli.terminal import print_json, print_notes, print_table
-from gdcnc.orchestrator.errors import InputError, nearest
+from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.results.wording import number
 
 if TYPE_CHECKING:
-    from gdcnc.orchestrator.formats.starter import GivenKeys
+    from gdcnc.orchestrator.formats.first_scenario import GivenKeys
 
 _READING_KEYS = ("read", "units", "directed", "sheet", "demands_sheet", "ends_by")
 
@@ -84,7 +84,7 @@ def examples(name: Annotated[str | None, Argument(help="The example to print.")]
     elif name in texts:
         print(texts[name], end="")
     else:
-        raise InputError(f"no example {name!r}; {nearest(name, texts)}")
+        raise InputError(f"no example {name!r}; {did_you_mean(name, texts)}")
 
 
 def init(
@@ -109,7 +109,7 @@ def init(
     ] = None,
 ) -> None:
     """Print a scenario that runs, for a topology."""
-    from gdcnc.orchestrator.formats.starter import starter_scenario
+    from gdcnc.orchestrator.formats.first_scenario import starter_scenario
 
     if demands and not matrix and demands != "all" and not demands.isdecimal() and os.path.exists(demands):
         matrix, demands = Path(demands), None
@@ -121,7 +121,7 @@ def init(
 
 
 def _given_keys(settings: list[str], flags: dict[str, str | None]) -> "GivenKeys":
-    from gdcnc.orchestrator.formats.starter import GivenKeys
+    from gdcnc.orchestrator.formats.first_scenario import GivenKeys
     from gdcnc.orchestrator.scenario.document import TopologyTable
     from gdcnc.orchestrator.scenario.overrides import apply_setting, parse_settings
     from gdcnc.orchestrator.scenario.parsing import to_document
@@ -139,7 +139,7 @@ def _given_keys(settings: list[str], flags: dict[str, str | None]) -> "GivenKeys
 
 
 def print_or_save(text: str, out: Path | None) -> None:
-    from gdcnc.orchestrator.results.folder import writing_to
+    from gdcnc.orchestrator.results.folder.files import writing_to
 
     if out is None:
         print(text, end="")

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import tomli_w
 
-from gdcnc.channel.admission import TOKEN_VARIABLE
+from gdcnc.channel.handshake import TOKEN_VARIABLE
 from gdcnc.nodes.policies.registry import POLICIES_VARIABLE
 from gdcnc.orchestrator.containers import docker_labels, image
 from gdcnc.orchestrator.containers.policy_code import PolicyCode
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.results.folder import writing_to
+from gdcnc.orchestrator.results.folder.files import writing_to
 from gdcnc.orchestrator.scenario.names import safe_names
 from gdcnc.orchestrator.scenario.network import Scenario
 

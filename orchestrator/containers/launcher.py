@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
-from gdcnc.orchestrator.containers import docker_labels, image, leftovers
+from gdcnc.orchestrator.containers import cleanup, docker_labels, image
 from gdcnc.orchestrator.containers.base_image import BASE_VARIABLE, base_image
 from gdcnc.orchestrator.containers.compose import STOP_GRACE_S, Emulation, build_context, save_compose_file
 from gdcnc.orchestrator.containers.docker_client import (
@@ -107,7 +107,7 @@ class _Launcher:
 
     def _follow(self) -> int:
         """Only the orchestrator is watched, so nodes may be killed and started again."""
-        found = leftovers.projects(self._label, f"{docker_labels.SERVICE}=orchestrator")
+        found = cleanup.projects(self._label, f"{docker_labels.SERVICE}=orchestrator")
         if not found:
             raise RunFailed("lost the orchestrator's container")
         container = found[0].containers[0]["Id"]
@@ -140,7 +140,7 @@ class _Launcher:
     def _take_down(self) -> None:
         """By this launch's own label, so that nothing else with the project's name is touched."""
         try:
-            failures = [each for found in leftovers.projects(self._label) for each in leftovers.remove(found)]
+            failures = [each for found in cleanup.projects(self._label) for each in cleanup.remove(found)]
         except RunFailed as error:
             failures = [str(error)]
         if failures:
@@ -157,10 +157,10 @@ def _wanted_name() -> str:
 
 def _free_name(wanted: str) -> str:
     """Compose would take whatever has the name for its own."""
-    if not leftovers.is_name_taken(wanted):
+    if not cleanup.is_name_taken(wanted):
         return wanted
     _clean_for(f"the name {wanted} is taken", wanted)
-    if not leftovers.is_name_taken(wanted):
+    if not cleanup.is_name_taken(wanted):
         return wanted
     name = f"{wanted}-{secrets.token_hex(3)}"
     _say(f"note: another project is named {wanted}, so this one is {name}")
@@ -168,7 +168,7 @@ def _free_name(wanted: str) -> str:
 
 
 def _clean_for(why: str, *names: str) -> bool:
-    removed = [each.project for each in leftovers.clean_up(names) if each.outcome == "removed"]
+    removed = [each.project for each in cleanup.clean_up(names) if each.outcome == "removed"]
     if removed:
         _say(f"note: {why}; removed what was left of {', '.join(removed)}")
     return bool(removed)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from gdcnc.nodes.policies.registry import POLICIES_VARIABLE, policy_modules
 from gdcnc.orchestrator.errors import InputError, cause
 from gdcnc.orchestrator.plan.algorithms import is_built_in
-from gdcnc.orchestrator.plan.imports import file_of, imports_of
+from gdcnc.orchestrator.plan.policy_imports import file_of, imports_of
 
 _CATCH_IMPORTS = re.compile(r"\b(ImportError|ModuleNotFoundError|Exception)\b")
 _NEVER_RUN = re.compile(r"(\w+\.)?TYPE_CHECKING|__name__ == '__main__'")

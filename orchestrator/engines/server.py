@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractAsyncContextManager, nullcontext
 from typing import NamedTuple
 
-from gdcnc.channel import admission
+from gdcnc.channel import handshake
 from gdcnc.channel.peer_error import PeerError
-from gdcnc.channel.streams import TcpStream, in_strands
+from gdcnc.channel.streams import TcpStream, multiplexed
 from gdcnc.orchestrator.engines.supervisor import Supervisor
-from gdcnc.orchestrator.errors import InputError, nearest
+from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.results.live_run import LiveRun
 from gdcnc.orchestrator.scenario.names import safe_names
 
@@ -31,12 +31,12 @@ class Listener(NamedTuple):
 
 def listen(host: str, port: int, token: bytes, trusted_network: bool, join_timeout_s: float) -> Listener:
     try:
-        address = admission.resolve(host)
-        admission.check_exposure(address, token, trusted_network)
+        address = handshake.resolve(host)
+        handshake.check_exposure(address, token, trusted_network)
         return Listener(
             socket.create_server((address, port), backlog=_MOST_APPLICANTS), token, join_timeout_s
         )
-    except admission.Refused as error:
+    except handshake.Refused as error:
         raise InputError(str(error)) from None
     except OSError as error:
         raise InputError(
@@ -84,19 +84,19 @@ class Registrar:
             if len(self._connected) > len(self._names) + _MOST_APPLICANTS:
                 raise PeerError("too many are waiting")
             async with asyncio.timeout(self._join_timeout_s):
-                applicant = await admission.examine(stream, self._token)
+                applicant = await handshake.examine(stream, self._token)
             nodes = await self._places_of(applicant.names)
             stream.send(
-                admission.Welcome(applicant.proof, self._timeout_s, supervisor.on_node_loss != "fail")
+                handshake.Welcome(applicant.proof, self._timeout_s, supervisor.on_node_loss != "fail")
             )
             stream.keep_alive(self._timeout_s)
-            with in_strands(stream, len(nodes)) as streams:
+            with multiplexed(stream, len(nodes)) as streams:
                 await supervisor.attend(
                     dict(zip(nodes, streams)), (applicant.host, applicant.port, min(nodes))
                 )
-        except admission.Refused as error:
+        except handshake.Refused as error:
             supervisor.last_refusal = f" (one was refused: {error})"
-            stream.send(admission.Denial(str(error)))
+            stream.send(handshake.Denial(str(error)))
         except (PeerError, TimeoutError):
             pass
         del self._connected[stream]
@@ -105,18 +105,18 @@ class Registrar:
     async def _places_of(self, names: Sequence[str]) -> list[int]:
         for name in names:
             if name not in self._places:
-                raise admission.Refused(
-                    f"the scenario has no node {name[:200]!r}; {nearest(name[:200], self._names)}"
+                raise handshake.Refused(
+                    f"the scenario has no node {name[:200]!r}; {did_you_mean(name[:200], self._names)}"
                 )
         if len(set(nodes := [self._places[name] for name in names])) < len(nodes):
-            raise admission.Refused("a node is named twice")
+            raise handshake.Refused("a node is named twice")
         for node in nodes:
             await self._supervisor.vacancy(node)
             if node in self._supervisor.members:
                 break
         if self._supervisor.has_ended:
-            raise admission.Refused("the run is over")
+            raise handshake.Refused("the run is over")
         for name, node in zip(names, nodes):
             if node in self._supervisor.members:
-                raise admission.Refused(f"a node named {name!r} has already joined")
+                raise handshake.Refused(f"a node named {name!r} has already joined")
         return nodes

@@ -2,14 +2,14 @@
 
 import asyncio
 
-from gdcnc.channel.clock import Deadlock, VirtualLoop
 from gdcnc.channel.faults import Faults
+from gdcnc.channel.virtual_time import Deadlock, VirtualLoop
 from gdcnc.nodes.briefing import Options
 from gdcnc.nodes.runtime.gc_tuning import fewer_gc_passes
-from gdcnc.orchestrator.engines.conductor import Conductor
-from gdcnc.orchestrator.engines.hosting import hosted
-from gdcnc.orchestrator.engines.loops import drive
-from gdcnc.orchestrator.engines.spacing import Spacing
+from gdcnc.orchestrator.engines.coordinator import Coordinator
+from gdcnc.orchestrator.engines.event_loop import drive
+from gdcnc.orchestrator.engines.local_agents import hosted
+from gdcnc.orchestrator.engines.snapshot_schedule import Spacing
 from gdcnc.orchestrator.errors import RunFailed
 from gdcnc.orchestrator.results.live_run import LiveRun, StartAgain
 
@@ -32,12 +32,14 @@ async def _simulate(run: LiveRun, until: int, options: Options) -> None:
     while run.slot < until and not run.is_complete:
         plan = run.plan
         gap = min(max(_NODE_SLOTS_A_GAP // len(plan.scenario.nodes), _LEAST_GAP[0]), _LEAST_GAP[1])
-        conductor = Conductor(run, until, Spacing(run.slot, gap, options.pace) if run.is_kept else None)
+        coordinator = Coordinator(
+            run, until, Spacing(run.slot, gap, options.pace) if run.saves_snapshots else None
+        )
         briefings = (
             plan.briefing(node)._replace(options=options) for node in range(len(plan.scenario.nodes))
         )
         try:
-            async with hosted(conductor, briefings):
-                await conductor.conduct()
+            async with hosted(coordinator, briefings):
+                await coordinator.conduct()
         except StartAgain:
-            run.take_back()
+            run.roll_back()

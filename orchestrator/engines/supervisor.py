@@ -14,9 +14,9 @@ from itertools import starmap
 from gdcnc.channel.peer_error import PeerError
 from gdcnc.channel.streams import Frame, Stream
 from gdcnc.nodes.runtime import frames
-from gdcnc.orchestrator.engines.conductor import FROM_NODES, Conductor
-from gdcnc.orchestrator.engines.hosting import hosted
-from gdcnc.orchestrator.engines.spacing import Spacing
+from gdcnc.orchestrator.engines.coordinator import FROM_NODES, Coordinator
+from gdcnc.orchestrator.engines.local_agents import hosted
+from gdcnc.orchestrator.engines.snapshot_schedule import Spacing
 from gdcnc.orchestrator.errors import RunFailed
 from gdcnc.orchestrator.results.live_run import LiveRun, StartAgain
 from gdcnc.orchestrator.scenario.process_events import down_by_process, process_event
@@ -35,7 +35,7 @@ Address = tuple[str, int, int]
 class _Member:
     stream: Stream
     address: Address
-    conductor: Conductor | None = None
+    coordinator: Coordinator | None = None
     """Of the start that it is in."""
     halts_unanswered: int = 0
 
@@ -53,7 +53,7 @@ class Supervisor:
         self.last_refusal = ""
         self._names = [node.name for node in run.plan.scenario.nodes]
         self._join_timeout_s, self._launches = join_timeout_s, launches
-        self._conductor: Conductor | None = None
+        self._coordinator: Coordinator | None = None
         self._failure: Exception | None = None
         self._changed = asyncio.Event()
         self._silences: Counter[int] = Counter()
@@ -66,7 +66,7 @@ class Supervisor:
                 try:
                     await self._start()
                 except StartAgain:
-                    self.run.take_back()
+                    self.run.roll_back()
             reason = None
         except Exception as error:
             reason = str(error)
@@ -74,25 +74,25 @@ class Supervisor:
         finally:
             self.has_ended = True
             for member in self.members.values():
-                if member.conductor is None:
+                if member.coordinator is None:
                     member.stream.send(frames.Stop(reason))
 
     def fail(self, failure: Exception) -> None:
         self._failure = self._failure or failure
         self._changed.set()
-        if self._conductor:
-            self._conductor.end(failure)
+        if self._coordinator:
+            self._coordinator.end(failure)
 
     async def attend(self, streams: Mapping[int, Stream], address: Address) -> None:
         """For as long as a process's connection lasts. Its nodes come and go together."""
         members = {node: _Member(stream, address) for node, stream in streams.items()}
         self.members |= members
         self.missing.difference_update(members)
-        self.run.beyond_recall.difference_update(members)
+        self.run.unrestartable_nodes.difference_update(members)
         if not self.missing:  # Each waking goes over all nodes.
             self._changed.set()
-        if self._conductor and members.keys() & down_by_process(self.run.plan.scenario, self.run.slot):
-            self._conductor.ends_at_next_snapshot = True
+        if self._coordinator and members.keys() & down_by_process(self.run.plan.scenario, self.run.slot):
+            self._coordinator.ends_at_next_snapshot = True
         try:
             await asyncio.gather(*starmap(self._listen, members.items()))
         except PeerError as error:
@@ -106,38 +106,42 @@ class Supervisor:
     def _route(self, node: int, member: _Member, frame: Frame) -> None:
         if isinstance(frame, frames.Halted):
             member.halts_unanswered -= 1
-        elif member.conductor and not member.halts_unanswered:
-            if isinstance(frame, frames.Failed) and frame.is_silence and self._tries_again(member.conductor):
-                self._start_again(member.conductor, f"node {self._names[node]!r} {frame.reason}")
-            member.conductor.handle(node, frame)
+        elif member.coordinator and not member.halts_unanswered:
+            if (
+                isinstance(frame, frames.Failed)
+                and frame.is_silence
+                and self._tries_again(member.coordinator)
+            ):
+                self._start_again(member.coordinator, f"node {self._names[node]!r} {frame.reason}")
+            member.coordinator.handle(node, frame)
 
-    def _tries_again(self, conductor: Conductor) -> bool:
-        self._silences[self.run.slot] += not conductor.has_ended
+    def _tries_again(self, coordinator: Coordinator) -> bool:
+        self._silences[self.run.slot] += not coordinator.has_ended
         return self.on_node_loss != "fail" and self._silences[self.run.slot] <= _MOST_SILENCES
 
-    def _start_again(self, conductor: Conductor, reason: str) -> None:
-        if not conductor.has_ended:
-            self.run.keeper.tell(f"{reason}; going back to slot {self.run.slot:,}")
-            conductor.end(StartAgain(reason))
+    def _start_again(self, coordinator: Coordinator, reason: str) -> None:
+        if not coordinator.has_ended:
+            self.run.sink.tell(f"{reason}; going back to slot {self.run.slot:,}")
+            coordinator.end(StartAgain(reason))
 
     def _lose(self, members: Mapping[int, _Member], reason: str) -> None:
         self._silences.clear()
-        conductor = next(iter(members.values())).conductor
+        coordinator = next(iter(members.values())).coordinator
         for node in members:
             del self.members[node]
-            if conductor:
-                conductor.part(node)
+            if coordinator:
+                coordinator.part(node)
         if self.has_ended or self.run.is_complete:
             return
         if self.on_node_loss == "fail" and members.keys() - self.run.plan.scenario.down_at(self.run.slot):
             self.fail(RunFailed(reason))
-        elif conductor:
-            self._start_again(conductor, reason)
+        elif coordinator:
+            self._start_again(coordinator, reason)
 
     def _needed(self) -> set[int]:
         scenario, slot, nodes = self.run.plan.scenario, self.run.slot, set(range(len(self._names)))
         down = scenario.down_at(slot)
-        if self._conductor is None:  # The first start is for all that have a slot to run.
+        if self._coordinator is None:  # The first start is for all that have a slot to run.
             returning = (node for at, node, _ in scenario.outages if slot < at < scenario.schedule.slots)
             return nodes - down.difference(returning)
         if self.on_node_loss != "continue":
@@ -152,9 +156,9 @@ class Supervisor:
         told: set[int] = set()
         while not self._failure and (missing := self._needed() - self.members.keys()):
             self.missing = missing
-            if self._conductor and not missing <= told:
+            if self._coordinator and not missing <= told:
                 told |= missing
-                self.run.keeper.tell(
+                self.run.sink.tell(
                     f"waiting up to {self._join_timeout_s:g} s for node {self._listed(missing)}"
                 )
             self._changed.clear()
@@ -178,38 +182,42 @@ class Supervisor:
         gone, back = absent - scenario.down_at(run.slot), down_by_process(scenario, run.slot) - absent
         if gone or back:
             run.add_events([process_event(scenario, node, node in back) for node in sorted(gone | back)])
-            run.take_back()
+            run.roll_back()
         for nodes, words in ((gone, "is down"), (back, "is back")):
             if nodes:
-                run.keeper.tell(f"node {self._listed(nodes)} {words} from slot {run.slot:,}")
+                run.sink.tell(f"node {self._listed(nodes)} {words} from slot {run.slot:,}")
 
     async def _start(self) -> None:
         run, members = self.run, dict(self.members)
         absent = set(range(len(self._names))) - members.keys()
         self._reconcile(absent)
-        run.beyond_recall = set() if self._launches else absent.copy()
+        run.unrestartable_nodes = set() if self._launches else absent.copy()
         plan, outages = run.plan, [each for each in run.plan.scenario.outages if each[0] > run.slot]
         until = min([plan.scenario.schedule.slots, *(slot for slot, node, _ in outages if node in absent)])
         must_save = self.on_node_loss != "fail"
-        spacing = Spacing(run.slot, LEAST_GAP, plan.options.pace) if run.is_kept or must_save else None
+        spacing = (
+            Spacing(run.slot, LEAST_GAP, plan.options.pace) if run.saves_snapshots or must_save else None
+        )
         # With a snapshot at each outage, a node that is down can lose its process at no cost.
-        self._conductor = conductor = Conductor(run, until, spacing, [each[0] for each in outages], must_save)
+        self._coordinator = coordinator = Coordinator(
+            run, until, spacing, [each[0] for each in outages], must_save
+        )
         nonce = secrets.token_bytes(16)  # Datagrams of an earlier start are then foreign.
         for node, member in members.items():
-            member.conductor, conductor.streams[node] = conductor, member.stream
+            member.coordinator, coordinator.streams[node] = coordinator, member.stream
         for count, (node, member) in enumerate(members.items(), 1):
             briefing = plan.briefing(node)
             others = (members.get(each.node, member).address for each in briefing.neighbours)
             addresses = [None if each == member.address else each for each in others]
-            member.stream.send(conductor.start_of(briefing)._replace(addresses=addresses, nonce=nonce))
+            member.stream.send(coordinator.start_of(briefing)._replace(addresses=addresses, nonce=nonce))
             if count % _STARTS_AT_A_STRETCH == 0:
                 await asyncio.sleep(0)
         try:
-            async with hosted(conductor, map(plan.briefing, sorted(absent))):
-                await conductor.conduct()
+            async with hosted(coordinator, map(plan.briefing, sorted(absent))):
+                await coordinator.conduct()
         except StartAgain:
             for member in members.values():
-                member.conductor = None
+                member.coordinator = None
                 member.halts_unanswered += 1
             raise
 

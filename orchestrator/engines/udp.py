@@ -7,10 +7,10 @@ import sys
 from collections.abc import Sequence
 from functools import partial
 
-from gdcnc.channel.admission import TOKEN_VARIABLE
-from gdcnc.orchestrator.engines.child_process import describe_exit
-from gdcnc.orchestrator.engines.launching import CodeCheck, launched
-from gdcnc.orchestrator.engines.loops import drive
+from gdcnc.channel.handshake import TOKEN_VARIABLE
+from gdcnc.orchestrator.engines.dask.child_process import describe_exit
+from gdcnc.orchestrator.engines.event_loop import drive
+from gdcnc.orchestrator.engines.node_processes import CodeCheck, launched
 from gdcnc.orchestrator.engines.server import Listener, listen, serve
 from gdcnc.orchestrator.errors import RunFailed
 from gdcnc.orchestrator.plan.partition import partition

@@ -8,15 +8,16 @@ from fractions import Fraction
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats import attributes, doubts
+from gdcnc.orchestrator.formats import plausibility
 from gdcnc.orchestrator.formats.direction import directions
-from gdcnc.orchestrator.formats.geography import are_degrees
 from gdcnc.orchestrator.formats.how_read import how_read
-from gdcnc.orchestrator.formats.quantities import DecimalMark, shown
-from gdcnc.orchestrator.formats.reading import Reading, Said, WrittenLink
-from gdcnc.orchestrator.formats.recognition import Attributes, Holder, listed, toml_names
-from gdcnc.orchestrator.formats.text import canonical
 from gdcnc.orchestrator.formats.topology import Demand, ListedLink, Topology, counted
+from gdcnc.orchestrator.formats.values import attributes
+from gdcnc.orchestrator.formats.values.attribute_matching import Attributes, Holder, listed, toml_names
+from gdcnc.orchestrator.formats.values.geography import are_degrees
+from gdcnc.orchestrator.formats.values.quantities import DecimalMark, shown
+from gdcnc.orchestrator.formats.values.read_options import Reading, Said, WrittenLink
+from gdcnc.orchestrator.formats.values.text import canonical
 
 # No file within the limits on nodes and links needs more elements, lists or values than this.
 ITEMS = 10 * limits.LINKS
@@ -166,8 +167,11 @@ class Builder:
             links.append(ListedLink(tail, head, *amounts, bool(said.directed), latency.amounts[at]))
         read = {*capacity.names, *cost.names, *latency.names}
         self._note_unread(read.union(*(each.to_name for each in found.values())))
-        self.notes += [*doubts.capacity_doubts(capacity), *doubts.latency_doubts(latency)]
-        self.notes += [*doubts.planned_links(self.links, links), *doubts.pieces(list(names.values()), links)]
+        self.notes += [*plausibility.capacity_doubts(capacity), *plausibility.latency_doubts(latency)]
+        self.notes += [
+            *plausibility.planned_links(self.links, links),
+            *plausibility.pieces(list(names.values()), links),
+        ]
         bare = (at for at, amount in enumerate(capacity.amounts) if amount is None)
         return Topology(
             list(names.values()),

@@ -8,24 +8,21 @@ from pathlib import Path
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.builder import Builder
-from gdcnc.orchestrator.formats.demand_matrix import heads_a_matrix, matrix_demands
-from gdcnc.orchestrator.formats.demand_table import listed_demands
-from gdcnc.orchestrator.formats.end_names import has_usual_ends
-from gdcnc.orchestrator.formats.foreign import refuse_by_content
-from gdcnc.orchestrator.formats.lines import count_in
-from gdcnc.orchestrator.formats.matrix_shapes import is_matrix_under_a_title
-from gdcnc.orchestrator.formats.quantities import parse_rate, parse_unit
+from gdcnc.orchestrator.formats.graphs.lines import count_in
+from gdcnc.orchestrator.formats.graphs.repetita import read_repetita, repetita_entries
 from gdcnc.orchestrator.formats.readers import Reader, named_topology, read_topology, reader_for
-from gdcnc.orchestrator.formats.reading import Reading
-from gdcnc.orchestrator.formats.repetita import read_repetita, repetita_entries
-from gdcnc.orchestrator.formats.series import (
+from gdcnc.orchestrator.formats.tables.demand_matrix import heads_a_matrix, matrix_demands
+from gdcnc.orchestrator.formats.tables.demand_table import listed_demands
+from gdcnc.orchestrator.formats.tables.end_names import has_usual_ends
+from gdcnc.orchestrator.formats.tables.matrix_shapes import is_matrix_under_a_title
+from gdcnc.orchestrator.formats.tables.series import (
     DemandSeries,
     WrittenDemand,
     WrittenDemands,
     mean_demands,
     series_of,
 )
-from gdcnc.orchestrator.formats.sheets import (
+from gdcnc.orchestrator.formats.tables.sheets import (
     Sheet,
     note_unread_sheets,
     only_sheet,
@@ -33,10 +30,13 @@ from gdcnc.orchestrator.formats.sheets import (
     sheet_named,
     sheets_with_tables,
 )
-from gdcnc.orchestrator.formats.table import check_size
-from gdcnc.orchestrator.formats.table_parts import Part, parts_of
-from gdcnc.orchestrator.formats.text import plain_name
+from gdcnc.orchestrator.formats.tables.table import check_size
+from gdcnc.orchestrator.formats.tables.table_parts import Part, parts_of
 from gdcnc.orchestrator.formats.topology import Topology
+from gdcnc.orchestrator.formats.unsupported import refuse_by_content
+from gdcnc.orchestrator.formats.values.quantities import parse_rate, parse_unit
+from gdcnc.orchestrator.formats.values.read_options import Reading
+from gdcnc.orchestrator.formats.values.text import plain_name
 
 _FORMATS = "a table, a matrix, or a file of SNDlib or REPETITA"
 

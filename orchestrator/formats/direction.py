@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from gdcnc.orchestrator.formats.reading import Said, WrittenLink
 from gdcnc.orchestrator.formats.topology import counted
+from gdcnc.orchestrator.formats.values.read_options import Said, WrittenLink
 
 _MIRRORED = 0.8
 """A list of arcs may hold a few one-way links. Parallel links are seldom written back to front."""

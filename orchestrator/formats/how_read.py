@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from gdcnc.orchestrator.formats.attributes import is_number, rate_units
-from gdcnc.orchestrator.formats.quantities import has_unit, parse_unit, shown
-from gdcnc.orchestrator.formats.reading import Reading, WrittenLink
-from gdcnc.orchestrator.formats.recognition import Quantity
 from gdcnc.orchestrator.formats.topology import ListedLink
+from gdcnc.orchestrator.formats.values.attribute_matching import Quantity
+from gdcnc.orchestrator.formats.values.attributes import is_number, rate_units
+from gdcnc.orchestrator.formats.values.quantities import has_unit, parse_unit, shown
+from gdcnc.orchestrator.formats.values.read_options import Reading, WrittenLink
 
 _UNIT_NAMES = {parse_unit(name): name for name in ("bps", "kbps", "Mbps", "Gbps", "Tbps")}
 

@@ -4,18 +4,14 @@ import re
 from collections.abc import Callable
 from pathlib import Path
 
-from gdcnc.orchestrator.errors import InputError, nearest
-from gdcnc.orchestrator.formats.brite import read_brite
+from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.formats.builder import Builder
-from gdcnc.orchestrator.formats.dot import read_dot
-from gdcnc.orchestrator.formats.edge_list import read_edge_list
-from gdcnc.orchestrator.formats.foreign import TNTP_SIGN, refuse_by_content, refuse_by_suffix
-from gdcnc.orchestrator.formats.gexf import read_gexf
-from gdcnc.orchestrator.formats.gml import read_gml
-from gdcnc.orchestrator.formats.graphml import read_graphml
-from gdcnc.orchestrator.formats.grid import read_grid
-from gdcnc.orchestrator.formats.link_table import read_link_table, sheet_of_links
-from gdcnc.orchestrator.formats.networkx_lists import (
+from gdcnc.orchestrator.formats.graphs.brite import read_brite
+from gdcnc.orchestrator.formats.graphs.dot import read_dot
+from gdcnc.orchestrator.formats.graphs.gexf import read_gexf
+from gdcnc.orchestrator.formats.graphs.gml import read_gml
+from gdcnc.orchestrator.formats.graphs.graphml import read_graphml
+from gdcnc.orchestrator.formats.graphs.networkx_lists import (
     ADJACENCY_SIGN,
     EDGE_LIST_SIGN,
     MULTILINE_SIGN,
@@ -24,18 +20,22 @@ from gdcnc.orchestrator.formats.networkx_lists import (
     read_dictionaries,
     read_multiline_adjacency,
 )
-from gdcnc.orchestrator.formats.node_link import read_json, read_node_link
-from gdcnc.orchestrator.formats.pajek import read_pajek
-from gdcnc.orchestrator.formats.reading import Reading
-from gdcnc.orchestrator.formats.repetita import read_repetita
-from gdcnc.orchestrator.formats.rocketfuel import read_rocketfuel
-from gdcnc.orchestrator.formats.sheets import Sheet, read_sheets, sheet_named
-from gdcnc.orchestrator.formats.sndlib import read_sndlib_native, read_sndlib_xml
-from gdcnc.orchestrator.formats.steinlib import read_steinlib
-from gdcnc.orchestrator.formats.table import NoHeader
-from gdcnc.orchestrator.formats.text import plain_name
+from gdcnc.orchestrator.formats.graphs.node_link import read_json, read_node_link
+from gdcnc.orchestrator.formats.graphs.pajek import read_pajek
+from gdcnc.orchestrator.formats.graphs.repetita import read_repetita
+from gdcnc.orchestrator.formats.graphs.rocketfuel import read_rocketfuel
+from gdcnc.orchestrator.formats.graphs.sndlib import read_sndlib_native, read_sndlib_xml
+from gdcnc.orchestrator.formats.graphs.steinlib import read_steinlib
+from gdcnc.orchestrator.formats.graphs.xml_tree import parse_xml
+from gdcnc.orchestrator.formats.tables.edge_list import read_edge_list
+from gdcnc.orchestrator.formats.tables.headerless import read_grid
+from gdcnc.orchestrator.formats.tables.link_table import read_link_table, sheet_of_links
+from gdcnc.orchestrator.formats.tables.sheets import Sheet, read_sheets, sheet_named
+from gdcnc.orchestrator.formats.tables.table import NoHeader
 from gdcnc.orchestrator.formats.topology import Topology
-from gdcnc.orchestrator.formats.xml_tree import parse_xml
+from gdcnc.orchestrator.formats.unsupported import TNTP_SIGN, refuse_by_content, refuse_by_suffix
+from gdcnc.orchestrator.formats.values.read_options import Reading
+from gdcnc.orchestrator.formats.values.text import plain_name
 
 Reader = Callable[[str, Builder], None]
 
@@ -165,7 +165,7 @@ def named_topology(name: str, reading: Reading = _PLAIN) -> Topology:
     key = next((key for key in keys if key.casefold() == name.casefold()), None)
     if key is None:
         meant = " or ".join(repr(key) for key in keys if key.casefold().endswith(f"/{name.casefold()}"))
-        cure = f"did you mean {meant}?" if 0 < len(meant) < 100 else nearest(name[:100], keys)
+        cure = f"did you mean {meant}?" if 0 < len(meant) < 100 else did_you_mean(name[:100], keys)
         raise InputError(f"topology {name!r}: topohub has no such network; {cure}")
     builder = Builder(f"topology {key!r}", [], reading)
     builder.may_have_degrees = key.startswith(("topozoo/", "sndlib/", "backbone/"))

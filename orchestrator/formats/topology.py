@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
-from gdcnc.orchestrator.formats.quantities import shown
+from gdcnc.orchestrator.formats.values.quantities import shown
 
 _NUMBERED = re.compile(r"(\D*)(\d{1,20})(?:\.0+)?")
 """Such as 7, n7 or R07."""

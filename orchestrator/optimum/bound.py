@@ -11,8 +11,8 @@ from gdcnc.orchestrator.optimum.objectives import PRECISION, cost_of, maximize_l
 from gdcnc.orchestrator.optimum.program import build_program, usable_arcs
 from gdcnc.orchestrator.plan.algorithms import Algorithm, algorithm_named
 from gdcnc.orchestrator.plan.fabric import Fabric
-from gdcnc.orchestrator.plan.statuses import build_queues, count_choices
-from gdcnc.orchestrator.scenario.loading import blaming
+from gdcnc.orchestrator.plan.queue_table import build_queues, count_choices
+from gdcnc.orchestrator.scenario.loading import naming_the_file
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.scenario.rates import at_first_rates, at_mean_rates, rates_change
 
@@ -66,7 +66,7 @@ def _optimum(
 ) -> tuple[float | None, float | None]:
     """The largest load, and the least cost at this one."""
     fabric = Fabric(scenario)
-    with blaming(scenario.origin.label):
+    with naming_the_file(scenario.origin.label):
         algorithm = algorithm_named(scenario.document.control.algorithm)
         if algorithm.choices == "one route":
             max_load, cost = edspa_optimum(fabric)

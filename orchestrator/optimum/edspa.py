@@ -10,9 +10,9 @@ from gdcnc.orchestrator.plan.fabric import Fabric
 
 def edspa_optimum(fabric: Fabric) -> tuple[float, float]:
     """The largest load that its trees carry, and their cost at load 1."""
-    from gdcnc.orchestrator.plan.source_maps import SourceMaps  # It loads networkx.
+    from gdcnc.orchestrator.plan.routing_setup import RoutingSetup  # It loads networkx.
 
-    routing = SourceMaps(fabric, adapts=False)
+    routing = RoutingSetup(fabric, adapts=False)
     arcs = [arc for owned in fabric.owned for arc in owned]
     use = np.zeros(len(arcs))
     for index, service in enumerate(fabric.scenario.services):

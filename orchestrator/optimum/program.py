@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from gdcnc.orchestrator.plan.fabric import Arc, Fabric
-from gdcnc.orchestrator.plan.statuses import Queues, landing_matrix
+from gdcnc.orchestrator.plan.queue_table import Queues, landing_matrix
 
 Vector = NDArray[np.float64]
 Indices = NDArray[np.intp]

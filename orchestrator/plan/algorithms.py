@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 from gdcnc.nodes.policies.interface import Policy
 from gdcnc.nodes.policies.registry import BUILT_IN_POLICIES, custom_policies
-from gdcnc.orchestrator.errors import InputError, nearest
+from gdcnc.orchestrator.errors import InputError, did_you_mean
 
 
 class Algorithm(NamedTuple):
@@ -69,7 +69,7 @@ def algorithm_named(name: str) -> Algorithm:
         return _algorithm_extended_by(name, custom[name])._replace(custom_policy=name)
     if name not in ALGORITHMS:
         raise InputError(
-            f"control.algorithm: unknown algorithm {name!r}; {nearest(name, [*ALGORITHMS, *custom])}"
+            f"control.algorithm: unknown algorithm {name!r}; {did_you_mean(name, [*ALGORITHMS, *custom])}"
         )
     return ALGORITHMS[name]
 
@@ -91,7 +91,9 @@ def _algorithm_extended_by(name: str, policy: type[Policy]) -> Algorithm:
 
     refusal = f"policy {name!r} extends {extends!r}"
     if not isinstance(extends, str) or extends not in ALGORITHMS:
-        raise InputError(f"{refusal}, which is no built-in algorithm; {nearest(str(extends), of_its_kind)}")
+        raise InputError(
+            f"{refusal}, which is no built-in algorithm; {did_you_mean(str(extends), of_its_kind)}"
+        )
     needed_base = _PUBLIC_BASES.get(ALGORITHMS[extends].policy)
     cure = f"subclass {needed_base}, or" if needed_base else f"{extends} has no class to subclass, so"
     raise InputError(

@@ -6,7 +6,7 @@ from scipy import sparse
 
 from gdcnc.nodes.policies.backpressure.tolls import margin
 from gdcnc.orchestrator.plan.fabric import Arc, Fabric
-from gdcnc.orchestrator.plan.statuses import Queues, landing_matrix
+from gdcnc.orchestrator.plan.queue_table import Queues, landing_matrix
 
 Floats = NDArray[np.float64]
 

@@ -14,15 +14,15 @@ from gdcnc.nodes.briefing import ITSELF, Briefing, Neighbour, Options, Outage
 from gdcnc.nodes.plain_data import pack_plain
 from gdcnc.nodes.policies.backpressure.queues import BackpressureBriefing, Chances, QueueSetup
 from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.plan.adaptive_setup import learning_for
 from gdcnc.orchestrator.plan.algorithms import algorithm_named
 from gdcnc.orchestrator.plan.fabric import Fabric
-from gdcnc.orchestrator.plan.learning import learning_for
-from gdcnc.orchestrator.plan.statuses import Queues, build_queues, check_destinations
-from gdcnc.orchestrator.scenario.loading import blaming
+from gdcnc.orchestrator.plan.queue_table import Queues, build_queues, check_destinations
+from gdcnc.orchestrator.scenario.loading import naming_the_file
 from gdcnc.orchestrator.scenario.network import Scenario
 
 if TYPE_CHECKING:
-    from gdcnc.orchestrator.plan.source_maps import SourceMaps
+    from gdcnc.orchestrator.plan.routing_setup import RoutingSetup
 
 
 _PLAIN = Options()
@@ -42,7 +42,7 @@ class Plan:
         self.sources = [
             (at, each) for at, service in enumerate(scenario.services) for each in service.sources
         ]
-        with blaming(scenario.origin.label):
+        with naming_the_file(scenario.origin.label):
             self.algorithm = algorithm_named(scenario.document.control.algorithm)
             check_destinations(self.fabric, self.algorithm)
             if self.algorithm.is_stationary and scenario.radio_pairs:
@@ -85,15 +85,15 @@ class Plan:
         return (fewest_steps if self.algorithm.bias == "steps" else cost_to_go)(self.fabric, self.queues)
 
     @cached_property
-    def source_maps(self) -> "SourceMaps":
-        from gdcnc.orchestrator.plan.source_maps import SourceMaps  # It loads networkx.
+    def routing_setup(self) -> "RoutingSetup":
+        from gdcnc.orchestrator.plan.routing_setup import RoutingSetup  # It loads networkx.
 
-        return SourceMaps(self.fabric, self.algorithm.policy == "ucnc", self.tolerance)
+        return RoutingSetup(self.fabric, self.algorithm.policy == "ucnc", self.tolerance)
 
     @property
     def reach_hops(self) -> int:
         """How far away the state behind a decision can be."""
-        return self.source_maps.reach_hops if self.algorithm.is_source_routed else int(not self.chances)
+        return self.routing_setup.reach_hops if self.algorithm.is_source_routed else int(not self.chances)
 
     def briefing(self, node: int) -> Briefing:
         fabric, nodes, control = self.fabric, self.scenario.nodes, self.scenario.document.control
@@ -129,7 +129,7 @@ class Plan:
             state_lags=state_lags if has_lags else (),
             data_lags=data_lags if has_lags else (),
             outages=tuple(sorted(outages)),
-            updates=self.source_maps.updates(node) if self.algorithm.is_source_routed else (),
+            updates=self.routing_setup.updates(node) if self.algorithm.is_source_routed else (),
             policy_options=self._packed_options,
         )
 
@@ -144,7 +144,7 @@ class Plan:
         if self.algorithm.is_source_routed:
             options = self.options
             is_inspected = options.log_level == "debug" or options.record or options.explain[:1] == (node,)
-            return self.source_maps.briefing(
+            return self.routing_setup.briefing(
                 node, has_names=is_inspected or bool(self.algorithm.custom_policy)
             )
         ahead = [self._queue_setup(arc.head) for arc in self.fabric.owned[node][:-1]]

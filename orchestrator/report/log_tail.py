@@ -10,7 +10,7 @@ from math import inf
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from gdcnc.orchestrator.results.log_merge import Line, readable
+from gdcnc.orchestrator.results.folder.log_merge import Line, readable
 
 _LINES = 4
 _LINE_LETTERS = 300

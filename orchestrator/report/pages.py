@@ -12,7 +12,7 @@ from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.report.run_page import run_page
 from gdcnc.orchestrator.report.study_page import study_page
 from gdcnc.orchestrator.report.theme import report_theme
-from gdcnc.orchestrator.results.folder import writing_to
+from gdcnc.orchestrator.results.folder.files import writing_to
 from gdcnc.orchestrator.results.wording import number
 
 _PERCENTAGE = re.compile(r"[\d.,]+%")

@@ -7,7 +7,7 @@ from gdcnc.orchestrator.report.chart import read_chart
 from gdcnc.orchestrator.report.export import export
 from gdcnc.orchestrator.report.plotting import draw_chart
 from gdcnc.orchestrator.report.styles import assign_styles
-from gdcnc.orchestrator.results.folder import read_json
+from gdcnc.orchestrator.results.folder.files import read_json
 
 
 def study_page(folder: Path) -> dict[str, Any]:

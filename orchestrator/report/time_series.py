@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gdcnc.orchestrator.report.chart import Chart, Mark, Series
-from gdcnc.orchestrator.results.metrics_file import MetricsFile, merged
+from gdcnc.orchestrator.results.folder.metrics_file import MetricsFile, merged
 from gdcnc.orchestrator.results.wording import Summary
 
 MOST_POINTS = 400

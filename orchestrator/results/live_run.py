@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from gdcnc.orchestrator.plan.inputs import Inputs
 from gdcnc.orchestrator.plan.plan import Plan
-from gdcnc.orchestrator.results.collector import Collector, Observer
+from gdcnc.orchestrator.results.measures.collector import Collector, Observer
 from gdcnc.orchestrator.scenario.loading import with_events
 
 
@@ -26,7 +26,7 @@ class StartAgain(Exception):
     """Ends a start, but not the run."""
 
 
-class Keeper(Observer):
+class SnapshotSink(Observer):
     """An observer that keeps snapshots, and whatever has to go back with them."""
 
     def node_saved(self, node: int, slot: int) -> None:
@@ -41,7 +41,7 @@ class Keeper(Observer):
     def amended(self, run: "LiveRun") -> None:
         """The scenario has new events."""
 
-    def taken_back(self, run: "LiveRun") -> None:
+    def rolled_back(self, run: "LiveRun") -> None:
         """All that came after `run.last` is void."""
 
     def tell(self, news: str) -> None:
@@ -51,10 +51,10 @@ class Keeper(Observer):
 class LiveRun:
     def __init__(self, plan: Plan, observers: Sequence[Observer] = (), last: Snapshot | None = None) -> None:
         self.plan, self.last, self._observers = plan, last, observers
-        self.keeper = next((each for each in observers if isinstance(each, Keeper)), Keeper())
-        self.is_kept = self.keeper in observers
+        self.sink = next((each for each in observers if isinstance(each, SnapshotSink)), SnapshotSink())
+        self.saves_snapshots = self.sink in observers
         self.why_unsaveable: str | None = None
-        self.beyond_recall: set[int] = set()
+        self.unrestartable_nodes: set[int] = set()
         """The nodes whose process is gone, and that only their user can start again."""
         self.collector = self._collector()
 
@@ -72,19 +72,19 @@ class LiveRun:
 
     def save(self, slot: int, nodes: Sequence[bytes], inputs: Inputs) -> None:
         self.last = Snapshot(slot, nodes, inputs.saved_at(slot), self.collector.dump())
-        self.keeper.snapshot(self)
+        self.sink.snapshot(self)
 
     def add_events(self, events: Sequence[Mapping[str, Any]]) -> None:
         """At the slot of the last snapshot. Raises InputError, and then changes nothing."""
         scenario = with_events(self.plan.scenario, [{"slot": self.slot, **event} for event in events])
         self.plan = Plan(scenario, self.plan.options, self.plan)
-        self.keeper.amended(self)
+        self.sink.amended(self)
 
-    def take_back(self) -> None:
+    def roll_back(self) -> None:
         old, self.collector = self.collector, self._collector()
         # What the harness spent is spent.
         self.collector.stream_frames, self.collector.stream_bytes = old.stream_frames, old.stream_bytes
-        self.keeper.taken_back(self)
+        self.sink.rolled_back(self)
 
     def _collector(self) -> Collector:
         collector = Collector(self.plan, self._observers)

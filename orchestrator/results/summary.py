@@ -8,10 +8,17 @@ import numpy as np
 
 from gdcnc.channel import meter
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
-from gdcnc.orchestrator.results.collector import Collector
-from gdcnc.orchestrator.results.folder import FORMAT
-from gdcnc.orchestrator.results.schema import Overhead, PeakTraffic, ServiceResult, Status, Summary, Traffic
-from gdcnc.orchestrator.results.steadiness import Verdict, judge_destinations, judge_network
+from gdcnc.orchestrator.results.folder.files import FORMAT
+from gdcnc.orchestrator.results.measures.collector import Collector
+from gdcnc.orchestrator.results.measures.schema import (
+    Overhead,
+    PeakTraffic,
+    ServiceResult,
+    Status,
+    Summary,
+    Traffic,
+)
+from gdcnc.orchestrator.results.measures.steadiness import Verdict, judge_destinations, judge_network
 from gdcnc.orchestrator.scenario.names import safe_names
 from gdcnc.orchestrator.scenario.versions import current_versions
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gdcnc.orchestrator.results.overload import is_beyond_capacity
+from gdcnc.orchestrator.results.measures.overload import is_beyond_capacity
 
 Summary = Mapping[str, Any]
 

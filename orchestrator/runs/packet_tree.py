@@ -13,11 +13,11 @@ from typing import Any
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET, Options
 from gdcnc.orchestrator.engines.sim import run_sim
-from gdcnc.orchestrator.errors import InputError, nearest
+from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.plan.inputs import Inputs
-from gdcnc.orchestrator.results.collector import Collector, MetricsRow, Observer, StopRun
-from gdcnc.orchestrator.results.folder import read_json
+from gdcnc.orchestrator.results.folder.files import read_json
 from gdcnc.orchestrator.results.live_run import LiveRun
+from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, Observer, StopRun
 from gdcnc.orchestrator.runs.planning import plan_for
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.versions import version_notes
@@ -81,7 +81,7 @@ def trace_packet(folder: Path, packet: int, service: str | None, source: str | N
 
 def _pick(kind: str, name: str | None, names: list[str]) -> int:
     if name is not None and name not in names:
-        raise InputError(f"--{kind}: unknown {kind} {name!r}; {nearest(name, names)}")
+        raise InputError(f"--{kind}: unknown {kind} {name!r}; {did_you_mean(name, names)}")
     return 0 if name is None else names.index(name)
 
 

@@ -2,7 +2,7 @@
 
 from gdcnc.nodes.briefing import Options
 from gdcnc.orchestrator.plan.plan import Plan
-from gdcnc.orchestrator.scenario.loading import blaming
+from gdcnc.orchestrator.scenario.loading import naming_the_file
 from gdcnc.orchestrator.scenario.network import Scenario
 
 
@@ -11,7 +11,7 @@ def plan_for(scenario: Scenario, options: Options) -> Plan:
     if plan.algorithm.is_stationary:
         from gdcnc.orchestrator.optimum.chances import chances_for  # It loads scipy.
 
-        with blaming(scenario.origin.label):
+        with naming_the_file(scenario.origin.label):
             plan.chances, notes = chances_for(plan)
         plan.fabric.notes += notes
     return plan

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from gdcnc.nodes.policies.registry import POLICIES_VARIABLE, policy_modules
 from gdcnc.orchestrator.plan.algorithms import algorithm_named, is_built_in
-from gdcnc.orchestrator.plan.imports import file_of, imports_of, version_of
+from gdcnc.orchestrator.plan.policy_imports import file_of, imports_of, version_of
 
 _LIBRARIES = ("msgpack", "networkx", "numba", "numpy", "scipy")
 _PARTS = ("gdcnc.channel", "gdcnc.nodes", "gdcnc.orchestrator")

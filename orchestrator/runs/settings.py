@@ -8,15 +8,15 @@ from gdcnc.channel.faults import Faults
 from gdcnc.nodes.briefing import JOIN_TIMEOUT_S, TIMEOUT_S, Options
 from gdcnc.nodes.inspection.log import LEVELS
 from gdcnc.orchestrator import limits
-from gdcnc.orchestrator.engines.cluster import run_on_cluster
-from gdcnc.orchestrator.engines.dask_workers import check_scheduler
-from gdcnc.orchestrator.engines.loops import drive
+from gdcnc.orchestrator.engines.dask.engine import run_on_cluster
+from gdcnc.orchestrator.engines.dask.workers import check_scheduler
+from gdcnc.orchestrator.engines.event_loop import drive
 from gdcnc.orchestrator.engines.server import Listener, serve
 from gdcnc.orchestrator.engines.sim import run_sim
-from gdcnc.orchestrator.engines.spacing import paced_slots
+from gdcnc.orchestrator.engines.snapshot_schedule import paced_slots
 from gdcnc.orchestrator.engines.supervisor import ON_NODE_LOSS
 from gdcnc.orchestrator.engines.udp import run_udp
-from gdcnc.orchestrator.errors import InputError, nearest
+from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.plan.algorithms import algorithm_named
 from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.results.live_run import LiveRun
@@ -56,7 +56,7 @@ class Settings:
     def __post_init__(self) -> None:
         for name, known in (("engine", ENGINES), ("log_level", LEVELS), ("on_node_loss", ON_NODE_LOSS)):
             if (word := str(getattr(self, name)).lower()) not in known:
-                raise InputError(f"--{name.replace('_', '-')}: unknown {word!r}; {nearest(word, known)}")
+                raise InputError(f"--{name.replace('_', '-')}: unknown {word!r}; {did_you_mean(word, known)}")
             object.__setattr__(self, name, word)
         ranges: dict[str, tuple[float, float]] = {
             "loss": (0, 1),

@@ -10,15 +10,15 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator, StrictBool
 
 from gdcnc.orchestrator import limits
-from gdcnc.orchestrator.formats.quantities import (
+from gdcnc.orchestrator.formats.values.quantities import (
     parse_frequency_unit,
     parse_number,
     parse_rate,
     parse_time_unit,
     parse_unit,
 )
-from gdcnc.orchestrator.formats.reading import Reading
-from gdcnc.orchestrator.formats.text import canonical
+from gdcnc.orchestrator.formats.values.read_options import Reading
+from gdcnc.orchestrator.formats.values.text import canonical
 
 FORMAT = 1
 

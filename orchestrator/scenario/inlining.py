@@ -3,9 +3,9 @@
 from fractions import Fraction
 from pathlib import Path
 
-from gdcnc.orchestrator.errors import InputError, nearest
+from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.formats.demands import read_network
-from gdcnc.orchestrator.formats.rate_table import TraceRow, read_trace
+from gdcnc.orchestrator.formats.tables.traces import TraceRow, read_trace
 from gdcnc.orchestrator.formats.topology import Topology, largest_demands, merged_links
 from gdcnc.orchestrator.scenario.distance import default_latency
 from gdcnc.orchestrator.scenario.document import (
@@ -49,7 +49,7 @@ def _trace_events(
 ) -> list[EventTable]:
     path = _beside(folder, service.arrivals)
     if not path.suffix and not path.exists():
-        hint = nearest(service.arrivals, ARRIVAL_PROCESSES)
+        hint = did_you_mean(service.arrivals, ARRIVAL_PROCESSES)
         raise InputError(f"{place}: {service.arrivals!r} is neither a process nor a CSV file; {hint}")
     rows = read_trace(path, notes, slot_ms)
     by_source: dict[str, list[TraceRow]] = {}
@@ -57,7 +57,7 @@ def _trace_events(
         if row.source not in service.sources:
             raise InputError(
                 f"{path}, line {row.line}: {row.source!r} is not among the sources of service "
-                f"{service.name!r}; {nearest(row.source, service.sources)}"
+                f"{service.name!r}; {did_you_mean(row.source, service.sources)}"
             )
         by_source.setdefault(row.source, []).append(row)
     if len(rows) <= _MOST_ROWS_AS_EVENTS:
@@ -101,7 +101,7 @@ def _inline_topology(document: Document, table: TopologyTable, folder: Path, not
         else:
             raise InputError(
                 f"nodes[{place}]: {node.name!r} is not in the topology, and no link joins it; "
-                + nearest(node.name, nodes)
+                + did_you_mean(node.name, nodes)
             )
     merged = merged_links(topology, table.capacity, table.cost, notes)
     ends = [(each.source, each.target) for each in merged] + [
@@ -115,7 +115,7 @@ def _inline_topology(document: Document, table: TopologyTable, folder: Path, not
     for place, link in enumerate(document.links):
         for end in (link.tail, link.head):
             if end not in nodes:
-                raise InputError(f"links[{place}]: unknown node {end!r}; {nearest(end, nodes)}")
+                raise InputError(f"links[{place}]: unknown node {end!r}; {did_you_mean(end, nodes)}")
         links = _amend(links, link, table, usual_ms(link.tail, link.head))
     services = [*document.services, *_demand_services(topology, table)]
     update = {"topology": None, "nodes": list(nodes.values()), "links": links, "services": services}

@@ -10,8 +10,8 @@ from typing import Any
 
 from gdcnc.nodes.policies.registry import custom_policies
 from gdcnc.orchestrator import examples
-from gdcnc.orchestrator.errors import InputError, nearest
-from gdcnc.orchestrator.formats.text import read_text
+from gdcnc.orchestrator.errors import InputError, did_you_mean
+from gdcnc.orchestrator.formats.values.text import read_text
 from gdcnc.orchestrator.scenario.feasibility import check_feasible
 from gdcnc.orchestrator.scenario.inlining import inline_files
 from gdcnc.orchestrator.scenario.network import Origin, Scenario
@@ -52,7 +52,7 @@ def load(given: ScenarioLike, settings: Mapping[str, Any] | None = None) -> Scen
     else:
         origin = _read(given)
     raw = deepcopy(dict(origin.raw))
-    with blaming(origin.label):
+    with naming_the_file(origin.label):
         for key, value in settings.items():
             apply_setting(raw, key, value)
         document = to_document(raw)
@@ -92,7 +92,7 @@ def _folded(algorithm: str) -> str:
 
 
 @contextmanager
-def blaming(label: str) -> Iterator[None]:
+def naming_the_file(label: str) -> Iterator[None]:
     """Put the scenario's file in front of any InputError."""
     try:
         yield
@@ -108,8 +108,8 @@ def _read(given: str | os.PathLike[str]) -> Origin:
     elif label in known and not os.path.isfile(path):
         path = known[label]
     elif not os.path.exists(path):
-        raise InputError(f"{label}: no such file, and no example of that name; {nearest(label, known)}")
+        raise InputError(f"{label}: no such file, and no example of that name; {did_you_mean(label, known)}")
     notes = version_notes(path.parent) if path.name == "scenario.toml" else []
     text = read_text(path, notes)
-    with blaming(label):
+    with naming_the_file(label):
         return Origin(label, parse_toml(text), path.absolute().parent, tuple(notes))

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from functools import cache
 
-from gdcnc.orchestrator.formats.quantities import parse_rate, shown
+from gdcnc.orchestrator.formats.values.quantities import parse_rate, shown
 from gdcnc.orchestrator.scenario.document import EventTable, shortest_form
 
 

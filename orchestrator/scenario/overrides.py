@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
-from gdcnc.orchestrator.errors import InputError, nearest
+from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.scenario.parsing import parse_toml
 
 KeyPath = list[str | int]
@@ -135,4 +135,4 @@ def _entry_in(entries: list[Any], path: KeyPath, key: str) -> tuple[int, int]:
                 return names.index(name), parts
     if str(first).isdecimal() and int(first) < len(entries):
         return int(first), 1
-    raise InputError(f"cannot set {key}: no entry {first!r}; {nearest(str(first), names)}")
+    raise InputError(f"cannot set {key}: no entry {first!r}; {did_you_mean(str(first), names)}")

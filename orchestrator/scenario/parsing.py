@@ -8,7 +8,7 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from gdcnc.orchestrator import limits
-from gdcnc.orchestrator.errors import InputError, nearest
+from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.scenario.document import FORMAT, Document, Table
 
 # tomllib needs memory in the square of a dotted key's length, so such a key must not reach it.
@@ -55,7 +55,7 @@ def to_document(raw: Mapping[str, Any]) -> Document:
         problem = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
     path = list(problem["loc"])
     if problem["type"] == "extra_forbidden":
-        reason = f"unknown key; {nearest(str(path[-1]), _keys_at(path[:-1]))}"
+        reason = f"unknown key; {did_you_mean(str(path[-1]), _keys_at(path[:-1]))}"
     else:
         path = [part for part in path if "[" not in str(part)]  # pydantic's names for the types it tried.
         reason = _PLAIN_WORDS.get(problem["type"], problem["msg"].removeprefix("Value error, "))

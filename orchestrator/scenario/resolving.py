@@ -7,7 +7,7 @@ from operator import itemgetter
 from typing import Any
 
 from gdcnc.orchestrator import limits
-from gdcnc.orchestrator.errors import InputError, nearest
+from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.scenario.document import EVENT_FORMS, Document, EventTable, ServiceTable
 from gdcnc.orchestrator.scenario.long_traces import later_rates
 from gdcnc.orchestrator.scenario.network import (
@@ -113,7 +113,7 @@ def _places(table: str, names: Iterable[str]) -> dict[str, int]:
 
 def _find(name: str, known: Mapping[str, int], place: str, kind: str = "node") -> int:
     if name not in known:
-        raise InputError(f"{place}: unknown {kind} {name!r}; {nearest(name, known)}")
+        raise InputError(f"{place}: unknown {kind} {name!r}; {did_you_mean(name, known)}")
     return known[name]
 
 

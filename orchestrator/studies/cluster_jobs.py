@@ -12,9 +12,9 @@ from functools import partial
 from time import monotonic
 from typing import Any
 
-from gdcnc.orchestrator.engines.child_process import CallFailed, ProcessDied
-from gdcnc.orchestrator.engines.dask_tasks import run_in_batch
-from gdcnc.orchestrator.engines.dask_workers import DaskWorkers, ResultLost, call_of
+from gdcnc.orchestrator.engines.dask.child_process import CallFailed, ProcessDied
+from gdcnc.orchestrator.engines.dask.tasks import run_in_batch
+from gdcnc.orchestrator.engines.dask.workers import DaskWorkers, ResultLost, call_of
 from gdcnc.orchestrator.errors import RunFailed
 
 _POLL_S = 0.05

@@ -6,8 +6,8 @@ from typing import Any
 import networkx as nx
 
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats.geography import great_circle_ms
 from gdcnc.orchestrator.formats.readers import named_topology
+from gdcnc.orchestrator.formats.values.geography import great_circle_ms
 from gdcnc.orchestrator.plan.seeding import random_stream
 from gdcnc.orchestrator.scenario.loading import example_paths, load
 

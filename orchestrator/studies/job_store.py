@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from gdcnc.orchestrator.results.folder import write_json, writing_to
+from gdcnc.orchestrator.results.folder.files import write_json, writing_to
 from gdcnc.orchestrator.runs.provenance import Code
 
 

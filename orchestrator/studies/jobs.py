@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gdcnc.orchestrator.runs.measuring import measure
+from gdcnc.orchestrator.runs.measure import measure
 from gdcnc.orchestrator.runs.settings import Settings, fits_array
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario

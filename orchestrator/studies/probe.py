@@ -16,8 +16,8 @@ from typing import Any
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.orchestrator.plan.algorithms import algorithm_named
-from gdcnc.orchestrator.results.collector import Collector, MetricsRow, Observer, StopRun
-from gdcnc.orchestrator.runs.measuring import measure
+from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, Observer, StopRun
+from gdcnc.orchestrator.runs.measure import measure
 from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.results.folder import FORMAT, read_json, write_json, write_whole, writing_to
-from gdcnc.orchestrator.results.writer import scenario_text
+from gdcnc.orchestrator.results.folder.files import FORMAT, read_json, write_json, write_whole, writing_to
+from gdcnc.orchestrator.results.folder.writer import scenario_text
 from gdcnc.orchestrator.runs.provenance import Code
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.rows import Row, grouped, write_csv

@@ -5,7 +5,7 @@ from contextlib import suppress
 from math import inf
 from typing import Any
 
-from gdcnc.orchestrator.formats.quantities import parse_rate
+from gdcnc.orchestrator.formats.values.quantities import parse_rate
 from gdcnc.orchestrator.scenario.names import safe_names
 from gdcnc.orchestrator.studies.estimates import Estimate
 from gdcnc.orchestrator.studies.rows import Row, grouped

@@ -9,7 +9,7 @@ from typing import Any
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.results.overload import overrule_beyond_capacity
+from gdcnc.orchestrator.results.measures.overload import overrule_beyond_capacity
 from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.scenario.loading import SHORT_KEYS, load
 from gdcnc.orchestrator.scenario.network import Scenario

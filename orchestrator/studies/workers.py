@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gdcnc.nodes.briefing import JOIN_TIMEOUT_S
-from gdcnc.orchestrator.engines.dask_workers import connected
-from gdcnc.orchestrator.engines.loops import drive
+from gdcnc.orchestrator.engines.dask.workers import connected
+from gdcnc.orchestrator.engines.event_loop import drive
 from gdcnc.orchestrator.errors import InputError, RunFailed, cause
 from gdcnc.orchestrator.runs.provenance import Code, code_on_disk
 from gdcnc.orchestrator.studies.cluster_jobs import ClusterBatch

@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 
 from gdcnc.orchestrator.errors import InputError, cause
-from gdcnc.orchestrator.formats.geography import is_on_globe
+from gdcnc.orchestrator.formats.values.geography import is_on_globe
 from gdcnc.orchestrator.report.event_list import in_words
 from gdcnc.orchestrator.report.layout import place_nodes
 from gdcnc.orchestrator.report.log_tail import brief, queue_table, read_tail
 from gdcnc.orchestrator.report.roles import node_roles
 from gdcnc.orchestrator.report.time_series import MOST_POINTS
-from gdcnc.orchestrator.results.folder import read_json
-from gdcnc.orchestrator.results.folder_rows import read_summary
-from gdcnc.orchestrator.results.lock import is_live
-from gdcnc.orchestrator.results.metrics_file import Columns, MetricsFile, merged
-from gdcnc.orchestrator.results.timeline import Timeline
+from gdcnc.orchestrator.results.folder.files import read_json
+from gdcnc.orchestrator.results.folder.lock import is_live
+from gdcnc.orchestrator.results.folder.metrics_file import Columns, MetricsFile, merged
+from gdcnc.orchestrator.results.folder.rows import read_summary
+from gdcnc.orchestrator.results.folder.timeline import Timeline
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Steps
 

@@ -15,7 +15,7 @@ from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
 from gdcnc.orchestrator.errors import InputError, RunFailed, cause
-from gdcnc.orchestrator.runs.steering import request_change
+from gdcnc.orchestrator.runs.live_changes import request_change
 from gdcnc.orchestrator.scenario.document import EVENT_FORMS
 from gdcnc.orchestrator.watch.views import RunViews
 

@@ -48,7 +48,7 @@ def test_tolls_by_hand():
     tolls, seen = Tolls(plan.briefing(0), plan.learning), []
     for surplus in (14, 50, 10, 1000, 0, 0, 0, 10, 0, 0, 0, 0, 0, 0, 0):
         for _ in range(50):
-            tolls.note(0, 10 + surplus)
+            tolls.observe(0, 10 + surplus)
         tolls.close_period()
         seen.append(tolls.ticks[0] / 1024)
     assert seen == [0, 20, 20, 300, 295, 285, 265, 265, 260, 250, 230, 190, 110, 0, 0]

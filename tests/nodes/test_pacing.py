@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from gdcnc.channel.clock import VirtualLoop
+from gdcnc.channel.virtual_time import VirtualLoop
 from gdcnc.nodes.runtime.pacing import Pacer
 
 

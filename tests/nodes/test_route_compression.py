@@ -15,7 +15,7 @@ def pairs(loads):
 
 
 def test_a_tree_is_spelled_out_once_and_then_named():
-    sender = RouteCompressor(has_priority=True)
+    sender = RouteCompressor(has_age=True)
     first = sender.shorten(0, Message((0, 9), (7, 9, 4, 9), [(1, 3, 2, 4, 1)]))
     again = sender.shorten(0, Message((0, 5), (4, 5, 7, 5), [(1, 8, 2, 4, 1)]))
     assert first == ((0, 9), [9, 9, 15, 0], [(1, 3, 2, 4, 1)], ())
@@ -23,10 +23,10 @@ def test_a_tree_is_spelled_out_once_and_then_named():
     assert sender.shorten(1, Message((0, 9), (7, 9, 4, 9), [(1, 3, 2, 4, 1)])) == first
 
 
-@pytest.mark.parametrize("has_priority", [True, False])
-def test_both_ends_agree_through_full_tables_and_snapshots(has_priority, monkeypatch):
+@pytest.mark.parametrize("has_age", [True, False])
+def test_both_ends_agree_through_full_tables_and_snapshots(has_age, monkeypatch):
     monkeypatch.setattr(route_compression, "MOST_NAMES", 5)
-    chance, ends = random.Random(1), [RouteCompressor(has_priority), RouteCompressor(has_priority)]
+    chance, ends = random.Random(1), [RouteCompressor(has_age), RouteCompressor(has_age)]
     routes = [(1,), (3,), (2, 1), (4, 1), (0, 2, 1, 3), (2, 2, 1), (2, 4, 3), (6, 1)]
     for turn in range(1500):
         loads = [
@@ -35,21 +35,21 @@ def test_both_ends_agree_through_full_tables_and_snapshots(has_priority, monkeyp
             for x in (resource, chance.randint(1, 2))
         ]
         headers = [
-            (chance.randint(1, 2), chance.randint(0, 99)) * has_priority + chance.choice(routes)
+            (chance.randint(1, 2), chance.randint(0, 99)) * has_age + chance.choice(routes)
             for _ in range(chance.randint(0, 3))
         ]
         sent = Message((0, 1) * len(headers), loads, headers)
         got = ends[1].expand(3, decode(turn, encode(turn, ends[0].shorten(0, sent))))
         assert (pairs(got.loads), list(got.routes)) == (pairs(loads), headers)
         if turn % 97 == 0:
-            saved, ends[turn % 2] = msgpack.packb(ends[turn % 2].dump()), RouteCompressor(has_priority)
+            saved, ends[turn % 2] = msgpack.packb(ends[turn % 2].dump()), RouteCompressor(has_age)
             ends[turn % 2].load(msgpack.unpackb(saved, use_list=False))
 
 
 @pytest.mark.parametrize("message", [Message((0, 1), (), [(4, 0)]), Message((), (2, 5)), Message((), (3, 0))])
 def test_a_name_that_was_never_given_is_the_senders_fault(message):
     with pytest.raises(PeerError):
-        RouteCompressor(has_priority=True).expand(0, message)
+        RouteCompressor(has_age=True).expand(0, message)
 
 
 @pytest.mark.parametrize("algorithm", ["ucnc", "edspa"])

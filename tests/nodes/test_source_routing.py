@@ -52,7 +52,7 @@ def test_age_is_that_of_the_oldest_report_that_a_source_really_held(seed):
     more = {"run.warmup": 30, "run.window": 17}
     values = {"algorithm": "ucnc", "seed": seed, "slots": 150, "tolerance": 0, "set": more}
     stamped, oldest, joined = Lockstep(raw, **values), 0, {}
-    source, maps = stamped.plan.sources[0][1].node, stamped.plan.source_maps
+    source, maps = stamped.plan.sources[0][1].node, stamped.plan.routing_setup
     firsts, trees = [node.policy.routing.first_resource for node in stamped.nodes], maps.first_trees
     for slot in range(150):
         stamped.exchange_state()

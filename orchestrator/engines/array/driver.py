@@ -8,7 +8,7 @@ from time import perf_counter
 
 import numpy as np
 
-from gdcnc.channel.clock import VirtualLoop
+from gdcnc.channel.virtual_time import VirtualLoop
 from gdcnc.nodes.briefing import BATCH_SLOTS
 from gdcnc.nodes.runtime.pacing import Pacer
 from gdcnc.orchestrator.engines.array import kernel
@@ -16,8 +16,8 @@ from gdcnc.orchestrator.engines.array.conversion import dump_nodes, load_nodes
 from gdcnc.orchestrator.engines.array.events import Events
 from gdcnc.orchestrator.engines.array.packing import arrays_for
 from gdcnc.orchestrator.engines.array.windows import Reporter
-from gdcnc.orchestrator.engines.loops import drive
-from gdcnc.orchestrator.engines.spacing import Spacing
+from gdcnc.orchestrator.engines.event_loop import drive
+from gdcnc.orchestrator.engines.snapshot_schedule import Spacing
 from gdcnc.orchestrator.results.live_run import LiveRun, StartAgain
 
 _LEAST_GAP = 512
@@ -32,7 +32,7 @@ def run_array(run: LiveRun, until: int | None = None) -> None:
         try:
             drive(_start(run, until, pace), asyncio.new_event_loop if pace else VirtualLoop)
         except StartAgain:
-            run.take_back()
+            run.roll_back()
 
 
 async def _start(run: LiveRun, until: int, pace: float) -> None:
@@ -50,7 +50,7 @@ async def _start(run: LiveRun, until: int, pace: float) -> None:
     run.collector.start_clock(slot)
     for start, arrivals, fading, _ in inputs:
         batch_end = min(start + BATCH_SLOTS, until)
-        saves = deque(spacing.slots_in(range(slot + 1, batch_end + 1)) if run.is_kept else ())
+        saves = deque(spacing.slots_in(range(slot + 1, batch_end + 1)) if run.saves_snapshots else ())
         while slot < batch_end:
             if events.next_slot == slot:
                 events.apply_next()
@@ -67,7 +67,7 @@ async def _start(run: LiveRun, until: int, pace: float) -> None:
             if ((saves and saves[0] == slot and saves.popleft()) or slot == until) and slot < schedule.slots:
                 began_s, windows = perf_counter(), reporter.so_far(slot)
                 for node in range(len(windows)):
-                    run.keeper.node_saved(node, slot)
+                    run.sink.node_saved(node, slot)
                 run.save(slot, dump_nodes(plan, arrays, windows), inputs)
                 spacing.note(slot, perf_counter() - began_s)
             await asyncio.sleep(0)  # Ctrl-C lands here, and never inside a half-counted window.

@@ -12,7 +12,7 @@ from gdcnc.nodes.ledger import Pairs, Window
 from gdcnc.nodes.policies.backpressure.log_fields import LogFields
 from gdcnc.nodes.policies.backpressure.queues import pending_of
 from gdcnc.orchestrator.engines.array.records import Arrays, Ints
-from gdcnc.orchestrator.results.collector import Collector
+from gdcnc.orchestrator.results.measures.collector import Collector
 
 
 class Reporter:

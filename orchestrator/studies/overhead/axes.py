@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
-from gdcnc.orchestrator.errors import InputError, nearest
+from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.generators import real, wired
@@ -50,7 +50,7 @@ def chosen_axes(named: Sequence[str], has_scenario: bool, notes: list[str]) -> l
         return list(known)
     for name in named:
         if name not in AXES:
-            raise InputError(f"--against: unknown {name!r}; {nearest(name, AXES)}")
+            raise InputError(f"--against: unknown {name!r}; {did_you_mean(name, AXES)}")
         if name not in known:
             raise InputError(f"--against {name}: makes its own networks; leave out the SCENARIO")
     return list(dict.fromkeys(named))

@@ -6,7 +6,7 @@ from typing import Any
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.plan.algorithms import ALGORITHMS
 from gdcnc.orchestrator.plan.fabric import Fabric
-from gdcnc.orchestrator.plan.statuses import count_choices
+from gdcnc.orchestrator.plan.queue_table import count_choices
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.scenario.rates import at_mean_rates

@@ -23,8 +23,8 @@ from gdcnc.orchestrator.studies.overhead.capacity import capacity_job
 from gdcnc.orchestrator.studies.overhead.means import means_of
 from gdcnc.orchestrator.studies.overhead.presentation import metering_warnings, sections_of, settings_section
 from gdcnc.orchestrator.studies.rows import Row
-from gdcnc.orchestrator.studies.settling import Lengths, settling_job
 from gdcnc.orchestrator.studies.study import Study
+from gdcnc.orchestrator.studies.until_steady import Lengths, settling_job
 from gdcnc.orchestrator.studies.workers import Job, Workers
 
 _ALGORITHMS = ("edspa", "gdcnc", "gdcnc-r", "egdcnc", "guided", "adaptive", "ucnc")

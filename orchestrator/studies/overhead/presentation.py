@@ -16,7 +16,7 @@ from gdcnc.orchestrator.studies.overhead.means import PLACES, estimate
 from gdcnc.orchestrator.studies.overhead.setup_cost import LEARNING_SLOTS
 from gdcnc.orchestrator.studies.rows import Row, grouped, picked
 from gdcnc.orchestrator.studies.sections import section, table
-from gdcnc.orchestrator.studies.settling import GROWTH, Lengths
+from gdcnc.orchestrator.studies.until_steady import GROWTH, Lengths
 
 _WHO = {"algorithm": "algorithm", "tolerance": "tolerance"}
 _HEADLINE = {

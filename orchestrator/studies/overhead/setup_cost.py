@@ -16,8 +16,8 @@ from gdcnc.channel.messages import pack
 from gdcnc.nodes.briefing import TICKS_PER_PACKET, Options
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.plan.plan import Plan
-from gdcnc.orchestrator.results.collector import Collector, MetricsRow, Observer
-from gdcnc.orchestrator.runs.measuring import measure
+from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, Observer
+from gdcnc.orchestrator.runs.measure import measure
 from gdcnc.orchestrator.runs.planning import plan_for
 from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.scenario.loading import load
@@ -107,7 +107,7 @@ def _routing_facts(plan: Plan, node: int) -> Iterator[tuple[tuple[Any, ...], tup
             if arc.nominal:
                 extra = (_ticks(arc.nominal), arc.lag) if plan.algorithm.policy == "ucnc" else ()
                 yield ("arc", arc.tail, arc.head), (arc.tail, arc.head, *extra)
-    for owner, (to_owner, to_sources) in plan.source_maps.first_trees.hops[node].items():
+    for owner, (to_owner, to_sources) in plan.routing_setup.first_trees.hops[node].items():
         yield ("hops", owner), (owner, to_owner + 1, sum(1 << min(peer, 62) for peer in to_sources))
 
 

@@ -9,7 +9,7 @@ from gdcnc.orchestrator.studies.generators import edge_layout
 from gdcnc.orchestrator.studies.jobs import fastest_engine
 from gdcnc.orchestrator.studies.rows import Row, picked
 from gdcnc.orchestrator.studies.search import search_job
-from gdcnc.orchestrator.studies.settling import Lengths, settling_job
+from gdcnc.orchestrator.studies.until_steady import Lengths, settling_job
 from gdcnc.orchestrator.studies.workers import Job
 
 WRITTEN_MBPS = 150

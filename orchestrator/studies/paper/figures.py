@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from gdcnc.orchestrator.studies.estimates import Estimate, spread
-from gdcnc.orchestrator.studies.paper.beside import RATES
 from gdcnc.orchestrator.studies.paper.cases import COMPARED
+from gdcnc.orchestrator.studies.paper.printed_numbers import RATES
 from gdcnc.orchestrator.studies.paper.results import NEAR_UPLINK, Results
 from gdcnc.orchestrator.studies.rows import Row, grouped, picked
 from gdcnc.orchestrator.studies.sections import figure, series

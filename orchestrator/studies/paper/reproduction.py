@@ -7,10 +7,10 @@ from typing import Any
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.studies.generators import edge_layout
 from gdcnc.orchestrator.studies.jobs import settled_columns
-from gdcnc.orchestrator.studies.paper.beside import beside_the_paper
 from gdcnc.orchestrator.studies.paper.cases import WRITTEN_MBPS, Case, delay_cases, first_cases, job_for
 from gdcnc.orchestrator.studies.paper.claims import RULE, verdicts
 from gdcnc.orchestrator.studies.paper.figures import figures_of
+from gdcnc.orchestrator.studies.paper.printed_numbers import beside_the_paper
 from gdcnc.orchestrator.studies.paper.results import NEAR_UPLINK, Results, counts, wanders
 from gdcnc.orchestrator.studies.paper.uplink import uplink_limit_mbps
 from gdcnc.orchestrator.studies.rows import Row, grouped, picked

@@ -10,7 +10,7 @@ import pytest
 from scenarios import ROOT
 
 import gdcnc
-from gdcnc.orchestrator.results.writer import RunWriter
+from gdcnc.orchestrator.results.folder.writer import RunWriter
 
 
 def test_help_loads_no_heavy_library():

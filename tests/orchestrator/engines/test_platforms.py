@@ -10,7 +10,7 @@ import pytest
 from scenarios import ROOT, run
 
 import gdcnc
-from gdcnc.channel.clock import VirtualLoop
+from gdcnc.channel.virtual_time import VirtualLoop
 from gdcnc.orchestrator.plan import fabric
 
 

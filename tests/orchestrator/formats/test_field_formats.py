@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.readers import read_topology
-from gdcnc.orchestrator.formats.reading import Reading
-from gdcnc.orchestrator.formats.speeds import speed_in
+from gdcnc.orchestrator.formats.values.read_options import Reading
+from gdcnc.orchestrator.formats.values.speeds import speed_in
 
 SAMPLES = Path(__file__).parent / "samples"
 TIMED, BARE = [(100, 0, 2), (40, 0, 0.5)], [(1000, 0, 0)] * 2

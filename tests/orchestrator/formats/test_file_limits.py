@@ -17,7 +17,7 @@ resource.setrlimit(resource.RLIMIT_AS, (768 << 20, 768 << 20))
 resource.setrlimit(resource.RLIMIT_CPU, (15, 15))
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.readers import read_topology
-from gdcnc.orchestrator.formats.rate_table import read_trace
+from gdcnc.orchestrator.formats.tables.traces import read_trace
 path = Path(sys.argv[1])
 try:
     read_trace(path, []) if path.stem == "trace" else read_topology(path)

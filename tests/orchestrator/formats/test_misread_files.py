@@ -11,7 +11,7 @@ from scenarios import ROOT
 import gdcnc
 from gdcnc.orchestrator.formats.demands import read_series
 from gdcnc.orchestrator.formats.readers import read_topology
-from gdcnc.orchestrator.formats.reading import Reading
+from gdcnc.orchestrator.formats.values.read_options import Reading
 
 FILES = ROOT / "tests/cases/files"
 CHAIN = {"a-b": 100, "b-c": 40}

@@ -9,7 +9,7 @@ import pytest
 
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.readers import read_topology
-from gdcnc.orchestrator.formats.reading import Reading
+from gdcnc.orchestrator.formats.values.read_options import Reading
 
 
 def as_json(data_of):

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gdcnc.orchestrator import limits
-from gdcnc.orchestrator.formats.quantities import parse_number, parse_rate
+from gdcnc.orchestrator.formats.values.quantities import parse_number, parse_rate
 
 
 @pytest.mark.parametrize(

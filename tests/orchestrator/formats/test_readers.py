@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.readers import named_topology, read_topology
-from gdcnc.orchestrator.formats.reading import Reading
 from gdcnc.orchestrator.formats.topology import Demand, ListedLink
+from gdcnc.orchestrator.formats.values.read_options import Reading
 
 NATIVE = """?SNDlib native format; type: network; version: 1.0
 META (

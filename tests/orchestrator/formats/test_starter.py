@@ -3,8 +3,8 @@ import tomllib
 import pytest
 
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats.starter import starter_scenario
-from gdcnc.orchestrator.formats.text import read_text
+from gdcnc.orchestrator.formats.first_scenario import starter_scenario
+from gdcnc.orchestrator.formats.values.text import read_text
 
 DEMANDS = """{"graph": {"demands": {"a": {"c": 300, "b": 100}, "c": {"a": 1}}},
 "nodes": [{"id": "a"}, {"id": "b"}, {"id": "c"}],

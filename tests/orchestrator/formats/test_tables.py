@@ -3,8 +3,8 @@ from fractions import Fraction
 import pytest
 
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats.rate_table import TraceRow, read_trace
 from gdcnc.orchestrator.formats.readers import read_topology
+from gdcnc.orchestrator.formats.tables.traces import TraceRow, read_trace
 from gdcnc.orchestrator.formats.topology import ListedLink
 
 LINKS = [

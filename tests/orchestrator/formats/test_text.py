@@ -4,7 +4,7 @@ import gzip
 import pytest
 
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats.text import read_text
+from gdcnc.orchestrator.formats.values.text import read_text
 
 TEXT = 'name = "Zürich – Genève"\nslots = 10\n'
 

@@ -15,7 +15,7 @@ from gdcnc.orchestrator.optimum.certificates import violation
 from gdcnc.orchestrator.optimum.program import build_program
 from gdcnc.orchestrator.plan.algorithms import ALGORITHMS
 from gdcnc.orchestrator.plan.fabric import Fabric
-from gdcnc.orchestrator.plan.statuses import build_queues
+from gdcnc.orchestrator.plan.queue_table import build_queues
 
 
 def unicast(source, destination, rate):

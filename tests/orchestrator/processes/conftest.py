@@ -12,7 +12,7 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from gdcnc.orchestrator.runs.measuring import measure
+from gdcnc.orchestrator.runs.measure import measure
 from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.scenario.loading import load
 

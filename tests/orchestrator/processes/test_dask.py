@@ -205,7 +205,7 @@ def test_a_worker_without_this_gdcnc_is_named_as_the_cause_and_stays_in_the_clus
     def hide(name):
         sys.modules[name] = None
 
-    hidden = "gdcnc.orchestrator.engines.dask_tasks"
+    hidden = "gdcnc.orchestrator.engines.dask.tasks"
     cluster.client.run(hide, hidden)
     try:
         with pytest.raises(gdcnc.RunFailed, match="install the same gdcnc on every Dask worker"):
@@ -286,7 +286,7 @@ def test_a_job_that_kills_its_process_costs_no_worker(cluster):
 
 
 def test_a_study_moves_its_jobs_off_a_worker_that_freezes(cluster, tmp_path, monkeypatch):
-    monkeypatch.setattr("gdcnc.orchestrator.engines.dask_workers._SILENCE_S", 2)
+    monkeypatch.setattr("gdcnc.orchestrator.engines.dask.workers._SILENCE_S", 2)
     notes, frozen = [], min(cluster.workers)
     workers = Workers(scheduler=cluster.address, note=notes.append)
     with ThreadPoolExecutor(1) as pool:

@@ -13,7 +13,7 @@ from gdcnc.orchestrator.report.log_tail import read_tail
 from gdcnc.orchestrator.report.pages import write_report
 from gdcnc.orchestrator.report.roles import node_roles
 from gdcnc.orchestrator.report.time_series import read_metrics
-from gdcnc.orchestrator.runs.saving import new_run
+from gdcnc.orchestrator.runs.saved_run import new_run
 from gdcnc.orchestrator.runs.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("error")

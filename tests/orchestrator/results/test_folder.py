@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 from scenarios import ROOT, restless_radio
 
 import gdcnc
-from gdcnc.orchestrator.results.audit import Coverage
-from gdcnc.orchestrator.runs.saving import SavedRun
+from gdcnc.orchestrator.results.measures.audit import Coverage
+from gdcnc.orchestrator.runs.saved_run import SavedRun
 from gdcnc.orchestrator.scenario import versions
 
 

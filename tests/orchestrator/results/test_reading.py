@@ -9,8 +9,8 @@ from scenarios import ROOT, eventful, line
 import gdcnc
 from gdcnc.nodes.inspection import log_text
 from gdcnc.orchestrator.report.log_tail import read_tail
-from gdcnc.orchestrator.results.metrics_file import MetricsFile
-from gdcnc.orchestrator.results.timeline import Timeline
+from gdcnc.orchestrator.results.folder.metrics_file import MetricsFile
+from gdcnc.orchestrator.results.folder.timeline import Timeline
 
 
 @pytest.mark.parametrize("engine", ["sim", "array"])

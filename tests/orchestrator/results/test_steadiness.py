@@ -4,7 +4,7 @@ import pytest
 from scenarios import line, network, run
 
 import gdcnc
-from gdcnc.orchestrator.results.backlog_history import BacklogHistory
+from gdcnc.orchestrator.results.measures.backlog_history import BacklogHistory
 
 
 @pytest.mark.parametrize("algorithm", ["guided", "adaptive", "ucnc"])

@@ -8,12 +8,12 @@ import pytest
 from scenarios import ALGORITHMS, ROOT, eventful, line, network, random_scenario, restless_radio
 
 import gdcnc
-from gdcnc.orchestrator.runs import explaining
+from gdcnc.orchestrator.runs.explain import explain_slot
 from gdcnc.orchestrator.runs.explanation_text import explanation_lines
 
 
 def explain(folder, node, slot):
-    return explaining.explain_slot(Path(folder), str(node), slot, lambda *_: None)
+    return explain_slot(Path(folder), str(node), slot, lambda *_: None)
 
 
 def saved(folder, raw, **options):
@@ -90,7 +90,7 @@ def test_the_compiled_engine_and_snapshots_give_the_same_answer(algorithm, tmp_p
     array = saved(tmp_path / "array", raw, algorithm=algorithm, engine="array")
     shutil.rmtree(agents / "snapshots")
     slow = [explain(agents, node, 700) for node in (0, 1)]
-    monkeypatch.setattr(explaining, "_WORTH_COMPILING", 0)
+    monkeypatch.setattr("gdcnc.orchestrator.runs.explain._WORTH_COMPILING", 0)
     for node, expected in enumerate(slow):
         assert explain(array, node, 700) == expected | {"started_at": 512}
 

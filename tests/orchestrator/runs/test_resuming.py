@@ -13,11 +13,11 @@ from scenarios import ROOT, run
 
 import gdcnc
 from gdcnc.orchestrator.plan.plan import Plan
-from gdcnc.orchestrator.results import folder, lock
+from gdcnc.orchestrator.results.folder import files, lock
+from gdcnc.orchestrator.results.folder.snapshot_store import KEPT, SnapshotStore, Stored
+from gdcnc.orchestrator.results.folder.writer import Sizes
 from gdcnc.orchestrator.results.live_run import Snapshot
-from gdcnc.orchestrator.results.snapshot_store import KEPT, SnapshotStore, Stored
-from gdcnc.orchestrator.results.writer import Sizes
-from gdcnc.orchestrator.runs.saving import SavedRun
+from gdcnc.orchestrator.runs.saved_run import SavedRun
 
 OPTIONS = "detour", "--slots=1200", "--set=run.window=100", "--no-report"
 
@@ -138,7 +138,7 @@ def test_a_snapshot_that_does_not_fit_is_a_clear_error_and_nothing_is_lost(
 
 
 def test_without_its_damaged_snapshot_a_run_goes_on_from_an_earlier_one(command, interrupted, monkeypatch):
-    monkeypatch.setattr("gdcnc.orchestrator.runs.saving.STORE_INTERVAL_S", 0)
+    monkeypatch.setattr("gdcnc.orchestrator.runs.saved_run.STORE_INTERVAL_S", 0)
     interrupted()
     max(Path("r/snapshots").iterdir()).unlink()
     assert "going on from slot 256" in command("resume", "r")[2]
@@ -152,7 +152,7 @@ def test_a_full_disk_keeps_the_last_whole_snapshot(command, interrupted, monkeyp
     interrupted()
     before = files_of("r/snapshots")
     with monkeypatch.context() as patch:
-        patch.setattr(folder.os, "fsync", full)
+        patch.setattr(files.os, "fsync", full)
         code, _, error = command("resume", "r")
     assert (code, "(No space left on device)" in error, files_of("r/snapshots")) == (1, True, before)
     assert "to go on from slot 512" in error

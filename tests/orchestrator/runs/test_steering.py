@@ -5,8 +5,8 @@ import pytest
 from scenarios import eventful, line, run
 
 import gdcnc
-from gdcnc.orchestrator.results.log_merge import _Log
-from gdcnc.orchestrator.runs.saving import SavedRun
+from gdcnc.orchestrator.results.folder.log_merge import _Log
+from gdcnc.orchestrator.runs.saved_run import SavedRun
 
 
 @pytest.fixture
@@ -57,7 +57,7 @@ def test_a_changed_run_is_the_run_of_its_saved_scenario(steered, command, engine
 
 
 def test_a_change_that_makes_no_sense_is_refused_and_changes_nothing(steered, tmp_path, monkeypatch):
-    monkeypatch.setattr("gdcnc.orchestrator.engines.spacing.Spacing.note", lambda *_: None)
+    monkeypatch.setattr("gdcnc.orchestrator.engines.snapshot_schedule.Spacing.note", lambda *_: None)
     raw = line(3)
     raw["links"].append({"from": 0, "to": 2, "capacity": 0})
     refusals = {

@@ -5,7 +5,7 @@ import pytest
 from scenarios import ROOT
 
 import gdcnc
-from gdcnc.orchestrator.formats.rate_table import ROWS
+from gdcnc.orchestrator.formats.tables.traces import ROWS
 
 SCENARIO = (ROOT / "tests/cases/files/06e-trace.toml").read_text()
 

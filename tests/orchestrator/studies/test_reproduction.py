@@ -11,7 +11,7 @@ from gdcnc.orchestrator.studies.paper import cases
 from gdcnc.orchestrator.studies.paper.claims import verdict
 from gdcnc.orchestrator.studies.paper.results import Results
 from gdcnc.orchestrator.studies.paper.uplink import uplink_limit_mbps
-from gdcnc.orchestrator.studies.settling import Lengths
+from gdcnc.orchestrator.studies.until_steady import Lengths
 
 
 def test_a_layout_is_the_same_network_whatever_the_number_of_destinations():

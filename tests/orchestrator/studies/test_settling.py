@@ -2,7 +2,7 @@ import pytest
 from scenarios import line, run
 
 import gdcnc
-from gdcnc.orchestrator.studies.settling import Lengths, settling_job
+from gdcnc.orchestrator.studies.until_steady import Lengths, settling_job
 
 
 def settled(raw, lengths, **values):

@@ -7,7 +7,7 @@ from aiohttp.test_utils import TestClient, TestServer
 from scenarios import ROOT, line
 
 import gdcnc
-from gdcnc.orchestrator.results.folder import newest_run
+from gdcnc.orchestrator.results.folder.files import newest_run
 from gdcnc.orchestrator.watch.views import RunViews
 from gdcnc.orchestrator.watch.web import application
 

@@ -1,0 +1,238 @@
+"""A first scenario for a topology: short, commented, and at a load that the network carries."""
+
+from __future__ import annotations
+
+import os
+import re
+import shlex
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from decimal import ROUND_DOWN, Context
+from fractions import Fraction
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import networkx as nx
+import tomli_w
+
+from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.formats.demands import demands_beside, read_network
+from gdcnc.orchestrator.formats.readers import named_topology
+from gdcnc.orchestrator.formats.topology import Demand, Topology, counted, largest_demands, merged_links
+from gdcnc.orchestrator.formats.values.attribute_matching import toml_names
+from gdcnc.orchestrator.formats.values.read_options import Reading
+from gdcnc.orchestrator.formats.values.text import canonical, plain_name
+
+_CAPACITY = 1000
+_DEMANDS = 5
+_DESTINATIONS = 3
+# Near destinations, so that even a run of a few slots delivers something.
+_HOPS = 3
+_FULL_DESTINATIONS = 5
+_LONGEST_BELIEVABLE_MS = 1000
+_UNNAMED = re.compile(r"(none|null|unknown|\?+)(#.*)?", re.IGNORECASE)
+"""The Zoo's junctions, which are no places."""
+
+
+class GivenKeys(NamedTuple):
+    """The keys of `[topology]` that the user gave to `init`: as written, and as checked."""
+
+    keys: Mapping[str, Any]
+    reading: Reading
+
+
+_NOTHING_GIVEN = GivenKeys({}, Reading())
+
+
+def starter_scenario(
+    topology: str,
+    folder: Path | None = None,
+    demands: int | str | None = None,
+    matrix: Path | None = None,
+    notes: list[str] | None = None,
+    given: GivenKeys = _NOTHING_GIVEN,
+) -> str:
+    """TOML for a file or a topohub name. Files are relative to `folder`, or absolute without one."""
+    path, reading = Path(topology), replace(given.reading, is_new=True)
+    source: Path | str = path
+    if os.path.exists(path) or path.suffix or path.is_absolute():
+        name, origin = plain_name(path).stem, f"file = {_quoted(_path_from(folder, path))}"
+        matrix = matrix or demands_beside(path)
+    else:
+        source, name, origin = topology, path.name, f"name = {_quoted(topology)}"
+        try:
+            named_topology(topology)
+        except InputError as error:
+            raise InputError(f"no file {topology!r} here, and {error}") from None
+    names, network = _with_all_found(partial(read_network, source, matrix), reading)
+    notes = [] if notes is None else notes
+    notes += network.how_read + network.notes
+    graph = _usable_graph(network, notes)
+    if network.demands and not network.links:
+        raise InputError(
+            f"{topology}: holds only demands, and no links; give it beside a topology: gdcnc init TOPOLOGY "
+            + shlex.quote(topology)
+        )
+    if not graph.number_of_edges():
+        raise InputError(f"{topology}: no link between two nodes has any capacity; add one")
+    one_way = sum(link.directed for link in network.links)
+    by_distance = network.has_degrees and "latency" not in names
+    columns = {side: (column,) for side, column in reading.ends.items()} | names
+    named = ", ".join(f"{quantity} = {toml_names(each)}" for quantity, each in columns.items())
+    lines = [
+        f"# {counted(len(network.nodes), 'node')}, {counted(len(network.links) - one_way, 'two-way link')} "
+        f"and {counted(one_way, 'one-way link')}.",
+        *(f"# {line}" for line in network.how_read),
+        "# `gdcnc check` shows how they are read; `gdcnc run` runs this scenario.",
+        f"name = {_quoted(name)}",
+        "",
+        "[topology]",
+        origin,
+        *_given_lines(given),
+        *[f"read = {{ {named} }}  # the file's names for them"] * bool(named),
+        f"capacity = {_CAPACITY}  # Mbps each way, for links that give none",
+        "cost = 0  # for links that give none",
+        'latency_ms = "distance"  # at 200 km a ms'
+        if by_distance
+        else "latency_ms = 0  # for links that give none",
+        "cpu = 0  # GHz, for nodes that give none; a service with functions needs some",
+        *([f"demands_file = {_quoted(_path_from(folder, matrix))}"] if matrix else []),
+    ]
+    if network.demands or demands is not None:
+        lines += _demand_lines(topology, network, graph, _DEMANDS if demands is None else demands)
+    else:
+        lines += _multicast_lines(topology, network, graph)
+    return "\n".join(lines) + "\n"
+
+
+def _with_all_found(
+    read: Callable[[Reading], Topology], given: Reading
+) -> tuple[dict[str, tuple[str, ...]], Topology]:
+    """The `read` to write, and the network under it. A latency of seconds is in some other unit than ms."""
+    network = read(given)
+    names = {**network.to_name, **given.names}
+    reading = replace(given, names=names, written=frozenset(("capacity", "cpu")))
+    if network.to_name:
+        network = read(reading)
+    longest_ms = max((link.latency_ms or 0 for link in network.links), default=0)
+    if longest_ms > _LONGEST_BELIEVABLE_MS and "latency" not in given.names:
+        del names["latency"]
+        doubts = [note for note in network.notes if "latency" in note]
+        network = read(reading)
+        network.notes.extend(f"if it were read: {each}" for each in doubts)
+    return names, network
+
+
+def _given_lines(given: GivenKeys) -> list[str]:
+    lines = []
+    for key, value in given.keys.items():
+        if key == "units":
+            lines.append(
+                f"units = {{ {', '.join(f'{name} = {_quoted(unit)}' for name, unit in value.items())} }}"
+            )
+        elif key != "read":
+            lines.append(f"{key} = {str(value).lower() if isinstance(value, bool) else _quoted(str(value))}")
+    return lines
+
+
+def _control_and_run(algorithm: str = "adaptive") -> list[str]:
+    why = '"gdcnc" with a bias that nodes learn, which settles much sooner'
+    return ["", "[control]", f'algorithm = "{algorithm}"  # {why}', "", "[run]", "slots = 2000"]
+
+
+def _path_from(folder: Path | None, path: Path) -> str:
+    target = path.parent.resolve() / path.name
+    try:
+        return Path(os.path.relpath(target, folder.resolve()) if folder else target).as_posix()
+    except ValueError:
+        # On Windows no relative path leads to another drive.
+        return target.as_posix()
+
+
+def _quoted(text: str) -> str:
+    quoted = tomli_w.dumps({"key": text}).removeprefix("key = ").rstrip("\n")
+    if canonical(quoted) == quoted:
+        return quoted
+    # A path must keep its exact characters, which reading the scenario would respell.
+    return "".join(each if each.isascii() else f"\\U{ord(each):08X}" for each in quoted)
+
+
+def _rounded_down(number: Fraction) -> str:
+    """Two significant digits, as a TOML number."""
+    return f"{Context(prec=2, rounding=ROUND_DOWN).divide(number.numerator, number.denominator):f}"
+
+
+def _usable_graph(network: Topology, notes: list[str]) -> nx.DiGraph[str]:
+    graph: nx.DiGraph[str] = nx.DiGraph()
+    graph.add_nodes_from(network.nodes)
+    for link in merged_links(network, Fraction(_CAPACITY), Fraction(0), notes):
+        if link.capacity:
+            graph.add_edge(link.source, link.target, capacity=link.capacity)
+            if not link.directed:
+                graph.add_edge(link.target, link.source, capacity=link.capacity)
+    return graph
+
+
+def _multicast_lines(topology: str, network: Topology, graph: nx.DiGraph[str]) -> list[str]:
+    if len(network.terminals) > 1:
+        source, *destinations = network.terminals
+        paths = nx.single_source_shortest_path(graph, source)
+        if cut_off := [node for node in destinations if node not in paths]:
+            raise InputError(f"{topology}: no path leads from terminal {source} to {cut_off[0]}; add a link")
+    else:
+        part = max(nx.weakly_connected_components(graph), key=len)
+        senders = (node for node in graph if node in part and graph.out_degree(node))
+        source = max(senders, key=lambda node: (not _UNNAMED.fullmatch(node), graph.out_degree(node)))
+        paths = nx.single_source_shortest_path(graph, source, cutoff=_HOPS)
+        # Sorted by name within a distance, so that the order of a file's links does not matter.
+        ranked = sorted(paths.keys() - {source}, key=lambda node: (-len(paths[node]), node))
+        destinations = ([node for node in ranked if not _UNNAMED.fullmatch(node)] or ranked)[:_DESTINATIONS]
+    thinnest = min(graph.edges[hop]["capacity"] for node in destinations for hop in pairwise(paths[node]))
+    # This fits even when each destination is sent a copy of its own.
+    rate = thinnest / max(len(destinations) + 1, 4)
+    return [
+        "",
+        "[[services]]",
+        'name = "multicast"',
+        f"sources = {{ {_quoted(source)} = {_rounded_down(rate)} }}  # Mbps",
+        f"destinations = [{', '.join(map(_quoted, destinations))}]  # each receives every packet",
+        *_control_and_run("adaptive" if len(destinations) <= _FULL_DESTINATIONS else "adaptive-r"),
+    ]
+
+
+def _demand_lines(topology: str, network: Topology, graph: nx.DiGraph[str], count: int | str) -> list[str]:
+    if not network.demands:
+        raise InputError(f"{topology}: holds no demands; leave out --demands")
+    if isinstance(count, str) and count.isdecimal() and len(count) < 10:
+        count = int(count)
+    if count != "all" and (isinstance(count, str) or count < 1):
+        raise InputError(f"--demands {count}: give a whole number from 1, all, or a file that exists")
+    load = _fitting_load(topology, graph, largest_demands(network, count))
+    written = min(count, len(network.demands)) if isinstance(count, int) else '"all"'
+    return [
+        f'demands = {written}  # the largest N of {len(network.demands)}, or "all", as unicast services',
+        *_control_and_run(),
+        f"load = {_rounded_down(load)}  # a factor on the demands; `gdcnc bound` gives the largest that fits",
+    ]
+
+
+def _fitting_load(topology: str, graph: nx.DiGraph[str], demands: list[Demand]) -> Fraction:
+    """The load, at most 1, at which shortest paths fill no link beyond half."""
+    by_source = defaultdict(list)
+    for demand in demands:
+        by_source[demand.source].append(demand)
+    carried: defaultdict[tuple[str, str], Fraction] = defaultdict(Fraction)
+    for source, group in by_source.items():
+        paths = nx.single_source_shortest_path(graph, source)
+        for demand in group:
+            if demand.target not in paths:
+                raise InputError(
+                    f"{topology}: no path carries the demand from {source} to {demand.target}; "
+                    "add a link or remove the demand"
+                )
+            for hop in pairwise(paths[demand.target]):
+                carried[hop] += demand.mbps
+    return min(Fraction(1), *(graph.edges[hop]["capacity"] / (2 * mbps) for hop, mbps in carried.items()))

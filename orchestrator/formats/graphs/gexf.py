@@ -1,0 +1,57 @@
+"""GEXF, as Gephi and networkx write it."""
+
+from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.formats.builder import Builder
+from gdcnc.orchestrator.formats.graphs.xml_tree import Element
+from gdcnc.orchestrator.formats.values.read_options import Said
+
+
+def read_gexf(root: Element, builder: Builder) -> None:
+    graphs = root.named("graph")
+    if len(graphs) != 1:
+        raise InputError(f"{builder.origin}: is GEXF with {len(graphs)} graphs; keep exactly one <graph>")
+    graph = graphs[0]
+    if graph.attributes.get("mode") == "dynamic":
+        raise InputError(
+            f"{builder.origin}, line {graph.line}: is a GEXF graph that changes over time; export one moment"
+        )
+    builder.describe_graph({"description": root.text_of("description"), **graph.attributes})
+    declared = _declared(graph, "node")
+    for node in graph.below("node"):
+        with builder.at(f"line {node.line}"):
+            place = next((each.attributes for each in node.named("position")), {})
+            builder.add_node(node.attributes.get("id"), place | _values(node, *declared))
+    declared = _declared(graph, "edge")
+    for edge in graph.below("edge"):
+        with builder.at(f"line {edge.line}"):
+            values = _values(edge, *declared)
+            kind = edge.attributes.get("type", graph.attributes.get("defaultedgetype"))
+            values.pop("networkx_key", None)
+            builder.add_link(
+                edge.attributes.get("source"),
+                edge.attributes.get("target"),
+                values,
+                Said(kind == "directed"),
+                ".",
+            )
+
+
+def _declared(graph: Element, kind: str) -> tuple[dict[str, str], dict[str, str]]:
+    """For nodes or edges: the title of each attribute by its id, and the defaults by title."""
+    titles, defaults = {}, {}
+    for group in graph.named("attributes"):
+        for attribute in group.named("attribute") if group.attributes.get("class") == kind else ():
+            identity = attribute.attributes.get("id", "")
+            titles[identity] = attribute.attributes.get("title", identity)
+            if default := attribute.text_of("default"):
+                defaults[titles[identity]] = default
+    return titles, defaults
+
+
+def _values(element: Element, titles: dict[str, str], defaults: dict[str, str]) -> dict[str, str]:
+    values = defaults | element.attributes
+    for group in element.named("attvalues"):
+        for each in group.named("attvalue"):
+            identity = each.attributes.get("for", each.attributes.get("id", ""))
+            values[titles.get(identity, identity)] = each.attributes.get("value", "")
+    return values

@@ -1,0 +1,286 @@
+"""Demands with no header that names their columns. The topology's nodes tell what shape they have.
+
+With n nodes, and once titles and totals are set aside, the rows are one of these:
+
+- a matrix from its rows to its columns, which may name the nodes above, on the left, both or neither;
+- several such matrices below each other, which are a series;
+- a series with the n * n numbers of one matrix on each line, perhaps after its time;
+- a list of source, target and demand.
+"""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from fractions import Fraction
+from functools import lru_cache
+from itertools import product
+from typing import NamedTuple
+
+from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.formats.builder import Builder
+from gdcnc.orchestrator.formats.tables.end_names import SOURCE, TARGET
+from gdcnc.orchestrator.formats.tables.headerless import (
+    Row,
+    is_value,
+    read_grid,
+    require_width,
+    usual_width,
+    without_margins,
+)
+from gdcnc.orchestrator.formats.tables.series import WrittenDemand, WrittenDemands
+from gdcnc.orchestrator.formats.tables.sheets import Sheet
+from gdcnc.orchestrator.formats.tables.table import is_total, mark_of
+from gdcnc.orchestrator.formats.topology import Topology, counted
+from gdcnc.orchestrator.formats.values.attribute_matching import listed
+from gdcnc.orchestrator.formats.values.attributes import is_absent, is_number, stem
+from gdcnc.orchestrator.formats.values.captions import stated_scale
+from gdcnc.orchestrator.formats.values.quantities import has_unit, parse_rate, shown
+
+
+class _Cell(NamedTuple):
+    line: int
+    source: str
+    target: str
+    text: str
+    time: str
+
+
+def matrix_demands(builder: Builder, sheet: Sheet, topology: Topology) -> WrittenDemands:
+    grid = read_grid(sheet.origin, sheet.text)
+    layout = _Layout(sheet.origin, topology, builder.notes)
+    cells = layout.cells(grid.rows)
+    texts = {cell.text for cell in cells}
+    unit = builder.reading.units.get("demands")
+    if not unit and not all(has_unit(text) or is_absent(text) or text == "0" for text in texts):
+        caption = "\n".join([sheet.name, grid.comments, *layout.captions])
+        unit = stated_scale(sheet.origin, [caption], "demands", builder.notes)
+    mark = mark_of(texts, grid.delimiter)
+
+    @lru_cache(maxsize=10_000)
+    def rate_of(text: str) -> Fraction:
+        return Fraction() if is_absent(text) else parse_rate(text, mark, unit or Fraction(1))
+
+    demands = []
+    for line, source, target, text, time in cells:
+        try:
+            is_crossed_out = source == target and text.lower() == "x"
+            mbps = Fraction() if is_crossed_out else rate_of(text)
+        except ValueError as error:
+            raise InputError(f"{sheet.origin}, line {line}: {error}") from None
+        demands.append(WrittenDemand(f"line {line}", source, target, mbps, time))
+    return WrittenDemands(sheet.origin, demands, layout.over, layout.is_nameless, has_zeros=True)
+
+
+def heads_a_matrix(header: Sequence[str], known: Collection[str]) -> bool:
+    """Most cells after the corner are nodes."""
+    labels = [cell for cell in header[1:] if cell and (cell in known or not _is_sum(cell))]
+    nodes = {label for label in labels if label in known}
+    return len(nodes) > 1 and 2 * len(nodes) > len(labels)
+
+
+def _is_sum(label: str) -> bool:
+    return is_total(label) or label == "All"  # As pandas calls the margins of a pivot table.
+
+
+class _Layout:
+    def __init__(self, origin: str, topology: Topology, notes: list[str]) -> None:
+        self._origin, self._topology, self._notes = origin, topology, notes
+        self._known = {*topology.ids, *topology.nodes}
+        self._count = len(topology.nodes)
+        self.captions: list[str] = []
+        self.over = "them"
+        self.is_nameless = False
+
+    def cells(self, rows: list[Row]) -> list[_Cell]:
+        rows = self._without_titles(rows)
+        if usual_width(rows) != self._count**2 or self._count == 2:  # Else empty ends are on the diagonal.
+            rows = without_margins(rows)
+        if not rows:
+            raise self._no_demands("it has no rows of numbers")
+        if self._has_header(rows):
+            return list(self._under_headers(rows))
+        width, count = usual_width(rows), self._count
+        require_width(self._origin, rows, width)
+        is_numeric = all(is_value(cell) for row in rows for cell in row.cells[:2])
+        if is_numeric and width == count and len(rows) % count == 0 and not self._is_rather_a_list(rows):
+            return list(self._nameless(rows))
+        if width == 3 and (self._could_be_a_list(rows) or len(rows) != 2 or count != 2):
+            return [_Cell(line, source, target, text, "") for line, (source, target, text) in rows]
+        if width - count**2 in (0, 1) and all(map(is_value, rows[0].cells[1:])):
+            return list(self._flattened(rows))
+        labels = [row.cells[0] for row in rows]
+        if width - 1 == len(rows) == len(self._known.intersection(labels)):
+            self._notes.append("the matrix names only its rows, so its columns were taken in the same order")
+            return list(self._under_headers([Row(rows[0].line, ["", *labels]), *rows]))
+        raise self._no_demands(f"it has {counted(len(rows), 'row')} of {counted(width, 'cell')}")
+
+    def _could_be_a_list(self, rows: list[Row]) -> bool:
+        return all(len(row.cells) == 3 and self._known.issuperset(row.cells[:2]) for row in rows)
+
+    def _no_demands(self, reason: str) -> InputError:
+        return InputError(
+            f"{self._origin}: holds no demands that can be read: {reason}. Give a table with the columns "
+            f"from, to and demand, a matrix of the {self._count} nodes, a line of {self._count**2} numbers "
+            "for each matrix, or a file of SNDlib or REPETITA"
+        )
+
+    def _without_titles(self, rows: list[Row]) -> list[Row]:
+        """Titles may stand above, below or between matrices. They are kept, since they may state a unit."""
+        width = usual_width([row for row in rows if self._is_tabular(row, 0)])
+        kept = [row for row in rows if self._is_tabular(row, width)]
+        skipped = [row for row in rows if not self._is_tabular(row, width)]
+        self.captions += [" ".join(filter(None, row.cells)) for row in skipped]
+        if skipped and kept:
+            self._notes.append(
+                f"skipped {counted(len(skipped), 'line')} of text (the first: line {skipped[0].line})"
+            )
+        return kept
+
+    def _is_tabular(self, row: Row, width: int) -> bool:
+        """A row with a mistake in it still counts, so that it is refused and not skipped."""
+        filled = [cell for cell in row.cells if cell]
+        fitting = sum(is_value(cell) or cell in self._known or _is_sum(cell) for cell in filled)
+        if len(filled) < 2:
+            is_label = row.cells[0] in self._known and not is_number(row.cells[0])
+            return is_label or (fitting == 1 and len(row.cells) == width)
+        if fitting >= max(2, len(filled) - 1) or heads_a_matrix(row.cells, self._known):
+            return True
+        return len(row.cells) == width and (
+            not row.cells[0] or row.cells[0] in self._known or is_number(filled[-1])
+        )
+
+    def _has_header(self, rows: list[Row]) -> bool:
+        top, below = rows[0].cells, rows[1:]
+        labels = [cell for cell in top[1:] if cell and (cell in self._known or not _is_sum(cell))]
+        if not below or not labels:
+            return False
+        if not is_value(labels[-1]):
+            return not top[0] or heads_a_matrix(["", *top], self._known)
+        # The nodes are numbered, so a header looks like a row of numbers, and only the shape can tell.
+        if len(set(labels)) < len(labels) or self._could_be_a_list(rows):
+            return False
+        starts = [row.cells[0] for row in below if row.cells != top and not _is_sum(row.cells[0])]
+        if not self._known.issuperset(labels):
+            return not top[0] and starts == labels
+        if self._known.issuperset(starts):
+            has_text_corner = not is_number(top[0]) and top[0] not in self._known
+            has_no_corner = len(top) < usual_width(below)
+            if has_text_corner or has_no_corner or len(rows) == len(top) == self._count + 1:
+                return True
+        return len(below) == len(self._known.intersection(top)) == self._count  # It names only the columns.
+
+    def _under_headers(self, rows: list[Row]) -> Iterator[_Cell]:
+        labels = rows[0].cells[1:]
+        starts = [0] + [at for at in range(1, len(rows)) if self._repeats_header(rows[at].cells, labels)]
+        for start, stop in zip(starts, [*starts[1:], len(rows)]):
+            yield from self._named(rows[start], rows[start + 1 : stop])
+
+    def _repeats_header(self, cells: list[str], labels: list[str]) -> bool:
+        """Its corner may differ, to give the time. A row of data may hold the nodes' numbers by chance."""
+        return cells[1:] == labels and (cells[0] not in self._known or not is_number(labels[0]))
+
+    def _named(self, header: Row, rows: list[Row]) -> Iterator[_Cell]:
+        corner, targets, rows = self._labelled(header, rows)
+        self.captions.append(corner)
+        is_transposed = self._is_transposed(corner)
+        sums = {label for label in (*targets, *(row.cells[0] for row in rows)) if _is_sum(label)}
+        if sums := sums - self._known:
+            self._note_once(f"skipped the totals, headed {listed(sorted(sums))}")
+        columns = zip(targets, zip(*(row.cells[1:] for row in rows)))
+        remarks = {
+            label for label, cells in columns if label not in self._known and not any(map(is_number, cells))
+        }
+        if named_remarks := sorted(remarks - sums - {""}):
+            self._note_once(f"{listed(named_remarks)} is no node and has no numbers, so it was not read")
+        seen: dict[str, int] = {}
+        for line, (source, *texts) in rows:
+            if source in sums:
+                continue
+            if seen.setdefault(source, line) != line:
+                raise InputError(
+                    f"{self._origin}, line {line}: {shown(source)} has a row on line {seen[source]} already; "
+                    "for a series, repeat the header above each matrix"
+                )
+            for target, text in zip(targets, texts):
+                if target not in sums and target not in remarks:
+                    ends = (target, source) if is_transposed else (source, target)
+                    yield _Cell(line, *ends, text, f"line {header.line}")
+
+    def _labelled(self, header: Row, rows: list[Row]) -> tuple[str, list[str], list[Row]]:
+        """The corner, the labels of the columns, and the rows, each with a label and all its values."""
+        top = header.cells
+        if not rows:
+            raise InputError(f"{self._origin}, line {header.line}: no rows below this header; add some")
+        starts_with_node = top[0] in self._known and top[0] not in top[1:]
+        is_square = len(rows) == len(top) == usual_width(rows)
+        if starts_with_node and is_square and all(is_value(row.cells[0]) for row in rows):
+            self._note_once("the matrix names only its columns, so its rows were taken in the same order")
+            rows = [Row(line, [label, *cells]) for label, (line, cells) in zip(top, rows)]
+        width = usual_width(rows)
+        corner, targets = self._corner_and_targets(top, width, starts_with_node)
+        if len(targets) + 1 != width and all(len(row.cells) == width for row in rows):
+            raise InputError(
+                f"{self._origin}, line {header.line}: names {counted(len(targets), 'column')}, and the rows "
+                f"below have {counted(width - 1, 'value')}; write - for a missing value"
+            )
+        require_width(self._origin, rows, len(targets) + 1)
+        return corner, targets, rows
+
+    def _corner_and_targets(
+        self, top: list[str], width: int, starts_with_node: bool
+    ) -> tuple[str, list[str]]:
+        """There may be no corner, and between spaces it may have several words."""
+        if starts_with_node and (len(top) < width or not is_number(top[0])):
+            return "", top
+        words = 1
+        while len(top) - words >= width and top[words] not in self._known:
+            words += 1
+        return " ".join(top[:words]), top[words:]
+
+    def _is_transposed(self, corner: str) -> bool:
+        """A corner such as "to\\from" names the rows and then the columns. With a slash, it may not."""
+        sides = re.split(r"[\\/]", corner, maxsplit=1)
+        if len(sides) < 2 or stem(sides[0]) not in TARGET or stem(sides[1]) not in SOURCE:
+            return False
+        is_transposed = "\\" in corner
+        way = "columns to its rows" if is_transposed else "rows to its columns"
+        self._note_once(f"the corner says {shown(corner)}, and the matrix was read from its {way}")
+        return is_transposed
+
+    def _note_once(self, note: str) -> None:
+        if note not in self._notes:
+            self._notes.append(note)
+
+    def _is_rather_a_list(self, rows: list[Row]) -> bool:
+        """With three numbered nodes, three columns may be either. A matrix has nothing on its diagonal."""
+        if not self._could_be_a_list(rows):
+            return False
+        diagonal = [row.cells[at % 3] for at, row in enumerate(rows)]
+        return any(cell.strip("0.") and not is_absent(cell) for cell in diagonal)
+
+    def _order(self) -> list[str]:
+        """The ids of the nodes that the rows and columns stand for."""
+        self.is_nameless = True
+        ids, reason = self._topology.matrix_order()
+        names = listed(self._topology.ids[node] for node in ids)
+        self._notes.append(f"the matrix names no nodes, so its rows and columns were taken {reason}: {names}")
+        return ids
+
+    def _nameless(self, rows: list[Row]) -> Iterator[_Cell]:
+        order = self._order()
+        for at, (line, texts) in enumerate(rows):
+            matrix, source = divmod(at, len(order))
+            for target, text in zip(order, texts):
+                yield _Cell(line, order[source], target, text, f"matrix {matrix + 1}")
+
+    def _flattened(self, rows: list[Row]) -> Iterator[_Cell]:
+        pairs = list(product(self._order(), repeat=2))
+        has_times = len(rows[0].cells) > len(pairs)
+        self._notes.append(
+            f"each line was read as {'a time and ' * has_times}a flattened {self._count} × {self._count} "
+            "matrix, row after row"
+        )
+        self.over = "the lines"
+        for line, texts in rows:
+            time = f"line {line}"
+            for (source, target), text in zip(pairs, texts[has_times:]):
+                yield _Cell(line, source, target, text, time)

@@ -1,0 +1,100 @@
+"""Demands over time: a matrix for each time. Readers give them all, and their mean is a separate step."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+from gdcnc.orchestrator import limits
+from gdcnc.orchestrator.errors import InputError, did_you_mean
+from gdcnc.orchestrator.formats.builder import Builder, require_within
+from gdcnc.orchestrator.formats.tables.node_lookup import ids_of_cells
+from gdcnc.orchestrator.formats.topology import Demand, counted
+from gdcnc.orchestrator.formats.values.quantities import shown
+
+Matrix = dict[tuple[str, str], Fraction]
+"""The Mbps from a source to a target. A pair that is left out has none."""
+
+
+class WrittenDemand(NamedTuple):
+    """With its ends as the file spells them."""
+
+    place: str
+    source: str
+    target: str
+    mbps: Fraction
+    time: str = ""
+
+
+class WrittenDemands(NamedTuple):
+    origin: str
+    demands: list[WrittenDemand]
+    over: str = ""
+    """What tells the times apart, for a note: a column, or the lines."""
+    ends_are_ids: bool = False
+    """The reader has found the nodes already, by their places."""
+    has_zeros: bool = False
+    """Zeros are its empty cells, as in a matrix, and not worth a note."""
+
+
+@dataclass(frozen=True)
+class DemandSeries:
+    """A file with no times is a series of one matrix."""
+
+    matrices: dict[str, Matrix]
+    """By their times as written, in the order in which the file first gives them."""
+    over: str = ""
+
+
+def series_of(
+    written: WrittenDemands, names: Mapping[str, str], builder: Builder, usual: str
+) -> DemandSeries:
+    """Between the ids of nodes, given the name of each. For `usual`, see `ids_of_cells`."""
+    cells = {end for demand in written.demands for end in (demand.source, demand.target)}
+    ids = (
+        {cell: cell for cell in cells} if written.ends_are_ids else ids_of_cells(cells, names, builder, usual)
+    )
+    ids = {cell: node for cell in cells if (node := ids.get(cell) or builder.respelled_id(cell))}
+    matrices: dict[str, Matrix] = {}
+    idle = repeated = 0
+    for demand in written.demands:
+        matrix = matrices.setdefault(demand.time, {})
+        if written.has_zeros and not demand.mbps:
+            continue
+        for end in (demand.source, demand.target):
+            if end not in ids:
+                hint = did_you_mean(end[:200], names if builder.reading.ends_by == "id" else names.values())
+                raise InputError(
+                    f"{written.origin}, {demand.place}: the topology has no node {shown(end)}; {hint}"
+                )
+        pair = ids[demand.source], ids[demand.target]
+        if not demand.mbps or pair[0] == pair[1]:
+            idle += 1
+        elif pair in matrix:
+            repeated += 1
+            matrix[pair] += demand.mbps
+        else:
+            matrix[pair] = demand.mbps
+        if len(matrix) > limits.LINKS:
+            with builder.at(demand.place):
+                require_within(len(matrix), limits.LINKS, "demands")
+    if idle:
+        builder.notes.append(f"dropped {counted(idle, 'demand')} of zero or from a node to itself")
+    if repeated:
+        builder.notes.append(
+            f"added {counted(repeated, 'demand')} to an earlier one with the same ends; if a column counts "
+            'time, write read = { time = "NAME" } under [topology] to get the mean instead'
+        )
+    return DemandSeries(matrices, written.over)
+
+
+def mean_demands(series: DemandSeries, notes: list[str]) -> list[Demand]:
+    """Each matrix counts the same, and a pair that one of them lacks counts as 0 in it."""
+    totals: Matrix = {}
+    for matrix in series.matrices.values():
+        for pair, mbps in matrix.items():
+            totals[pair] = totals.get(pair, 0) + mbps
+    count = len(series.matrices)
+    if count > 1:
+        notes.append(f"the demands are a series of {count} matrices, and each is its mean over {series.over}")
+    return [Demand(*pair, total / count) for pair, total in totals.items()]

@@ -1,0 +1,173 @@
+"""A run that keeps a folder, and can be steered and resumed through it."""
+
+import os
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from pathlib import Path
+from time import monotonic
+
+from gdcnc.orchestrator.errors import InputError, RunFailed, cause
+from gdcnc.orchestrator.plan.plan import Plan
+from gdcnc.orchestrator.results.folder.files import fresh_folder
+from gdcnc.orchestrator.results.folder.snapshot_store import SnapshotStore, Stored
+from gdcnc.orchestrator.results.folder.timeline import TimelineWriter
+from gdcnc.orchestrator.results.folder.writer import RunWriter, Sizes
+from gdcnc.orchestrator.results.live_run import LiveRun, SnapshotSink
+from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow
+from gdcnc.orchestrator.results.measures.schema import Status, Summary
+from gdcnc.orchestrator.results.summary import describe_network, summarize
+from gdcnc.orchestrator.runs import live_changes
+from gdcnc.orchestrator.runs.measure import add_optimum
+from gdcnc.orchestrator.runs.provenance import own_policy_marks
+from gdcnc.orchestrator.runs.settings import Engine, Settings
+
+_SAVE_INTERVAL_S = 2.0
+STORE_INTERVAL_S = 0.4
+_UNFINISHED = "the orchestrator had not finished when this was written"
+
+
+def new_run(
+    plan: Plan,
+    settings: Settings,
+    out: str | os.PathLike[str] | None,
+    overwrite: bool = False,
+    report: bool = True,
+) -> "SavedRun":
+    path = fresh_folder(plan.scenario.name) if out is None else Path(out)
+    return SavedRun(plan, settings, RunWriter.create(path, plan.scenario, overwrite), report)
+
+
+class SavedRun(SnapshotSink):
+    """Whatever ends it, the folder holds the results so far."""
+
+    def __init__(
+        self, plan: Plan, settings: Settings, writer: RunWriter, report: bool, stored: Stored | None = None
+    ) -> None:
+        self.path = writer.path
+        self.summary: Summary | None = None
+        self.live = LiveRun(plan, [self], stored.snapshot if stored else None)
+        self.on_progress: Callable[[int, int], None] = lambda done, total: None
+        self.on_news: Callable[[str], None] = lambda news: None
+        self._settings, self._writer, self._reports = settings, writer, report
+        self._store = SnapshotStore(self.path, plan)
+        self._timeline = TimelineWriter(self.path, plan.fabric)
+        self._policy_code = own_policy_marks(plan.scenario.document.control.algorithm)
+        self._last = self._on_disk = stored
+        self._node_sizes: dict[int, dict[int, tuple[int, int]]] = defaultdict(dict)
+        self._save_at_s = self._store_at_s = 0.0
+
+    @property
+    def resumable_from(self) -> int:
+        """The slot of the last snapshot that reached the folder; 0 if there is none to go on from."""
+        return self._on_disk.snapshot.slot if self._on_disk and not self.live.why_unsaveable else 0
+
+    def run(self, engine: Engine) -> Summary:
+        try:
+            self.rolled_back(self.live)
+            with self._writing():
+                live_changes.open_for_requests(self.path)
+            engine(self.live)
+        except KeyboardInterrupt:
+            self._end("interrupted")
+            raise
+        except (InputError, RunFailed) as failure:
+            with suppress(RunFailed):  # If the disk is full too, the first failure is still the one to show.
+                self._end("failed", str(failure))
+            if isinstance(failure, RunFailed):
+                failure.summary = dict(self.summary or {})
+            raise
+        except Exception as error:
+            self._end("failed", repr(error))
+            raise
+        else:
+            summary = add_optimum(self._save("complete"), self.live.plan.scenario)
+            with self._writing():
+                self._writer.save(summary, describe_network(self.live.collector))
+        finally:
+            live_changes.close_for_requests(self.path)
+            self._writer.close()
+            if self._reports and (self.path / "summary.json").exists():
+                self._report()
+        return summary
+
+    def _end(self, status: Status, error: str | None = None) -> None:
+        self._save(status, error)
+        self._store_last()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise RunFailed(f"cannot write the run folder {self.path} ({cause(error)})") from None
+
+    def _report(self) -> None:
+        from gdcnc.orchestrator.report.pages import write_report  # It loads matplotlib.
+
+        try:
+            write_report(self.path)
+        except (OSError, InputError) as error:  # The results are saved, and matter more.
+            warnings.warn(f"no report was made ({cause(error)}); gdcnc report makes it again", stacklevel=1)
+
+    def files(self, node: int, log: bytes, tape: bytes) -> None:
+        with self._writing():
+            self._writer.append(node, log, tape)
+
+    def window(self, collector: Collector, row: MetricsRow) -> None:
+        with self._writing():
+            self._timeline.add(collector.windows, int(row["slots"]))
+            self._writer.add_metrics(row)
+        self.on_progress(collector.slot, collector.schedule.slots)
+        if monotonic() >= self._save_at_s:
+            self._save("failed", _UNFINISHED)
+
+    def tell(self, news: str) -> None:
+        self.on_news(news)
+
+    def node_saved(self, node: int, slot: int) -> None:
+        self._node_sizes[slot][node] = self._writer.node_sizes[node]
+
+    def snapshot(self, run: LiveRun) -> None:
+        assert run.last is not None
+        by_node = [sizes for _, sizes in sorted(self._node_sizes.pop(run.slot).items())]
+        self._last = Stored(run.last, Sizes(self._writer.metrics_size, by_node), self._policy_code)
+        if monotonic() >= self._store_at_s:
+            self._store_last()
+        self.on_progress(run.slot, run.collector.schedule.slots)
+        with self._writing():
+            live_changes.serve_requests(self.path, run)
+
+    def unsaveable(self, run: LiveRun) -> None:
+        self._save("failed", _UNFINISHED)
+
+    def amended(self, run: LiveRun) -> None:
+        self._store_last()
+        with self._writing():
+            self._writer.save_scenario(run.plan.scenario)
+
+    def rolled_back(self, run: LiveRun) -> None:
+        self._node_sizes.clear()
+        self._save("failed", _UNFINISHED)
+        with self._writing():
+            self._writer.cut_back(self._last.sizes if self._last else None)
+            self._timeline.cut_back(run.slot)
+
+    def _store_last(self) -> None:
+        if self._last and self._last is not self._on_disk:
+            with self._writing():
+                self._store.write(self.live.plan, self._last)
+            self._on_disk, self._store_at_s = self._last, monotonic() + STORE_INTERVAL_S
+
+    def _save(self, status: Status, error: str | None = None) -> Summary:
+        start_s, collector = monotonic(), self.live.collector
+        self.summary = summarize(collector, self._settings.engine, status, error)
+        self.summary["options"] = asdict(self._settings) | {"report": self._reports}
+        if self.live.why_unsaveable:
+            self.summary["unsaveable"] = self.live.why_unsaveable
+        with self._writing():
+            self._writer.save(self.summary, describe_network(collector))
+        self._save_at_s = monotonic() + max(_SAVE_INTERVAL_S, 50 * (monotonic() - start_s))
+        return self.summary
