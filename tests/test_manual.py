@@ -39,6 +39,9 @@ def test_the_commands_of_a_page_run(page, tmp_path):
         printed += done.stdout
     for shown in blocks(page, "text"):
         assert shown in printed
+    if page == "docs/policies.md":
+        costs = re.findall(r"^ +0\.4 +(?:damped|egdcnc) +\S+ +\S+ +(\S+)", printed, re.MULTILINE)
+        assert "falls from {1:.1f} to {0:.1f}".format(*map(float, costs)) in (ROOT / page).read_text()
 
 
 @pytest.mark.slow
@@ -59,7 +62,7 @@ def test_the_scenario_example_costs_what_its_prices_say():
 
 
 def test_the_policy_shown_is_the_one_that_is_tested():
-    assert blocks("docs/policies.md", "python")[0] in (ROOT / "docs/patient.py").read_text()
+    assert blocks("docs/policies.md", "python")[0] == (ROOT / "docs/damped.py").read_text()
 
 
 def test_every_scenario_key_and_command_is_in_the_reference():
