@@ -18,15 +18,18 @@ class RunFailed(RuntimeError):
 
 
 def cause(error: BaseException) -> str:
-    """An exception in words. That of the system comes without its number and path."""
-    return (isinstance(error, OSError) and error.strerror) or str(error)
+    """An exception in words. An error of the operating system comes without its number and path."""
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror
+    return str(error)
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:
-    """The end of an error message: the likeliest intended word, or the words there are."""
+    """The end of an error message: the known word that was most likely meant, or else a list of them."""
     words = list(known)
-    folded = {each.casefold(): each for each in words}
-    if close := get_close_matches(word.casefold(), folded, n=1):
-        return f"did you mean {folded[close[0]]!r}?"
-    shown = ", ".join(words[:16]) + (", ..." if len(words) > 16 else "")
-    return f"choose from: {shown}" if words else "there are none"
+    if not words:
+        return "there are none"
+    by_lower_case = {known_word.casefold(): known_word for known_word in words}
+    if close := get_close_matches(word.casefold(), by_lower_case, n=1):
+        return f"did you mean {by_lower_case[close[0]]!r}?"
+    return "choose from: " + ", ".join(words[:16]) + (", ..." if len(words) > 16 else "")

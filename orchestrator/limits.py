@@ -1,23 +1,40 @@
 """Sizes past which input is refused at once. docs/limits.md lists them."""
 
+# Files
 FILE_BYTES = 32 * 2**20
 NESTING = 100
 NAME_CHARACTERS = 200
+LINE_CHARACTERS = 100_000
+NUMBER = 10**15
+
+# Networks
 NODES = 10_000
 LINKS = 200_000
-SLOTS = 10**9
-NUMBER = 10**15
+RADIO_LINKS = 20_000
+FILE_ITEMS = 10 * LINKS
+"""Elements, values, lines or cells. No file within the limits on nodes and links needs more."""
 LAG_SLOTS = 10_000
 LAG_SLOTS_IN_ALL = 5_000_000
-TOLERANCE = 10**9
+
+# Services and algorithms
 STAGES = 64
+"""Functions in one chain."""
 FULL_DESTINATIONS = 10
+"""Destinations of one service, for an algorithm that keeps a queue for every subset of them."""
 TREES = 1000
+TOLERANCE = 10**9
 CHOICES = 2_000_000
+"""Ways in which one node can forward or duplicate a packet."""
 QUEUES = 20_000_000
+"""Queues at a node, times the number of nodes and one-way links."""
 PAST_VIEWS = 50_000_000
-RADIO_LINKS = 20_000
+"""Past queue lengths that the array engine keeps, for links with latency."""
+
+# Runs
+SLOTS = 10**9
 TICKS = 2**62
+"""Traffic in a run, so that every total fits in 64 bits."""
 PROCESSES = 256
 PROGRAM_VARIABLES = 1_000_000
+"""Variables of the linear program."""
 SWEEP_RUNS = 100_000

@@ -1,57 +1,63 @@
-"""Collects what a reader finds, holds it to the limits and gives each node a distinct name."""
+"""What every reader fills. It turns nodes, links and demands, as a file has them, into a `Topology`.
+
+A reader only knows its format's syntax. It adds the nodes and then the links, each with its raw attributes,
+inside `with builder.at(place)` so that any error names the place. What the attributes mean, which links are
+one-way and what each node is called depend on the whole file, so `finish` decides them at the end.
+"""
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager
 from fractions import Fraction
+from typing import NamedTuple
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats import plausibility
-from gdcnc.orchestrator.formats.direction import directions
-from gdcnc.orchestrator.formats.how_read import how_read
-from gdcnc.orchestrator.formats.topology import Demand, ListedLink, Topology, counted
+from gdcnc.orchestrator.formats import reading_notes
+from gdcnc.orchestrator.formats.direction import StatedDirection, settle_directions
+from gdcnc.orchestrator.formats.topology import Demand, ListedLink, Topology
 from gdcnc.orchestrator.formats.values import attributes
-from gdcnc.orchestrator.formats.values.attribute_matching import Attributes, Holder, listed, toml_names
+from gdcnc.orchestrator.formats.values.attribute_matching import (
+    AttributeMatcher,
+    FoundQuantity,
+    unread_numbers,
+)
+from gdcnc.orchestrator.formats.values.attributes import Record, Values
 from gdcnc.orchestrator.formats.values.geography import are_degrees
-from gdcnc.orchestrator.formats.values.quantities import DecimalMark, shown
-from gdcnc.orchestrator.formats.values.read_options import Reading, Said, WrittenLink
+from gdcnc.orchestrator.formats.values.messages import (
+    counted,
+    listed,
+    located,
+    require_within,
+    shown,
+    toml_names,
+)
+from gdcnc.orchestrator.formats.values.quantities import DecimalMark
+from gdcnc.orchestrator.formats.values.read_options import ReadOptions
 from gdcnc.orchestrator.formats.values.text import canonical
 
-# No file within the limits on nodes and links needs more elements, lists or values than this.
-ITEMS = 10 * limits.LINKS
-_TITLES = ("label", "title", "name", "comment", "description", "note", "unit", "units")
+_CAPTION_STEMS = ("label", "title", "name", "comment", "description", "note", "unit", "units")
 
 
-@contextmanager
-def located(origin: object, place: str) -> Iterator[None]:
-    """Turns a ValueError's bare reason into an InputError that names the file and the place."""
-    try:
-        yield
-    except InputError:
-        raise
-    except ValueError as error:
-        raise InputError(f"{origin}, {place}: {error}") from None
-
-
-def require_within(count: int, limit: int, what: str) -> None:
-    if count > limit:
-        raise ValueError(f"more than the limit of {limit:,} {what}; cut the file down")
+class _WrittenLink(NamedTuple):
+    ends: tuple[str, str]
+    direction: StatedDirection
+    record: Record
 
 
 class Builder:
-    """Nodes, links and demands, known by the file's own ids until `finish`. Add the nodes first."""
+    """Until `finish`, nodes are known by the file's own ids."""
 
-    def __init__(self, origin: object, notes: list[str], reading: Reading) -> None:
+    def __init__(self, origin: object, notes: list[str], options: ReadOptions) -> None:
         self.origin = origin
         self.notes = notes
-        self.reading = reading
+        self.options = options
         self.labels: dict[str, str] = {}
-        self.links: list[WrittenLink] = []
+        """The label of each node, by its id. A node with no label has its id as one."""
+        self.links: list[_WrittenLink] = []
         self.terminals: list[str] = []
-        self.columns: list[str] = []
-        """Those of a table whose names say nothing to its reader."""
+        self.extra_columns: list[str] = []
+        """A table's columns beyond the standard ones. Those that stay unread get a note."""
         self.may_have_degrees = False
         """The format's x and y are mostly a longitude and a latitude."""
         self.end_columns: tuple[str, str] | None = None
@@ -59,35 +65,37 @@ class Builder:
         """The titles and comments that may state a unit, the nearest first."""
         self.declares_order = True
         self._place = "as a whole"
-        self._nodes: list[Holder] = []
-        self._by_number: dict[str, str] = {}
+        self._nodes: list[Record] = []
+        self._ids_by_number: dict[str, str] = {}
         self._positions: dict[str, tuple[float, float]] = {}
         self._names_degrees = False
         self._demands: dict[tuple[str, str], Fraction] = {}
-        self._idle_demands = 0
+        self._dropped_demands = 0
         self._link_defaults: dict[str, object] = {}
 
     def at(self, place: str, sheet: str = "") -> AbstractContextManager[None]:
         self._place = f"sheet {sheet!r}, {place}" if sheet else place
         return located(self.origin, self._place)
 
-    def doubt(self, question: str, taken: str) -> None:
-        """Two readings fit. `init` refuses, and a scenario keeps the one that it always had, with a note."""
-        if self.reading.is_new:
+    def report_ambiguity(self, question: str, taken: str) -> None:
+        """The file can be read in two ways. `init` refuses it; a scenario keeps its old way, with a note."""
+        if self.options.refuses_ambiguity:
             raise InputError(f"{self.origin}: {question}")
         self.notes.append(f"{question}. Until then, {taken}")
 
-    def describe_graph(self, values: Mapping[str, object]) -> None:
-        """A graph may state the unit of all its capacities."""
+    def describe_graph(self, values: Values) -> None:
+        """Takes the attributes of the graph itself, which may state the unit of its capacities."""
         if name := attributes.find(values, ("capacityunit",)):
             self._link_defaults[name] = values[name]
-        titles = [str(value) for name, value in values.items() if attributes.stem(name) in _TITLES and value]
+        titles = [
+            str(value) for name, value in values.items() if attributes.stem(name) in _CAPTION_STEMS and value
+        ]
         for captions in self.captions.values():
             captions.append("\n".join(titles))
 
-    def add_node(self, key: object, values: Mapping[str, object], mark: DecimalMark = None) -> None:
+    def add_node(self, key: object, values: Values, mark: DecimalMark = None) -> None:
         require_within(len(self.labels) + 1, limits.NODES, "nodes")
-        node = _id(key, "a node has no id")
+        node = _required_id(key, "a node has no id")
         if node in self.labels:
             raise ValueError(f"two nodes have the id {shown(node)}; give each its own")
         # Escapes in XML, GML and JSON are resolved only after the file is decoded.
@@ -96,123 +104,139 @@ class Builder:
             label = " ".join(label.split())
         if len(label) > limits.NAME_CHARACTERS:
             raise ValueError(f"{shown(label)} has more than {limits.NAME_CHARACTERS} characters; shorten it")
-        if any("\ud800" <= each <= "\udfff" or each < " " for each in label):
+        if any("\ud800" <= character <= "\udfff" or character < " " for character in label):
             raise ValueError(f"{shown(label)} holds a character that cannot be printed; remove it")
         self.labels[node] = label
         if position := attributes.position_of(values):
             self._positions[node] = position
             self._names_degrees |= attributes.names_degrees(values)
-        self._nodes.append(Holder(values, mark, self._place))
-        self._by_number.setdefault(_as_number(node), node)
+        self._nodes.append(Record(values, mark, self._place))
+        self._ids_by_number.setdefault(_as_number(node), node)
 
     def ensure_node(self, key: str) -> None:
+        """For formats in which a link may name a node that was never declared."""
         if key.strip() not in self.labels:
             self.add_node(key, {})
             self.declares_order = False
 
     def respelled_id(self, end: str) -> str | None:
-        """In GML, `id 01` is the node of `source 1`."""
-        return None if end in self.labels else self._by_number.get(_as_number(end))
+        """The node whose id is the same number spelled differently, as `id 01` is for `source 1` in GML."""
+        return None if end in self.labels else self._ids_by_number.get(_as_number(end))
 
     def add_link(
         self,
         source: object,
         target: object,
-        values: Mapping[str, object],
-        said: Said,
+        values: Values,
+        direction: StatedDirection,
         mark: DecimalMark = None,
     ) -> None:
         require_within(len(self.links) + 1, limits.LINKS, "links")
-        values = {**self._link_defaults, **values}
-        self.links.append(WrittenLink(*self._ends("link", source, target), values, said, mark, self._place))
+        record = Record({**self._link_defaults, **values}, mark, self._place)
+        self.links.append(_WrittenLink(self._known_ends("link", source, target), direction, record))
 
     def add_demand(self, source: object, target: object, mbps: Fraction) -> None:
         require_within(len(self._demands) + 1, limits.LINKS, "demands")
-        ends = self._ends("demand", source, target)
+        ends = self._known_ends("demand", source, target)
         if mbps and ends[0] != ends[1]:
             self._demands[ends] = self._demands.get(ends, 0) + mbps
         else:
-            self._idle_demands += 1
+            self._dropped_demands += 1
 
     def sort_links(self) -> None:
-        """Into the order of their nodes. The Zoo's GML and GraphML list one network's links differently."""
-        rank = {node: place for place, node in enumerate(self.labels)}
-        self.links.sort(key=lambda link: sorted((rank[link.source], rank[link.target])))
+        """Sorts by the order of the nodes, since the Zoo's GML and GraphML order links differently."""
+        rank = {node: index for index, node in enumerate(self.labels)}
+        self.links.sort(key=lambda link: sorted(rank[end] for end in link.ends))
 
     def finish(self) -> Topology:
-        if self.reading.ends and not self.end_columns:
+        if self.options.ends and not self.end_columns:
             raise InputError(
                 f"{self.origin}: read.from and read.to name columns, and this is no table; remove them"
             )
         if not self.labels:
             raise InputError(f"{self.origin}: holds no nodes; check that it is the network's file")
-        names = self._names()
-        if self._idle_demands:
-            self.notes.append(
-                f"dropped {counted(self._idle_demands, 'demand')} of zero or from a node to itself"
-            )
-        of_nodes = Attributes(
-            self.origin, "node", self._nodes, self.reading, self.notes, self.captions["node"]
-        )
-        holders = [Holder(link.values, link.mark, link.place) for link in self.links]
-        of_links = Attributes(self.origin, "link", holders, self.reading, self.notes, self.captions["link"])
-        found = {each: of_links.read(each) for each in ("capacity", "cost", "latency")} | {
-            "cpu": of_nodes.read("cpu")
-        }
+        names = self._distinct_names()
+        nodes = list(names.values())
+        self.note_dropped_demands(self._dropped_demands)
+
+        records = [link.record for link in self.links]
+        of_links, of_nodes = self._matcher("link", records), self._matcher("node", self._nodes)
+        found = {quantity: of_links.read(quantity) for quantity in ("capacity", "cost", "latency")}
+        found["cpu"] = of_nodes.read("cpu")
         capacity, cost, latency, cpu = found.values()
-        links = []
-        for at, said in enumerate(directions(self.links, self.reading.directed, self.notes)):
-            tail, head = (names[end] for end in self.links[at][:2][:: -1 if said.is_reversed else 1])
-            amounts = capacity.amounts[at], cost.amounts[at]
-            links.append(ListedLink(tail, head, *amounts, bool(said.directed), latency.amounts[at]))
+        links = self._listed_links(names, capacity, cost, latency)
+
         read = {*capacity.names, *cost.names, *latency.names}
-        self._note_unread(read.union(*(each.to_name for each in found.values())))
-        self.notes += [*plausibility.capacity_doubts(capacity), *plausibility.latency_doubts(latency)]
-        self.notes += [
-            *plausibility.planned_links(self.links, links),
-            *plausibility.pieces(list(names.values()), links),
-        ]
-        bare = (at for at, amount in enumerate(capacity.amounts) if amount is None)
+        suggested = {key: found[key].suggested_read for key in found if found[key].suggested_read}
+        self._note_unread(read.union(*suggested.values()))
+        self.notes += reading_notes.suspect_capacity_unit(capacity)
+        self.notes += reading_notes.suspect_latency_unit(latency)
+        self.notes += reading_notes.planned_links(records, links)
+        self.notes += reading_notes.disconnected_pieces(nodes, links)
+        without_capacity = (record for record, link in zip(records, links) if link.capacity is None)
+        may_have_degrees = self._names_degrees or self.may_have_degrees
         return Topology(
-            list(names.values()),
-            links,
-            {names[node]: position for node, position in self._positions.items()},
-            [Demand(names[source], names[target], mbps) for (source, target), mbps in self._demands.items()],
-            self.notes,
-            {name: amount for name, amount in zip(names.values(), cpu.amounts) if amount is not None},
-            [names[self._known("terminal", each)] for each in self.terminals],
-            names,
-            (self._names_degrees or self.may_have_degrees)
-            and are_degrees(self._positions.values(), self._names_degrees),
-            {quantity: each.to_name for quantity, each in found.items() if each.to_name},
-            of_links.unread_numbers(bare, read),
-            self.declares_order,
-            how_read(self.end_columns, self.links, links, capacity, self.reading),
+            nodes=nodes,
+            links=links,
+            positions={names[node]: position for node, position in self._positions.items()},
+            demands=[Demand(names[tail], names[head], mbps) for (tail, head), mbps in self._demands.items()],
+            notes=self.notes,
+            cpus={node: amount for node, amount in zip(nodes, cpu.amounts) if amount is not None},
+            terminals=[names[self._known_id("terminal", terminal)] for terminal in self.terminals],
+            ids=names,
+            has_degrees=may_have_degrees and are_degrees(self._positions.values(), self._names_degrees),
+            suggested_read=suggested,
+            unread=unread_numbers(without_capacity, read),
+            declares_order=self.declares_order,
+            how_read=reading_notes.how_read(self.end_columns, records, links, capacity, self.options),
         )
 
-    def _note_unread(self, known: set[str | None]) -> None:
-        if unread := [each for each in self.columns if each not in known]:
+    def note_dropped_demands(self, count: int) -> None:
+        if count:
+            self.notes.append(f"dropped {counted(count, 'demand')} of zero or from a node to itself")
+
+    def _matcher(self, kind: str, records: list[Record]) -> AttributeMatcher:
+        return AttributeMatcher(self.origin, kind, records, self.options, self.notes, self.captions[kind])
+
+    def _listed_links(
+        self, names: dict[str, str], capacity: FoundQuantity, cost: FoundQuantity, latency: FoundQuantity
+    ) -> list[ListedLink]:
+        ends, stated = [link.ends for link in self.links], [link.direction for link in self.links]
+        links = []
+        for index, direction in enumerate(settle_directions(ends, stated, self.options.directed, self.notes)):
+            tail, head = ends[index]
+            if direction.is_reversed:
+                tail, head = head, tail
+            mbps, price, ms = capacity.amounts[index], cost.amounts[index], latency.amounts[index]
+            links.append(ListedLink(names[tail], names[head], mbps, price, bool(direction.directed), ms))
+        return links
+
+    def _note_unread(self, accounted_for: set[str | None]) -> None:
+        if unread := [name for name in self.extra_columns if name not in accounted_for]:
             self.notes.append(
                 f"{counted(len(unread), 'column')} not read: {listed(unread)}; if one is a capacity, cost or "
                 f"latency, say which under [topology], as in read = {{ capacity = {toml_names(unread[:1])} }}"
             )
-        elif "weight" not in known and any("weight" in link.values for link in self.links):
+        elif "weight" not in accounted_for and any("weight" in link.record.values for link in self.links):
             self.notes.append(
                 "the links' weight was not read; if it is a cost, "
                 'write read = { cost = "weight" } under [topology]'
             )
 
-    def _ends(self, what: str, source: object, target: object) -> tuple[str, str]:
-        tail, head = _id(source, f"a {what} has no source"), _id(target, f"a {what} has no target")
-        return self._known(what, tail), self._known(what, head)
+    def _known_ends(self, what: str, source: object, target: object) -> tuple[str, str]:
+        tail, head = (
+            _required_id(source, f"a {what} has no source"),
+            _required_id(target, f"a {what} has no target"),
+        )
+        return self._known_id(what, tail), self._known_id(what, head)
 
-    def _known(self, what: str, end: str) -> str:
+    def _known_id(self, what: str, end: str) -> str:
         if node := end if end in self.labels else self.respelled_id(end):
             return node
         raise ValueError(f"a {what} ends at {shown(end)}, which is no node's id; add that node")
 
-    def _names(self) -> dict[str, str]:
-        """Every bearer of a repeated label gets its id appended, so no name depends on the nodes' order."""
+    def _distinct_names(self) -> dict[str, str]:
+        """The name of each id. Nodes that share a label all get their id appended, whatever their order."""
         uses = Counter(self.labels.values())
         taken = {label for label, count in uses.items() if count == 1}
         names = dict(self.labels)
@@ -232,7 +256,7 @@ class Builder:
         return names
 
 
-def _id(key: object, missing: str) -> str:
+def _required_id(key: object, missing: str) -> str:
     if key is None or not str(key).strip():
         raise ValueError(f"{missing}; add one")
     return str(key).strip()

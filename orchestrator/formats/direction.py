@@ -1,50 +1,68 @@
-"""Whether a file lists arcs or two-way links: by the scenario's word, the file's, or else its shape."""
+"""Settles which links are one-way.
+
+The scenario's `directed` decides if it is given, and otherwise what the file states about each link. Where
+the file states nothing, the list's shape decides: if most links also appear reversed, each is one-way.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from gdcnc.orchestrator.formats.topology import counted
-from gdcnc.orchestrator.formats.values.read_options import Said, WrittenLink
+from gdcnc.orchestrator.formats.values.messages import counted
 
-_MIRRORED = 0.8
-"""A list of arcs may hold a few one-way links. Parallel links are seldom written back to front."""
+Ends = tuple[str, str]
 
-
-def by_arrows(at_source: bool, at_target: bool) -> Said:
-    """Of a line in a drawing whose edges all count as directed."""
-    return (
-        Said(True) if at_target and not at_source else Said(at_source != at_target, "arrowheads", at_source)
-    )
+_MIRRORED_SHARE = 0.8
+"""A list of one-way links may hold a few with no way back. Parallel links are seldom written reversed."""
 
 
-def directions(links: Sequence[WrittenLink], overruled: bool | None, notes: list[str]) -> list[Said]:
-    if overruled is not None:
-        return [Said(overruled)] * len(links)
-    silent = [link[:2] for link in links if link.said.directed is None and link.source != link.target]
-    are_arcs = bool(silent) and _mirrored(silent) >= _MIRRORED * len(silent)
-    if are_arcs:
+class StatedDirection(NamedTuple):
+    """What a file states about one link's direction."""
+
+    directed: bool | None = None
+    evidence: str = ""
+    """What showed it, such as "arrowheads", if that is indirect enough to deserve a note."""
+    is_reversed: bool = False
+
+
+def direction_by_arrows(at_source: bool, at_target: bool) -> StatedDirection:
+    """For a drawing in which every edge counts as directed, while its arrowheads show what is meant."""
+    if at_target and not at_source:
+        return StatedDirection(True)
+    return StatedDirection(at_source != at_target, "arrowheads", is_reversed=at_source)
+
+
+def settle_directions(
+    links: Sequence[Ends], stated: Sequence[StatedDirection], directed: bool | None, notes: list[str]
+) -> list[StatedDirection]:
+    """`directed` is the scenario's key."""
+    if directed is not None:
+        return [StatedDirection(directed)] * len(links)
+    unstated = [ends for ends, way in zip(links, stated) if way.directed is None and ends[0] != ends[1]]
+    mirrored = count_mirrored(unstated)
+    are_one_way = bool(unstated) and mirrored >= _MIRRORED_SHARE * len(unstated)
+    if are_one_way:
         notes.append(
-            f"{_mirrored(silent)} of {len(silent)} links are listed both ways, so each was read as one-way; "
+            f"{mirrored} of {len(unstated)} links are listed both ways, so each was read as one-way; "
             "directed = false under [topology] reads each as two-way, and adds the pairs"
         )
-    taken = [link.said if link.said.directed is not None else Said(are_arcs) for link in links]
-    two_way = [
-        link[:2] for link, said in zip(links, taken) if not said.directed and link.source != link.target
-    ]
-    if twice := _mirrored(two_way):
+    settled = [StatedDirection(are_one_way) if way.directed is None else way for way in stated]
+    two_way = [ends for ends, way in zip(links, settled) if not way.directed and ends[0] != ends[1]]
+    if twice := count_mirrored(two_way):
         notes.append(
             f"{twice} of {len(two_way)} two-way links are listed both ways, and each counts in both "
             "directions; if each means one, set directed = true under [topology]"
         )
-    for sign in dict.fromkeys(said.by for said in taken if said.by):
-        one_way = sum(bool(said.directed) for said in taken)
+    for evidence in dict.fromkeys(way.evidence for way in settled if way.evidence):
+        one_way = sum(bool(way.directed) for way in settled)
+        overruling = "true" if evidence == "arrowheads" else "false"
         notes.append(
-            f"going by the {sign}, {one_way} of {counted(len(taken), 'link')} were read as one-way and the "
-            f"rest as two-way; directed = {'true' if sign == 'arrowheads' else 'false'} under [topology] "
-            "takes no notice of that"
+            f"going by the {evidence}, {one_way} of {counted(len(settled), 'link')} were read as one-way and "
+            f"the rest as two-way; directed = {overruling} under [topology] takes no notice of that"
         )
-    return taken
+    return settled
 
 
-def _mirrored(ends: Sequence[tuple[str, str]]) -> int:
-    listed = set(ends)
-    return sum((head, tail) in listed for tail, head in ends)
+def count_mirrored(links: Sequence[Ends]) -> int:
+    """How many links also appear with their ends swapped."""
+    distinct = set(links)
+    return sum((head, tail) in distinct for tail, head in links)

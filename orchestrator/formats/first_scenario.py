@@ -1,4 +1,4 @@
-"""A first scenario for a topology: short, commented, and at a load that the network carries."""
+"""The scenario that `gdcnc init` writes for a topology: short, commented, and at a load that it can carry."""
 
 from __future__ import annotations
 
@@ -16,58 +16,56 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import networkx as nx
-import tomli_w
 
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats.demands import demands_beside, read_network
-from gdcnc.orchestrator.formats.readers import named_topology
-from gdcnc.orchestrator.formats.topology import Demand, Topology, counted, largest_demands, merged_links
-from gdcnc.orchestrator.formats.values.attribute_matching import toml_names
-from gdcnc.orchestrator.formats.values.read_options import Reading
-from gdcnc.orchestrator.formats.values.text import canonical, plain_name
+from gdcnc.orchestrator.formats.readers import named_topology, read_network
+from gdcnc.orchestrator.formats.topology import Demand, Topology, largest_demands, merged_links
+from gdcnc.orchestrator.formats.values.messages import counted, toml_names, toml_string
+from gdcnc.orchestrator.formats.values.read_options import ReadOptions
+from gdcnc.orchestrator.formats.values.text import canonical, without_gz
 
-_CAPACITY = 1000
-_DEMANDS = 5
+_DEFAULT_MBPS = 1000
+_DEFAULT_DEMANDS = 5
 _DESTINATIONS = 3
 # Near destinations, so that even a run of a few slots delivers something.
-_HOPS = 3
-_FULL_DESTINATIONS = 5
+_MOST_HOPS = 3
+_MOST_DESTINATIONS_UNRESTRICTED = 5
 _LONGEST_BELIEVABLE_MS = 1000
 _UNNAMED = re.compile(r"(none|null|unknown|\?+)(#.*)?", re.IGNORECASE)
-"""The Zoo's junctions, which are no places."""
+"""The Topology Zoo's labels for junctions, which make poor sources and destinations."""
 
 
 class GivenKeys(NamedTuple):
     """The keys of `[topology]` that the user gave to `init`: as written, and as checked."""
 
     keys: Mapping[str, Any]
-    reading: Reading
+    options: ReadOptions
 
 
-_NOTHING_GIVEN = GivenKeys({}, Reading())
+_NOTHING_GIVEN = GivenKeys({}, ReadOptions())
 
 
 def starter_scenario(
     topology: str,
     folder: Path | None = None,
     demands: int | str | None = None,
-    matrix: Path | None = None,
+    demands_file: Path | None = None,
     notes: list[str] | None = None,
     given: GivenKeys = _NOTHING_GIVEN,
 ) -> str:
     """TOML for a file or a topohub name. Files are relative to `folder`, or absolute without one."""
-    path, reading = Path(topology), replace(given.reading, is_new=True)
+    path, options = Path(topology), replace(given.options, refuses_ambiguity=True)
     source: Path | str = path
     if os.path.exists(path) or path.suffix or path.is_absolute():
-        name, origin = plain_name(path).stem, f"file = {_quoted(_path_from(folder, path))}"
-        matrix = matrix or demands_beside(path)
+        name, origin = without_gz(path).stem, f"file = {_quoted(_path_from(folder, path))}"
+        demands_file = demands_file or demands_beside(path)
     else:
         source, name, origin = topology, path.name, f"name = {_quoted(topology)}"
         try:
             named_topology(topology)
         except InputError as error:
             raise InputError(f"no file {topology!r} here, and {error}") from None
-    names, network = _with_all_found(partial(read_network, source, matrix), reading)
+    names, network = _read_with_guesses(partial(read_network, source, demands_file), options)
     notes = [] if notes is None else notes
     notes += network.how_read + network.notes
     graph = _usable_graph(network, notes)
@@ -79,9 +77,9 @@ def starter_scenario(
     if not graph.number_of_edges():
         raise InputError(f"{topology}: no link between two nodes has any capacity; add one")
     one_way = sum(link.directed for link in network.links)
-    by_distance = network.has_degrees and "latency" not in names
-    columns = {side: (column,) for side, column in reading.ends.items()} | names
-    named = ", ".join(f"{quantity} = {toml_names(each)}" for quantity, each in columns.items())
+    latency_line = "latency_ms = 0  # for links that give none"
+    if network.has_degrees and "latency" not in names:
+        latency_line = 'latency_ms = "distance"  # at 200 km a ms'
     lines = [
         f"# {counted(len(network.nodes), 'node')}, {counted(len(network.links) - one_way, 'two-way link')} "
         f"and {counted(one_way, 'one-way link')}.",
@@ -91,50 +89,51 @@ def starter_scenario(
         "",
         "[topology]",
         origin,
-        *_given_lines(given),
-        *[f"read = {{ {named} }}  # the file's names for them"] * bool(named),
-        f"capacity = {_CAPACITY}  # Mbps each way, for links that give none",
+        *_option_lines(given, names),
+        f"capacity = {_DEFAULT_MBPS}  # Mbps each way, for links that give none",
         "cost = 0  # for links that give none",
-        'latency_ms = "distance"  # at 200 km a ms'
-        if by_distance
-        else "latency_ms = 0  # for links that give none",
+        latency_line,
         "cpu = 0  # GHz, for nodes that give none; a service with functions needs some",
-        *([f"demands_file = {_quoted(_path_from(folder, matrix))}"] if matrix else []),
     ]
+    if demands_file:
+        lines.append(f"demands_file = {_quoted(_path_from(folder, demands_file))}")
     if network.demands or demands is not None:
-        lines += _demand_lines(topology, network, graph, _DEMANDS if demands is None else demands)
+        lines += _demand_lines(topology, network, graph, _DEFAULT_DEMANDS if demands is None else demands)
     else:
         lines += _multicast_lines(topology, network, graph)
     return "\n".join(lines) + "\n"
 
 
-def _with_all_found(
-    read: Callable[[Reading], Topology], given: Reading
+def _read_with_guesses(
+    read: Callable[[ReadOptions], Topology], given: ReadOptions
 ) -> tuple[dict[str, tuple[str, ...]], Topology]:
-    """The `read` to write, and the network under it. A latency of seconds is in some other unit than ms."""
+    """Reads with every guessed attribute. Returns the `read` to write into the scenario, and the network."""
     network = read(given)
-    names = {**network.to_name, **given.names}
-    reading = replace(given, names=names, written=frozenset(("capacity", "cpu")))
-    if network.to_name:
-        network = read(reading)
+    names = {**network.suggested_read, **given.names}
+    options = replace(given, names=names, explicit_keys=frozenset(("capacity", "cpu")))
+    if network.suggested_read:
+        network = read(options)
     longest_ms = max((link.latency_ms or 0 for link in network.links), default=0)
     if longest_ms > _LONGEST_BELIEVABLE_MS and "latency" not in given.names:
-        del names["latency"]
-        doubts = [note for note in network.notes if "latency" in note]
-        network = read(reading)
-        network.notes.extend(f"if it were read: {each}" for each in doubts)
+        del names["latency"]  # A latency of seconds is surely in some other unit than ms.
+        latency_notes = [note for note in network.notes if "latency" in note]
+        network = read(options)
+        network.notes.extend(f"if it were read: {note}" for note in latency_notes)
     return names, network
 
 
-def _given_lines(given: GivenKeys) -> list[str]:
+def _option_lines(given: GivenKeys, names: Mapping[str, tuple[str, ...]]) -> list[str]:
+    """The keys that say how the files are read. `names` are the attributes that hold each quantity."""
     lines = []
     for key, value in given.keys.items():
         if key == "units":
-            lines.append(
-                f"units = {{ {', '.join(f'{name} = {_quoted(unit)}' for name, unit in value.items())} }}"
-            )
+            units = ", ".join(f"{quantity} = {_quoted(unit)}" for quantity, unit in value.items())
+            lines.append(f"units = {{ {units} }}")
         elif key != "read":
             lines.append(f"{key} = {str(value).lower() if isinstance(value, bool) else _quoted(str(value))}")
+    columns = {side: (column,) for side, column in given.options.ends.items()} | dict(names)
+    if read := ", ".join(f"{key} = {toml_names(columns[key])}" for key in columns):
+        lines.append(f"read = {{ {read} }}  # the file's names for them")
     return lines
 
 
@@ -153,11 +152,11 @@ def _path_from(folder: Path | None, path: Path) -> str:
 
 
 def _quoted(text: str) -> str:
-    quoted = tomli_w.dumps({"key": text}).removeprefix("key = ").rstrip("\n")
+    quoted = toml_string(text)
     if canonical(quoted) == quoted:
         return quoted
     # A path must keep its exact characters, which reading the scenario would respell.
-    return "".join(each if each.isascii() else f"\\U{ord(each):08X}" for each in quoted)
+    return "".join(character if character.isascii() else f"\\U{ord(character):08X}" for character in quoted)
 
 
 def _rounded_down(number: Fraction) -> str:
@@ -168,7 +167,7 @@ def _rounded_down(number: Fraction) -> str:
 def _usable_graph(network: Topology, notes: list[str]) -> nx.DiGraph[str]:
     graph: nx.DiGraph[str] = nx.DiGraph()
     graph.add_nodes_from(network.nodes)
-    for link in merged_links(network, Fraction(_CAPACITY), Fraction(0), notes):
+    for link in merged_links(network, Fraction(_DEFAULT_MBPS), Fraction(0), notes):
         if link.capacity:
             graph.add_edge(link.source, link.target, capacity=link.capacity)
             if not link.directed:
@@ -177,6 +176,7 @@ def _usable_graph(network: Topology, notes: list[str]) -> nx.DiGraph[str]:
 
 
 def _multicast_lines(topology: str, network: Topology, graph: nx.DiGraph[str]) -> list[str]:
+    """One multicast service: between a Steiner problem's terminals, or from the best connected node."""
     if len(network.terminals) > 1:
         source, *destinations = network.terminals
         paths = nx.single_source_shortest_path(graph, source)
@@ -186,7 +186,7 @@ def _multicast_lines(topology: str, network: Topology, graph: nx.DiGraph[str]) -
         part = max(nx.weakly_connected_components(graph), key=len)
         senders = (node for node in graph if node in part and graph.out_degree(node))
         source = max(senders, key=lambda node: (not _UNNAMED.fullmatch(node), graph.out_degree(node)))
-        paths = nx.single_source_shortest_path(graph, source, cutoff=_HOPS)
+        paths = nx.single_source_shortest_path(graph, source, cutoff=_MOST_HOPS)
         # Sorted by name within a distance, so that the order of a file's links does not matter.
         ranked = sorted(paths.keys() - {source}, key=lambda node: (-len(paths[node]), node))
         destinations = ([node for node in ranked if not _UNNAMED.fullmatch(node)] or ranked)[:_DESTINATIONS]
@@ -199,7 +199,9 @@ def _multicast_lines(topology: str, network: Topology, graph: nx.DiGraph[str]) -
         'name = "multicast"',
         f"sources = {{ {_quoted(source)} = {_rounded_down(rate)} }}  # Mbps",
         f"destinations = [{', '.join(map(_quoted, destinations))}]  # each receives every packet",
-        *_control_and_run("adaptive" if len(destinations) <= _FULL_DESTINATIONS else "adaptive-r"),
+        *_control_and_run(
+            "adaptive" if len(destinations) <= _MOST_DESTINATIONS_UNRESTRICTED else "adaptive-r"
+        ),
     ]
 
 
@@ -236,3 +238,15 @@ def _fitting_load(topology: str, graph: nx.DiGraph[str], demands: list[Demand]) 
             for hop in pairwise(paths[demand.target]):
                 carried[hop] += demand.mbps
     return min(Fraction(1), *(graph.edges[hop]["capacity"] / (2 * mbps) for hop, mbps in carried.items()))
+
+
+def demands_beside(graph: Path) -> Path | None:
+    """REPETITA keeps the demands of NAME.graph in NAME.demands, or in NAME.0000.demands and so on."""
+    unpacked = without_gz(graph)
+    endings = [number + ".demands" + gz for number in ("", ".0000") for gz in ("", ".gz")]
+    beside = (
+        unpacked.with_name(unpacked.stem + ending)
+        for ending in endings
+        if unpacked.suffix.lower() == ".graph"
+    )
+    return next((path for path in beside if path.is_file()), None)

@@ -1,10 +1,10 @@
-"""A network as a file gives it, and the step from there to one link per direction."""
+"""What every reader produces: a network as its file gives it. `merged_links` then joins parallel links."""
 
 import re
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
-from gdcnc.orchestrator.formats.values.quantities import shown
+from gdcnc.orchestrator.formats.values.messages import counted, listed
 
 _NUMBERED = re.compile(r"(\D*)(\d{1,20})(?:\.0+)?")
 """Such as 7, n7 or R07."""
@@ -12,7 +12,7 @@ _NUMBERED = re.compile(r"(\D*)(\d{1,20})(?:\.0+)?")
 
 @dataclass(frozen=True)
 class ListedLink:
-    """`capacity` is in Mbps, each way unless directed. None: the file gives no value."""
+    """`capacity` is in Mbps, and holds each way unless the link is directed. None means "not given"."""
 
     source: str
     target: str
@@ -31,7 +31,9 @@ class Demand:
 
 @dataclass(frozen=True)
 class Topology:
-    """Links may be parallel or loop. `positions` and `cpus` may lack nodes."""
+    """Nodes are known by their names. Links may be parallel or loops; `positions` and `cpus` may lack
+    nodes.
+    """
 
     nodes: list[str]
     links: list[ListedLink]
@@ -40,18 +42,23 @@ class Topology:
     notes: list[str] = field(default_factory=list)
     cpus: dict[str, Fraction] = field(default_factory=dict)
     terminals: list[str] = field(default_factory=list)
-    """Of a Steiner problem, its root first."""
+    """The nodes that a Steiner problem asks to connect, its root first."""
     ids: dict[str, str] = field(default_factory=dict)
-    """The file's own id of each node, with its name."""
+    """The name of each node, by the file's own id for it."""
     has_degrees: bool = False
-    to_name: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    """The `read` that gets all that was found."""
+    """The positions are longitudes and latitudes."""
+    suggested_read: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """For each quantity whose attributes were guessed, the names to write in the scenario's `read`."""
     unread: list[str] = field(default_factory=list)
-    """The numbers beside links whose capacity is None."""
+    """The numeric attributes that were not read, of the links that have no capacity."""
     declares_order: bool = True
     """The file lists its nodes. Otherwise `nodes` is in the order in which its links mention them."""
     how_read: list[str] = field(default_factory=list, compare=False)
     """Where the ends and the capacities were found, and the first link, in words."""
+
+    def ids_and_names(self) -> set[str]:
+        """Every word by which a table may refer to a node."""
+        return {*self.ids, *self.nodes}
 
     def matrix_order(self) -> tuple[list[str], str]:
         """The ids of the nodes for the rows of a matrix that names none, and that order in words."""
@@ -63,10 +70,6 @@ class Topology:
         return list(self.ids), "in the order in which the topology's links first mention the nodes"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" + ("" if count == 1 else "s")
-
-
 def largest_demands(topology: Topology, count: int | str) -> list[Demand]:
     """The `count` largest demands, or "all", largest first; ties keep the file's order."""
     ranked = sorted(topology.demands, key=lambda demand: -demand.mbps)
@@ -74,66 +77,59 @@ def largest_demands(topology: Topology, count: int | str) -> list[Demand]:
 
 
 def merged_links(
-    topology: Topology, capacity: Fraction, cost: Fraction, notes: list[str]
+    topology: Topology, default_capacity: Fraction, default_cost: Fraction, notes: list[str]
 ) -> list[ListedLink]:
     """At most one link per direction, in file order, each with a capacity and a cost."""
     links = [link for link in topology.links if link.source != link.target]
     if loops := [link.source for link in topology.links if link.source == link.target]:
         notes.append(f"dropped {counted(len(loops), 'self-loop')} (the first at {loops[0]})")
-    if bare := sum(link.capacity is None for link in links):
-        some, default = (
-            f"{bare} of {counted(len(links), 'link')}",
-            f"took the default of {float(capacity):.10g} Mbps",
-        )
+    if without_capacity := sum(link.capacity is None for link in links):
+        some = f"{without_capacity} of {counted(len(links), 'link')}"
+        default = f"took the default of {float(default_capacity):.10g} Mbps"
         if topology.unread:
-            beside = ", ".join(shown(str(each)) for each in topology.unread[:8])
+            beside = listed(topology.unread[:8])
             notes.append(f"{some} {default}, with {beside} unread beside them; name a capacity in read")
         else:
             notes.append(f"{some} had no capacity and {default}")
     if 0 < (unpriced := sum(link.cost is None for link in links)) < len(links):
         notes.append(
-            f"{unpriced} of {len(links)} links had no cost and took the default of {float(cost):.10g}"
+            f"{unpriced} of {len(links)} links had no cost and took the default of {float(default_cost):.10g}"
         )
 
-    merged = []
-    parallel, repriced = [], []
+    merged, parallel, repriced = [], [], []
     for bundle in _bundles(links):
-        first = bundle[0]
-        capacities = [capacity if link.capacity is None else link.capacity for link in bundle]
-        costs = [cost if link.cost is None else link.cost for link in bundle]
-        total, price = sum(capacities, Fraction()), min(costs)
+        capacities = [default_capacity if link.capacity is None else link.capacity for link in bundle]
+        costs = [default_cost if link.cost is None else link.cost for link in bundle]
+        capacity, cost = sum(capacities, Fraction()), min(costs)
         if len(bundle) > 1:
             parallel.append(bundle)
-        if len(set(costs)) > 1 and total:
+        if len(set(costs)) > 1 and capacity:
             # With this mean the merged link, when full, costs what its parts do.
-            price = sum(part * each for part, each in zip(capacities, costs)) / total
-            repriced.append(first)
-        timed = [
-            (part or 1, link.latency_ms)
-            for part, link in zip(capacities, bundle)
+            cost = _weighted_mean(list(zip(capacities, costs)))
+            repriced.append(bundle[0])
+        latencies = [
+            (weight or Fraction(1), link.latency_ms)
+            for weight, link in zip(capacities, bundle)
             if link.latency_ms is not None
         ]
-        mean_ms = (
-            sum((part * ms for part, ms in timed), Fraction()) / sum(part for part, _ in timed)
-            if timed
-            else None
-        )
-        merged.append(replace(first, capacity=total, cost=price, latency_ms=mean_ms))
+        latency_ms = _weighted_mean(latencies) if latencies else None
+        merged.append(replace(bundle[0], capacity=capacity, cost=cost, latency_ms=latency_ms))
     if parallel:
         notes.append(
             f"merged {sum(map(len, parallel))} parallel links into {len(parallel)} by adding their "
-            f"capacities (the first: {_ends(parallel[0][0])})"
+            f"capacities (the first: {parallel[0][0].source} to {parallel[0][0].target})"
         )
     if repriced:
         notes.append(
             f"{counted(len(repriced), 'merged link')} had parts with different costs and took their mean, "
-            f"weighted by capacity (the first: {_ends(repriced[0])})"
+            f"weighted by capacity (the first: {repriced[0].source} to {repriced[0].target})"
         )
     return merged
 
 
-def _ends(link: ListedLink) -> str:
-    return f"{link.source} to {link.target}"
+def _weighted_mean(weighted: list[tuple[Fraction, Fraction]]) -> Fraction:
+    total = sum((weight * value for weight, value in weighted), Fraction())
+    return total / sum(weight for weight, _ in weighted)
 
 
 def _bundles(links: list[ListedLink]) -> list[list[ListedLink]]:

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats.topology import Topology, counted
-from gdcnc.orchestrator.formats.values.attribute_matching import listed
+from gdcnc.orchestrator.formats.topology import Topology
 from gdcnc.orchestrator.formats.values.geography import great_circle_ms, is_on_globe, placed_among_neighbours
+from gdcnc.orchestrator.formats.values.messages import counted, listed
 from gdcnc.orchestrator.scenario.document import NodeTable, TopologyTable
 
 

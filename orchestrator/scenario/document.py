@@ -14,10 +14,10 @@ from gdcnc.orchestrator.formats.values.quantities import (
     parse_frequency_unit,
     parse_number,
     parse_rate,
+    parse_rate_unit,
     parse_time_unit,
-    parse_unit,
 )
-from gdcnc.orchestrator.formats.values.read_options import Reading
+from gdcnc.orchestrator.formats.values.read_options import ReadOptions
 from gdcnc.orchestrator.formats.values.text import canonical
 
 FORMAT = 1
@@ -177,9 +177,9 @@ class ReadTable(Table):
 
 
 class UnitsTable(Table):
-    capacity: Annotated[Any, _unit(parse_unit)] = None
+    capacity: Annotated[Any, _unit(parse_rate_unit)] = None
     latency: Annotated[Any, _unit(parse_time_unit)] = None
-    demands: Annotated[Any, _unit(parse_unit)] = None
+    demands: Annotated[Any, _unit(parse_rate_unit)] = None
     cpu: Annotated[Any, _unit(parse_frequency_unit)] = None
 
 
@@ -200,13 +200,13 @@ class TopologyTable(Table):
     demands_sheet: Name | None = None
     ends_by: Literal["id", "name"] | None = None
 
-    def reading(self) -> Reading:
+    def reading(self) -> ReadOptions:
         ends = {"from": self.read.tail, "to": self.read.head}
-        return Reading(
+        return ReadOptions(
             names={key: names for key, names in self.read if isinstance(names, tuple) and names},
             units={key: unit for key, unit in self.units if unit},
             directed=self.directed,
-            written=frozenset(self.model_fields_set),
+            explicit_keys=frozenset(self.model_fields_set),
             ends={side: column for side, column in ends.items() if column},
             ends_by=self.ends_by,
             sheet=self.sheet,

@@ -4,7 +4,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from gdcnc.orchestrator.errors import InputError, did_you_mean
-from gdcnc.orchestrator.formats.demands import read_network
+from gdcnc.orchestrator.formats.readers import read_network
 from gdcnc.orchestrator.formats.tables.traces import TraceRow, read_trace
 from gdcnc.orchestrator.formats.topology import Topology, largest_demands, merged_links
 from gdcnc.orchestrator.scenario.distance import default_latency

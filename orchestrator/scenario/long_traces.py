@@ -8,7 +8,8 @@ from collections.abc import Iterable
 from fractions import Fraction
 from functools import cache
 
-from gdcnc.orchestrator.formats.values.quantities import parse_rate, shown
+from gdcnc.orchestrator.formats.values.messages import shown
+from gdcnc.orchestrator.formats.values.quantities import parse_rate
 from gdcnc.orchestrator.scenario.document import EventTable, shortest_form
 
 

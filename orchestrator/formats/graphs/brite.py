@@ -4,18 +4,19 @@ import re
 
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.builder import Builder
-from gdcnc.orchestrator.formats.graphs.lines import require_count, worded_lines
-from gdcnc.orchestrator.formats.values.read_options import Said
+from gdcnc.orchestrator.formats.direction import StatedDirection
+from gdcnc.orchestrator.formats.graphs.lines import require_count, words_by_line
 
 _SECTION = re.compile(r"(nodes|edges) ?: ?\(? ?(\d{1,12})? ?\)? ?:?", re.IGNORECASE | re.ASCII)
 
 
 def read_brite(text: str, builder: Builder) -> None:
     section, declared = "", {}
-    for place, words in worded_lines(builder.origin, text):
+    for place, words in words_by_line(builder.origin, text):
         with builder.at(place):
             if opening := _SECTION.fullmatch(" ".join(words)):
-                declared[section := opening[1].lower()] = int(opening[2]) if opening[2] else None
+                section = opening[1].lower()
+                declared[section] = int(opening[2]) if opening[2] else None
             elif section == "nodes":
                 builder.add_node(words[0], dict(zip("xy", words[1:])))
             elif section == "edges":
@@ -24,8 +25,8 @@ def read_brite(text: str, builder: Builder) -> None:
                 # Between autonomous systems BRITE writes a delay of -1, for none.
                 delay = None if words[4].startswith("-1") else words[4]
                 values = {"length": words[3], "delay (ms)": delay, "bandwidth (Mbps)": words[5]}
-                said = Said({"d": True, "u": False}.get(words[-1].lower()))
-                builder.add_link(words[1], words[2], values, said, ".")
+                direction = StatedDirection({"d": True, "u": False}.get(words[-1].lower()))
+                builder.add_link(words[1], words[2], values, direction, ".")
     if "edges" not in declared:
         raise InputError(f"{builder.origin}: has no line Edges: ( count ); check that it is complete")
     require_count(builder.origin, "nodes", declared.get("nodes"), len(builder.labels))

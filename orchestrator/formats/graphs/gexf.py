@@ -2,8 +2,8 @@
 
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.builder import Builder
+from gdcnc.orchestrator.formats.direction import StatedDirection
 from gdcnc.orchestrator.formats.graphs.xml_tree import Element
-from gdcnc.orchestrator.formats.values.read_options import Said
 
 
 def read_gexf(root: Element, builder: Builder) -> None:
@@ -19,28 +19,25 @@ def read_gexf(root: Element, builder: Builder) -> None:
     declared = _declared(graph, "node")
     for node in graph.below("node"):
         with builder.at(f"line {node.line}"):
-            place = next((each.attributes for each in node.named("position")), {})
-            builder.add_node(node.attributes.get("id"), place | _values(node, *declared))
+            position = next((element.attributes for element in node.named("position")), {})
+            builder.add_node(node.attributes.get("id"), position | _values(node, *declared))
     declared = _declared(graph, "edge")
     for edge in graph.below("edge"):
         with builder.at(f"line {edge.line}"):
             values = _values(edge, *declared)
             kind = edge.attributes.get("type", graph.attributes.get("defaultedgetype"))
             values.pop("networkx_key", None)
-            builder.add_link(
-                edge.attributes.get("source"),
-                edge.attributes.get("target"),
-                values,
-                Said(kind == "directed"),
-                ".",
-            )
+            source, target = edge.attributes.get("source"), edge.attributes.get("target")
+            builder.add_link(source, target, values, StatedDirection(kind == "directed"), ".")
 
 
 def _declared(graph: Element, kind: str) -> tuple[dict[str, str], dict[str, str]]:
     """For nodes or edges: the title of each attribute by its id, and the defaults by title."""
     titles, defaults = {}, {}
     for group in graph.named("attributes"):
-        for attribute in group.named("attribute") if group.attributes.get("class") == kind else ():
+        if group.attributes.get("class") != kind:
+            continue
+        for attribute in group.named("attribute"):
             identity = attribute.attributes.get("id", "")
             titles[identity] = attribute.attributes.get("title", identity)
             if default := attribute.text_of("default"):
@@ -51,7 +48,7 @@ def _declared(graph: Element, kind: str) -> tuple[dict[str, str], dict[str, str]
 def _values(element: Element, titles: dict[str, str], defaults: dict[str, str]) -> dict[str, str]:
     values = defaults | element.attributes
     for group in element.named("attvalues"):
-        for each in group.named("attvalue"):
-            identity = each.attributes.get("for", each.attributes.get("id", ""))
-            values[titles.get(identity, identity)] = each.attributes.get("value", "")
+        for value in group.named("attvalue"):
+            identity = value.attributes.get("for", value.attributes.get("id", ""))
+            values[titles.get(identity, identity)] = value.attributes.get("value", "")
     return values

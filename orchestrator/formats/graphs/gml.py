@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats.builder import ITEMS, Builder, require_within
-from gdcnc.orchestrator.formats.direction import by_arrows
-from gdcnc.orchestrator.formats.values.attributes import is_directed
-from gdcnc.orchestrator.formats.values.quantities import shown
-from gdcnc.orchestrator.formats.values.read_options import Said, flattened
+from gdcnc.orchestrator.formats.builder import Builder
+from gdcnc.orchestrator.formats.direction import StatedDirection, direction_by_arrows
+from gdcnc.orchestrator.formats.values.attributes import flattened, is_directed
+from gdcnc.orchestrator.formats.values.messages import require_within, shown
 
 _TOKEN = re.compile(r'#.*|"[^"]*"|[^\s\[\]"]+|\S')
 _NUMPY_NUMBER = re.compile(r"^NP\.\w+\((.*)\)$")  # As networkx writes one.
@@ -44,34 +43,43 @@ def read_gml(text: str, builder: Builder) -> None:
     builder.describe_graph(graph.values)
     for node in graph.named("node"):
         with builder.at(f"line {node.line}"):
-            builder.add_node(node.values.get("id"), _drawn(node) | flattened(_tree(node)))
+            builder.add_node(node.values.get("id"), _graphics(node) | flattened(_nested_values(node)))
     is_drawing = directed and root.values.get("creator", "").lower().startswith("yfiles")
     for edge in graph.named("edge"):
         with builder.at(f"line {edge.line}"):
-            said = Said(is_directed(edge.values["directed"]) if "directed" in edge.values else directed)
-            if is_drawing and said.directed and edge.named("graphics"):
-                said = _arrows({key.lower(): value.lower() for key, value in _drawn(edge).items()})
+            direction = StatedDirection(
+                is_directed(edge.values["directed"]) if "directed" in edge.values else directed
+            )
+            if is_drawing and direction.directed and edge.named("graphics"):
+                direction = _direction_drawn(
+                    {key.lower(): value.lower() for key, value in _graphics(edge).items()}
+                )
             builder.add_link(
-                edge.values.get("source"), edge.values.get("target"), flattened(_tree(edge)), said
+                edge.values.get("source"),
+                edge.values.get("target"),
+                flattened(_nested_values(edge)),
+                direction,
             )
     builder.sort_links()
 
 
-def _drawn(block: _Block) -> dict[str, str]:
+def _graphics(block: _Block) -> dict[str, str]:
     return next((graphics.values for graphics in block.named("graphics")), {})
 
 
-def _tree(block: _Block) -> dict[str, object]:
-    return {
-        **{each.key: _tree(each) for each in block.blocks if not each.key.endswith("graphics")},
-        **block.values,
+def _nested_values(block: _Block) -> dict[str, object]:
+    nested = {
+        inner.key: _nested_values(inner) for inner in block.blocks if not inner.key.endswith("graphics")
     }
+    return {**nested, **block.values}
 
 
-def _arrows(drawn: dict[str, str]) -> Said:
+def _direction_drawn(drawn: dict[str, str]) -> StatedDirection:
     both = drawn.get("arrow")
     at_source = drawn.get("sourcearrow", "none") != "none" or both in ("first", "both")
-    return by_arrows(at_source, drawn.get("targetarrow", "none") != "none" or both in ("last", "both"))
+    return direction_by_arrows(
+        at_source, drawn.get("targetarrow", "none") != "none" or both in ("last", "both")
+    )
 
 
 def unescaped(text: str) -> str:
@@ -83,12 +91,12 @@ def _parse(origin: object, text: str) -> _Block:
     stack = [_Block("", 1)]
     key, line, offset = None, 1, 0
     try:
-        require_within(text.count("["), ITEMS // 4, "lists")
+        require_within(text.count("["), limits.FILE_ITEMS // 4, "lists")
         for count, match in enumerate(_TOKEN.finditer(text)):
             token = match[0]
             line += text.count("\n", offset, match.start())
             offset = match.start()
-            require_within(count // 2, ITEMS, "values")
+            require_within(count // 2, limits.FILE_ITEMS, "values")
             if token[0] == "#":
                 continue
             if key is None:

@@ -2,11 +2,10 @@
 
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.builder import Builder
-from gdcnc.orchestrator.formats.direction import by_arrows
+from gdcnc.orchestrator.formats.direction import StatedDirection, direction_by_arrows
 from gdcnc.orchestrator.formats.graphs.gml import unescaped
 from gdcnc.orchestrator.formats.graphs.xml_tree import Element
-from gdcnc.orchestrator.formats.values.attributes import is_directed
-from gdcnc.orchestrator.formats.values.read_options import Aside, Said
+from gdcnc.orchestrator.formats.values.attributes import ExtraName, is_directed
 
 
 def read_graphml(root: Element, builder: Builder) -> None:
@@ -20,12 +19,12 @@ def read_graphml(root: Element, builder: Builder) -> None:
             f"{builder.origin}, line {hyperedge.line}: a hyperedge is no link; write it as a node and edges"
         )
     node_keys, edge_keys = _Keys(root, "node"), _Keys(root, "edge")
-    about = _Keys(root, "graph").values(graphs[0])
-    builder.describe_graph(about)
+    graph_values = _Keys(root, "graph").values(graphs[0])
+    builder.describe_graph(graph_values)
     # The Zoo made its GraphML from its GML and left GML's escapes in the text.
-    escaped_twice = about.get("Creator", "").startswith("Topology Zoo")
+    escaped_twice = graph_values.get("Creator", "").startswith("Topology Zoo")
     for node in root.below("node"):
-        values = _drawn(node) | node_keys.values(node)
+        values = _yed_values(node) | node_keys.values(node)
         if escaped_twice and "label" in values:
             values["label"] = unescaped(values["label"])
         with builder.at(f"line {node.line}"):
@@ -34,17 +33,21 @@ def read_graphml(root: Element, builder: Builder) -> None:
         default = graph.attributes.get("edgedefault")
         for edge in graph.named("edge"):
             with builder.at(f"line {edge.line}"):
-                given = edge.attributes
-                stated = given.get("directed", default)
-                said = Said(None if stated is None else is_directed(stated))
-                if said.directed and "directed" not in given and (arrows := next(edge.below("Arrows"), None)):
-                    said = by_arrows(
-                        *(arrows.attributes.get(end, "none") != "none" for end in ("source", "target"))
-                    )
+                written = edge.attributes
+                stated = written.get("directed", default)
+                direction = StatedDirection(None if stated is None else is_directed(stated))
+                if (
+                    direction.directed
+                    and "directed" not in written
+                    and (arrows := next(edge.below("Arrows"), None))
+                ):
+                    at_source = arrows.attributes.get("source", "none") != "none"
+                    at_target = arrows.attributes.get("target", "none") != "none"
+                    direction = direction_by_arrows(at_source, at_target)
                 values = edge_keys.values(edge)
                 if (label := edge.text_of("EdgeLabel")) and "label" not in values:
                     values["label"] = label
-                builder.add_link(given.get("source"), given.get("target"), values, said)
+                builder.add_link(written.get("source"), written.get("target"), values, direction)
     builder.sort_links()
 
 
@@ -70,11 +73,11 @@ class _Keys:
                 values[self.names.get(key, key)] = data.text
             for inner in data.children:
                 if inner.text and not inner.children:
-                    values[Aside(f"{self.names.get(key, key)}.{inner.tag}")] = inner.text
+                    values[ExtraName(f"{self.names.get(key, key)}.{inner.tag}")] = inner.text
         return values
 
 
-def _drawn(node: Element) -> dict[str, str]:
+def _yed_values(node: Element) -> dict[str, str]:
     """yEd keeps a node's label and place inside its shape."""
     values = {}
     for data in node.named("data"):

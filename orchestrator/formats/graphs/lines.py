@@ -1,28 +1,23 @@
-"""The lines of a format that has one entry on each."""
+"""For the formats that have one entry on each line."""
 
 from collections.abc import Iterator
 
+from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats.builder import ITEMS, located, require_within
-from gdcnc.orchestrator.formats.values.quantities import shown
-
-_LINE_CHARACTERS = 100_000
+from gdcnc.orchestrator.formats.values.messages import line_too_long, require_file_within, shown
 
 
-def worded_lines(origin: object, text: str) -> Iterator[tuple[str, list[str]]]:
-    """The place and words of each that is neither empty nor a comment."""
-    with located(origin, "as a whole"):
-        require_within(text.count("\n"), ITEMS, "lines")
+def words_by_line(origin: object, text: str) -> Iterator[tuple[str, list[str]]]:
+    """The place and the words of each line that is neither empty nor a comment."""
+    require_file_within(origin, text.count("\n"), limits.FILE_ITEMS, "lines")
     for number, line in enumerate(text.split("\n"), 1):
-        if len(line) > _LINE_CHARACTERS:
-            raise InputError(
-                f"{origin}, line {number}: longer than {_LINE_CHARACTERS:,} characters; cut it down"
-            )
+        if len(line) > limits.LINE_CHARACTERS:
+            raise line_too_long(origin, number)
         if (words := line.split()) and not words[0].startswith("#"):
             yield f"line {number}", words
 
 
-def count_in(word: str) -> int:
+def parse_count(word: str) -> int:
     if not (word.isascii() and word.isdecimal() and len(word) < 12):
         raise ValueError(f"{shown(word)} is not a whole number; correct the line")
     return int(word)

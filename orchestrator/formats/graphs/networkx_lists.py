@@ -14,17 +14,17 @@ from warnings import catch_warnings
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.builder import Builder
-from gdcnc.orchestrator.formats.tables.headerless import COMMENT, Row, read_grid
-from gdcnc.orchestrator.formats.tables.table import check_size
-from gdcnc.orchestrator.formats.values.quantities import shown
-from gdcnc.orchestrator.formats.values.read_options import Said, flattened
+from gdcnc.orchestrator.formats.direction import StatedDirection, count_mirrored
+from gdcnc.orchestrator.formats.tables.grid import COMMENT, Row, check_size, read_grid
+from gdcnc.orchestrator.formats.values.attributes import flattened
+from gdcnc.orchestrator.formats.values.messages import shown
 
 _COMMENTS = r"\A(?:\s*+#.*+\n)*+\s*+"
 _NOT_DOT = r"(?!(?i:strict\s+)?(?i:di)?(?i:graph)\b)"
 _LINE_WITH_DICTIONARY = r"[^{\n]++(?<=[ \t,;|])\{ *(?:['\"\d].*:.*)?\}[ \t]*$"
-EDGE_LIST_SIGN = _COMMENTS + _NOT_DOT + _LINE_WITH_DICTIONARY
-MULTILINE_SIGN = _COMMENTS + r"(?:[^{\n]+[ \t,;|]\d+\n)++" + _LINE_WITH_DICTIONARY
-ADJACENCY_SIGN = r"\A#.*\n# GMT .*\n#"
+EDGE_LIST_SIGNATURE = _COMMENTS + _NOT_DOT + _LINE_WITH_DICTIONARY
+MULTILINE_SIGNATURE = _COMMENTS + r"(?:[^{\n]+[ \t,;|]\d+\n)++" + _LINE_WITH_DICTIONARY
+ADJACENCY_SIGNATURE = r"\A#.*\n# GMT .*\n#"
 
 _ANY_SPACE = " \t"
 _NODE = r"\((?:[^()]|\([^()]*\))*+\)"
@@ -44,8 +44,8 @@ class _ListedEdge(NamedTuple):
     values: dict[str, object]
 
 
-def read_dictionaries(text: str, builder: Builder) -> None:
-    """What write_edgelist gives."""
+def read_networkx_edge_list(text: str, builder: Builder) -> None:
+    """Reads what write_edgelist gives: two names and a dictionary on each line."""
     edges = []
     for number, line in _lines(text, builder):
         with builder.at(f"line {number}"):
@@ -54,7 +54,7 @@ def read_dictionaries(text: str, builder: Builder) -> None:
             if not ends:
                 raise ValueError(f"{shown(names)} is not two names; {_SPACES_IN_NAMES}")
             edges.append(_ListedEdge(number, ends[1].strip(), ends[2].strip(), values))
-    _add(builder, [], edges)
+    _add_to_builder(builder, [], edges)
 
 
 def read_multiline_adjacency(text: str, builder: Builder) -> None:
@@ -77,7 +77,7 @@ def read_multiline_adjacency(text: str, builder: Builder) -> None:
             f"{builder.origin}, line {nodes[-1].line}: counts more neighbours than follow; "
             "check that the file is complete"
         )
-    _add(builder, nodes, edges)
+    _add_to_builder(builder, nodes, edges)
 
 
 def read_adjacency(text: str, builder: Builder) -> None:
@@ -85,24 +85,29 @@ def read_adjacency(text: str, builder: Builder) -> None:
     check_size(builder.origin, text, limits.LINKS)
     rows = [Row(line, list(filter(None, cells))) for line, cells in read_grid(builder.origin, text).rows]
     rows = [Row(line, [cells[0].removesuffix(":"), *cells[1:]]) for line, cells in rows]
-    if re.match(ADJACENCY_SIGN, text) and (stray := _stray_name(rows)):
+    if re.match(ADJACENCY_SIGNATURE, text) and (stray := _stray_name(rows)):
         raise InputError(
             f"{builder.origin}, line {stray[0]}: {shown(stray[1])} does not start exactly one line, as each "
             f"node of networkx's adjacency list does; {_SPACES_IN_NAMES}"
         )
     builder.notes.append("read as an adjacency list: each line is a node and its neighbours")
-    _add(builder, rows, [_ListedEdge(line, cells[0], head, {}) for line, cells in rows for head in cells[1:]])
+    _add_to_builder(
+        builder, rows, [_ListedEdge(line, cells[0], head, {}) for line, cells in rows for head in cells[1:]]
+    )
 
 
 def is_adjacency_list(rows: list[Row]) -> bool:
     """Rows of several widths, in which every name starts exactly one. No edge list is like that."""
     widths = {len(row.cells) for row in rows}
     has_loops = any(row.cells[0] in row.cells[1:] for row in rows)
-    is_a_short_row = len(widths) == 2 and min(widths) > 1 and all(each.cells[-1].isdecimal() for each in rows)
-    return len(widths) > 1 and not has_loops and not is_a_short_row and not _stray_name(rows)
+    is_edge_list_with_short_row = (
+        len(widths) == 2 and min(widths) > 1 and all(row.cells[-1].isdecimal() for row in rows)
+    )
+    return len(widths) > 1 and not has_loops and not is_edge_list_with_short_row and not _stray_name(rows)
 
 
 def _stray_name(rows: list[Row]) -> tuple[int, str] | None:
+    """The line and text of the first name that does not start exactly one row."""
     starts: dict[str, int] = {}
     for line, cells in rows:
         if starts.setdefault(cells[0], line) != line:
@@ -110,10 +115,9 @@ def _stray_name(rows: list[Row]) -> tuple[int, str] | None:
     return next(((line, cell) for line, cells in rows for cell in cells if cell not in starts), None)
 
 
-def _add(builder: Builder, nodes: list[Row], edges: list[_ListedEdge]) -> None:
-    pairs = {(edge.tail, edge.head) for edge in edges if edge.tail != edge.head}
-    mirrored = sum((head, tail) in pairs for tail, head in pairs)
-    said = Said(True, "links that are listed both ways") if mirrored else Said()
+def _add_to_builder(builder: Builder, nodes: list[Row], edges: list[_ListedEdge]) -> None:
+    mirrored = count_mirrored([(edge.tail, edge.head) for edge in edges if edge.tail != edge.head])
+    direction = StatedDirection(True, "links that are listed both ways") if mirrored else StatedDirection()
     for line, cells in nodes:
         with builder.at(f"line {line}"):
             builder.ensure_node(cells[0])
@@ -121,12 +125,12 @@ def _add(builder: Builder, nodes: list[Row], edges: list[_ListedEdge]) -> None:
         with builder.at(f"line {line}"):
             builder.ensure_node(tail)
             builder.ensure_node(head)
-            builder.add_link(tail, head, values, said, ".")
+            builder.add_link(tail, head, values, direction, ".")
 
 
 def _lines(text: str, builder: Builder) -> Iterator[tuple[int, str]]:
     check_size(builder.origin, text, limits.LINKS)
-    if not re.match(ADJACENCY_SIGN, text):  # Those comments are only the command that wrote the file.
+    if not re.match(ADJACENCY_SIGNATURE, text):  # Those comments are only the command that wrote the file.
         builder.captions["link"].append("\n".join(COMMENT.findall(text[:10_000])))
     for number, line in enumerate(COMMENT.sub("", text).split("\n"), 1):
         if line.strip():
@@ -134,7 +138,7 @@ def _lines(text: str, builder: Builder) -> Iterator[tuple[int, str]]:
 
 
 def _split_off_dictionary(line: str) -> tuple[str, str, dict[str, object]]:
-    """What stands before it, the delimiter, and its values."""
+    """The text before the line's dictionary, the delimiter between them, and the dictionary's values."""
     before, brace, rest = line.partition("{")
     written, names = brace + rest, before.rstrip(" ")
     if len(written) > _LONGEST_DICTIONARY:
@@ -162,7 +166,7 @@ def _value(tree: ast.expr, written: str) -> object:
     if isinstance(tree, ast.Dict):
         return _values(tree, written)
     if isinstance(tree, ast.Call) and not tree.keywords:
-        arguments = [_value(each, written) for each in tree.args]
+        arguments = [_value(argument, written) for argument in tree.args]
         function = ast.get_source_segment(written, tree.func) or ""
         if function.startswith(("np.", "numpy.", "Decimal", "Fraction", "array")) and arguments:
             return arguments[0] if len(arguments) == 1 else "/".join(map(str, arguments))

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 
-from gdcnc.orchestrator.formats.builder import Builder, located
-from gdcnc.orchestrator.formats.graphs.lines import count_in, require_count, worded_lines
-from gdcnc.orchestrator.formats.values.read_options import Said
+from gdcnc.orchestrator.formats.builder import Builder
+from gdcnc.orchestrator.formats.direction import StatedDirection
+from gdcnc.orchestrator.formats.graphs.lines import parse_count, require_count, words_by_line
+from gdcnc.orchestrator.formats.values.messages import located
 
 _COLUMNS = {
     "nodes": ("label", "x", "y"),
@@ -24,7 +25,7 @@ def read_repetita(text: str, builder: Builder) -> None:
                 values = {
                     _WITH_UNITS.get(key, key): entry[key] for key in entry if key not in ("src", "dest")
                 }
-                builder.add_link(entry["src"], entry["dest"], values, Said(True), ".")
+                builder.add_link(entry["src"], entry["dest"], values, StatedDirection(True), ".")
             else:
                 raise ValueError(
                     "holds demands, and no network; give it beside its .graph: gdcnc init GRAPH DEMANDS"
@@ -35,12 +36,12 @@ def repetita_entries(origin: object, text: str) -> Iterator[tuple[str, str, Mapp
     """The place, section and values of each entry. A section's second line names its columns."""
     section, declared, found = "", None, 0
     columns: tuple[str, ...] = ()
-    for place, words in worded_lines(origin, text):
+    for place, words in words_by_line(origin, text):
         lowered = tuple(word.lower() for word in words)
         with located(origin, place):
             if len(words) <= 2 and lowered[0] in _COLUMNS:
                 require_count(origin, section, declared, found)
-                section, declared, found = lowered[0], count_in(words[1]) if words[1:] else None, 0
+                section, declared, found = lowered[0], parse_count(words[1]) if words[1:] else None, 0
                 columns = _COLUMNS[section]
             elif not found and section and set(_COLUMNS[section][1:3]) <= set(lowered):
                 columns = lowered

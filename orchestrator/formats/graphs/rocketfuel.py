@@ -8,10 +8,10 @@ A line that starts with a negative uid is a router of another network.
 import re
 
 from gdcnc.orchestrator import limits
-from gdcnc.orchestrator.formats.builder import Builder, require_within
-from gdcnc.orchestrator.formats.graphs.lines import count_in, worded_lines
-from gdcnc.orchestrator.formats.topology import counted
-from gdcnc.orchestrator.formats.values.read_options import Said
+from gdcnc.orchestrator.formats.builder import Builder
+from gdcnc.orchestrator.formats.direction import StatedDirection
+from gdcnc.orchestrator.formats.graphs.lines import parse_count, words_by_line
+from gdcnc.orchestrator.formats.values.messages import counted, require_within
 
 _NEIGHBOUR = re.compile(r"<(\d{1,11})>")
 
@@ -20,25 +20,26 @@ def read_rocketfuel(text: str, builder: Builder) -> None:
     """Each end of a link names the other, so a pair is one two-way link."""
     pairs: dict[tuple[int, int], str] = {}
     external = 0
-    for place, words in worded_lines(builder.origin, text):
+    for place, words in words_by_line(builder.origin, text):
         with builder.at(place):
             if words[0].startswith("-"):
                 external += 1
                 continue
-            own, (_, arrow, rest) = count_in(words[0]), " ".join(words).partition("->")
+            router = parse_count(words[0])
+            _, arrow, rest = " ".join(words).partition("->")
             if not arrow:
                 raise ValueError("has no ->; a router is: uid @place (neighbours) -> <uid> ... =name rN")
-            builder.add_node(own, {})
-            for other in map(int, _NEIGHBOUR.findall(rest)):
-                pairs.setdefault((min(own, other), max(own, other)), place)
+            builder.add_node(router, {})
+            for neighbour in map(int, _NEIGHBOUR.findall(rest)):
+                pairs.setdefault((min(router, neighbour), max(router, neighbour)), place)
             require_within(len(pairs), limits.LINKS, "links")
-    listed = len(builder.labels)
+    declared = len(builder.labels)
     for ends, place in pairs.items():
         with builder.at(place):
             for end in ends:
                 builder.ensure_node(str(end))
-            builder.add_link(*ends, {}, Said(False))
-    if unlisted := len(builder.labels) - listed:
+            builder.add_link(*ends, {}, StatedDirection(False))
+    if unlisted := len(builder.labels) - declared:
         builder.notes.append(f"added {counted(unlisted, 'router')} that only a neighbour's line names")
     if external:
         builder.notes.append(f"left out {counted(external, 'router')} of other networks")

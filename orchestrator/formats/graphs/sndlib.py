@@ -4,12 +4,13 @@ import re
 from collections.abc import Iterator
 from fractions import Fraction
 
+from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats.builder import ITEMS, Builder, located, require_within
+from gdcnc.orchestrator.formats.builder import Builder
+from gdcnc.orchestrator.formats.direction import StatedDirection
 from gdcnc.orchestrator.formats.graphs.xml_tree import Element
-from gdcnc.orchestrator.formats.topology import counted
-from gdcnc.orchestrator.formats.values.quantities import parse_number, parse_rate, parse_unit, shown
-from gdcnc.orchestrator.formats.values.read_options import Said
+from gdcnc.orchestrator.formats.values.messages import counted, require_file_within, shown
+from gdcnc.orchestrator.formats.values.quantities import parse_number, parse_rate, parse_rate_unit
 
 _SECTION = re.compile(r"([A-Z_]+)\s*\(\s*(\))?", re.IGNORECASE)
 _WORD = r"([^\s()]+)"
@@ -28,7 +29,7 @@ _ENTRIES = {
 
 
 class _Network:
-    """What the two formats mean, so that both give the same network."""
+    """Gives the values of the native format and of XML one meaning, so that both give the same network."""
 
     def __init__(self, builder: Builder) -> None:
         self.builder = builder
@@ -40,7 +41,7 @@ class _Network:
 
     def set_unit(self, unit: str) -> None:
         try:
-            self.unit, self.unit_name = parse_unit(unit), unit
+            self.unit, self.unit_name = parse_rate_unit(unit), unit
         except ValueError:
             self.builder.notes.append(f"the unit {shown(unit)} is not a bit rate; values were read as Mbps")
 
@@ -49,12 +50,9 @@ class _Network:
     ) -> None:
         # The native format writes 0.00 where XML leaves the element out: both mean "not given".
         capacity = installed if parse_rate(installed, ".", self.unit) else None
-        values = {
-            "capacity": capacity,
-            "unit": self.unit_name,
-            "cost": parse_number(cost, ".") / self.unit or None,
-        }
-        self.builder.add_link(source, target, values, Said(), ".")
+        cost_per_mbps = parse_number(cost, ".") / self.unit
+        values = {"capacity": capacity, "unit": self.unit_name, "cost": cost_per_mbps or None}
+        self.builder.add_link(source, target, values, StatedDirection(), ".")
         if capacity is None and modules:
             self.unbuilt += 1
             self.modules.update(parse_rate(module, ".", self.unit) for module in modules)
@@ -96,11 +94,10 @@ def read_sndlib_native(text: str, builder: Builder) -> None:
 
 def _entries(origin: object, text: str) -> Iterator[tuple[int, str, str]]:
     """Line number, section and text of each entry. Admissible paths are skipped: routing is our job."""
-    with located(origin, "as a whole"):
-        require_within(text.count("\n"), ITEMS, "lines")
+    require_file_within(origin, text.count("\n"), limits.FILE_ITEMS, "lines")
     section, depth = "", 0
-    for number, whole in enumerate(text.split("\n"), 1):
-        line = whole.partition("#")[0].strip()
+    for number, with_comment in enumerate(text.split("\n"), 1):
+        line = with_comment.partition("#")[0].strip()
         if not line or line.startswith("?"):
             continue
         if not depth:

@@ -12,7 +12,7 @@ from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats.builder import ITEMS, located, require_within
+from gdcnc.orchestrator.formats.values.messages import located, require_file_within, require_within
 
 _DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*>")
 
@@ -67,8 +67,7 @@ class _TreeTarget:
 
 def parse_xml(path: Path, text: str) -> Element:
     """The root element."""
-    with located(path, "as a whole"):
-        require_within(text.count("<") - text.count("</"), ITEMS, "elements")
+    require_file_within(path, text.count("<") - text.count("</"), limits.FILE_ITEMS, "elements")
     target = _TreeTarget(path)
     parser = DefusedXMLParser(target=target)
     target.expat = parser.parser

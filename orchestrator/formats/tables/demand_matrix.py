@@ -6,6 +6,8 @@ With n nodes, and once titles and totals are set aside, the rows are one of thes
 - several such matrices below each other, which are a series;
 - a series with the n * n numbers of one matrix on each line, perhaps after its time;
 - a list of source, target and demand.
+
+A matrix's *corner* is its top left cell, which may be missing or hold a title.
 """
 
 import re
@@ -17,9 +19,11 @@ from typing import NamedTuple
 
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.builder import Builder
-from gdcnc.orchestrator.formats.tables.end_names import SOURCE, TARGET
-from gdcnc.orchestrator.formats.tables.headerless import (
+from gdcnc.orchestrator.formats.tables.ends import SOURCE_STEMS, TARGET_STEMS
+from gdcnc.orchestrator.formats.tables.grid import (
     Row,
+    decimal_mark_of,
+    is_total,
     is_value,
     read_grid,
     require_width,
@@ -28,12 +32,11 @@ from gdcnc.orchestrator.formats.tables.headerless import (
 )
 from gdcnc.orchestrator.formats.tables.series import WrittenDemand, WrittenDemands
 from gdcnc.orchestrator.formats.tables.sheets import Sheet
-from gdcnc.orchestrator.formats.tables.table import is_total, mark_of
-from gdcnc.orchestrator.formats.topology import Topology, counted
-from gdcnc.orchestrator.formats.values.attribute_matching import listed
+from gdcnc.orchestrator.formats.topology import Topology
 from gdcnc.orchestrator.formats.values.attributes import is_absent, is_number, stem
-from gdcnc.orchestrator.formats.values.captions import stated_scale
-from gdcnc.orchestrator.formats.values.quantities import has_unit, parse_rate, shown
+from gdcnc.orchestrator.formats.values.captions import unit_from_captions
+from gdcnc.orchestrator.formats.values.messages import counted, listed, shown
+from gdcnc.orchestrator.formats.values.quantities import MBPS, has_unit, parse_rate
 
 
 class _Cell(NamedTuple):
@@ -49,15 +52,15 @@ def matrix_demands(builder: Builder, sheet: Sheet, topology: Topology) -> Writte
     layout = _Layout(sheet.origin, topology, builder.notes)
     cells = layout.cells(grid.rows)
     texts = {cell.text for cell in cells}
-    unit = builder.reading.units.get("demands")
+    unit = builder.options.units.get("demands")
     if not unit and not all(has_unit(text) or is_absent(text) or text == "0" for text in texts):
         caption = "\n".join([sheet.name, grid.comments, *layout.captions])
-        unit = stated_scale(sheet.origin, [caption], "demands", builder.notes)
-    mark = mark_of(texts, grid.delimiter)
+        unit = unit_from_captions(sheet.origin, [caption], "demands", builder.notes)
+    mark = decimal_mark_of(texts, grid.delimiter)
 
     @lru_cache(maxsize=10_000)
     def rate_of(text: str) -> Fraction:
-        return Fraction() if is_absent(text) else parse_rate(text, mark, unit or Fraction(1))
+        return Fraction() if is_absent(text) else parse_rate(text, mark, unit or MBPS)
 
     demands = []
     for line, source, target, text, time in cells:
@@ -71,7 +74,7 @@ def matrix_demands(builder: Builder, sheet: Sheet, topology: Topology) -> Writte
 
 
 def heads_a_matrix(header: Sequence[str], known: Collection[str]) -> bool:
-    """Most cells after the corner are nodes."""
+    """Whether most cells after the corner are nodes. `known` are the ids and names of the nodes."""
     labels = [cell for cell in header[1:] if cell and (cell in known or not _is_sum(cell))]
     nodes = {label for label in labels if label in known}
     return len(nodes) > 1 and 2 * len(nodes) > len(labels)
@@ -82,35 +85,38 @@ def _is_sum(label: str) -> bool:
 
 
 class _Layout:
+    """Works out which of the shapes the rows have, and lists their cells with source, target and time."""
+
     def __init__(self, origin: str, topology: Topology, notes: list[str]) -> None:
         self._origin, self._topology, self._notes = origin, topology, notes
-        self._known = {*topology.ids, *topology.nodes}
-        self._count = len(topology.nodes)
+        self._known = topology.ids_and_names()
+        self._node_count = len(topology.nodes)
         self.captions: list[str] = []
         self.over = "them"
         self.is_nameless = False
 
     def cells(self, rows: list[Row]) -> list[_Cell]:
         rows = self._without_titles(rows)
-        if usual_width(rows) != self._count**2 or self._count == 2:  # Else empty ends are on the diagonal.
+        # The empty first and last cells of a flattened matrix are on its diagonal, and are no margins.
+        if usual_width(rows) != self._node_count**2 or self._node_count == 2:
             rows = without_margins(rows)
         if not rows:
             raise self._no_demands("it has no rows of numbers")
         if self._has_header(rows):
-            return list(self._under_headers(rows))
-        width, count = usual_width(rows), self._count
+            return list(self._named_matrices(rows))
+        width, nodes = usual_width(rows), self._node_count
         require_width(self._origin, rows, width)
         is_numeric = all(is_value(cell) for row in rows for cell in row.cells[:2])
-        if is_numeric and width == count and len(rows) % count == 0 and not self._is_rather_a_list(rows):
-            return list(self._nameless(rows))
-        if width == 3 and (self._could_be_a_list(rows) or len(rows) != 2 or count != 2):
+        if is_numeric and width == nodes and len(rows) % nodes == 0 and not self._is_rather_a_list(rows):
+            return list(self._nameless_matrices(rows))
+        if width == 3 and (self._could_be_a_list(rows) or len(rows) != 2 or nodes != 2):
             return [_Cell(line, source, target, text, "") for line, (source, target, text) in rows]
-        if width - count**2 in (0, 1) and all(map(is_value, rows[0].cells[1:])):
-            return list(self._flattened(rows))
+        if width - nodes**2 in (0, 1) and all(map(is_value, rows[0].cells[1:])):
+            return list(self._flattened_matrices(rows))
         labels = [row.cells[0] for row in rows]
         if width - 1 == len(rows) == len(self._known.intersection(labels)):
             self._notes.append("the matrix names only its rows, so its columns were taken in the same order")
-            return list(self._under_headers([Row(rows[0].line, ["", *labels]), *rows]))
+            return list(self._named_matrices([Row(rows[0].line, ["", *labels]), *rows]))
         raise self._no_demands(f"it has {counted(len(rows), 'row')} of {counted(width, 'cell')}")
 
     def _could_be_a_list(self, rows: list[Row]) -> bool:
@@ -119,8 +125,8 @@ class _Layout:
     def _no_demands(self, reason: str) -> InputError:
         return InputError(
             f"{self._origin}: holds no demands that can be read: {reason}. Give a table with the columns "
-            f"from, to and demand, a matrix of the {self._count} nodes, a line of {self._count**2} numbers "
-            "for each matrix, or a file of SNDlib or REPETITA"
+            f"from, to and demand, a matrix of the {self._node_count} nodes, a line of {self._node_count**2} "
+            "numbers for each matrix, or a file of SNDlib or REPETITA"
         )
 
     def _without_titles(self, rows: list[Row]) -> list[Row]:
@@ -164,21 +170,25 @@ class _Layout:
         if self._known.issuperset(starts):
             has_text_corner = not is_number(top[0]) and top[0] not in self._known
             has_no_corner = len(top) < usual_width(below)
-            if has_text_corner or has_no_corner or len(rows) == len(top) == self._count + 1:
+            if has_text_corner or has_no_corner or len(rows) == len(top) == self._node_count + 1:
                 return True
-        return len(below) == len(self._known.intersection(top)) == self._count  # It names only the columns.
+        return (
+            len(below) == len(self._known.intersection(top)) == self._node_count
+        )  # It names only the columns.
 
-    def _under_headers(self, rows: list[Row]) -> Iterator[_Cell]:
+    def _named_matrices(self, rows: list[Row]) -> Iterator[_Cell]:
         labels = rows[0].cells[1:]
-        starts = [0] + [at for at in range(1, len(rows)) if self._repeats_header(rows[at].cells, labels)]
+        starts = [0] + [
+            index for index in range(1, len(rows)) if self._repeats_header(rows[index].cells, labels)
+        ]
         for start, stop in zip(starts, [*starts[1:], len(rows)]):
-            yield from self._named(rows[start], rows[start + 1 : stop])
+            yield from self._named_matrix(rows[start], rows[start + 1 : stop])
 
     def _repeats_header(self, cells: list[str], labels: list[str]) -> bool:
         """Its corner may differ, to give the time. A row of data may hold the nodes' numbers by chance."""
         return cells[1:] == labels and (cells[0] not in self._known or not is_number(labels[0]))
 
-    def _named(self, header: Row, rows: list[Row]) -> Iterator[_Cell]:
+    def _named_matrix(self, header: Row, rows: list[Row]) -> Iterator[_Cell]:
         corner, targets, rows = self._labelled(header, rows)
         self.captions.append(corner)
         is_transposed = self._is_transposed(corner)
@@ -239,7 +249,7 @@ class _Layout:
     def _is_transposed(self, corner: str) -> bool:
         """A corner such as "to\\from" names the rows and then the columns. With a slash, it may not."""
         sides = re.split(r"[\\/]", corner, maxsplit=1)
-        if len(sides) < 2 or stem(sides[0]) not in TARGET or stem(sides[1]) not in SOURCE:
+        if len(sides) < 2 or stem(sides[0]) not in TARGET_STEMS or stem(sides[1]) not in SOURCE_STEMS:
             return False
         is_transposed = "\\" in corner
         way = "columns to its rows" if is_transposed else "rows to its columns"
@@ -254,10 +264,10 @@ class _Layout:
         """With three numbered nodes, three columns may be either. A matrix has nothing on its diagonal."""
         if not self._could_be_a_list(rows):
             return False
-        diagonal = [row.cells[at % 3] for at, row in enumerate(rows)]
+        diagonal = [row.cells[index % 3] for index, row in enumerate(rows)]
         return any(cell.strip("0.") and not is_absent(cell) for cell in diagonal)
 
-    def _order(self) -> list[str]:
+    def _node_order(self) -> list[str]:
         """The ids of the nodes that the rows and columns stand for."""
         self.is_nameless = True
         ids, reason = self._topology.matrix_order()
@@ -265,22 +275,22 @@ class _Layout:
         self._notes.append(f"the matrix names no nodes, so its rows and columns were taken {reason}: {names}")
         return ids
 
-    def _nameless(self, rows: list[Row]) -> Iterator[_Cell]:
-        order = self._order()
-        for at, (line, texts) in enumerate(rows):
-            matrix, source = divmod(at, len(order))
+    def _nameless_matrices(self, rows: list[Row]) -> Iterator[_Cell]:
+        order = self._node_order()
+        for index, (line, texts) in enumerate(rows):
+            matrix, source = divmod(index, len(order))
             for target, text in zip(order, texts):
                 yield _Cell(line, order[source], target, text, f"matrix {matrix + 1}")
 
-    def _flattened(self, rows: list[Row]) -> Iterator[_Cell]:
-        pairs = list(product(self._order(), repeat=2))
-        has_times = len(rows[0].cells) > len(pairs)
+    def _flattened_matrices(self, rows: list[Row]) -> Iterator[_Cell]:
+        pairs = list(product(self._node_order(), repeat=2))
+        time_and = "a time and " if len(rows[0].cells) > len(pairs) else ""
         self._notes.append(
-            f"each line was read as {'a time and ' * has_times}a flattened {self._count} × {self._count} "
+            f"each line was read as {time_and}a flattened {self._node_count} × {self._node_count} "
             "matrix, row after row"
         )
         self.over = "the lines"
         for line, texts in rows:
             time = f"line {line}"
-            for (source, target), text in zip(pairs, texts[has_times:]):
+            for (source, target), text in zip(pairs, texts[-len(pairs) :]):
                 yield _Cell(line, source, target, text, time)

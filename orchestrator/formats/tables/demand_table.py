@@ -1,62 +1,65 @@
-"""Demands as a table with a header and a row for each, perhaps for each of several times."""
+"""Reads demands from a table with a header and a row for each demand, perhaps at each of several times."""
 
 from bisect import bisect
 from collections.abc import Sequence
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats.builder import Builder, located
-from gdcnc.orchestrator.formats.tables.ends import column_named, end_columns
+from gdcnc.orchestrator.formats.builder import Builder
+from gdcnc.orchestrator.formats.tables.ends import DEMAND_STEMS, column_named
 from gdcnc.orchestrator.formats.tables.series import WrittenDemand, WrittenDemands
-from gdcnc.orchestrator.formats.tables.table import Cells, Column, read_table
-from gdcnc.orchestrator.formats.tables.table_parts import DEMAND, Part
+from gdcnc.orchestrator.formats.tables.table import (
+    Column,
+    ParsedTable,
+    has_bare_rates,
+    rate_parser,
+    read_table,
+)
+from gdcnc.orchestrator.formats.tables.table_parts import TablePart, end_columns
 from gdcnc.orchestrator.formats.values import attributes
-from gdcnc.orchestrator.formats.values.attribute_matching import listed
-from gdcnc.orchestrator.formats.values.captions import stated_scale
-from gdcnc.orchestrator.formats.values.quantities import shown
+from gdcnc.orchestrator.formats.values.captions import unit_from_captions
+from gdcnc.orchestrator.formats.values.messages import listed, located, shown
 
 # Beside a rate, a column "flow" numbers the flows.
-_AMOUNTS = (*(each for each in DEMAND if each not in ("flow", "load")), "load", "rate", "flow")
+_AMOUNTS = (*(word for word in DEMAND_STEMS if word != "flow"), "rate", "flow")
 _COLUMNS = {
     "demand": Column(
-        (*_AMOUNTS, *attributes.CAPACITY, "value", "amount", "weight"), required=True, numeric=True
+        (*_AMOUNTS, *attributes.CAPACITY_STEMS, "value", "amount", "weight"), required=True, numeric=True
     ),
-    "unit": Column(attributes.UNIT),
+    "unit": Column(attributes.UNIT_STEMS),
 }
 
 
-def listed_demands(builder: Builder, part: Part, file_caption: str = "") -> WrittenDemands:
+def listed_demands(builder: Builder, part: TablePart, file_caption: str = "") -> WrittenDemands:
     origin = part.sheet.origin
     columns = end_columns(part, builder, "demands") | _COLUMNS
-    table = read_table(origin, part.text, columns, limits.LINKS, builder.notes, keeps_others=True)
+    table = read_table(origin, part.text, columns, limits.LINKS, builder.notes, keeps_extra=True)
     time_columns = _time_columns(table, builder, origin)
     if not time_columns:
         refuse_joined_versions(table, origin, "demand", "add a column time to get their mean, or keep one")
-    if unread := [name for name in table.others if name not in time_columns]:
+    if unread := [name for name in table.extra_columns if name not in time_columns]:
         builder.notes.append(
             f"beside the demands under {shown(table.headers['demand'])}, {listed(unread)} was not read"
         )
-    header, unit, caption_unit = table.headers["demand"], builder.reading.units.get("demands"), None
-    if not unit and any(
-        attributes.is_bare_rate(row["demand"], header, row.get("unit")) for _, row in table.rows
-    ):
+    unit, caption_unit = builder.options.units.get("demands"), None
+    if not unit and has_bare_rates(table, "demand"):
         captions = [f"{part.sheet.name}\n{table.caption}", file_caption]
-        caption_unit = stated_scale(origin, captions, "demands", builder.notes)
+        caption_unit = unit_from_captions(origin, captions, "demands", builder.notes)
+    parse = rate_parser(table, "demand", unit, caption_unit)
     demands = []
     for (line, row), time in zip(table.rows, _times(table, time_columns)):
         with located(origin, f"line {line}"):
-            mbps = attributes.cell_rate(
-                row["demand"], header, row.get("unit"), table.mark, unit, caption_unit
-            )
+            mbps = parse(row["demand"], row.get("unit"))
         demands.append(WrittenDemand(f"line {line}", row["from"], row["to"], mbps, time))
     return WrittenDemands(origin, demands, listed(time_columns))
 
 
-def _time_columns(table: Cells, builder: Builder, origin: str) -> list[str]:
-    if wanted := builder.reading.names.get("time"):
-        found = [column_named(each, list(table.others), may_be_a_place=False) for each in wanted]
+def _time_columns(table: ParsedTable, builder: Builder, origin: str) -> list[str]:
+    """The columns that tell the matrices of a series apart. Empty if all demands hold together."""
+    if wanted := builder.options.names.get("time"):
+        found = [column_named(name, list(table.extra_columns), may_be_a_position=False) for name in wanted]
         if None in found:
-            there = listed(table.others) or "none"
+            there = listed(table.extra_columns) or "none"
             raise InputError(f"{origin}: read.time: no column {listed(wanted)}; the further ones are {there}")
         return [name for name in found if name]
     names = columns_of_time(table)
@@ -70,22 +73,24 @@ def _time_columns(table: Cells, builder: Builder, origin: str) -> list[str]:
     return names
 
 
-def columns_of_time(table: Cells) -> list[str]:
-    filled = {name: [cell for cell in cells if cell] for name, cells in table.others.items()}
+def columns_of_time(table: ParsedTable) -> list[str]:
+    filled = {name: [cell for cell in cells if cell] for name, cells in table.extra_columns.items()}
     return [name for name, cells in filled.items() if cells and attributes.is_time(name, cells)]
 
 
-def _times(table: Cells, names: Sequence[str]) -> list[str]:
-    """Of each row. A time that is left empty is that of the row above, as under a merged cell."""
+def _times(table: ParsedTable, names: Sequence[str]) -> list[str]:
+    """The time of each row. An empty cell repeats the row above, as under a merged cell."""
     latest, times = dict.fromkeys(names, ""), []
-    for at in range(len(table.rows)):
-        latest |= {name: table.others[name][at] for name in names if table.others[name][at]}
+    for index in range(len(table.rows)):
+        latest |= {
+            name: table.extra_columns[name][index] for name in names if table.extra_columns[name][index]
+        }
         times.append(" ".join(latest.values()))
     return times
 
 
-def _recurring_rows(table: Cells, groups: Sequence[object]) -> list[tuple[int, int]]:
-    """For each row whose ends were in another group before: the earlier line, and its own."""
+def _recurring_rows(table: ParsedTable, groups: Sequence[object]) -> list[tuple[int, int]]:
+    """For each row whose ends already occurred in another group: the earlier line, and its own."""
     first: dict[tuple[str, str], tuple[int, object]] = {}
     recurring = []
     for (line, row), group in zip(table.rows, groups):
@@ -95,10 +100,10 @@ def _recurring_rows(table: Cells, groups: Sequence[object]) -> list[tuple[int, i
     return recurring
 
 
-def refuse_joined_versions(table: Cells, origin: str, what: str, cure: str) -> None:
-    """Joined tables may each hold a part of the whole. With the same ends, they are versions of it."""
-    pieces = [bisect(table.repeated_headers, line) for line, _ in table.rows]
-    recurring = _recurring_rows(table, pieces) if table.repeated_headers else []
+def refuse_joined_versions(table: ParsedTable, origin: str, what: str, cure: str) -> None:
+    """Tables that were joined may be parts of one whole. If most ends recur, they are versions of it."""
+    pieces = [bisect(table.repeated_header_lines, line) for line, _ in table.rows]
+    recurring = _recurring_rows(table, pieces) if table.repeated_header_lines else []
     if recurring and 2 * len(recurring) >= len(pieces) - pieces.count(pieces[0]):
         raise InputError(
             f"{origin}, line {recurring[0][1]}: gives the {what} of line {recurring[0][0]} again, below a "
@@ -106,7 +111,7 @@ def refuse_joined_versions(table: Cells, origin: str, what: str, cure: str) -> N
         )
 
 
-def refuse_series_of_links(table: Cells, origin: str, names: Sequence[str]) -> None:
+def refuse_series_of_links(table: ParsedTable, origin: str, names: Sequence[str]) -> None:
     """A few parallel links may well have been built at different times, but not half of all links."""
     recurring = _recurring_rows(table, _times(table, names)) if names else []
     pairs = {(row["from"], row["to"]) for _, row in table.rows}

@@ -4,14 +4,20 @@ from pathlib import Path
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats.builder import Builder, require_within
-from gdcnc.orchestrator.formats.tables.end_names import SOURCE, TARGET
-from gdcnc.orchestrator.formats.tables.ends import guessed_ends, named_ends
-from gdcnc.orchestrator.formats.tables.headerless import Grid, Row, is_value, require_width, usual_width
+from gdcnc.orchestrator.formats.builder import Builder
+from gdcnc.orchestrator.formats.direction import StatedDirection
+from gdcnc.orchestrator.formats.tables.ends import SOURCE_STEMS, TARGET_STEMS, guessed_ends, named_ends
+from gdcnc.orchestrator.formats.tables.grid import (
+    Grid,
+    Row,
+    decimal_mark_of,
+    is_value,
+    require_width,
+    usual_width,
+)
 from gdcnc.orchestrator.formats.tables.matrix_shapes import refuse_matrix
-from gdcnc.orchestrator.formats.tables.table import mark_of
-from gdcnc.orchestrator.formats.values.attributes import is_absent, is_number, stem
-from gdcnc.orchestrator.formats.values.read_options import Aside, Said
+from gdcnc.orchestrator.formats.values.attributes import ExtraName, is_absent, is_number, stem
+from gdcnc.orchestrator.formats.values.messages import require_file_within
 
 _MOST_WORDS = 8
 _MOST_TITLE_LINES = 100
@@ -19,32 +25,33 @@ _ROCKETFUEL = {"latencies": "latency (ms)", "weights": "weight"}
 
 
 def read_edge_list(grid: Grid, builder: Builder) -> bool:
-    """False if the rows are none."""
+    """Returns False, and adds nothing, if the rows are not an edge list."""
     refuse_matrix(builder.origin, grid.rows)
     if not grid.rows or any(_is_half_a_header(row.cells) for row in grid.rows[:3]):
         return False
-    with builder.at("as a whole"):
-        require_within(len(grid.rows), limits.LINKS, "links")
+    require_file_within(builder.origin, len(grid.rows), limits.LINKS, "links")
     builder.captions["link"] += [grid.comments]
     rows = _without_titles(grid.rows, builder)
     width = usual_width(rows)
     body = rows[1:] or rows
     has_values = 2 * sum(all(map(is_value, row.cells[2:3])) for row in body) > len(body) or width == 2
-    if width < 2 or not (has_values or builder.reading.ends or _is_header(rows[0].cells, rows[1:])):
+    if width < 2 or not (has_values or builder.options.ends or _is_header(rows[0].cells, rows[1:])):
         _refuse_rows_of_names(builder.origin, rows, width)
         return False
     require_width(builder.origin, rows, width)
     names, tail, head = _columns(rows, builder)
     builder.end_columns = names[tail], names[head]
-    others: dict[str, int] = {Aside(name): at for at, name in enumerate(names) if at not in (tail, head)}
-    mark = mark_of({cells[at] for _, cells in rows for at in others.values()}, grid.delimiter)
-    builder.columns = list(others)
+    extra: dict[str, int] = {
+        ExtraName(name): index for index, name in enumerate(names) if index not in (tail, head)
+    }
+    mark = decimal_mark_of({cells[index] for _, cells in rows for index in extra.values()}, grid.delimiter)
+    builder.extra_columns = list(extra)
     for line, cells in rows:
         with builder.at(f"line {line}"):
             builder.ensure_node(cells[tail])
             builder.ensure_node(cells[head])
-            values = {name: cells[at] for name, at in others.items()}
-            builder.add_link(cells[tail], cells[head], values, Said(), mark)
+            values = {name: cells[index] for name, index in extra.items()}
+            builder.add_link(cells[tail], cells[head], values, StatedDirection(), mark)
     return True
 
 
@@ -69,7 +76,7 @@ def _is_title(cells: list[str], below: list[Row]) -> bool:
 
 
 def _refuse_rows_of_names(origin: object, rows: list[Row], width: int) -> None:
-    """Prose is left to a refusal that names the formats."""
+    """Refuses rows of three or more names. Prose passes, and the caller then lists the formats."""
     is_prose = width > _MOST_WORDS or any(row.cells[-1].endswith((".", ":", ";")) for row in rows)
     if width > 2 and len(rows) == 1 and not any(map(is_number, rows[0].cells)):
         raise InputError(f"{origin}: holds one row of words, and no links below it; add some")
@@ -83,8 +90,8 @@ def _refuse_rows_of_names(origin: object, rows: list[Row], width: int) -> None:
 
 
 def _columns(rows: list[Row], builder: Builder) -> tuple[list[str], int, int]:
-    """Their names, and the places of the two ends. A header is taken off the rows."""
-    names = [f"column {at + 1}" for at in range(len(rows[0].cells))]
+    """The names of the columns, and the indexes of the two ends. Removes a header from `rows`."""
+    names = [f"column {index + 1}" for index in range(len(rows[0].cells))]
     header = rows.pop(0) if _is_header(rows[0].cells, rows[1:]) else None
     if header:
         builder.notes.append(f"line {header.line} was taken for a header")
@@ -94,7 +101,7 @@ def _columns(rows: list[Row], builder: Builder) -> tuple[list[str], int, int]:
         ]
     elif len(names) == 3 and (known := _rocketfuel_column(builder.origin)):
         return [*names[:2], known], 0, 1
-    columns = {name: [row.cells[at] for row in rows[:1000]] for at, name in enumerate(names)}
+    columns = {name: [row.cells[index] for row in rows[:1000]] for index, name in enumerate(names)}
     ends = named_ends(columns, builder, builder.origin, "links")
     if header and not ends:
         ends = guessed_ends(columns, builder, f"{builder.origin}, line {header.line}", "links")
@@ -110,16 +117,16 @@ def _rocketfuel_column(origin: object) -> str | None:
 
 
 def _is_count_line(cells: list[str], below: list[Row]) -> bool:
-    if not (below and len(cells) <= 2 and all(each.isascii() and each.isdecimal() for each in cells)):
+    if not (below and len(cells) <= 2 and all(cell.isascii() and cell.isdecimal() for cell in cells)):
         return False
     counts = [str(len({end for _, row in below for end in row[:2]})), str(len(below))]
     return cells == counts or (len(cells) < len(below[0].cells) and cells[-1] in counts)
 
 
 def _is_half_a_header(cells: list[str]) -> bool:
-    """It names one end, so the other is misspelled or missing. But node1 may well be a node."""
+    """Whether a row names one end, so that the other is misspelled. But node1 may well be a node."""
     names = {stem(cell) for cell in cells if not stem(cell).startswith("node")}
-    return not any(map(is_number, cells)) and not names.isdisjoint({*SOURCE, *TARGET})
+    return not any(map(is_number, cells)) and not names.isdisjoint({*SOURCE_STEMS, *TARGET_STEMS})
 
 
 def _is_header(cells: list[str], below: list[Row]) -> bool:

@@ -1,13 +1,12 @@
-"""Whether rows are a matrix, going by their shape alone. Read as links, its entries would become nodes."""
+"""Recognises a matrix by its shape alone, so that it is not read as links with its entries as nodes."""
 
 from collections.abc import Sequence
 from math import isqrt
 
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.formats.tables.end_names import has_usual_ends
-from gdcnc.orchestrator.formats.tables.headerless import Row, read_grid, usual_width, without_margins
-from gdcnc.orchestrator.formats.tables.table import is_total
-from gdcnc.orchestrator.formats.tables.table_parts import Part
+from gdcnc.orchestrator.formats.tables.ends import has_usual_ends
+from gdcnc.orchestrator.formats.tables.grid import Row, is_total, read_grid, usual_width, without_margins
+from gdcnc.orchestrator.formats.tables.table_parts import TablePart
 from gdcnc.orchestrator.formats.values.attributes import is_number
 
 _NO_LINK = {"", "-", "x", "inf", "∞", "nan"}
@@ -16,7 +15,7 @@ _MOST_ROWS = 1500
 
 
 def refuse_matrix(origin: object, rows: Sequence[Row]) -> None:
-    """As a network, since its entries could be capacities, costs or demands."""
+    """A matrix is never read as a network, since its entries could be capacities, costs or demands."""
     if _is_matrix(rows):
         raise InputError(
             f"{origin}: is an adjacency or demand matrix, which is not read as a network; list a link "
@@ -24,8 +23,8 @@ def refuse_matrix(origin: object, rows: Sequence[Row]) -> None:
         )
 
 
-def is_matrix_under_a_title(part: Part) -> bool:
-    """A title or a corner with a word such as traffic or Mbps in it passes for the header of a list."""
+def is_matrix_under_a_title(part: TablePart) -> bool:
+    """Whether a supposed header is only a matrix's title or corner, with a word such as Mbps in it."""
     if has_usual_ends(part.header) or part.text.count("\n") > _MOST_ROWS:
         return False
     return _is_matrix(read_grid(part.sheet.origin, part.text).rows)
@@ -42,8 +41,8 @@ def _has_same_labels_twice(rows: Sequence[Row]) -> bool:
     """The names above the columns are also those of the rows."""
     width = usual_width(rows)
     full = [row.cells for row in rows if len(row.cells) >= width - 1]
-    for at, header in enumerate(full[:5]):
-        labels = [cells[0] for cells in full[at + 1 :] if is_number(cells[-1]) or not cells[-1]]
+    for index, header in enumerate(full[:5]):
+        labels = [cells[0] for cells in full[index + 1 :] if is_number(cells[-1]) or not cells[-1]]
         above = [cell for cell in header if not is_total(cell)][-len(labels) :]
         if len(labels) < 2 or len(set(labels)) < len(labels) or width <= len(labels):
             continue
@@ -51,19 +50,21 @@ def _has_same_labels_twice(rows: Sequence[Row]) -> bool:
             if sorted(above) == sorted(labels):
                 return True
         # Numbers in the middle of an edge list may match by chance.
-        elif above == labels and not any(is_number(cells[-1]) for cells in full[:at]):
+        elif above == labels and not any(is_number(cells[-1]) for cells in full[:index]):
             return True
     return False
 
 
 def _has_square_of_numbers(rows: Sequence[Row]) -> bool:
-    """Below any title, count or header, and right of any labels."""
+    """The square may stand below a title, a count or a header, and to the right of labels."""
     width = usual_width(rows)
     full = [row.cells for row in rows if len(row.cells) == width]
     block = [cells for cells in full if _are_entries(cells)]
     if len(block) == width + 1 and len(set(block[0])) == width > 3:
         block = block[1:]  # A header of numbers.
-    is_binary = all(_is_empty(cell) or cell.rstrip("0").rstrip(".") == "1" for each in block for cell in each)
+    is_binary = all(
+        _is_empty(cell) or cell.rstrip("0").rstrip(".") == "1" for cells in block for cell in cells
+    )
     if len(block) > 2 and is_binary and (width > 3 or len(block) == width):
         return True
     beside_labels = [cells[1:] for cells in full if _are_entries(cells[1:])]
@@ -72,11 +73,11 @@ def _has_square_of_numbers(rows: Sequence[Row]) -> bool:
 
 
 def _is_square(block: list[list[str]]) -> bool:
-    """And not by chance, as a list of four links with four columns is."""
+    """Whether a block is square by design. A list of four links with four columns is so by chance."""
     size = len(block)
     if size < 3 or len(block[0]) != size:
         return False
-    has_empty_diagonal = all(_is_empty(block[at][at]) for at in range(size))
+    has_empty_diagonal = all(_is_empty(block[index][index]) for index in range(size))
     is_symmetric = block == [list(column) for column in zip(*block)]
     return has_empty_diagonal or (is_symmetric and size > 3) or size > 7
 
@@ -86,6 +87,7 @@ def _are_entries(cells: list[str]) -> bool:
 
 
 def _has_flattened_squares(rows: Sequence[Row]) -> bool:
+    """Whether each row holds the n * n numbers of a whole matrix."""
     cells = rows[-1].cells
     size = isqrt(len(cells))
     if size < 3 or size**2 != len(cells) or not all(map(is_number, cells)):

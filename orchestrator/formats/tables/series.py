@@ -1,4 +1,4 @@
-"""Demands over time: a matrix for each time. Readers give them all, and their mean is a separate step."""
+"""Demands over time, as a matrix for each time. Readers return all of them, and the mean is a later step."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,17 +7,17 @@ from typing import NamedTuple
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError, did_you_mean
-from gdcnc.orchestrator.formats.builder import Builder, require_within
+from gdcnc.orchestrator.formats.builder import Builder
 from gdcnc.orchestrator.formats.tables.node_lookup import ids_of_cells
-from gdcnc.orchestrator.formats.topology import Demand, counted
-from gdcnc.orchestrator.formats.values.quantities import shown
+from gdcnc.orchestrator.formats.topology import Demand
+from gdcnc.orchestrator.formats.values.messages import counted, require_within, shown
 
 Matrix = dict[tuple[str, str], Fraction]
 """The Mbps from a source to a target. A pair that is left out has none."""
 
 
 class WrittenDemand(NamedTuple):
-    """With its ends as the file spells them."""
+    """A demand with its ends as the file spells them."""
 
     place: str
     source: str
@@ -30,11 +30,11 @@ class WrittenDemands(NamedTuple):
     origin: str
     demands: list[WrittenDemand]
     over: str = ""
-    """What tells the times apart, for a note: a column, or the lines."""
+    """What tells the times apart, to complete a note's "mean over ...": a column, or "the lines"."""
     ends_are_ids: bool = False
-    """The reader has found the nodes already, by their places."""
+    """The reader has already matched rows and columns to nodes, by their positions."""
     has_zeros: bool = False
-    """Zeros are its empty cells, as in a matrix, and not worth a note."""
+    """A zero is only an empty cell, as in a matrix, and is dropped without a note."""
 
 
 @dataclass(frozen=True)
@@ -49,27 +49,28 @@ class DemandSeries:
 def series_of(
     written: WrittenDemands, names: Mapping[str, str], builder: Builder, usual: str
 ) -> DemandSeries:
-    """Between the ids of nodes, given the name of each. For `usual`, see `ids_of_cells`."""
+    """The series between node ids. `names` has each id's name. For `usual`, see `ids_of_cells`."""
     cells = {end for demand in written.demands for end in (demand.source, demand.target)}
-    ids = (
-        {cell: cell for cell in cells} if written.ends_are_ids else ids_of_cells(cells, names, builder, usual)
-    )
+    if written.ends_are_ids:
+        ids = {cell: cell for cell in cells}
+    else:
+        ids = ids_of_cells(cells, names, builder, usual)
     ids = {cell: node for cell in cells if (node := ids.get(cell) or builder.respelled_id(cell))}
     matrices: dict[str, Matrix] = {}
-    idle = repeated = 0
+    dropped = repeated = 0
     for demand in written.demands:
         matrix = matrices.setdefault(demand.time, {})
         if written.has_zeros and not demand.mbps:
             continue
         for end in (demand.source, demand.target):
             if end not in ids:
-                hint = did_you_mean(end[:200], names if builder.reading.ends_by == "id" else names.values())
+                hint = did_you_mean(end[:200], names if builder.options.ends_by == "id" else names.values())
                 raise InputError(
                     f"{written.origin}, {demand.place}: the topology has no node {shown(end)}; {hint}"
                 )
         pair = ids[demand.source], ids[demand.target]
         if not demand.mbps or pair[0] == pair[1]:
-            idle += 1
+            dropped += 1
         elif pair in matrix:
             repeated += 1
             matrix[pair] += demand.mbps
@@ -78,8 +79,7 @@ def series_of(
         if len(matrix) > limits.LINKS:
             with builder.at(demand.place):
                 require_within(len(matrix), limits.LINKS, "demands")
-    if idle:
-        builder.notes.append(f"dropped {counted(idle, 'demand')} of zero or from a node to itself")
+    builder.note_dropped_demands(dropped)
     if repeated:
         builder.notes.append(
             f"added {counted(repeated, 'demand')} to an earlier one with the same ends; if a column counts "

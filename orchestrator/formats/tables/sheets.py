@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.formats.tables.workbook import workbook_sheets
-from gdcnc.orchestrator.formats.values.quantities import shown
-from gdcnc.orchestrator.formats.values.text import canonical, read_bytes, text_of
+from gdcnc.orchestrator.formats.values.messages import shown
+from gdcnc.orchestrator.formats.values.text import canonical, decode_text, read_bytes
 
 _QUOTED = re.compile(r'"[^"]*"')
 
@@ -23,20 +23,15 @@ class Sheet(NamedTuple):
 
 
 def read_sheets(path: Path, notes: list[str]) -> list[Sheet]:
-    """At least one, and of a workbook only those that hold something."""
+    """At least one sheet. A workbook's empty sheets are left out."""
     data = read_bytes(path)
-    if not data.startswith(b"PK\x03\x04"):
-        return [Sheet("", str(path), text_of(path, data, notes))]
-    sheets = [
-        Sheet(
-            canonical(name),
-            f"{path}, sheet {name!r}",
-            text_of(path, text.encode(errors="replace"), notes),
-            hidden,
-        )
-        for name, text, hidden in workbook_sheets(path, data)
-        if text.strip(',"\n ')
-    ]
+    if not data.startswith(b"PK\x03\x04"):  # A workbook is a zip archive.
+        return [Sheet("", str(path), decode_text(path, data, notes))]
+    sheets = []
+    for name, text, is_hidden in workbook_sheets(path, data):
+        if text.strip(',"\n '):
+            text = decode_text(path, text.encode(errors="replace"), notes)
+            sheets.append(Sheet(canonical(name), f"{path}, sheet {name!r}", text, is_hidden))
     if not sheets:
         raise InputError(f"{path}: is an empty workbook; give another file")
     return sheets
@@ -53,7 +48,7 @@ def sheet_named(path: object, sheets: Sequence[Sheet], wanted: str) -> Sheet:
 
 
 def sheets_with_tables(sheets: Sequence[Sheet]) -> list[Sheet]:
-    """The visible ones with two cells in some row, unlike a cover sheet. If there is none, the first."""
+    """The visible sheets with two cells in some row, which a cover sheet lacks; or else the first sheet."""
     visible = [sheet for sheet in sheets if not sheet.is_hidden]
     return [sheet for sheet in visible if _has_columns(sheet.text)] or list(visible or sheets)[:1]
 
@@ -75,4 +70,5 @@ def note_unread_sheets(sheets: Sequence[Sheet], read: Sequence[Sheet], notes: li
 
 
 def sheet_names(sheets: Sequence[Sheet]) -> str:
-    return ", ".join(dict.fromkeys(repr(sheet.name) + " (hidden)" * sheet.is_hidden for sheet in sheets))
+    names = (f"{sheet.name!r} (hidden)" if sheet.is_hidden else repr(sheet.name) for sheet in sheets)
+    return ", ".join(dict.fromkeys(names))

@@ -2,7 +2,6 @@
 
 import re
 from fractions import Fraction
-from functools import lru_cache
 from operator import attrgetter
 from pathlib import Path
 from typing import NamedTuple
@@ -15,9 +14,17 @@ from gdcnc.orchestrator.formats.tables.sheets import (
     read_sheets,
     sheets_with_tables,
 )
-from gdcnc.orchestrator.formats.tables.table import Cells, Column, NoHeader, read_table
+from gdcnc.orchestrator.formats.tables.table import (
+    Column,
+    NoHeader,
+    ParsedTable,
+    has_bare_rates,
+    rate_parser,
+    read_table,
+)
 from gdcnc.orchestrator.formats.values import attributes
-from gdcnc.orchestrator.formats.values.captions import stated_scale
+from gdcnc.orchestrator.formats.values.captions import unit_from_captions
+from gdcnc.orchestrator.formats.values.messages import shown
 from gdcnc.orchestrator.formats.values.quantities import (
     DecimalMark,
     has_unit,
@@ -25,10 +32,9 @@ from gdcnc.orchestrator.formats.values.quantities import (
     parse_duration_unit,
     parse_measure,
     parse_number,
-    shown,
 )
 
-ROWS = 500_000
+MOST_ROWS = 500_000
 
 _SLOTS = ("slot", "timeslot")
 _TIMES = ("time", "t", "timestamp")
@@ -41,12 +47,12 @@ _COLUMNS = {
     ),
     "source": Column(("source", "src", "sourcenode", "srcnode", "node", "from"), required=True),
     "mbps": Column(("rate", "arrivalrate", "traffic"), required=True, numeric=True),
-    "unit": Column(attributes.UNIT),
+    "unit": Column(attributes.UNIT_STEMS),
 }
 
 
 class TraceRow(NamedTuple):
-    """From `slot` on, `source` offers `mbps`. `line` is the row's place in the file."""
+    """From `slot` on, `source` offers `mbps`. `line` is the row's line in the file."""
 
     line: int
     slot: int
@@ -57,12 +63,12 @@ class TraceRow(NamedTuple):
 def read_trace(path: Path, notes: list[str], slot_ms: Fraction = Fraction(1)) -> list[TraceRow]:
     """The rows in order of slot, at most one for each slot and source."""
     sheets = read_sheets(path, notes)
-    remarks: list[str] = []
+    own_notes: list[str] = []
     rows: list[TraceRow] = []
     sheet_of_source: dict[str, Sheet] = {}
-    tables = _tables(sheets, remarks)
+    tables = _tables(sheets, own_notes)
     for sheet, table in tables:
-        found = _rows(sheet, table, slot_ms, remarks)
+        found = _rows(sheet, table, slot_ms, own_notes)
         for source in dict.fromkeys(row.source for row in found):
             if (first := sheet_of_source.setdefault(source, sheet)) is not sheet:
                 raise InputError(
@@ -70,17 +76,17 @@ def read_trace(path: Path, notes: list[str], slot_ms: Fraction = Fraction(1)) ->
                     f"{shown(source)}; hide one, or join them in one sheet"
                 )
         rows += found
-    note_unread_sheets(sheets, [sheet for sheet, _ in tables], remarks)
-    notes.extend(f"{path.name}: {remark}" for remark in remarks)
+    note_unread_sheets(sheets, [sheet for sheet, _ in tables], own_notes)
+    notes.extend(f"{path.name}: {note}" for note in own_notes)
     return sorted(rows, key=attrgetter("slot"))
 
 
-def _tables(sheets: list[Sheet], notes: list[str]) -> list[tuple[Sheet, Cells]]:
+def _tables(sheets: list[Sheet], notes: list[str]) -> list[tuple[Sheet, ParsedTable]]:
     """A workbook may give each source a sheet of its own."""
     tables, refusals = [], []
     for sheet in sheets_with_tables(sheets):
         try:
-            tables.append((sheet, read_table(sheet.origin, sheet.text, _COLUMNS, ROWS, notes)))
+            tables.append((sheet, read_table(sheet.origin, sheet.text, _COLUMNS, MOST_ROWS, notes)))
         except NoHeader as refusal:
             refusals.append(refusal)
     if not tables:
@@ -88,19 +94,15 @@ def _tables(sheets: list[Sheet], notes: list[str]) -> list[tuple[Sheet, Cells]]:
     return tables
 
 
-def _rows(sheet: Sheet, table: Cells, slot_ms: Fraction, notes: list[str]) -> list[TraceRow]:
+def _rows(sheet: Sheet, table: ParsedTable, slot_ms: Fraction, notes: list[str]) -> list[TraceRow]:
     captions = [f"{sheet.name}\n{table.caption}"]
-    header = table.headers["mbps"]
     unit_ms = _unit_of_time(sheet, table, captions, notes)
     if unit_ms or has_unit(table.rows[0][1]["slot"]):
         notes.append(f"{shown(table.headers['slot'])} holds times, taken to slots of {float(slot_ms):g} ms")
-    bare_scale = None
-    if any(attributes.is_bare_rate(cells["mbps"], header, cells.get("unit")) for _, cells in table.rows):
-        bare_scale = stated_scale(sheet.origin, captions, "demands", notes, is_trace=True)
-
-    @lru_cache(maxsize=10_000)  # Exact parsing is slow, and a long trace often repeats its rates.
-    def rate_of(cell: str, unit: str | None) -> Fraction:
-        return attributes.cell_rate(cell, header, unit, table.mark, None, bare_scale)
+    caption_unit = None
+    if has_bare_rates(table, "mbps"):
+        caption_unit = unit_from_captions(sheet.origin, captions, "demands", notes, is_trace=True)
+    rate_of = rate_parser(table, "mbps", None, caption_unit)
 
     rows: dict[tuple[int, str], TraceRow] = {}
     table.rows.reverse()
@@ -119,7 +121,7 @@ def _rows(sheet: Sheet, table: Cells, slot_ms: Fraction, notes: list[str]) -> li
     return list(rows.values())
 
 
-def _unit_of_time(sheet: Sheet, table: Cells, captions: list[str], notes: list[str]) -> Fraction | None:
+def _unit_of_time(sheet: Sheet, table: ParsedTable, captions: list[str], notes: list[str]) -> Fraction | None:
     """The ms in a bare 1 of the column of slots. None if it counts slots."""
     header = table.headers["slot"]
     name = attributes.stem(header)
@@ -130,7 +132,7 @@ def _unit_of_time(sheet: Sheet, table: Cells, captions: list[str], notes: list[s
         return _milliseconds(unit)
     if "slot" in unit.lower() or has_unit(table.rows[0][1]["slot"]):
         return None
-    stated = stated_scale(sheet.origin, captions, "time", notes, is_trace=True)
+    stated = unit_from_captions(sheet.origin, captions, "time", notes, is_trace=True)
     if stated is None and name not in _SLOTS:
         raise InputError(
             f"{sheet.origin}: the column {shown(header)} gives no unit of time; name it slot if it counts "

@@ -6,8 +6,8 @@ from functools import lru_cache
 
 from gdcnc.orchestrator.formats.values.quantities import parse_rate
 
-_STS_1 = Fraction("51.84")
-_NAMED = {
+_STS_1_MBPS = Fraction("51.84")
+_MBPS_BY_NAME = {
     **dict.fromkeys(("t1", "ds1"), Fraction("1.544")),
     **dict.fromkeys(("t3", "ds3"), Fraction("44.736")),
     "e1": Fraction("2.048"),
@@ -30,27 +30,29 @@ _SPEED = re.compile(
 _VAGUE = re.compile(
     r"\d ?(?:-|–|/|to|or) ?\d|[<>≤≥]|(?i:up to|less|more than)|\d ?[kKMGT]B(?![EI])|\b[345]G\b|[x×*] ?\d+$"
 )
-NUMBERED = re.compile(r"[et]-?(?![13]$)\d+", re.IGNORECASE)
-"""Beside such a label, E1 and T3 are numbers of links, and no carriers."""
+NUMBERED_LINK = re.compile(r"[et]-?(?![13]$)\d+", re.IGNORECASE)
+"""A label such as E2 or T7. In a file that has one, E1 and T3 also number links and name no speed."""
 
 
 @lru_cache(maxsize=1024)
 def speed_in(label: str) -> Fraction | None:
-    """In Mbps. None unless the label names exactly one."""
+    """The Mbps that a label names. None unless it names exactly one speed."""
     if len(label) > 200 or _VAGUE.search(label):
         return None
     try:
         speeds = set(map(_speed, _SPEED.finditer(label)))
     except ValueError:
         return None
-    return speeds.pop() or None if len(speeds) == 1 else None
+    if len(speeds) != 1 or 0 in speeds:
+        return None
+    return speeds.pop()
 
 
 def _speed(match: re.Match[str]) -> Fraction:
     if match["optical"]:
-        each = _STS_1 * int(match["level"]) * (3 if match["optical"].lower() == "stm" else 1)
+        mbps = _STS_1_MBPS * int(match["level"]) * (3 if match["optical"].lower() == "stm" else 1)
     elif match["named"]:
-        each = _NAMED[re.sub("[- ]", "", match["named"].lower())]
+        mbps = _MBPS_BY_NAME[re.sub("[- ]", "", match["named"].lower())]
     else:
-        each = parse_rate(f"{match['number']} {match['prefix'] or 'g'}".lower())
-    return each * int(match["count"] or 1)
+        mbps = parse_rate(f"{match['number']} {match['prefix'] or 'g'}".lower())
+    return mbps * int(match["count"] or 1)

@@ -12,37 +12,28 @@ from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "UTF-32-LE",
     codecs.BOM_UTF32_BE: "UTF-32-BE",
     codecs.BOM_UTF16_LE: "UTF-16-LE",
     codecs.BOM_UTF16_BE: "UTF-16-BE",
     codecs.BOM_UTF8: "UTF-8",
 }
-_CONTAINERS = {
+_BINARY_FORMATS: dict[bytes | tuple[bytes, ...], str] = {
     b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack the archive",
     b"\xd0\xcf\x11\xe0": "an old Excel workbook; save it as .xlsx, or the sheet as CSV",
     b"\x1f\x8b": "compressed twice; unpack it once",
-    **{
-        magic: f"compressed with {tool}; unpack it first, or use gzip"
-        for magic, tool in (
-            (b"BZh91AY", "bzip2"),
-            (b"\xfd7zXZ", "xz"),
-            (b"\x28\xb5\x2f\xfd", "zstd"),
-            (b"7z\xbc\xaf", "7-Zip"),
-        )
-    },
-    **dict.fromkeys(
-        (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"), "a Python pickle; save it as GraphML"
-    ),
-    **dict.fromkeys((b"%PDF-", b"\x89PNG"), "a PDF or a picture; give the data that it was drawn from"),
-    **dict.fromkeys(
-        (b"\x93NUMPY", b"MATLAB 5", b"MATLAB 7"), "a NumPy or MATLAB array; save its links as CSV"
-    ),
+    b"BZh91AY": "compressed with bzip2; unpack it first, or use gzip",
+    b"\xfd7zXZ": "compressed with xz; unpack it first, or use gzip",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it first, or use gzip",
+    b"7z\xbc\xaf": "compressed with 7-Zip; unpack it first, or use gzip",
+    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a Python pickle; save it as GraphML",
+    (b"%PDF-", b"\x89PNG"): "a PDF or a picture; give the data that it was drawn from",
+    (b"\x93NUMPY", b"MATLAB 5", b"MATLAB 7"): "a NumPy or MATLAB array; save its links as CSV",
 }
-_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w-]+)["']""")
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w-]+)["']""")
 # Western words have few accented letters in a row; Cyrillic, Greek or Korean ones have nothing else.
-_OTHER_SCRIPT = re.compile(rb"([\xa1-\xff])(?!\1)[\xa1-\xff]{3}")
+_NON_LATIN_WORD = re.compile(rb"([\xa1-\xff])(?!\1)[\xa1-\xff]{3}")
 # In short runs, because normalizing is quadratic in the number of accents on one letter.
 _BEYOND_ASCII = re.compile(r"[ -~]?[^\x00-\x7f]{1,100}")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
@@ -50,19 +41,19 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 def read_text(path: Path, notes: list[str]) -> str:
     """The file's text, with LF line ends and no byte-order mark. A guessed encoding adds a note."""
-    return text_of(path, read_bytes(path), notes)
+    return decode_text(path, read_bytes(path), notes)
 
 
 def read_bytes(path: Path) -> bytes:
-    """Unpacked, if the file is gzipped."""
+    """The file's bytes, unpacked if it is gzipped."""
     data = _stored_bytes(path)
     return _unpacked(path, data) if data.startswith(b"\x1f\x8b") else data
 
 
-def text_of(path: Path, data: bytes, notes: list[str]) -> str:
+def decode_text(path: Path, data: bytes, notes: list[str]) -> str:
     if data[257:262] == b"ustar":
         raise InputError(f"{path}: not a text file but a tar archive; unpack it, and name one of its files")
-    for magic, what in _CONTAINERS.items():
+    for magic, what in _BINARY_FORMATS.items():
         if data.startswith(magic):
             raise InputError(f"{path}: not a text file but {what}")
     # Joined files hold a mark in the middle, and DOS tools end a file with Ctrl-Z.
@@ -122,12 +113,12 @@ def _unpacked(path: Path, data: bytes) -> bytes:
     return data
 
 
-def plain_name(path: Path) -> Path:
+def without_gz(path: Path) -> Path:
     return path.with_suffix("") if path.suffix.lower() == ".gz" else path
 
 
 def _decode(path: Path, data: bytes, notes: list[str]) -> str:
-    encoding = _wide_or_marked(data)
+    encoding = _evident_encoding(data)
     try:
         return data.decode(encoding or "UTF-8")
     except UnicodeDecodeError as error:
@@ -135,10 +126,10 @@ def _decode(path: Path, data: bytes, notes: list[str]) -> str:
     refusal = InputError(f"{path}, line {line}: not valid {encoding or 'UTF-8'} text; save the file as UTF-8")
     if encoding:
         raise refusal
-    declared = _DECLARED.match(data[:200])
+    declared = _XML_ENCODING.match(data[:200])
     if declared and not declared[1].lower().startswith(b"utf"):
         encoding = declared[1].decode()
-    elif data.decode("UTF-8", "ignore").isascii() and not _OTHER_SCRIPT.search(data):
+    elif data.decode("UTF-8", "ignore").isascii() and not _NON_LATIN_WORD.search(data):
         encoding = "Windows-1252"
         notes.append(f"{path.name} is not UTF-8 (line {line}) and was read as Windows-1252")
     else:
@@ -150,8 +141,9 @@ def _decode(path: Path, data: bytes, notes: list[str]) -> str:
         raise refusal from None
 
 
-def _wide_or_marked(data: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
+def _evident_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark or the pattern of zero bytes shows, if any."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
     # Unmarked UTF-16 shows in its digits and punctuation, whose high byte is zero.

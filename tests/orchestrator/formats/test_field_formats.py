@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.readers import read_topology
-from gdcnc.orchestrator.formats.values.read_options import Reading
+from gdcnc.orchestrator.formats.values.read_options import ReadOptions
 from gdcnc.orchestrator.formats.values.speeds import speed_in
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -136,7 +136,7 @@ def test_what_pydot_and_networkx_write(tmp_path, kind):
         kind([(a, b, {"weight": c}) for a, b, c in graph.edges(data="capacity")]), tmp_path / "bare.txt"
     )
     for name, reading in (("net.dot", {}), ("dictionaries.txt", {}), ("bare.txt", {"capacity": ("3",)})):
-        links = read_topology(tmp_path / name, Reading(reading)).links
+        links = read_topology(tmp_path / name, ReadOptions(reading)).links
         assert sorted((sorted((link.source, link.target)), link.capacity) for link in links) == sorted(
             (sorted(ends), capacity) for *ends, capacity in graph.edges(data="capacity")
         )

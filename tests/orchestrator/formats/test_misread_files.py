@@ -11,7 +11,7 @@ from scenarios import ROOT
 import gdcnc
 from gdcnc.orchestrator.formats.demands import read_series
 from gdcnc.orchestrator.formats.readers import read_topology
-from gdcnc.orchestrator.formats.values.read_options import Reading
+from gdcnc.orchestrator.formats.values.read_options import ReadOptions
 
 FILES = ROOT / "tests/cases/files"
 CHAIN = {"a-b": 100, "b-c": 40}
@@ -359,7 +359,7 @@ def test_the_scenario_says_how_it_was_read(command):
 
 
 def test_a_series_is_read_whole_before_its_mean_is_taken():
-    series = read_series(FILES / "02-series.csv", read_topology(FILES / "triangle.csv"), Reading(), [])
+    series = read_series(FILES / "02-series.csv", read_topology(FILES / "triangle.csv"), ReadOptions(), [])
     assert series.matrices == {"0": {("a", "b"): 10}, "1": {("a", "b"): 12}, "2": {("a", "b"): 11}}
 
 

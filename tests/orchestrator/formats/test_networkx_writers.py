@@ -9,7 +9,7 @@ import pytest
 
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.readers import read_topology
-from gdcnc.orchestrator.formats.values.read_options import Reading
+from gdcnc.orchestrator.formats.values.read_options import ReadOptions
 
 
 def as_json(data_of):
@@ -54,7 +54,7 @@ def test_each_kind_of_graph_is_read_back(tmp_path, suffix, names):
         # A weighted edge list is like any table of three columns, so it cannot show its direction.
         directed = graph.is_directed() if suffix == "weighted.txt" else None
         links = read_topology(
-            path, Reading({"capacity": (column,)} if column else {}, directed=directed)
+            path, ReadOptions({"capacity": (column,)} if column else {}, directed=directed)
         ).links
         ordered = list if graph.is_directed() else sorted
         assert {link.directed for link in links} == {graph.is_directed()}

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.readers import named_topology, read_topology
 from gdcnc.orchestrator.formats.topology import Demand, ListedLink
-from gdcnc.orchestrator.formats.values.read_options import Reading
+from gdcnc.orchestrator.formats.values.read_options import ReadOptions
 
 NATIVE = """?SNDlib native format; type: network; version: 1.0
 META (
@@ -212,7 +212,10 @@ def test_both_formats_of_each_public_network_agree(public_data):
 
 def test_public_graphml_agrees_with_networkx(public_data):
     for path in public_data.glob("zoo/*.graphml"):
-        topology, graph = read_topology(path, Reading(written=frozenset({"capacity"}))), nx.read_graphml(path)
+        topology, graph = (
+            read_topology(path, ReadOptions(explicit_keys=frozenset({"capacity"}))),
+            nx.read_graphml(path),
+        )
         assert len(set(topology.nodes)) == len(graph)
         ours = sorted((link.capacity or 0) * 10**6 for link in topology.links)
         assert ours == sorted(speed for *_, speed in graph.edges(data="LinkSpeedRaw", default=0))

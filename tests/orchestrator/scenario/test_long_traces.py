@@ -5,7 +5,7 @@ import pytest
 from scenarios import ROOT
 
 import gdcnc
-from gdcnc.orchestrator.formats.tables.traces import ROWS
+from gdcnc.orchestrator.formats.tables.traces import MOST_ROWS
 
 SCENARIO = (ROOT / "tests/cases/files/06e-trace.toml").read_text()
 
@@ -49,11 +49,11 @@ def test_bad_later_rates(command, event, words):
 
 @pytest.mark.slow
 def test_a_trace_at_the_limit_runs_and_opens_again_and_one_more_row_is_refused(command):
-    write_trace(ROWS)
-    options = f"--slots={ROWS}", "--engine=array", "--no-report", "--json"
+    write_trace(MOST_ROWS)
+    options = f"--slots={MOST_ROWS}", "--engine=array", "--no-report", "--json"
     summary = json.loads(command("run", "s.toml", "--out=r", *options)[1])
     assert json.loads(command("run", "r", "--out=again", *options)[1])["digest"] == summary["digest"]
-    assert gdcnc.load("r").services[0].sources[0].rates[-1] == (ROWS - 1, (ROWS - 1) % 97 / 8)
-    write_trace(ROWS + 1)
+    assert gdcnc.load("r").services[0].sources[0].rates[-1] == (MOST_ROWS - 1, (MOST_ROWS - 1) % 97 / 8)
+    write_trace(MOST_ROWS + 1)
     code, _, errors = command("check", "s.toml")
     assert (code, "limit of 500,000 rows" in errors) == (2, True)
