@@ -1,4 +1,4 @@
-"""The latency of a topology's links that give none: one number, or that of their distance."""
+"""The latency of the links for which a topology gives none: a fixed number, or that of their distance."""
 
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
@@ -17,15 +17,16 @@ def default_latency(
     links: Sequence[tuple[str, str]],
     notes: list[str],
 ) -> Callable[[str, str], Fraction]:
+    """A function from a link's ends to its latency in ms."""
     if table.latency_ms != "distance":
         return lambda tail, head: table.latency_ms
     places = {name: node.position for name, node in nodes.items() if node.position and not node.radio}
-    if topology.has_degrees:  # Files put there what has no place.
+    if topology.has_degrees:  # Files put a node at (0, 0) when its place is unknown.
         places = {name: place for name, place in places.items() if place != (0, 0)}
-    if far := [name for name, place in places.items() if not is_on_globe(place)]:
+    if off_globe := [name for name, place in places.items() if not is_on_globe(place)]:
         raise InputError(
-            f'topology.latency_ms: "distance" needs longitudes and latitudes, and {far[0]!r} is at '
-            f"{places[far[0]]}; give a number of ms"
+            f'topology.latency_ms: "distance" needs longitudes and latitudes, and {off_globe[0]!r} is at '
+            f"{places[off_globe[0]]}; give a number of ms"
         )
     if not places:
         raise InputError(
@@ -39,11 +40,11 @@ def default_latency(
             f"neighbours: {listed(guessed)}"
         )
     places |= guessed
-    if lost := sum(tail not in places for tail, _ in links):
-        notes.append(f"{counted(lost, 'link')} lie in pieces with no coordinates, and have no latency")
+    if unplaced := sum(tail not in places for tail, _ in links):
+        notes.append(f"{counted(unplaced, 'link')} lie in pieces with no coordinates, and have no latency")
 
     def latency_ms(tail: str, head: str) -> Fraction:
-        """To the microsecond, so that a platform's last bit changes no digest."""
+        """Rounded to a microsecond, so that a platform's last bit changes no digest."""
         ms = great_circle_ms(places[tail], places[head]) if tail in places and head in places else 0
         return Fraction(round(ms * 1000), 1000)
 

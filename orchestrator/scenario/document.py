@@ -1,4 +1,8 @@
-"""A scenario as it is written: every key, its type and its default."""
+"""A scenario as it is written: every key, its type and its default.
+
+Each class is one TOML table, and `Document` at the end is the whole file. The functions above them parse
+single values. Numbers are exact fractions, so that a saved scenario reads back the same.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -38,7 +42,7 @@ def _positive(value: object) -> Fraction:
     return number
 
 
-def _whole(value: object) -> int:
+def _whole_number(value: object) -> int:
     number = parse_number(value)
     if number.denominator != 1:
         raise ValueError(f"{value!r} must be a whole number")
@@ -46,7 +50,7 @@ def _whole(value: object) -> int:
 
 
 def _count(value: object) -> int:
-    if not (number := _whole(value)):
+    if not (number := _whole_number(value)):
         raise ValueError("must be at least 1")
     return number
 
@@ -68,7 +72,7 @@ def _decibels(value: object) -> float:
     return number
 
 
-def name_of(value: object) -> str:
+def _name(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise ValueError(f"{value!r} is not a name: write text in quotes, or a whole number")
     if not 0 < len(str(value)) <= limits.NAME_CHARACTERS:
@@ -81,7 +85,7 @@ def _destinations(value: object) -> str | list[str | list[str]]:
         return "all"
     if not isinstance(value, list | tuple) or not value or [] in value:
         raise ValueError('must be "all" or a list of nodes, such as ["a", "b"]')
-    return [[*map(name_of, each)] if isinstance(each, list | tuple) else name_of(each) for each in value]
+    return [[*map(_name, item)] if isinstance(item, list | tuple) else _name(item) for item in value]
 
 
 def _demands(value: object) -> int | str:
@@ -96,8 +100,8 @@ def _latency(value: object) -> Fraction | str:
     return parse_number(value)
 
 
-def _attributes(value: object) -> tuple[str, ...]:
-    if not (names := tuple(map(name_of, value if isinstance(value, list | tuple) else [value]))):
+def _attribute_names(value: object) -> tuple[str, ...]:
+    if not (names := tuple(map(_name, value if isinstance(value, list | tuple) else [value]))):
         raise ValueError("name an attribute or a column")
     return names
 
@@ -105,11 +109,11 @@ def _attributes(value: object) -> tuple[str, ...]:
 def _options(value: object) -> dict[str, Any] | None:
     if not isinstance(value, Mapping):
         raise ValueError("must be a table, such as { threshold = 0.5 }")
-    return dict(_plain(value)) or None
+    return dict(_plain_data(value)) or None
 
 
-def _plain(value: object, depth: int = 0) -> Any:
-    """A copy that reads back the same from a saved scenario, and that can be sent to a node."""
+def _plain_data(value: object, depth: int = 0) -> Any:
+    """A copy in plain types, which reads back the same from a saved scenario and can be sent to a node."""
     if depth > limits.NESTING // 2:
         raise ValueError(f"lists or tables are nested over {limits.NESTING // 2} deep")
     if isinstance(value, bool):
@@ -121,9 +125,9 @@ def _plain(value: object, depth: int = 0) -> Any:
     if isinstance(value, Real) and math.isfinite(value):
         return float(value)
     if isinstance(value, list | tuple):
-        return [_plain(each, depth + 1) for each in value]
+        return [_plain_data(item, depth + 1) for item in value]
     if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
-        return {key: _plain(each, depth + 1) for key, each in value.items()}
+        return {key: _plain_data(item, depth + 1) for key, item in value.items()}
     raise ValueError(f"{value!r} is not a finite number, text, true or false, or a list or table of those")
 
 
@@ -131,16 +135,16 @@ def _unit(parse: Callable[[str], Fraction]) -> PlainValidator:
     return PlainValidator(lambda value: parse(str(value)))
 
 
-Attributes = Annotated[Any, PlainValidator(_attributes)]
-_as_written = PlainSerializer(shortest_form)
-Number = Annotated[Fraction, PlainValidator(parse_number), _as_written]
-Positive = Annotated[Fraction, PlainValidator(_positive), _as_written]
-Rate = Annotated[Fraction, PlainValidator(parse_rate), _as_written]
-Whole = Annotated[int, PlainValidator(_whole)]
+AttributeNames = Annotated[Any, PlainValidator(_attribute_names)]
+_in_shortest_form = PlainSerializer(shortest_form)
+Number = Annotated[Fraction, PlainValidator(parse_number), _in_shortest_form]
+Positive = Annotated[Fraction, PlainValidator(_positive), _in_shortest_form]
+Rate = Annotated[Fraction, PlainValidator(parse_rate), _in_shortest_form]
+Whole = Annotated[int, PlainValidator(_whole_number)]
 Count = Annotated[int, PlainValidator(_count)]
 Signed = Annotated[float, PlainValidator(_signed)]
 Decibels = Annotated[float, PlainValidator(_decibels)]
-Name = Annotated[str, PlainValidator(name_of)]
+Name = Annotated[str, PlainValidator(_name)]
 
 
 class Table(BaseModel):
@@ -167,11 +171,11 @@ class LinkTable(Table):
 
 
 class ReadTable(Table):
-    capacity: Attributes = ()
-    cost: Attributes = ()
-    latency: Attributes = ()
-    cpu: Attributes = ()
-    time: Attributes = ()
+    capacity: AttributeNames = ()
+    cost: AttributeNames = ()
+    latency: AttributeNames = ()
+    cpu: AttributeNames = ()
+    time: AttributeNames = ()
     tail: Name | None = Field(default=None, alias="from")
     head: Name | None = Field(default=None, alias="to")
 
@@ -298,6 +302,7 @@ class Document(Table):
     run: RunTable = RunTable()
 
     def as_written(self) -> dict[str, Any]:
+        """The document as plain data, to save as TOML or to parse again."""
         written = self.model_dump(by_alias=True, exclude_none=True)
         for event in written["events"]:
             if event["planned"]:

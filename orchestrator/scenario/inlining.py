@@ -1,4 +1,9 @@
-"""Replaces what a scenario reads from other files by the tables themselves."""
+"""Copies what a scenario reads from other files into the scenario itself.
+
+A `[topology]` becomes `[[nodes]]`, `[[links]]` and `[[services]]`, and a trace becomes rate events. Nodes
+and links that the scenario also writes amend those of the topology. A run folder saves the result, and so
+opens without the original files.
+"""
 
 from fractions import Fraction
 from pathlib import Path
@@ -21,7 +26,7 @@ from gdcnc.orchestrator.scenario.parsing import to_document
 
 ARRIVAL_PROCESSES = ("poisson", "constant", "onoff")
 _MOST_ROWS_AS_EVENTS = 10_000
-"""Up to here each row of a trace is an event of its own, which reports and `watch` can show."""
+"""Up to this size each row of a trace is an event of its own, which reports and `watch` can show."""
 
 
 def inline_files(document: Document, folder: Path, notes: list[str]) -> Document:
@@ -30,16 +35,17 @@ def inline_files(document: Document, folder: Path, notes: list[str]) -> Document
         # Checked again as a whole, so that the run folder's copy is sure to open.
         document = to_document(_inline_topology(document, document.topology, folder, notes).as_written())
     services, events = [], list(document.events)
-    for place, service in enumerate(document.services):
+    for index, service in enumerate(document.services):
         if service.arrivals not in ARRIVAL_PROCESSES:
-            key = f"services[{place}] ({service.name}).arrivals"
-            events += _trace_events(service, key, folder, document.slot_ms, notes)
+            place = f"services[{index}] ({service.name}).arrivals"
+            events += _trace_events(service, place, folder, document.slot_ms, notes)
             service = service.model_copy(update={"arrivals": "constant"})
         services.append(service)
     return document.model_copy(update={"services": services, "events": events})
 
 
-def _beside(folder: Path, written: str) -> Path:
+def _path_in(folder: Path, written: str) -> Path:
+    """A path that was written on Windows may have backslashes."""
     path = folder / written
     return path if "\\" not in written or path.exists() else folder / written.replace("\\", "/")
 
@@ -47,7 +53,7 @@ def _beside(folder: Path, written: str) -> Path:
 def _trace_events(
     service: ServiceTable, place: str, folder: Path, slot_ms: Fraction, notes: list[str]
 ) -> list[EventTable]:
-    path = _beside(folder, service.arrivals)
+    path = _path_in(folder, service.arrivals)
     if not path.suffix and not path.exists():
         hint = did_you_mean(service.arrivals, ARRIVAL_PROCESSES)
         raise InputError(f"{place}: {service.arrivals!r} is neither a process nor a CSV file; {hint}")
@@ -66,7 +72,7 @@ def _trace_events(
 
 
 def _rate_event(service: ServiceTable, row: TraceRow, later: list[TraceRow]) -> EventTable:
-    then = packed_rates((each.slot, each.mbps) for each in later) or None
+    then = packed_rates((step.slot, step.mbps) for step in later) or None
     return EventTable.model_construct(
         slot=row.slot, service=service.name, source=row.source, rate=row.mbps, then=then
     )
@@ -75,10 +81,18 @@ def _rate_event(service: ServiceTable, row: TraceRow, later: list[TraceRow]) -> 
 def _inline_topology(document: Document, table: TopologyTable, folder: Path, notes: list[str]) -> Document:
     if (table.file is None) == (table.name is None):
         raise InputError("topology: give either file or name")
-    file = _beside(folder, table.file) if table.file else None
-    demands_file = _beside(folder, table.demands_file) if table.demands_file else None
+    file = _path_in(folder, table.file) if table.file else None
+    demands_file = _path_in(folder, table.demands_file) if table.demands_file else None
     topology = read_network(file or table.name or "", demands_file, table.reading())
     notes += topology.notes
+    nodes = _nodes(document, table, topology)
+    links = _links(document, table, topology, nodes, notes)
+    services = [*document.services, *_demand_services(topology, table)]
+    update = {"topology": None, "nodes": list(nodes.values()), "links": links, "services": services}
+    return document.model_copy(update=update)
+
+
+def _nodes(document: Document, table: TopologyTable, topology: Topology) -> dict[str, NodeTable]:
     nodes = {
         name: NodeTable.model_construct(
             name=name,
@@ -89,77 +103,79 @@ def _inline_topology(document: Document, table: TopologyTable, folder: Path, not
         for name in topology.nodes
     }
     linked = {end for link in document.links for end in (link.tail, link.head)}
-    amended = set()
-    for place, node in enumerate(document.nodes):
-        if node.name in amended:
-            raise InputError(f"nodes[{place}]: the name {node.name!r} is repeated")
-        amended.add(node.name)
+    seen = set()
+    for index, node in enumerate(document.nodes):
+        if node.name in seen:
+            raise InputError(f"nodes[{index}]: the name {node.name!r} is repeated")
+        seen.add(node.name)
         if node.name in nodes:
-            nodes[node.name] = nodes[node.name].model_copy(update=_given(node))
+            nodes[node.name] = nodes[node.name].model_copy(update=_explicit_values(node))
         elif node.radio or node.name in linked:
             nodes[node.name] = node
         else:
             raise InputError(
-                f"nodes[{place}]: {node.name!r} is not in the topology, and no link joins it; "
+                f"nodes[{index}]: {node.name!r} is not in the topology, and no link joins it; "
                 + did_you_mean(node.name, nodes)
             )
+    return nodes
+
+
+def _links(
+    document: Document,
+    table: TopologyTable,
+    topology: Topology,
+    nodes: dict[str, NodeTable],
+    notes: list[str],
+) -> list[LinkTable]:
     merged = merged_links(topology, table.capacity, table.cost, notes)
-    ends = [(each.source, each.target) for each in merged] + [
-        (each.tail, each.head) for each in document.links
+    ends = [(link.source, link.target) for link in merged]
+    ends += [(link.tail, link.head) for link in document.links]
+    default_ms = default_latency(table, topology, nodes, ends, notes)
+    links = [
+        LinkTable.model_construct(
+            tail=link.source,
+            head=link.target,
+            capacity=link.capacity,
+            cost=link.cost,
+            latency_ms=default_ms(link.source, link.target) if link.latency_ms is None else link.latency_ms,
+            directed=link.directed,
+        )
+        for link in merged
     ]
-    usual_ms = default_latency(table, topology, nodes, ends, notes)
-    links = []
-    for each, pair in zip(merged, ends):
-        latency_ms = usual_ms(*pair) if each.latency_ms is None else each.latency_ms
-        links.append(_link(*pair, each.capacity, each.cost, latency_ms, each.directed))
-    for place, link in enumerate(document.links):
-        for end in (link.tail, link.head):
+    for index, change in enumerate(document.links):
+        for end in (change.tail, change.head):
             if end not in nodes:
-                raise InputError(f"links[{place}]: unknown node {end!r}; {did_you_mean(end, nodes)}")
-        links = _amend(links, link, table, usual_ms(link.tail, link.head))
-    services = [*document.services, *_demand_services(topology, table)]
-    update = {"topology": None, "nodes": list(nodes.values()), "links": links, "services": services}
-    return document.model_copy(update=update)
+                raise InputError(f"links[{index}]: unknown node {end!r}; {did_you_mean(end, nodes)}")
+        links = _amend(links, change, table, default_ms(change.tail, change.head))
+    return links
 
 
-def _link(
-    tail: str,
-    head: str,
-    capacity: Fraction | None,
-    cost: Fraction | None,
-    latency_ms: Fraction,
-    directed: bool,
-) -> LinkTable:
-    return LinkTable.model_construct(
-        tail=tail, head=head, capacity=capacity, cost=cost, latency_ms=latency_ms, directed=directed
-    )
-
-
-def _given(table: NodeTable | LinkTable, *only: str) -> dict[str, object]:
+def _explicit_values(table: NodeTable | LinkTable, *only: str) -> dict[str, object]:
     return {key: getattr(table, key) for key in table.model_fields_set if not only or key in only}
 
 
 def _amend(
     links: list[LinkTable], change: LinkTable, table: TopologyTable, latency_ms: Fraction
 ) -> list[LinkTable]:
-    """The change goes to the directions that it names. Where none of them exists, it is a new link."""
-    update = _given(change, "capacity", "cost", "latency_ms")
-    forward = (change.tail, change.head)
-    named = {forward} if change.directed else {forward, forward[::-1]}
+    """Applies a `[[links]]` entry to the directions that it names. If none exists, it is a new link."""
+    update = _explicit_values(change, "capacity", "cost", "latency_ms")
+    forward, back = (change.tail, change.head), (change.head, change.tail)
     amended, found = [], False
     for link in links:
-        halves = [link]
-        if {link.tail, link.head} == set(forward):
-            if change.directed and not link.directed:
-                values = link.capacity, link.cost, link.latency_ms
-                halves = [_link(a, b, *values, True) for a, b in (forward, forward[::-1])]
-            for index, half in enumerate(halves):
-                if (half.tail, half.head) in named:
-                    halves[index], found = half.model_copy(update=update), True
-        amended += halves
+        ends = link.tail, link.head
+        if ends not in (forward, back) or (change.directed and link.directed and ends == back):
+            amended.append(link)
+            continue
+        found = True
+        if change.directed and not link.directed:  # Split it, and change only one direction.
+            one_way = {"tail": change.tail, "head": change.head, "directed": True}
+            amended.append(link.model_copy(update=one_way | update))
+            amended.append(link.model_copy(update=one_way | {"tail": change.head, "head": change.tail}))
+        else:
+            amended.append(link.model_copy(update=update))
     if not found:
-        plain = _link(*forward, table.capacity, table.cost, latency_ms, change.directed)
-        amended.append(plain.model_copy(update=update))
+        defaults = {"capacity": table.capacity, "cost": table.cost, "latency_ms": latency_ms}
+        amended.append(change.model_copy(update=defaults | update))
     return amended
 
 
@@ -170,9 +186,9 @@ def _demand_services(topology: Topology, table: TopologyTable) -> list[ServiceTa
         raise InputError("topology.demands: this topology has no demands; write [[services]] instead")
     return [
         ServiceTable.model_construct(
-            name=f"{each.source} to {each.target}",
-            sources={each.source: each.mbps},
-            destinations=[each.target],
+            name=f"{demand.source} to {demand.target}",
+            sources={demand.source: demand.mbps},
+            destinations=[demand.target],
         )
-        for each in largest_demands(topology, table.demands or "all")
+        for demand in largest_demands(topology, table.demands or "all")
     ]

@@ -1,4 +1,4 @@
-"""A scenario from a file, an example's name, a dictionary or another scenario."""
+"""Loads a scenario from a file, a run folder, an example's name, a dictionary or another scenario."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -38,19 +38,19 @@ def example_paths() -> dict[str, Path]:
     return {path.stem: path for path in sorted(Path(examples.__file__).parent.glob("*.toml"))}
 
 
-def load(given: ScenarioLike, settings: Mapping[str, Any] | None = None) -> Scenario:
+def load(source: ScenarioLike, settings: Mapping[str, Any] | None = None) -> Scenario:
     """`settings` replace values by dotted or short key. Those that are None are ignored."""
     settings = {
         SHORT_KEYS.get(key, key): value for key, value in (settings or {}).items() if value is not None
     }
-    if isinstance(given, Scenario):
+    if isinstance(source, Scenario):
         if not settings:
-            return given
-        origin = given.origin
-    elif isinstance(given, Mapping):
-        origin = Origin("scenario", given, Path.cwd())
+            return source
+        origin = source.origin
+    elif isinstance(source, Mapping):
+        origin = Origin("scenario", source, Path.cwd())
     else:
-        origin = _read(given)
+        origin = _read_origin(source)
     raw = deepcopy(dict(origin.raw))
     with naming_the_file(origin.label):
         for key, value in settings.items():
@@ -65,7 +65,9 @@ def load(given: ScenarioLike, settings: Mapping[str, Any] | None = None) -> Scen
         notes = list(origin.notes)
         document = inline_files(document, origin.folder, notes)
         name = document.name or Path(origin.label).stem
-        control = document.control.model_copy(update={"algorithm": _folded(document.control.algorithm)})
+        control = document.control.model_copy(
+            update={"algorithm": _canonical_algorithm(document.control.algorithm)}
+        )
         document = document.model_copy(update={"name": name, "control": control})
         scenario = resolve(document, origin._replace(raw=raw), name, notes)
         check_feasible(scenario)
@@ -73,7 +75,7 @@ def load(given: ScenarioLike, settings: Mapping[str, Any] | None = None) -> Scen
 
 
 def with_events(scenario: Scenario, events: Sequence[Mapping[str, Any]]) -> Scenario:
-    """With these added as unplanned ones. It reads no file again."""
+    """The scenario with these events added as unplanned ones. It reads no file again."""
     raw = scenario.document.as_written()
     raw["events"] += [{**event, "planned": False} for event in events]
     amended = resolve(to_document(raw), scenario.origin._replace(raw=raw), scenario.name, [])
@@ -81,8 +83,8 @@ def with_events(scenario: Scenario, events: Sequence[Mapping[str, Any]]) -> Scen
     return replace(amended, notes=scenario.notes)
 
 
-def _folded(algorithm: str) -> str:
-    """Letter case does not matter, but an own policy may have capitals in its name."""
+def _canonical_algorithm(algorithm: str) -> str:
+    """The name in lower case, unless a custom policy has exactly this name."""
     if algorithm == algorithm.lower():
         return algorithm
     try:
@@ -93,15 +95,15 @@ def _folded(algorithm: str) -> str:
 
 @contextmanager
 def naming_the_file(label: str) -> Iterator[None]:
-    """Put the scenario's file in front of any InputError."""
+    """Puts the scenario's file in front of any InputError."""
     try:
         yield
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
 
 
-def _read(given: str | os.PathLike[str]) -> Origin:
-    label, path = os.fspath(given), Path(given)
+def _read_origin(source: str | os.PathLike[str]) -> Origin:
+    label, path = os.fspath(source), Path(source)
     known = example_paths()
     if os.path.isfile(path / "scenario.toml"):
         path /= "scenario.toml"

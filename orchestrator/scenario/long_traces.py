@@ -34,7 +34,7 @@ def later_rates(event: EventTable) -> list[tuple[int, Fraction]]:
 
 
 def slots_of_changes(events: Iterable[EventTable]) -> list[int]:
-    """One for each event, and for each pair in its `then`. The events must have been checked."""
+    """The slot of each event, and of each pair in its `then`. The events must have been checked."""
     slots = []
     for event in events:
         slots.append(event.slot)

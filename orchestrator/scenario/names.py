@@ -11,20 +11,20 @@ _RESERVED = re.compile(r"orchestrator|localhost|con|prn|aux|nul|com\d|lpt\d", re
 
 
 def safe_names(names: Sequence[str]) -> list[str]:
-    """A plain name stays itself. Any other becomes its ASCII letters and a hash of the whole."""
-    taken: dict[str, str] = {}
+    """A plain name stays as it is. Any other becomes its ASCII letters and a hash of the full name."""
+    owners: dict[str, str] = {}
     for name in names:
         if _PLAIN.fullmatch(name) and not _RESERVED.fullmatch(name):
-            taken.setdefault(name.lower(), name)
+            owners.setdefault(name.lower(), name)
     safe = []
     for name in names:
         candidate = name
-        if taken.get(name.lower()) != name:
+        if owners.get(name.lower()) != name:
             letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
             stem = re.sub("[^A-Za-z0-9]+", "-", letters)[:_LONGEST].strip("-") or "node"
             digest = sha256(name.encode(errors="surrogatepass")).hexdigest()
             candidates = (f"{stem}-{digest[:length]}" for length in range(6, len(digest)))
-            candidate = next(each for each in candidates if each.lower() not in taken)
-            taken[candidate.lower()] = name
+            candidate = next(choice for choice in candidates if choice.lower() not in owners)
+            owners[candidate.lower()] = name
         safe.append(candidate)
     return safe

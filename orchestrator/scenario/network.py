@@ -1,4 +1,6 @@
-"""A checked scenario, with names replaced by places. Quantities are still in the user's units."""
+"""A checked scenario. Nodes are indexes into `Scenario.nodes`, and quantities are still in the user's
+units.
+"""
 
 import math
 from collections.abc import Mapping
@@ -14,7 +16,10 @@ Steps = list[tuple[int, Fraction]]
 """A quantity over time: (slot, value from then on), by rising slot, the first at slot 0."""
 
 DuplicationTree = Mapping[int, tuple[int, int]]
-"""Each inner vertex's status, with those of its two children."""
+"""Where a packet is copied: the status of each inner vertex, with those of its two children.
+
+A status is the set of destinations that a packet still has to reach, with one bit for each.
+"""
 
 
 def peak(steps: Steps) -> Fraction:
@@ -22,7 +27,7 @@ def peak(steps: Steps) -> Fraction:
 
 
 class Link(NamedTuple):
-    """One direction."""
+    """One direction of a wired link."""
 
     tail: int
     head: int
@@ -47,6 +52,8 @@ class Function(NamedTuple):
 
 
 class Destination(NamedTuple):
+    """A packet is delivered once it reaches any one of the members."""
+
     name: str
     members: tuple[int, ...]
 
@@ -76,7 +83,7 @@ class Origin(NamedTuple):
     raw: Mapping[str, Any]
     folder: Path
     notes: tuple[str, ...] = ()
-    """Those that reading `raw` again would not give."""
+    """Notes from reading the file, which loading `raw` again would not repeat."""
 
 
 @dataclass(frozen=True)
@@ -94,10 +101,13 @@ class Scenario:
     services: list[Service] = field(repr=False)
     notes: list[str] = field(repr=False)
     planned: "Scenario | None" = field(default=None, repr=False)
-    """The same with only its planned events, if it has others. Set-up sees this."""
+    """The same scenario with only its planned events, or None if all are planned.
+
+    An unplanned event is one that was added during the run. Set-up must not depend on it, so it sees this.
+    """
 
     def down_at(self, slot: int) -> set[int]:
-        is_up = {node: is_up for at, node, is_up in self.outages if at <= slot}
+        is_up = {node: is_up for since, node, is_up in self.outages if since <= slot}
         return {node for node in is_up if not is_up[node]}
 
     @property
@@ -112,7 +122,9 @@ class Scenario:
     @property
     def burst_slots(self) -> int:
         """The longest mean cycle, one spell on and one off, of any service with bursts; 0 with none."""
-        cycles = [each.on_slots + each.off_slots for each in self.services if each.arrivals == "onoff"]
+        cycles = [
+            service.on_slots + service.off_slots for service in self.services if service.arrivals == "onoff"
+        ]
         return max(cycles, default=0)
 
     @property

@@ -9,9 +9,9 @@ from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.scenario.parsing import parse_toml
 
 KeyPath = list[str | int]
-"""The parts of a dotted key. A number is a place in a list, as written in brackets."""
+"""The parts of a dotted key. A number is an index into a list, as written in brackets."""
 
-_PLACE_IN_BRACKETS = re.compile(r"\[\s*(\d{1,9})\s*\]")
+_INDEX_IN_BRACKETS = re.compile(r"\[\s*(\d{1,9})\s*\]")
 # Such as 12, 0.5 or 10 Gbps. One that starts like 05 or 000 can only be the rest of a number.
 _NUMBER = re.compile(r"\s*(?!0\d)[-+]?\.?\d[^,]*")
 _REST_OF_A_NUMBER = re.compile(r"0\d+(\s*[^\W\d].*)?")
@@ -68,44 +68,44 @@ def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
 
 
 def apply_setting(raw: dict[str, Any], key: str, value: Any) -> None:
-    """Set a dotted key. An entry of a list goes by its name, or by its place from 0."""
+    """Sets a dotted key in `raw`. An entry of a list is chosen by its name, or by its index."""
     rest = _path_of(key)
     passed: KeyPath = []
-    here: Any = raw
+    container: Any = raw
     while True:
-        place: str | int
-        if isinstance(here, list):
-            place, parts = _entry_in(here, rest, key)
-        elif not isinstance(here, dict):
+        step: str | int
+        if isinstance(container, list):
+            step, length = _entry_in(container, rest, key)
+        elif not isinstance(container, dict):
             raise InputError(f"cannot set {key}: {_dotted(passed)} is not a table")
         elif passed[-1:] == ["sources"]:  # All the rest is a node's name, which may hold dots.
-            place, parts = _dotted(rest), len(rest)
+            step, length = _dotted(rest), len(rest)
         elif isinstance(rest[0], int):
             raise InputError(f"cannot set {key}: the scenario writes no list {_dotted(passed)}")
         else:
-            place, parts = rest[0], 1
-        passed, rest = passed + rest[:parts], rest[parts:]
+            step, length = rest[0], 1
+        passed, rest = passed + rest[:length], rest[length:]
         if not rest:
-            here[place] = value
+            container[step] = value
             return
-        here = here.setdefault(place, {}) if isinstance(here, dict) else here[place]
+        container = container.setdefault(step, {}) if isinstance(container, dict) else container[step]
 
 
 def _path_of(key: str) -> KeyPath:
     """A key is spelled as in TOML, where quotes keep a name whole, or as in messages: links[0].capacity."""
     if path := _toml_path(key):
         return path
-    for at, piece in enumerate(_PLACE_IN_BRACKETS.split(key)):
-        if at % 2:
+    for index, piece in enumerate(_INDEX_IN_BRACKETS.split(key)):
+        if index % 2:
             path.append(int(piece))
-        elif piece or not at:
+        elif piece or not index:
             piece = piece.removeprefix(".")
             path += _toml_path(piece) or piece.split(".")
     return path
 
 
 def _toml_path(key: str) -> KeyPath:
-    """Empty if it is no key of TOML."""
+    """The parts of a TOML key, or an empty list if it is not one."""
     path: KeyPath = []
     try:
         level = parse_toml(f"{key} = 0")
@@ -122,17 +122,17 @@ def _dotted(path: KeyPath) -> str:
 
 
 def _entry_in(entries: list[Any], path: KeyPath, key: str) -> tuple[int, int]:
-    """The place of the entry that the path starts with, and how many parts of the path name it."""
+    """The index of the entry that the path starts with, and how many parts of the path name it."""
     first = path[0]
     names = [
-        str(entry.get("name", place)) if isinstance(entry, dict) else str(place)
-        for place, entry in enumerate(entries)
+        str(entry.get("name", index)) if isinstance(entry, dict) else str(index)
+        for index, entry in enumerate(entries)
     ]
     if isinstance(first, str):
         # A name may hold dots. The longest that fits wins, and one that leaves a key to set comes first.
-        for parts in (*range(len(path) - 1, 0, -1), len(path)):
-            if (name := _dotted(path[:parts])) in names:
-                return names.index(name), parts
+        for length in (*range(len(path) - 1, 0, -1), len(path)):
+            if (name := _dotted(path[:length])) in names:
+                return names.index(name), length
     if str(first).isdecimal() and int(first) < len(entries):
         return int(first), 1
     raise InputError(f"cannot set {key}: no entry {first!r}; {did_you_mean(str(first), names)}")

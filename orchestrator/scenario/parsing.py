@@ -36,9 +36,9 @@ def parse_toml(text: str) -> dict[str, Any]:
         ) from None
     except RecursionError:
         raise too_deep from None
-    level: list[Any] = [raw]
+    level: list[Any] = [raw]  # The lists and tables at one depth.
     for _ in range(limits.NESTING):
-        inner = (each.values() if isinstance(each, dict) else each for each in level)
+        inner = (container.values() if isinstance(container, dict) else container for container in level)
         level = [value for values in inner for value in values if isinstance(value, dict | list)]
     if level:
         raise too_deep
@@ -52,7 +52,7 @@ def to_document(raw: Mapping[str, Any]) -> Document:
         return Document.model_validate(raw)
     except ValidationError as error:
         # A misspelt key also leaves the right one missing; the misspelling is the one to show.
-        problem = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        problem = min(error.errors(), key=lambda candidate: candidate["type"] != "extra_forbidden")
     path = list(problem["loc"])
     if problem["type"] == "extra_forbidden":
         reason = f"unknown key; {did_you_mean(str(path[-1]), _keys_at(path[:-1]))}"
@@ -63,15 +63,17 @@ def to_document(raw: Mapping[str, Any]) -> Document:
 
 
 def _keys_at(path: Sequence[int | str]) -> list[str]:
+    """The keys that the table at this path may have."""
     table: Any = Document
     for part in path:
         if isinstance(part, str):
             annotation = table.model_fields[part].annotation
-            table = next(t for t in (*get_args(annotation), annotation) if issubclass(t, Table))
+            table = next(kind for kind in (*get_args(annotation), annotation) if issubclass(kind, Table))
     return [field.alias or name for name, field in table.model_fields.items()]
 
 
 def _place(raw: Any, path: Sequence[int | str]) -> str:
+    """The path as a message shows it, such as links[0] (a to b).capacity."""
     place = ""
     for part in path:
         try:

@@ -10,8 +10,8 @@ def process_event(scenario: Scenario, node: int, is_up: bool) -> dict[str, Any]:
 
 
 def down_by_process(scenario: Scenario, slot: int) -> set[int]:
-    """The nodes that are down in this slot only for want of a process."""
-    past = [each for each in scenario.document.events if each.up is not None and each.slot <= slot]
-    latest = {each.node: each for each in sorted(past, key=lambda each: each.slot)}
-    names = {name for name, event in latest.items() if event.cause and not event.up}
-    return {at for at, node in enumerate(scenario.nodes if names else ()) if node.name in names}
+    """The nodes that are down in this slot only because their process was lost."""
+    past = [event for event in scenario.document.events if event.up is not None and event.slot <= slot]
+    latest = {event.node: event for event in sorted(past, key=lambda event: event.slot)}
+    lost = {name for name, event in latest.items() if event.cause and not event.up}
+    return {index for index, node in enumerate(scenario.nodes) if node.name in lost}

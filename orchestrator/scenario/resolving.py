@@ -1,4 +1,8 @@
-"""Checks the names in a Document against each other, and turns them into places."""
+"""Checks the names in a Document against each other, and makes a Scenario with indexes in their place.
+
+Each capacity, cpu and rate starts as a single step at slot 0, and `_Events` then adds a step for each
+change. In this file a `place` is where a message says that the mistake is, such as "links[3] (a to b)".
+"""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -26,92 +30,44 @@ from gdcnc.orchestrator.scenario.network import (
 
 
 def resolve(
-    document: Document, origin: Origin, name: str, notes: list[str], is_set_up: bool = False
+    document: Document, origin: Origin, name: str, notes: list[str], only_planned: bool = False
 ) -> Scenario:
     if not document.nodes:
         raise InputError("there are no nodes: write [[nodes]] and [[links]], or a [topology]")
     if not document.services:
         raise InputError("there is no traffic: write at least one [[services]] table")
-    nodes = _places("nodes", (node.name for node in document.nodes))
-    services = _places("services", (service.name for service in document.services))
+    nodes = _indexes_by_name("nodes", (node.name for node in document.nodes))
+    services = _indexes_by_name("services", (service.name for service in document.services))
     planned = None
-    if not (is_set_up or all(event.planned for event in document.events)):
-        planned = resolve(document, origin, name, notes, is_set_up=True)
+    if not only_planned and not all(event.planned for event in document.events):
+        planned = resolve(document, origin, name, notes, only_planned=True)
     scenario = Scenario(
         name,
         origin,
         document,
-        _links(document, nodes),
-        [[(0, node.cpu)] for node in document.nodes],
-        [],
-        _radio_pairs(document),
-        [_service(each, f"services[{at}] ({each.name})", nodes) for at, each in enumerate(document.services)],
-        notes,
-        planned,
+        links=_links(document, nodes),
+        cpus=[[(0, node.cpu)] for node in document.nodes],
+        outages=[],
+        radio_pairs=_radio_pairs(document),
+        services=[_service(index, table, nodes) for index, table in enumerate(document.services)],
+        notes=notes,
+        planned=planned,
     )
-    links = {(link.tail, link.head): link for link in scenario.links}
-    two_way = {frozenset((link.tail, link.head)) for link in document.links if not link.directed}
-    is_up: dict[tuple[int, int], bool] = {}
-    changes: list[tuple[int, int, Steps, Fraction]] = []
-    for at, event in sorted(enumerate(document.events), key=lambda each: each[1].slot):
-        if is_set_up and not event.planned:
-            continue
-        place = f"events[{at}]"
-        given = {key for key, value in event if value is not None}
-        if given - {"slot", "planned", "cause", "then"} not in EVENT_FORMS:
-            raise InputError(
-                f"{place}: give link with capacity, node with cpu or up, or service and source with rate"
-            )
-        if event.cause and (event.planned or event.up is None):
-            raise InputError(f"{place}: cause goes only with node, up and planned = false")
-        if event.then is not None and event.rate is None:
-            raise InputError(f"{place}: then goes only with service, source and rate")
-        if event.up is not None:
-            is_up[event.slot, _find(event.node or "", nodes, place)] = event.up
-            continue
-        for steps, value in _event_targets(scenario, event, place, nodes, services, links, two_way):
-            if planned and value and not event.planned and event.rate is None:
-                _check_known(planned, event, place, nodes)
-            changes.append((event.slot, at, steps, value))
-            try:
-                changes += [(slot, at, steps, rate) for slot, rate in later_rates(event)]
-            except ValueError as error:
-                raise InputError(f"{place}.then: {error}") from None
-    # Of two changes to one quantity in one slot, that of the later event holds.
-    for slot, _, steps, value in sorted(changes, key=itemgetter(0, 1)):
-        if steps[-1][0] == slot:
-            steps.pop()
-        steps.append((slot, value))
-    down: set[int] = set()
-    for (slot, node), up in sorted(is_up.items()):
-        if up == (node in down):
-            down ^= {node}
-            scenario.outages.append((slot, node, up))
+    _Events(scenario, nodes, services).apply(only_planned)
     return scenario
 
 
-def _check_known(planned: Scenario, event: EventTable, place: str, nodes: Mapping[str, int]) -> None:
-    """Biases, maps and control trees were made without it, and making them again would change the past."""
-    if event.link:
-        ends = nodes[event.link[0]], nodes[event.link[1]]
-        what, steps = "link", next(link.capacity for link in planned.links if link[:2] == ends)
-    else:
-        what, steps = "processor", planned.cpus[nodes[event.node or ""]]
-    if not peak(steps):
-        raise InputError(f"{place}: set-up never saw this {what} with capacity; give it some in the scenario")
-
-
-def _places(table: str, names: Iterable[str]) -> dict[str, int]:
-    places: dict[str, int] = {}
-    for place, name in enumerate(names):
-        if places.setdefault(name, place) != place:
+def _indexes_by_name(table: str, names: Iterable[str]) -> dict[str, int]:
+    indexes: dict[str, int] = {}
+    for index, name in enumerate(names):
+        if indexes.setdefault(name, index) != index:
             raise InputError(
-                f"{table}[{place}]: the name {name!r} is repeated; {table}[{places[name]}] has it"
+                f"{table}[{index}]: the name {name!r} is repeated; {table}[{indexes[name]}] has it"
             )
-    return places
+    return indexes
 
 
-def _find(name: str, known: Mapping[str, int], place: str, kind: str = "node") -> int:
+def _index_of(name: str, known: Mapping[str, int], place: str, kind: str = "node") -> int:
     if name not in known:
         raise InputError(f"{place}: unknown {kind} {name!r}; {did_you_mean(name, known)}")
     return known[name]
@@ -119,9 +75,9 @@ def _find(name: str, known: Mapping[str, int], place: str, kind: str = "node") -
 
 def _links(document: Document, nodes: Mapping[str, int]) -> list[Link]:
     links: dict[tuple[int, int], Link] = {}
-    for at, link in enumerate(document.links):
-        place = f"links[{at}] ({link.tail} to {link.head})"
-        tail, head = _find(link.tail, nodes, place), _find(link.head, nodes, place)
+    for index, link in enumerate(document.links):
+        place = f"links[{index}] ({link.tail} to {link.head})"
+        tail, head = _index_of(link.tail, nodes, place), _index_of(link.head, nodes, place)
         if link.capacity is None:
             raise InputError(f"{place}.capacity: is missing; give it in Mbps")
         if tail == head:
@@ -146,8 +102,8 @@ def _links(document: Document, nodes: Mapping[str, int]) -> list[Link]:
 def _radio_pairs(document: Document) -> list[RadioPair]:
     wireless = document.wireless
     positions: dict[str, dict[int, tuple[float, float]]] = {"ue": {}, "es": {}}
-    for at, node in enumerate(document.nodes):
-        place = f"nodes[{at}] ({node.name})"
+    for index, node in enumerate(document.nodes):
+        place = f"nodes[{index}] ({node.name})"
         if node.radio is None:
             if node.power_w is not None:
                 raise InputError(f'{place}: power_w needs radio = "ue" or "es"')
@@ -156,7 +112,7 @@ def _radio_pairs(document: Document) -> list[RadioPair]:
             raise InputError(f"{place}: a radio node needs position = [x, y] and a power_w above 0")
         if node.radio == "ue" and max(map(abs, node.position)) > wireless.area_m / 2:
             raise InputError(f"{place}.position: is outside the area, which is wireless.area_m wide around 0")
-        positions[node.radio][at] = node.position
+        positions[node.radio][index] = node.position
     if 2 * len(positions["ue"]) * len(positions["es"]) > limits.RADIO_LINKS:
         raise InputError(f"users and edge servers make over {limits.RADIO_LINKS:,} radio links; use fewer")
     pairs = [
@@ -167,28 +123,31 @@ def _radio_pairs(document: Document) -> list[RadioPair]:
     return [pair for pair in pairs if wireless.step_m or pair.distance_m <= wireless.range_m]
 
 
-def _service(table: ServiceTable, place: str, nodes: Mapping[str, int]) -> Service:
+def _service(number: int, table: ServiceTable, nodes: Mapping[str, int]) -> Service:
+    place = f"services[{number}] ({table.name})"
     sources = [
-        Source(_find(name, nodes, f"{place}.sources"), rate, [(0, rate)])
+        Source(_index_of(name, nodes, f"{place}.sources"), rate, [(0, rate)])
         for name, rate in table.sources.items()
     ]
     written = table.destinations
-    if written == "all" and not (written := [name for name in nodes if name not in table.sources]):
+    if written == "all":
+        written = [name for name in nodes if name not in table.sources]
+    if not written:
         raise InputError(f"{place}.destinations: every node is a source, so a broadcast has nowhere to go")
     destinations: dict[frozenset[int], Destination] = {}
     for entry in written:
         names = [entry] if isinstance(entry, str) else entry
-        members = tuple(_find(name, nodes, f"{place}.destinations") for name in names)
+        members = tuple(_index_of(name, nodes, f"{place}.destinations") for name in names)
         if frozenset(members) in destinations or len(set(members)) < len(members):
             raise InputError(f"{place}.destinations: {entry!r} is repeated")
         destinations[frozenset(members)] = Destination("|".join(names), members)
     functions = []
-    for at, function in enumerate(table.functions):
+    for index, function in enumerate(table.functions):
         names = nodes if function.hosts == "all" else function.hosts
-        hosts = frozenset(_find(name, nodes, f"{place}.functions[{at}].hosts") for name in names)
+        hosts = frozenset(_index_of(name, nodes, f"{place}.functions[{index}].hosts") for name in names)
         functions.append(Function(function.scaling, function.workload, hosts))
     bits = {destination.name: bit for bit, destination in enumerate(destinations.values())}
-    trees = [_tree(tree, bits, f"{place}.trees[{at}]") for at, tree in enumerate(table.trees)]
+    trees = [_tree(tree, bits, f"{place}.trees[{index}]") for index, tree in enumerate(table.trees)]
     arrivals = table.arrivals, table.on_slots, table.off_slots
     return Service(table.name, sources, list(destinations.values()), functions, *arrivals, trees)
 
@@ -198,7 +157,7 @@ def _tree(written: Any, bits: Mapping[str, int], place: str) -> DuplicationTree:
 
     def status_of(vertex: Any) -> int:
         if isinstance(vertex, str):
-            return 1 << _find(vertex, bits, place, "destination")
+            return 1 << _index_of(vertex, bits, place, "destination")
         if type(vertex) is int and 0 <= vertex < len(bits):
             return 1 << vertex
         if not isinstance(vertex, list | tuple) or len(vertex) != 2:
@@ -212,29 +171,90 @@ def _tree(written: Any, bits: Mapping[str, int], place: str) -> DuplicationTree:
         tree[left | right] = left, right
         return left | right
 
-    whole = status_of(written)
-    if missing := [name for name, bit in bits.items() if not whole >> bit & 1]:
+    root = status_of(written)
+    if missing := [name for name, bit in bits.items() if not root >> bit & 1]:
         raise InputError(f"{place}: a tree holds every destination, and this one lacks {missing[0]!r}")
     return tree
 
 
-def _event_targets(
-    scenario: Scenario,
-    event: EventTable,
-    place: str,
-    nodes: Mapping[str, int],
-    services: Mapping[str, int],
-    links: Mapping[tuple[int, int], Link],
-    two_way: set[frozenset[str]],
-) -> list[tuple[Steps, Any]]:
-    if event.node is not None:
-        return [(scenario.cpus[_find(event.node, nodes, place)], event.cpu)]
-    if event.link is not None:
-        tail, head = (_find(name, nodes, place) for name in event.link)
-        if (tail, head) not in links:
-            raise InputError(f"{place}: there is no wired link from {event.link[0]!r} to {event.link[1]!r}")
-        directions = [(tail, head), (head, tail)] if frozenset(event.link) in two_way else [(tail, head)]
-        return [(links[ends].capacity, event.capacity) for ends in directions]
-    sources = scenario.services[_find(event.service or "", services, place, "service")].sources
-    names = {scenario.nodes[source.node].name: at for at, source in enumerate(sources)}
-    return [(sources[_find(event.source or "", names, place, "source")].rates, event.rate)]
+class _Events:
+    """Writes a document's events into the steps and the outages of its scenario."""
+
+    def __init__(self, scenario: Scenario, nodes: Mapping[str, int], services: Mapping[str, int]) -> None:
+        self._scenario, self._nodes, self._services = scenario, nodes, services
+        self._links = {(link.tail, link.head): link for link in scenario.links}
+        written = scenario.document.links
+        self._two_way = {frozenset((link.tail, link.head)) for link in written if not link.directed}
+
+    def apply(self, only_planned: bool) -> None:
+        is_up: dict[tuple[int, int], bool] = {}
+        changes: list[tuple[int, int, Steps, Fraction]] = []
+        for index, event in sorted(enumerate(self._scenario.document.events), key=lambda pair: pair[1].slot):
+            if only_planned and not event.planned:
+                continue
+            place = f"events[{index}]"
+            _check_event_keys(event, place)
+            if event.up is not None:
+                is_up[event.slot, _index_of(event.node or "", self._nodes, place)] = event.up
+                continue
+            for steps, value in self._targets(event, place):
+                if value and not event.planned and event.rate is None:
+                    self._check_known_at_set_up(event, place)
+                changes.append((event.slot, index, steps, value))
+                try:
+                    changes += [(slot, index, steps, rate) for slot, rate in later_rates(event)]
+                except ValueError as error:
+                    raise InputError(f"{place}.then: {error}") from None
+        # Of two changes to one quantity in one slot, that of the later event holds.
+        for slot, _, steps, value in sorted(changes, key=itemgetter(0, 1)):
+            if steps[-1][0] == slot:
+                steps.pop()
+            steps.append((slot, value))
+        was_up: dict[int, bool] = {}
+        for (slot, node), up in sorted(is_up.items()):
+            if up != was_up.get(node, True):
+                was_up[node] = up
+                self._scenario.outages.append((slot, node, up))
+
+    def _targets(self, event: EventTable, place: str) -> list[tuple[Steps, Any]]:
+        """The steps that an event changes, each with its new value."""
+        scenario = self._scenario
+        if event.node is not None:
+            return [(scenario.cpus[_index_of(event.node, self._nodes, place)], event.cpu)]
+        if event.link is not None:
+            tail, head = (_index_of(name, self._nodes, place) for name in event.link)
+            if (tail, head) not in self._links:
+                raise InputError(
+                    f"{place}: there is no wired link from {event.link[0]!r} to {event.link[1]!r}"
+                )
+            is_two_way = frozenset(event.link) in self._two_way
+            directions = [(tail, head), (head, tail)] if is_two_way else [(tail, head)]
+            return [(self._links[ends].capacity, event.capacity) for ends in directions]
+        sources = scenario.services[_index_of(event.service or "", self._services, place, "service")].sources
+        names = {scenario.nodes[source.node].name: index for index, source in enumerate(sources)}
+        return [(sources[_index_of(event.source or "", names, place, "source")].rates, event.rate)]
+
+    def _check_known_at_set_up(self, event: EventTable, place: str) -> None:
+        """Set-up leaves out what never has capacity. Doing it again during a run would change the past."""
+        planned = self._scenario.planned or self._scenario
+        if event.link:
+            ends = self._nodes[event.link[0]], self._nodes[event.link[1]]
+            what, steps = "link", next(link.capacity for link in planned.links if link[:2] == ends)
+        else:
+            what, steps = "processor", planned.cpus[self._nodes[event.node or ""]]
+        if not peak(steps):
+            raise InputError(
+                f"{place}: set-up never saw this {what} with capacity; give it some in the scenario"
+            )
+
+
+def _check_event_keys(event: EventTable, place: str) -> None:
+    keys = {key for key, value in event if value is not None}
+    if keys - {"slot", "planned", "cause", "then"} not in EVENT_FORMS:
+        raise InputError(
+            f"{place}: give link with capacity, node with cpu or up, or service and source with rate"
+        )
+    if event.cause and (event.planned or event.up is None):
+        raise InputError(f"{place}: cause goes only with node, up and planned = false")
+    if event.then is not None and event.rate is None:
+        raise InputError(f"{place}: then goes only with service, source and rate")

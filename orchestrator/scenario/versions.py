@@ -20,7 +20,7 @@ def current_versions() -> dict[str, str]:
 
 
 def version_notes(folder: Path) -> list[str]:
-    """For the scenario of a run folder. None if `folder` holds no run."""
+    """Notes on the versions that differ from those of a saved run. Empty if `folder` holds no run."""
     try:
         summary = json.loads((folder / "summary.json").read_text("utf-8"))
     except (OSError, ValueError, RecursionError):
