@@ -14,7 +14,7 @@ from typing import NamedTuple
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats import reading_notes
-from gdcnc.orchestrator.formats.direction import StatedDirection, settle_directions
+from gdcnc.orchestrator.formats.direction import Direction, settle_directions
 from gdcnc.orchestrator.formats.topology import Demand, ListedLink, Topology
 from gdcnc.orchestrator.formats.values import attributes
 from gdcnc.orchestrator.formats.values.attribute_matching import (
@@ -22,7 +22,7 @@ from gdcnc.orchestrator.formats.values.attribute_matching import (
     FoundQuantity,
     unread_numbers,
 )
-from gdcnc.orchestrator.formats.values.attributes import Record, Values
+from gdcnc.orchestrator.formats.values.attributes import Record, Values, stem
 from gdcnc.orchestrator.formats.values.geography import are_degrees
 from gdcnc.orchestrator.formats.values.messages import (
     counted,
@@ -36,12 +36,12 @@ from gdcnc.orchestrator.formats.values.quantities import DecimalMark
 from gdcnc.orchestrator.formats.values.read_options import ReadOptions
 from gdcnc.orchestrator.formats.values.text import canonical
 
-_CAPTION_STEMS = ("label", "title", "name", "comment", "description", "note", "unit", "units")
+_TITLE_STEMS = ("label", "title", "name", "comment", "description", "note", "unit", "units")
 
 
 class _WrittenLink(NamedTuple):
     ends: tuple[str, str]
-    direction: StatedDirection
+    direction: Direction
     record: Record
 
 
@@ -87,9 +87,7 @@ class Builder:
         """Takes the attributes of the graph itself, which may state the unit of its capacities."""
         if name := attributes.find(values, ("capacityunit",)):
             self._link_defaults[name] = values[name]
-        titles = [
-            str(value) for name, value in values.items() if attributes.stem(name) in _CAPTION_STEMS and value
-        ]
+        titles = [str(text) for name, text in values.items() if text and stem(name) in _TITLE_STEMS]
         for captions in self.captions.values():
             captions.append("\n".join(titles))
 
@@ -124,12 +122,7 @@ class Builder:
         return None if end in self.labels else self._ids_by_number.get(_as_number(end))
 
     def add_link(
-        self,
-        source: object,
-        target: object,
-        values: Values,
-        direction: StatedDirection,
-        mark: DecimalMark = None,
+        self, source: object, target: object, values: Values, direction: Direction, mark: DecimalMark = None
     ) -> None:
         require_within(len(self.links) + 1, limits.LINKS, "links")
         record = Record({**self._link_defaults, **values}, mark, self._place)
@@ -224,10 +217,8 @@ class Builder:
             )
 
     def _known_ends(self, what: str, source: object, target: object) -> tuple[str, str]:
-        tail, head = (
-            _required_id(source, f"a {what} has no source"),
-            _required_id(target, f"a {what} has no target"),
-        )
+        tail = _required_id(source, f"a {what} has no source")
+        head = _required_id(target, f"a {what} has no target")
         return self._known_id(what, tail), self._known_id(what, head)
 
     def _known_id(self, what: str, end: str) -> str:

@@ -15,8 +15,8 @@ _MIRRORED_SHARE = 0.8
 """A list of one-way links may hold a few with no way back. Parallel links are seldom written reversed."""
 
 
-class StatedDirection(NamedTuple):
-    """What a file states about one link's direction."""
+class Direction(NamedTuple):
+    """One link's direction. `directed` is None where the file does not state it."""
 
     directed: bool | None = None
     evidence: str = ""
@@ -24,19 +24,19 @@ class StatedDirection(NamedTuple):
     is_reversed: bool = False
 
 
-def direction_by_arrows(at_source: bool, at_target: bool) -> StatedDirection:
+def direction_by_arrows(at_source: bool, at_target: bool) -> Direction:
     """For a drawing in which every edge counts as directed, while its arrowheads show what is meant."""
     if at_target and not at_source:
-        return StatedDirection(True)
-    return StatedDirection(at_source != at_target, "arrowheads", is_reversed=at_source)
+        return Direction(True)
+    return Direction(at_source != at_target, "arrowheads", is_reversed=at_source)
 
 
 def settle_directions(
-    links: Sequence[Ends], stated: Sequence[StatedDirection], directed: bool | None, notes: list[str]
-) -> list[StatedDirection]:
+    links: Sequence[Ends], stated: Sequence[Direction], directed: bool | None, notes: list[str]
+) -> list[Direction]:
     """`directed` is the scenario's key."""
     if directed is not None:
-        return [StatedDirection(directed)] * len(links)
+        return [Direction(directed)] * len(links)
     unstated = [ends for ends, way in zip(links, stated) if way.directed is None and ends[0] != ends[1]]
     mirrored = count_mirrored(unstated)
     are_one_way = bool(unstated) and mirrored >= _MIRRORED_SHARE * len(unstated)
@@ -45,7 +45,7 @@ def settle_directions(
             f"{mirrored} of {len(unstated)} links are listed both ways, so each was read as one-way; "
             "directed = false under [topology] reads each as two-way, and adds the pairs"
         )
-    settled = [StatedDirection(are_one_way) if way.directed is None else way for way in stated]
+    settled = [Direction(are_one_way) if way.directed is None else way for way in stated]
     two_way = [ends for ends, way in zip(links, settled) if not way.directed and ends[0] != ends[1]]
     if twice := count_mirrored(two_way):
         notes.append(

@@ -29,7 +29,7 @@ _DEFAULT_DEMANDS = 5
 _DESTINATIONS = 3
 # Near destinations, so that even a run of a few slots delivers something.
 _MOST_HOPS = 3
-_MOST_DESTINATIONS_UNRESTRICTED = 5
+_MOST_FOR_FULL_ALGORITHM = 5
 _LONGEST_BELIEVABLE_MS = 1000
 _UNNAMED = re.compile(r"(none|null|unknown|\?+)(#.*)?", re.IGNORECASE)
 """The Topology Zoo's labels for junctions, which make poor sources and destinations."""
@@ -58,7 +58,7 @@ def starter_scenario(
     source: Path | str = path
     if os.path.exists(path) or path.suffix or path.is_absolute():
         name, origin = without_gz(path).stem, f"file = {_quoted(_path_from(folder, path))}"
-        demands_file = demands_file or demands_beside(path)
+        demands_file = demands_file or _demands_beside(path)
     else:
         source, name, origin = topology, path.name, f"name = {_quoted(topology)}"
         try:
@@ -102,6 +102,15 @@ def starter_scenario(
     else:
         lines += _multicast_lines(topology, network, graph)
     return "\n".join(lines) + "\n"
+
+
+def _demands_beside(graph: Path) -> Path | None:
+    """REPETITA keeps the demands of NAME.graph in NAME.demands, or in NAME.0000.demands and so on."""
+    graph = without_gz(graph)
+    if graph.suffix.lower() != ".graph":
+        return None
+    endings = (".demands", ".demands.gz", ".0000.demands", ".0000.demands.gz")
+    return next(filter(Path.is_file, map(graph.with_suffix, endings)), None)
 
 
 def _read_with_guesses(
@@ -199,9 +208,7 @@ def _multicast_lines(topology: str, network: Topology, graph: nx.DiGraph[str]) -
         'name = "multicast"',
         f"sources = {{ {_quoted(source)} = {_rounded_down(rate)} }}  # Mbps",
         f"destinations = [{', '.join(map(_quoted, destinations))}]  # each receives every packet",
-        *_control_and_run(
-            "adaptive" if len(destinations) <= _MOST_DESTINATIONS_UNRESTRICTED else "adaptive-r"
-        ),
+        *_control_and_run("adaptive" if len(destinations) <= _MOST_FOR_FULL_ALGORITHM else "adaptive-r"),
     ]
 
 
@@ -238,15 +245,3 @@ def _fitting_load(topology: str, graph: nx.DiGraph[str], demands: list[Demand]) 
             for hop in pairwise(paths[demand.target]):
                 carried[hop] += demand.mbps
     return min(Fraction(1), *(graph.edges[hop]["capacity"] / (2 * mbps) for hop, mbps in carried.items()))
-
-
-def demands_beside(graph: Path) -> Path | None:
-    """REPETITA keeps the demands of NAME.graph in NAME.demands, or in NAME.0000.demands and so on."""
-    unpacked = without_gz(graph)
-    endings = [number + ".demands" + gz for number in ("", ".0000") for gz in ("", ".gz")]
-    beside = (
-        unpacked.with_name(unpacked.stem + ending)
-        for ending in endings
-        if unpacked.suffix.lower() == ".graph"
-    )
-    return next((path for path in beside if path.is_file()), None)

@@ -15,10 +15,7 @@ from gdcnc.orchestrator.formats.detection import (
     refuse_by_content,
     refuse_by_suffix,
 )
-from gdcnc.orchestrator.formats.graphs.networkx_lists import (
-    is_adjacency_list,
-    read_adjacency,
-)
+from gdcnc.orchestrator.formats.graphs.networkx_lists import is_adjacency_list, read_adjacency
 from gdcnc.orchestrator.formats.graphs.node_link import read_node_link
 from gdcnc.orchestrator.formats.tables.edge_list import read_edge_list
 from gdcnc.orchestrator.formats.tables.grid import read_grid

@@ -72,11 +72,9 @@ def _check_reachable(
             )
     # Where most nodes are sources, a search from each would be quadratic. So search back from the
     # destinations first, and forward only from a source that fails, to say where it is stuck.
-    feasible = (
-        _feasible_sources(service, successors, processors)
-        if len(service.sources) > len(service.destinations)
-        else ()
-    )
+    feasible: set[int] = set()
+    if len(service.sources) > len(service.destinations):
+        feasible = _feasible_sources(service, successors, processors)
     for source in (source for source in service.sources if source.node not in feasible):
         name = scenario.nodes[source.node].name
         reached = _reachable({source.node}, successors)

@@ -65,9 +65,8 @@ def load(source: ScenarioLike, settings: Mapping[str, Any] | None = None) -> Sce
         notes = list(origin.notes)
         document = inline_files(document, origin.folder, notes)
         name = document.name or Path(origin.label).stem
-        control = document.control.model_copy(
-            update={"algorithm": _canonical_algorithm(document.control.algorithm)}
-        )
+        algorithm = _canonical_algorithm(document.control.algorithm)
+        control = document.control.model_copy(update={"algorithm": algorithm})
         document = document.model_copy(update={"name": name, "control": control})
         scenario = resolve(document, origin._replace(raw=raw), name, notes)
         check_feasible(scenario)

@@ -4,7 +4,7 @@ import re
 
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.builder import Builder
-from gdcnc.orchestrator.formats.direction import StatedDirection
+from gdcnc.orchestrator.formats.direction import Direction
 from gdcnc.orchestrator.formats.graphs.lines import require_count, words_by_line
 
 _SECTION = re.compile(r"(nodes|edges) ?: ?\(? ?(\d{1,12})? ?\)? ?:?", re.IGNORECASE | re.ASCII)
@@ -25,7 +25,7 @@ def read_brite(text: str, builder: Builder) -> None:
                 # Between autonomous systems BRITE writes a delay of -1, for none.
                 delay = None if words[4].startswith("-1") else words[4]
                 values = {"length": words[3], "delay (ms)": delay, "bandwidth (Mbps)": words[5]}
-                direction = StatedDirection({"d": True, "u": False}.get(words[-1].lower()))
+                direction = Direction({"d": True, "u": False}.get(words[-1].lower()))
                 builder.add_link(words[1], words[2], values, direction, ".")
     if "edges" not in declared:
         raise InputError(f"{builder.origin}: has no line Edges: ( count ); check that it is complete")

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.builder import Builder
-from gdcnc.orchestrator.formats.direction import StatedDirection, direction_by_arrows
+from gdcnc.orchestrator.formats.direction import Direction, direction_by_arrows
 from gdcnc.orchestrator.formats.values.messages import counted, require_within, shown
 
 _TOKEN = re.compile(
@@ -25,16 +25,7 @@ _TOKEN = re.compile(
 )
 _ANGLE = re.compile("[<>]")
 _KEYWORDS = ("strict", "graph", "digraph", "subgraph", "node", "edge")
-_DRAWING_ATTRIBUTES = {
-    "penwidth",
-    "fontsize",
-    "arrowsize",
-    "minlen",
-    "width",
-    "height",
-    "labelfontsize",
-    "lp",
-}
+_FOR_DRAWING = {"penwidth", "fontsize", "arrowsize", "minlen", "width", "height", "labelfontsize", "lp"}
 _MOST_ATTRIBUTES = 100
 
 _Attributes = dict[str, str]
@@ -230,22 +221,17 @@ def read_dot(text: str, builder: Builder) -> None:
     for name, (line, values) in nodes.items():
         label = re.sub(r"\\[nlr]", " ", values.get("label", "").replace("\\N", name[:200])).strip()
         is_name = len(label) <= limits.NAME_CHARACTERS and "record" not in values.get("shape", "")
-        place = {"pos": values["pos"].rstrip("!").split(",")} if "pos" in values else {}
+        position = {"pos": values["pos"].rstrip("!").split(",")} if "pos" in values else {}
         with builder.at(f"line {line}"):
-            builder.add_node(name, {**values, "label": label if is_name else "", **place})
+            builder.add_node(name, {**values, "label": label if is_name else "", **position})
     builder.declares_order = graph.declares_nodes
     for line, tail, head, values in edges:
-        direction = (
-            direction_by_arrows(*_arrows(values, "forward")) if graph.is_directed else StatedDirection(False)
-        )
+        direction = Direction(False)
+        if graph.is_directed:
+            direction = direction_by_arrows(*_arrows(values, "forward"))
+        kept = {key: value for key, value in values.items() if key not in _FOR_DRAWING}
         with builder.at(f"line {line}"):
-            builder.add_link(
-                tail,
-                head,
-                {key: values[key] for key in values if key not in _DRAWING_ATTRIBUTES},
-                direction,
-                ".",
-            )
+            builder.add_link(tail, head, kept, direction, ".")
     for count, what in ((len(graph.edges) - len(edges), "edge"), (len(graph.nodes) - len(nodes), "node")):
         if count:
             builder.notes.append(

@@ -2,7 +2,7 @@
 
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.builder import Builder
-from gdcnc.orchestrator.formats.direction import StatedDirection
+from gdcnc.orchestrator.formats.direction import Direction
 from gdcnc.orchestrator.formats.graphs.xml_tree import Element
 
 
@@ -28,7 +28,7 @@ def read_gexf(root: Element, builder: Builder) -> None:
             kind = edge.attributes.get("type", graph.attributes.get("defaultedgetype"))
             values.pop("networkx_key", None)
             source, target = edge.attributes.get("source"), edge.attributes.get("target")
-            builder.add_link(source, target, values, StatedDirection(kind == "directed"), ".")
+            builder.add_link(source, target, values, Direction(kind == "directed"), ".")
 
 
 def _declared(graph: Element, kind: str) -> tuple[dict[str, str], dict[str, str]]:

@@ -2,12 +2,12 @@
 
 import html
 import re
-from dataclasses import dataclass, field
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.builder import Builder
-from gdcnc.orchestrator.formats.direction import StatedDirection, direction_by_arrows
+from gdcnc.orchestrator.formats.direction import Direction, direction_by_arrows
+from gdcnc.orchestrator.formats.graphs.xml_tree import Element
 from gdcnc.orchestrator.formats.values.attributes import flattened, is_directed
 from gdcnc.orchestrator.formats.values.messages import require_within, shown
 
@@ -19,17 +19,6 @@ _KEY = re.compile(r"[^\W\d][\w.-]*")
 _REFERENCE = re.compile(r"&#?\w{1,30};")
 
 
-@dataclass(slots=True)
-class _Block:
-    key: str
-    line: int
-    values: dict[str, str] = field(default_factory=dict)
-    blocks: list["_Block"] = field(default_factory=list)
-
-    def named(self, key: str) -> list["_Block"]:
-        return [block for block in self.blocks if block.key == key]
-
-
 def read_gml(text: str, builder: Builder) -> None:
     root = _parse(builder.origin, text)
     graphs = root.named("graph")
@@ -38,48 +27,38 @@ def read_gml(text: str, builder: Builder) -> None:
     graph = graphs[0]
     with builder.at(f"line {graph.line}"):
         # A multigraph says that a second link between two nodes is a parallel one.
-        stated = graph.values.get("directed", "0" if graph.values.get("multigraph") == "1" else None)
+        stated = graph.attributes.get("directed", "0" if graph.attributes.get("multigraph") == "1" else None)
         directed = None if stated is None else is_directed(stated)
-    builder.describe_graph(graph.values)
+    builder.describe_graph(graph.attributes)
     for node in graph.named("node"):
         with builder.at(f"line {node.line}"):
-            builder.add_node(node.values.get("id"), _graphics(node) | flattened(_nested_values(node)))
-    is_drawing = directed and root.values.get("creator", "").lower().startswith("yfiles")
+            builder.add_node(node.attributes.get("id"), _graphics(node) | flattened(_nested_values(node)))
+    is_drawing = directed and root.attributes.get("creator", "").lower().startswith("yfiles")
     for edge in graph.named("edge"):
         with builder.at(f"line {edge.line}"):
-            direction = StatedDirection(
-                is_directed(edge.values["directed"]) if "directed" in edge.values else directed
-            )
+            written = edge.attributes
+            direction = Direction(is_directed(written["directed"]) if "directed" in written else directed)
             if is_drawing and direction.directed and edge.named("graphics"):
-                direction = _direction_drawn(
-                    {key.lower(): value.lower() for key, value in _graphics(edge).items()}
-                )
-            builder.add_link(
-                edge.values.get("source"),
-                edge.values.get("target"),
-                flattened(_nested_values(edge)),
-                direction,
-            )
+                direction = _direction_drawn(edge)
+            values = flattened(_nested_values(edge))
+            builder.add_link(written.get("source"), written.get("target"), values, direction)
     builder.sort_links()
 
 
-def _graphics(block: _Block) -> dict[str, str]:
-    return next((graphics.values for graphics in block.named("graphics")), {})
+def _graphics(block: Element) -> dict[str, str]:
+    return next((graphics.attributes for graphics in block.named("graphics")), {})
 
 
-def _nested_values(block: _Block) -> dict[str, object]:
-    nested = {
-        inner.key: _nested_values(inner) for inner in block.blocks if not inner.key.endswith("graphics")
-    }
-    return {**nested, **block.values}
+def _nested_values(block: Element) -> dict[str, object]:
+    children = (child for child in block.children if not child.tag.endswith("graphics"))
+    return {**{child.tag: _nested_values(child) for child in children}, **block.attributes}
 
 
-def _direction_drawn(drawn: dict[str, str]) -> StatedDirection:
-    both = drawn.get("arrow")
-    at_source = drawn.get("sourcearrow", "none") != "none" or both in ("first", "both")
-    return direction_by_arrows(
-        at_source, drawn.get("targetarrow", "none") != "none" or both in ("last", "both")
-    )
+def _direction_drawn(edge: Element) -> Direction:
+    drawn = {key.lower(): value.lower() for key, value in _graphics(edge).items()}
+    at_source = drawn.get("sourcearrow", "none") != "none" or drawn.get("arrow") in ("first", "both")
+    at_target = drawn.get("targetarrow", "none") != "none" or drawn.get("arrow") in ("last", "both")
+    return direction_by_arrows(at_source, at_target)
 
 
 def unescaped(text: str) -> str:
@@ -87,8 +66,8 @@ def unescaped(text: str) -> str:
     return _REFERENCE.sub(lambda reference: html.unescape(reference[0]), text)
 
 
-def _parse(origin: object, text: str) -> _Block:
-    stack = [_Block("", 1)]
+def _parse(origin: object, text: str) -> Element:
+    stack = [Element("", {}, 1)]
     key, line, offset = None, 1, 0
     try:
         require_within(text.count("["), limits.FILE_ITEMS // 4, "lists")
@@ -109,12 +88,12 @@ def _parse(origin: object, text: str) -> _Block:
                 continue
             if token == "[":
                 require_within(len(stack), limits.NESTING, "levels of nesting")
-                stack[-1].blocks.append(_Block(key.lower(), line))
-                stack.append(stack[-1].blocks[-1])
+                stack[-1].children.append(Element(key.lower(), {}, line))
+                stack.append(stack[-1].children[-1])
             elif token in ("]", '"'):
                 raise ValueError(f"{shown(key)} has no value or an unclosed quote; complete it")
             else:
-                stack[-1].values[key] = unescaped(_NUMPY_NUMBER.sub(r"\1", token).strip('"'))
+                stack[-1].attributes[key] = unescaped(_NUMPY_NUMBER.sub(r"\1", token).strip('"'))
             key = None
         if key is not None or len(stack) > 1:
             raise ValueError("the file ends early; check that it is complete and every [ is closed")

@@ -2,7 +2,7 @@
 
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.builder import Builder
-from gdcnc.orchestrator.formats.direction import StatedDirection, direction_by_arrows
+from gdcnc.orchestrator.formats.direction import Direction, direction_by_arrows
 from gdcnc.orchestrator.formats.graphs.gml import unescaped
 from gdcnc.orchestrator.formats.graphs.xml_tree import Element
 from gdcnc.orchestrator.formats.values.attributes import ExtraName, is_directed
@@ -33,22 +33,22 @@ def read_graphml(root: Element, builder: Builder) -> None:
         default = graph.attributes.get("edgedefault")
         for edge in graph.named("edge"):
             with builder.at(f"line {edge.line}"):
-                written = edge.attributes
-                stated = written.get("directed", default)
-                direction = StatedDirection(None if stated is None else is_directed(stated))
-                if (
-                    direction.directed
-                    and "directed" not in written
-                    and (arrows := next(edge.below("Arrows"), None))
-                ):
-                    at_source = arrows.attributes.get("source", "none") != "none"
-                    at_target = arrows.attributes.get("target", "none") != "none"
-                    direction = direction_by_arrows(at_source, at_target)
+                written, direction = edge.attributes, _direction(edge, default)
                 values = edge_keys.values(edge)
                 if (label := edge.text_of("EdgeLabel")) and "label" not in values:
                     values["label"] = label
                 builder.add_link(written.get("source"), written.get("target"), values, direction)
     builder.sort_links()
+
+
+def _direction(edge: Element, default: str | None) -> Direction:
+    stated = edge.attributes.get("directed", default)
+    directed = None if stated is None else is_directed(stated)
+    # yEd calls every graph directed, so its arrowheads decide.
+    if directed and "directed" not in edge.attributes and (arrows := next(edge.below("Arrows"), None)):
+        at_source, at_target = (arrows.attributes.get(end, "none") != "none" for end in ("source", "target"))
+        return direction_by_arrows(at_source, at_target)
+    return Direction(directed)
 
 
 class _Keys:

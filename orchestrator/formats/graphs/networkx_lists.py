@@ -14,7 +14,7 @@ from warnings import catch_warnings
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.builder import Builder
-from gdcnc.orchestrator.formats.direction import StatedDirection, count_mirrored
+from gdcnc.orchestrator.formats.direction import Direction, count_mirrored
 from gdcnc.orchestrator.formats.tables.grid import COMMENT, Row, check_size, read_grid
 from gdcnc.orchestrator.formats.values.attributes import flattened
 from gdcnc.orchestrator.formats.values.messages import shown
@@ -91,19 +91,17 @@ def read_adjacency(text: str, builder: Builder) -> None:
             f"node of networkx's adjacency list does; {_SPACES_IN_NAMES}"
         )
     builder.notes.append("read as an adjacency list: each line is a node and its neighbours")
-    _add_to_builder(
-        builder, rows, [_ListedEdge(line, cells[0], head, {}) for line, cells in rows for head in cells[1:]]
-    )
+    edges = [_ListedEdge(line, cells[0], head, {}) for line, cells in rows for head in cells[1:]]
+    _add_to_builder(builder, rows, edges)
 
 
 def is_adjacency_list(rows: list[Row]) -> bool:
     """Rows of several widths, in which every name starts exactly one. No edge list is like that."""
     widths = {len(row.cells) for row in rows}
     has_loops = any(row.cells[0] in row.cells[1:] for row in rows)
-    is_edge_list_with_short_row = (
-        len(widths) == 2 and min(widths) > 1 and all(row.cells[-1].isdecimal() for row in rows)
-    )
-    return len(widths) > 1 and not has_loops and not is_edge_list_with_short_row and not _stray_name(rows)
+    # An edge list in which a row lacks a value has two widths too.
+    lacks_a_value = len(widths) == 2 and min(widths) > 1 and all(row.cells[-1].isdecimal() for row in rows)
+    return len(widths) > 1 and not has_loops and not lacks_a_value and not _stray_name(rows)
 
 
 def _stray_name(rows: list[Row]) -> tuple[int, str] | None:
@@ -117,7 +115,7 @@ def _stray_name(rows: list[Row]) -> tuple[int, str] | None:
 
 def _add_to_builder(builder: Builder, nodes: list[Row], edges: list[_ListedEdge]) -> None:
     mirrored = count_mirrored([(edge.tail, edge.head) for edge in edges if edge.tail != edge.head])
-    direction = StatedDirection(True, "links that are listed both ways") if mirrored else StatedDirection()
+    direction = Direction(True, "links that are listed both ways") if mirrored else Direction()
     for line, cells in nodes:
         with builder.at(f"line {line}"):
             builder.ensure_node(cells[0])

@@ -8,7 +8,7 @@ from typing import Any
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.builder import Builder
-from gdcnc.orchestrator.formats.direction import StatedDirection
+from gdcnc.orchestrator.formats.direction import Direction
 from gdcnc.orchestrator.formats.values.attributes import flattened, is_directed
 from gdcnc.orchestrator.formats.values.messages import require_within
 from gdcnc.orchestrator.formats.values.quantities import parse_rate
@@ -58,7 +58,7 @@ def read_node_link(data: object, builder: Builder) -> None:
             builder.add_node(node.get("id", node.get("name") if by_name else index), flattened(node))
     for index, edge in enumerate(edges):
         with builder.at(f"{lists[0]}[{index}]"):
-            direction = StatedDirection(is_directed(edge["directed"]) if "directed" in edge else directed)
+            direction = Direction(is_directed(edge["directed"]) if "directed" in edge else directed)
             builder.add_link(edge.get("source"), edge.get("target"), flattened(edge), direction)
     if demands := graph.get("demands"):
         with builder.at("graph.demands"):
@@ -100,11 +100,8 @@ def _from_adjacency(data: Json) -> Json:
             if data.get("directed") or tail == head or (str(head), str(tail)) not in seen:
                 seen.add((str(tail), str(head)))
                 edges.append(neighbour | {"source": tail, "target": head})
-    return data | {
-        "edges": edges,
-        "directed": bool(data.get("directed")),
-        "graph": _graph_attributes(data.get("graph")),
-    }
+    graph = _graph_attributes(data.get("graph"))
+    return data | {"edges": edges, "directed": bool(data.get("directed")), "graph": graph}
 
 
 def _from_cytoscape(data: Json) -> Json:

@@ -5,7 +5,7 @@ import re
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.builder import Builder
-from gdcnc.orchestrator.formats.direction import StatedDirection
+from gdcnc.orchestrator.formats.direction import Direction
 from gdcnc.orchestrator.formats.graphs.lines import parse_count, words_by_line
 from gdcnc.orchestrator.formats.values.attributes import is_number
 from gdcnc.orchestrator.formats.values.messages import require_within, shown
@@ -49,7 +49,7 @@ def _add_unlisted_vertices(count: int, builder: Builder) -> None:
 
 
 def _add_links(section: str, words: list[str], builder: Builder) -> None:
-    direction = StatedDirection(section.startswith("*arcs"))
+    direction = Direction(section.startswith("*arcs"))
     if section.endswith("list"):
         for head in words[1:]:
             builder.add_link(words[0], head, {}, direction)

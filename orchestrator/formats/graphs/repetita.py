@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from gdcnc.orchestrator.formats.builder import Builder
-from gdcnc.orchestrator.formats.direction import StatedDirection
+from gdcnc.orchestrator.formats.direction import Direction
 from gdcnc.orchestrator.formats.graphs.lines import parse_count, require_count, words_by_line
 from gdcnc.orchestrator.formats.values.messages import located
 
@@ -25,7 +25,7 @@ def read_repetita(text: str, builder: Builder) -> None:
                 values = {
                     _WITH_UNITS.get(key, key): entry[key] for key in entry if key not in ("src", "dest")
                 }
-                builder.add_link(entry["src"], entry["dest"], values, StatedDirection(True), ".")
+                builder.add_link(entry["src"], entry["dest"], values, Direction(True), ".")
             else:
                 raise ValueError(
                     "holds demands, and no network; give it beside its .graph: gdcnc init GRAPH DEMANDS"

@@ -9,7 +9,7 @@ import re
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.formats.builder import Builder
-from gdcnc.orchestrator.formats.direction import StatedDirection
+from gdcnc.orchestrator.formats.direction import Direction
 from gdcnc.orchestrator.formats.graphs.lines import parse_count, words_by_line
 from gdcnc.orchestrator.formats.values.messages import counted, require_within
 
@@ -38,7 +38,7 @@ def read_rocketfuel(text: str, builder: Builder) -> None:
         with builder.at(place):
             for end in ends:
                 builder.ensure_node(str(end))
-            builder.add_link(*ends, {}, StatedDirection(False))
+            builder.add_link(*ends, {}, Direction(False))
     if unlisted := len(builder.labels) - declared:
         builder.notes.append(f"added {counted(unlisted, 'router')} that only a neighbour's line names")
     if external:

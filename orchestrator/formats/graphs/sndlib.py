@@ -7,7 +7,7 @@ from fractions import Fraction
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.builder import Builder
-from gdcnc.orchestrator.formats.direction import StatedDirection
+from gdcnc.orchestrator.formats.direction import Direction
 from gdcnc.orchestrator.formats.graphs.xml_tree import Element
 from gdcnc.orchestrator.formats.values.messages import counted, require_file_within, shown
 from gdcnc.orchestrator.formats.values.quantities import parse_number, parse_rate, parse_rate_unit
@@ -52,7 +52,7 @@ class _Network:
         capacity = installed if parse_rate(installed, ".", self.unit) else None
         cost_per_mbps = parse_number(cost, ".") / self.unit
         values = {"capacity": capacity, "unit": self.unit_name, "cost": cost_per_mbps or None}
-        self.builder.add_link(source, target, values, StatedDirection(), ".")
+        self.builder.add_link(source, target, values, Direction(), ".")
         if capacity is None and modules:
             self.unbuilt += 1
             self.modules.update(parse_rate(module, ".", self.unit) for module in modules)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.builder import Builder
-from gdcnc.orchestrator.formats.direction import StatedDirection
+from gdcnc.orchestrator.formats.direction import Direction
 from gdcnc.orchestrator.formats.graphs.lines import parse_count, require_count, words_by_line
 from gdcnc.orchestrator.formats.values.messages import require_within
 
@@ -66,7 +66,7 @@ def read_steinlib(text: str, builder: Builder) -> None:
         builder.add_node(node, problem.positions.get(node, {}))
     for place, (key, tail, head, weight) in problem.links:
         with builder.at(place):
-            builder.add_link(tail, head, {"cost": weight}, StatedDirection(key == "a"), ".")
+            builder.add_link(tail, head, {"cost": weight}, Direction(key == "a"), ".")
     builder.terminals = list(dict.fromkeys(map(str, problem.terminals)))
     if problem.unread:
         builder.notes.append(f"these parts of the Steiner problem were not read: {', '.join(problem.unread)}")

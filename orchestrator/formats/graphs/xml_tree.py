@@ -19,6 +19,8 @@ _DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*>")
 
 @dataclass(slots=True)
 class Element:
+    """A node of the tree. GML's nested lists are parsed into the same tree."""
+
     tag: str
     attributes: dict[str, str]
     line: int

@@ -172,16 +172,13 @@ class _Layout:
             has_no_corner = len(top) < usual_width(below)
             if has_text_corner or has_no_corner or len(rows) == len(top) == self._node_count + 1:
                 return True
-        return (
-            len(below) == len(self._known.intersection(top)) == self._node_count
-        )  # It names only the columns.
+        # A header may also name only the columns.
+        return len(below) == len(self._known.intersection(top)) == self._node_count
 
     def _named_matrices(self, rows: list[Row]) -> Iterator[_Cell]:
         labels = rows[0].cells[1:]
-        starts = [0] + [
-            index for index in range(1, len(rows)) if self._repeats_header(rows[index].cells, labels)
-        ]
-        for start, stop in zip(starts, [*starts[1:], len(rows)]):
+        repeats = [index for index in range(1, len(rows)) if self._repeats_header(rows[index].cells, labels)]
+        for start, stop in zip([0, *repeats], [*repeats, len(rows)]):
             yield from self._named_matrix(rows[start], rows[start + 1 : stop])
 
     def _repeats_header(self, cells: list[str], labels: list[str]) -> bool:

@@ -80,11 +80,10 @@ def columns_of_time(table: ParsedTable) -> list[str]:
 
 def _times(table: ParsedTable, names: Sequence[str]) -> list[str]:
     """The time of each row. An empty cell repeats the row above, as under a merged cell."""
+    columns = {name: table.extra_columns[name] for name in names}
     latest, times = dict.fromkeys(names, ""), []
-    for index in range(len(table.rows)):
-        latest |= {
-            name: table.extra_columns[name][index] for name in names if table.extra_columns[name][index]
-        }
+    for row in range(len(table.rows)):
+        latest |= {name: cells[row] for name, cells in columns.items() if cells[row]}
         times.append(" ".join(latest.values()))
     return times
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.builder import Builder
-from gdcnc.orchestrator.formats.direction import StatedDirection
+from gdcnc.orchestrator.formats.direction import Direction
 from gdcnc.orchestrator.formats.tables.ends import SOURCE_STEMS, TARGET_STEMS, guessed_ends, named_ends
 from gdcnc.orchestrator.formats.tables.grid import (
     Grid,
@@ -51,7 +51,7 @@ def read_edge_list(grid: Grid, builder: Builder) -> bool:
             builder.ensure_node(cells[tail])
             builder.ensure_node(cells[head])
             values = {name: cells[index] for name, index in extra.items()}
-            builder.add_link(cells[tail], cells[head], values, StatedDirection(), mark)
+            builder.add_link(cells[tail], cells[head], values, Direction(), mark)
     return True
 
 

@@ -29,51 +29,15 @@ _NO_END = re.compile(
     r"(length|dist|distance)(km)?|km|metric|directed|unit|status|(link|edge|flow)(no|nr|num|number|idx|index)"
 )
 
-_SOURCE_WORDS = {
-    "from",
-    "source",
-    "src",
-    "origin",
-    "orig",
-    "start",
-    "init",
-    "begin",
-    "ingress",
-    "sender",
-    "local",
-}
-_SOURCE_WORDS |= {"von", "here", "hub", "parent", "upstream"}
-_TARGET_WORDS = {
-    "to",
-    "target",
-    "tgt",
-    "dst",
-    "dest",
-    "destination",
-    "end",
-    "term",
-    "egress",
-    "receiver",
-    "remote",
-}
-_TARGET_WORDS |= {
-    "nach",
-    "there",
-    "leaf",
-    "spoke",
-    "child",
-    "downstream",
-    "sink",
-    "peer",
-    "neighbor",
-    "neighbour",
-}
+# Words that mark the start and the stop of a link, within a header such as init_node.
+_STARTS = {"from", "source", "src", "origin", "orig", "start", "init", "begin", "ingress", "sender", "local"}
+_STARTS |= {"von", "here", "hub", "parent", "upstream"}
+_STOPS = {"to", "target", "tgt", "dst", "dest", "destination", "end", "term", "egress", "receiver", "remote"}
+_STOPS |= {"nach", "there", "leaf", "spoke", "child", "downstream", "sink", "peer", "neighbor", "neighbour"}
 # These pairs are also common as the names of nodes, so they count only in a row that is sure to be a header.
 _SHORT_PAIRS = {*map(tuple, ("ab", "az", "uv", "ij", "od", "sd", "st", "12", "01"))}
 _SHORT_PAIRS |= {("left", "right"), ("tx", "rx"), ("first", "second")}
-_SIDE_WORDS = (
-    _SOURCE_WORDS | _TARGET_WORDS | {"head", "tail"} | {word for pair in _SHORT_PAIRS for word in pair}
-)
+_SIDE_WORDS = _STARTS | _STOPS | {"head", "tail"} | {word for pair in _SHORT_PAIRS for word in pair}
 _FILLERS = {"node", "id", "name", "label", "no", "index", "idx"}
 _DETAILS = (
     "port|ports|if|intf|iface|ifname|ifindex|interface|slot|card|vlan|mac|lat|latitude|lon|lng|long|longitude"
@@ -90,7 +54,7 @@ def has_usual_ends(header: Sequence[str]) -> bool:
 
 def _usual_end(header: Sequence[str], stems: tuple[str, ...]) -> str | None:
     """The header with the most preferred of these stems."""
-    return next((cell for each in stems for cell in header if stem(cell) == each), None)
+    return next((cell for wanted in stems for cell in header if stem(cell) == wanted), None)
 
 
 def _is_detail(name: str) -> bool:
@@ -111,7 +75,7 @@ def opposite_pairs(header: Sequence[str], is_surely_a_header: bool = True) -> li
         # Graph theory starts an arc at its tail, and MPLS a path at its head. The columns' order decides.
         is_head_and_tail = {start, stop} == {"head", "tail"} and header.index(first) < header.index(second)
         is_short_pair = (start, stop) in _SHORT_PAIRS and is_surely_a_header
-        if (start in _SOURCE_WORDS and stop in _TARGET_WORDS) or is_head_and_tail or is_short_pair:
+        if (start in _STARTS and stop in _STOPS) or is_head_and_tail or is_short_pair:
             pairs.append((first, second))
     alike = [pair for pair in pairs if _words(pair[0]) & _FILLERS == _words(pair[1]) & _FILLERS]
     return alike or pairs

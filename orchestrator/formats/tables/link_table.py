@@ -9,7 +9,7 @@ import unicodedata
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.builder import Builder
-from gdcnc.orchestrator.formats.direction import StatedDirection
+from gdcnc.orchestrator.formats.direction import Direction
 from gdcnc.orchestrator.formats.tables.demand_table import (
     columns_of_time,
     listed_demands,
@@ -157,9 +157,8 @@ def _read_nodes(part: TablePart, builder: Builder) -> None:
     builder.captions["node"].append(f"{part.sheet.name}\n{table.caption}")
     for index, (line, row) in enumerate(table.rows):
         with builder.at(f"line {line}", part.sheet.name):
-            builder.add_node(
-                row["id"], {name: cells[index] for name, cells in table.extra_columns.items()}, table.mark
-            )
+            values = {name: cells[index] for name, cells in table.extra_columns.items()}
+            builder.add_node(row["id"], values, table.mark)
 
 
 def _read_links(part: TablePart, builder: Builder) -> None:
@@ -181,7 +180,7 @@ def _read_links(part: TablePart, builder: Builder) -> None:
             values |= {name: cells[index] for name, cells in extra.items()}
             direction = directions[index]
             if "directed" in row:
-                direction = StatedDirection(attributes.is_directed(row["directed"] or False))
+                direction = Direction(attributes.is_directed(row["directed"] or False))
             builder.add_link(tail, head, values, direction, table.mark)
     if any(word in builder.labels and attributes.stem(word).startswith("node") for word in ends):
         raise InputError(f"{origin}: the row {', '.join(ends)} names nodes; add a header from, to above it")
@@ -207,18 +206,15 @@ def _refuse_several_networks(table: ParsedTable, origin: str, builder: Builder) 
     )
 
 
-def _take_direction_column(table: ParsedTable) -> list[StatedDirection]:
+def _take_direction_column(table: ParsedTable) -> list[Direction]:
     """Each row's direction from an extra column, such as Gephi's Type. Removes that column from the table."""
     for name, cells in table.extra_columns.items():
         words = _DIRECTED_BY_TWO_WAY_ANSWER if attributes.stem(name) in _TWO_WAY_STEMS else _DIRECTED_BY_WORD
         directed = [words.get(attributes.stem(cell)) for cell in cells]
         if 2 * directed.count(None) <= len(directed):
             del table.extra_columns[name]
-            return [
-                StatedDirection(is_directed, f"column {name}" if is_directed else "")
-                for is_directed in directed
-            ]
-    return [StatedDirection()] * len(table.rows)
+            return [Direction(one_way, f"column {name}" if one_way else "") for one_way in directed]
+    return [Direction()] * len(table.rows)
 
 
 def _note_lookalikes(builder: Builder) -> None:

@@ -62,9 +62,8 @@ def _has_square_of_numbers(rows: Sequence[Row]) -> bool:
     block = [cells for cells in full if _are_entries(cells)]
     if len(block) == width + 1 and len(set(block[0])) == width > 3:
         block = block[1:]  # A header of numbers.
-    is_binary = all(
-        _is_empty(cell) or cell.rstrip("0").rstrip(".") == "1" for cells in block for cell in cells
-    )
+    entries = (cell for cells in block for cell in cells)
+    is_binary = all(_is_empty(cell) or cell.rstrip("0").rstrip(".") == "1" for cell in entries)
     if len(block) > 2 and is_binary and (width > 3 or len(block) == width):
         return True
     beside_labels = [cells[1:] for cells in full if _are_entries(cells[1:])]

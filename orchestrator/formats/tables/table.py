@@ -157,9 +157,8 @@ def read_table(
     titles = [cells for line, cells in above if line < header_line]
     caption = "\n".join(map(delimiter.join, titles + remarks))
     extra = {extra_headers[index]: cells for index, cells in extra_cells.items()}
-    return ParsedTable(
-        headers, rows, decimal_mark_of(numbers, delimiter), extra, caption, repeated_header_lines
-    )
+    mark = decimal_mark_of(numbers, delimiter)
+    return ParsedTable(headers, rows, mark, extra, caption, repeated_header_lines)
 
 
 def has_bare_rates(table: ParsedTable, column: str) -> bool:
@@ -238,7 +237,7 @@ def _refuse_gap(header: str, row: str, lacking: list[str]) -> None:
 def _find_header(origin: object, text: str, columns: Mapping[str, Column]) -> tuple[str, int, list[str]]:
     """The delimiter, the header's line and its cells."""
     required = {name: column for name, column in columns.items() if column.required}
-    closest_line, lacking = "", list(required)
+    closest, lacking = "", list(required)
     known_stems = {"", *chain(*(column.stems for column in columns.values()))}
     for delimiter in DELIMITERS:
         try:
@@ -246,27 +245,23 @@ def _find_header(origin: object, text: str, columns: Mapping[str, Column]) -> tu
             for line, padded in rows:
                 cells = list(filter(None, padded)) if delimiter == " " and not padded[-1] else padded
                 stems = {stem(cell) for cell in cells}
-                if delimiter == " " and any(
-                    not stems.isdisjoint(column.stems) for column in required.values()
-                ):
+                missing = [name for name, column in required.items() if stems.isdisjoint(column.stems)]
+                if delimiter == " " and len(missing) < len(required):
                     widths = _widths_below(origin, text, line)
                     if cells[0] in ("#", "%") and widths == {len(cells) - 1}:
                         cells = cells[1:]  # The header is written as a comment.
                     # Split at spaces, a title such as "Links from A to B" would pass for a header.
                     if not stems <= known_stems and widths != {len(cells)}:
                         continue
-                missing = [name for name, column in required.items() if stems.isdisjoint(column.stems)]
                 if not missing:
                     return delimiter, line, cells
                 if len(missing) < len(lacking):
-                    closest_line, lacking = f", line {line}", missing
+                    closest, lacking = f", line {line}", missing
         except InputError:
             # Quotes that do not pair up under this delimiter may do so under the next.
             continue
-    problem = f"the header has no column {lacking[0]!r}" if closest_line else "found no header"
-    raise NoHeader(
-        f"{origin}{closest_line}: {problem}; the table needs a row that names {', '.join(required)}"
-    )
+    problem = f"the header has no column {lacking[0]!r}" if closest else "found no header"
+    raise NoHeader(f"{origin}{closest}: {problem}; the table needs a row that names {', '.join(required)}")
 
 
 def _widths_below(origin: object, text: str, header_line: int) -> set[int]:

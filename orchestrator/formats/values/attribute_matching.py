@@ -110,10 +110,8 @@ class AttributeMatcher:
             for name in dict.fromkeys(filter(None, found.names)):
                 if (unit := attributes.unit_in(name)) and not is_unit(unit, parse_frequency_unit):
                     self.notes.append(f"{shown(name)} is in no unit of frequency, and 1 was read as 1 GHz")
-        scale = (
-            unit_from_captions(self.origin, self.captions, quantity, self.notes) if found.is_bare else None
-        )
-        if scale is None:
+        scale = found.is_bare and unit_from_captions(self.origin, self.captions, quantity, self.notes)
+        if not scale:
             return found
         amounts = [
             amount * scale if amount and name and _is_bare(quantity, record, name) else amount
@@ -226,10 +224,8 @@ def unread_numbers(records: Iterable[Record], read: Iterable[str | None]) -> lis
     names: set[str] = set()
     for record in records:
         for name, value in record.values.items():
-            may_name_speed = stem(name) == "linklabel" and any(map(str.isdigit, str(value)[:200]))
-            if len(names) < _MOST_NAMES and (
-                is_number(value) or may_name_speed or speed_in(str(value)[:201])
-            ):
+            may_be_speed = stem(name) == "linklabel" and any(map(str.isdigit, str(value)[:200]))
+            if len(names) < _MOST_NAMES and (is_number(value) or may_be_speed or speed_in(str(value)[:201])):
                 names.add(name)
     return sorted(name for name in names.difference(read) if stem(name) not in _IDENTIFIER_STEMS)
 
@@ -246,9 +242,8 @@ def _parse(quantity: str, record: Record, name: str, unit: Fraction | None) -> F
         unit = unit or parse_frequency_unit(_cpu_unit(record, name) or "GHz")
         return parse_measure(value, record.mark, unit, parse_frequency_unit)
     try:
-        return parse_rate(
-            value, record.mark, unit or attributes.stated_rate_unit(record.values, name) or MBPS
-        )
+        unit = unit or attributes.stated_rate_unit(record.values, name) or MBPS
+        return parse_rate(value, record.mark, unit)
     except ValueError:
         if speed := speed_in(str(value)[:201]):
             return speed

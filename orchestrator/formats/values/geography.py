@@ -33,15 +33,13 @@ def placed_among_neighbours(known: Mapping[str, Place], links: Iterable[tuple[st
     neighbours: dict[str, list[str]] = {}
     for node, other in sorted({ends for a, b in links if a != b for ends in ((a, b), (b, a))}):
         neighbours.setdefault(node, []).append(other)
-    places, frontier = dict(known), list(known)
+    places, front = dict(known), list(known)
 
     def middle(node: str) -> Place:
         return _middle([places[neighbour] for neighbour in neighbours[node] if neighbour in places])
 
-    while frontier := sorted(
-        {far for near in frontier for far in neighbours.get(near, ()) if far not in places}
-    ):
-        places |= {node: middle(node) for node in frontier}
+    while front := sorted({far for near in front for far in neighbours.get(near, ()) if far not in places}):
+        places |= {node: middle(node) for node in front}
     guessed = [node for node in places if node not in known]
     for _ in range(_SMOOTHING_ROUNDS):
         places |= {node: middle(node) for node in guessed}

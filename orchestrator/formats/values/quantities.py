@@ -23,9 +23,8 @@ MBPS = Fraction(1)
 _MOST_CHARACTERS = 100
 _LARGEST_EXPONENT = 400
 _SMALLEST = Fraction(1, 10**30)
-_MBPS_BY_PREFIX = {
-    prefix: Fraction(1000) ** power for power, prefix in enumerate(("", "k", "m", "g", "t"), -2)
-}
+_PREFIXES = ("", "k", "m", "g", "t")
+_MBPS_BY_PREFIX = {prefix: Fraction(1000) ** power for power, prefix in enumerate(_PREFIXES, -2)}
 _RATE_UNIT = re.compile(r"([kmgt]?)(?:b|bits?)(?:ps|/s|/sec|persec|s)?|([kmgt])", re.IGNORECASE | re.ASCII)
 FIBRE_KM_PER_MS = 200
 _MS_BY_UNIT = {name: Fraction(1000) ** -power for power, name in enumerate(("s", "ms", "us", "ns"), -1)}
@@ -35,9 +34,7 @@ _MS_BY_LONG_UNIT = {
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), Fraction(3_600_000)),
     **dict.fromkeys(("d", "day", "days"), Fraction(86_400_000)),
 }
-_GHZ_BY_UNIT = {
-    f"{prefix}hz": Fraction(1000) ** power for power, prefix in enumerate(("", "k", "m", "g", "t"), -3)
-}
+_GHZ_BY_UNIT = {f"{prefix}hz": Fraction(1000) ** power for power, prefix in enumerate(_PREFIXES, -3)}
 _PLAIN_DECIMAL = re.compile(r"([0-9]{1,30})\.([0-9]{1,30})")
 _BYTES = re.compile(r"[kKMGT]?i?B(?:ps|/s|/S|/sec)?|(?i:[kmgt]?bytes?.*)")
 _WITH_UNIT = re.compile(r"(.*[\d.])\s*([^\W\d_][^\d]*)")
@@ -91,9 +88,8 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     for cell in cells:
         if cell.isdecimal() or ("." in proved and _PLAIN_DECIMAL.fullmatch(cell)):
             continue
-        if match := _SCIENTIFIC.match(
-            cell[:_MOST_CHARACTERS].translate(_TYPOGRAPHY).lstrip(CURRENCIES + " ")
-        ):
+        tidied = cell[:_MOST_CHARACTERS].translate(_TYPOGRAPHY).lstrip(CURRENCIES + " ")
+        if match := _SCIENTIFIC.match(tidied):
             fitting = [mark for mark, form in _FORM_BY_MARK.items() if form.fullmatch(match[2])]
             if len(fitting) == 1:
                 proved.add(fitting[0])
