@@ -12,7 +12,7 @@ Start with `readers.py`, the way in, and `topology.py`, which is what comes out.
 
 These words are used throughout:
 
-- A *note* is a line for the user about something that was guessed, skipped or changed. No guess is silent.
+- A *note* is a line for the user about something that was guessed, skipped or changed.
 - An *origin* is what a message calls the file or sheet, and a *place* is a spot in it, such as "line 3".
 - The *ends* of a link or a demand are its source and its target.
 - A *caption* is text around the data that may state a unit: a title, a comment or a sheet's name.

@@ -1,6 +1,4 @@
-"""A checked scenario. Nodes are indexes into `Scenario.nodes`, and quantities are still in the user's
-units.
-"""
+"""A checked scenario. Nodes are indexes into `Scenario.nodes`; quantities keep the user's units."""
 
 import math
 from collections.abc import Mapping

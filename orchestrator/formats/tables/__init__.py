@@ -8,4 +8,5 @@ Start with `link_table.py`, which reads a network from a table with a header. A 
 
 The other readers are `edge_list.py` for links with no header, `demand_table.py` and `demand_matrix.py` for
 demands, and `traces.py`. Demands pass through `series.py`, which keeps their times apart.
+`node_lookup.py` matches cells to nodes, and `matrix_shapes.py` keeps a matrix from being read as links.
 """
