@@ -1,77 +1,91 @@
-"""A datagram's bytes: header, payload, and a tag that only this run's two ends can make."""
+"""The bytes of a datagram: a header, a payload and an authentication tag.
+
+The tag is a keyed hash of the sender, the receiver and the contents. So a datagram of another run, link or
+direction is dropped, whatever address it came from. Each datagram also has a serial number, and a
+retransmission gets a new one. As in IPsec, a sliding window over those numbers drops any that comes twice.
+"""
 
 import hmac
 import struct
 from hashlib import blake2s
 from typing import NamedTuple
 
-MOST_BYTES = 1200
+MAX_DATAGRAM_BYTES = 1200
 _HEADER = struct.Struct("!HIIIHB")
 _TAG_BYTES = 12
 FRAMING_BYTES = _HEADER.size + _TAG_BYTES
-PAYLOAD_BYTES = MOST_BYTES - FRAMING_BYTES
+PAYLOAD_BYTES = MAX_DATAGRAM_BYTES - FRAMING_BYTES
 
-MORE, PROBE = 1, 2
+MORE = 1
+"""A flag: the message goes on in the next payload."""
+PROBE = 2
+"""A flag: answer at once."""
 HOLD_UNIT_S = 1e-4
 HOLD_UNKNOWN = 0xFFFF
 _REPLAY_WINDOW = 1024
+_REPLAY_MASK = (1 << _REPLAY_WINDOW) - 1
 
 
 class Dropped(Exception):
-    """A datagram that must change nothing. The argument is the name of its counter."""
+    """A datagram is to be ignored. The argument is the reason under which it is counted."""
 
 
 class Segment(NamedTuple):
+    """The part of a datagram that the reliable link writes and reads."""
+
     sequence: int
-    """The payload's place in the link's stream."""
+    """The payload's sequence number, which a retransmission keeps."""
     acknowledged: int
     """Every sequence number below this one has come in."""
     hold: int
-    """How long the acknowledgement waited for a ride, in units of HOLD_UNIT_S."""
+    """How long the sender held that acknowledgement back, in units of HOLD_UNIT_S."""
     flags: int
     payload: bytes
 
 
 def sender_of(datagram: bytes) -> int:
     """The node that a datagram claims to come from."""
-    if len(datagram) > MOST_BYTES:
+    if len(datagram) > MAX_DATAGRAM_BYTES:
         raise Dropped("oversize")
     if len(datagram) < FRAMING_BYTES:
         raise Dropped("malformed")
     return int.from_bytes(datagram[:2])
 
 
-class Seal:
-    """Numbers and tags the datagrams to one neighbour, and checks those that come back."""
+class DatagramCodec:
+    """Numbers and tags the datagrams to one neighbour, and checks those that come from it."""
 
-    def __init__(self, key: bytes, own: int, neighbour: int) -> None:
-        self._own = own
-        self._outward = blake2s(struct.pack("!HH", own, neighbour), key=key, digest_size=_TAG_BYTES)
-        self._inward = blake2s(struct.pack("!HH", neighbour, own), key=key, digest_size=_TAG_BYTES)
-        self._sent = 0
-        self._newest = 0
-        self._seen = 0  # Bit n: datagram `_newest - n` has come in.
+    def __init__(self, key: bytes, local: int, remote: int) -> None:
+        self._local = local
+        self._outgoing_hash = blake2s(struct.pack("!HH", local, remote), key=key, digest_size=_TAG_BYTES)
+        self._incoming_hash = blake2s(struct.pack("!HH", remote, local), key=key, digest_size=_TAG_BYTES)
+        self._last_sent = 0
+        self._newest_received = 0
+        self._received_bits = 0
+        """Bit n is set if datagram number `_newest_received - n` has come in."""
 
-    def close(self, segment: Segment) -> bytes:
-        self._sent += 1
-        body = _HEADER.pack(self._own, self._sent, *segment[:4]) + segment.payload
-        tag = self._outward.copy()
+    def encode(self, segment: Segment) -> bytes:
+        self._last_sent += 1
+        body = _HEADER.pack(self._local, self._last_sent, *segment[:4]) + segment.payload
+        tag = self._outgoing_hash.copy()
         tag.update(body)
         return body + tag.digest()
 
-    def open(self, datagram: bytes) -> Segment:
+    def decode(self, datagram: bytes) -> Segment:
+        """Raises Dropped if the tag is wrong, or the datagram has come before."""
         body = datagram[:-_TAG_BYTES]
-        tag = self._inward.copy()
+        tag = self._incoming_hash.copy()
         tag.update(body)
         if not hmac.compare_digest(tag.digest(), datagram[-_TAG_BYTES:]):
             raise Dropped("foreign")
         _, number, sequence, acknowledged, hold, flags = _HEADER.unpack_from(body)
-        age = self._newest - number
-        if age < 0:
-            self._seen = (self._seen << min(-age, _REPLAY_WINDOW) | 1) & ((1 << _REPLAY_WINDOW) - 1)
-            self._newest = number
-        elif age >= _REPLAY_WINDOW or self._seen >> age & 1:
+        age = self._newest_received - number
+        if age < 0:  # It is the newest so far, and the window slides up to it.
+            slid_bits = self._received_bits << min(-age, _REPLAY_WINDOW)
+            self._received_bits = (slid_bits | 1) & _REPLAY_MASK
+            self._newest_received = number
+        elif age >= _REPLAY_WINDOW or (self._received_bits >> age) & 1:
             raise Dropped("replayed")
         else:
-            self._seen |= 1 << age
+            self._received_bits |= 1 << age
         return Segment(sequence, acknowledged, hold, flags, body[_HEADER.size :])

@@ -4,9 +4,12 @@ from random import Random
 from typing import NamedTuple
 
 _REORDER_HOLD_S = 0.03
+"""A datagram is reordered by holding it back for up to this long, so that later ones overtake it."""
 
 
 class Faults(NamedTuple):
+    """`loss`, `duplicate` and `reorder` are probabilities for each datagram."""
+
     loss: float = 0.0
     duplicate: float = 0.0
     reorder: float = 0.0
@@ -23,7 +26,7 @@ class Faults(NamedTuple):
         return (self.delay_ms + self.jitter_ms) / 1000
 
 
-class FaultyWire:
+class FaultInjector:
     def __init__(self, faults: Faults, sender: int, receiver: int) -> None:
         self._faults = faults
         self._random = Random(f"{faults.seed} {sender} {receiver}").random
@@ -33,8 +36,9 @@ class FaultyWire:
         faults, random = self._faults, self._random
         if random() < faults.loss:
             return []
+        copies = 2 if random() < faults.duplicate else 1
         delays = []
-        for _ in range(2 if random() < faults.duplicate else 1):
+        for _ in range(copies):
             held_s = random() * _REORDER_HOLD_S if random() < faults.reorder else 0.0
             delays.append((faults.delay_ms + random() * faults.jitter_ms) / 1000 + held_s)
         return delays

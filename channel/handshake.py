@@ -1,4 +1,21 @@
-"""Who may join a run. Both ends prove that they know the shared secret, and neither sends it."""
+"""How a process of nodes joins a run: the first frames on its control stream.
+
+The orchestrator and the nodes share a secret, the *token*. Each end proves that it knows the token without
+sending it, by signing a random number (a nonce) of the other's. So a recorded handshake is of no use later.
+
+    orchestrator                          node
+    Challenge(protocol, nonce)     ->
+                                   <-     Join(name, UDP address, nonce, proof)
+    Who()                          ->     only if the process holds more nodes
+                                   <-     Others(their names)
+    Welcome(proof) or Denial       ->
+
+The list of names may take megabytes. It comes only after the proof, so that a stranger cannot make the
+orchestrator buffer more than a small frame. Each signature includes its purpose, so that one end's proof
+cannot be sent back as the other's. The key for datagrams is derived from the token in the same way.
+
+An empty token proves nothing. So it is allowed only on loopback, or where the user trusts the network.
+"""
 
 import hmac
 import ipaddress
@@ -12,8 +29,8 @@ from gdcnc.channel.streams import ForeignProtocol, Stream
 
 TOKEN_VARIABLE = "GDCNC_TOKEN"
 PROTOCOL = 2
-_HANDSHAKE_BYTES = 4096
-_NAMES_BYTES = 2**23
+_MAX_FRAME_BYTES = 4096
+_MAX_NAMES_BYTES = 2**23
 _WRONG_TOKEN = f"{TOKEN_VARIABLE} differs between the node and the orchestrator"
 
 
@@ -31,15 +48,16 @@ class Challenge(NamedTuple):
 class Join(NamedTuple):
     name: str
     host: str
+    """With `port`, where neighbours are to send their datagrams."""
     port: int
     nonce: bytes
     proof: bytes
     has_others: bool = False
-    """The process holds more nodes. Their names may be many, so they wait until it is believed."""
+    """The process holds more nodes. It names them when it is asked."""
 
 
 class Who(NamedTuple):
-    """Asks for the others."""
+    """Asks for the names of the process's other nodes."""
 
 
 class Others(NamedTuple):
@@ -50,14 +68,16 @@ class Welcome(NamedTuple):
     proof: bytes
     timeout_s: float
     rejoins: bool = False
-    """A node that loses the orchestrator is to try again."""
+    """Whether a node that loses the orchestrator should try to join again."""
 
 
 class Denial(NamedTuple):
     reason: str
 
 
-class Applicant(NamedTuple):
+class JoinRequest(NamedTuple):
+    """What the orchestrator knows of a process that has proved itself. This is not a frame."""
+
     names: Sequence[str]
     host: str
     port: int
@@ -70,7 +90,7 @@ def read_token() -> bytes:
 
 
 def check_host(host: str) -> None:
-    """Refuses what no look-up could ever find, so that nobody waits for it."""
+    """Refuses a name that no DNS look-up could ever find, so that nobody waits for it."""
     try:
         host.encode("idna")
     except UnicodeError:
@@ -86,6 +106,7 @@ def resolve(host: str) -> str:
 
 
 def check_exposure(address: str, token: bytes, trusted_network: bool) -> None:
+    """Refuses an address at which anyone on the network could join the run."""
     if not (token or trusted_network or ipaddress.ip_address(address).is_loopback):
         raise Refused(
             f"{address} is not loopback: set the same secret in {TOKEN_VARIABLE} for the orchestrator "
@@ -93,29 +114,29 @@ def check_exposure(address: str, token: bytes, trusted_network: bool) -> None:
         )
 
 
-def datagram_key(token: bytes, run_nonce: bytes) -> bytes:
-    return _sign(token, b"datagrams", run_nonce)
+def datagram_key(token: bytes, start_nonce: bytes) -> bytes:
+    return _sign(token, b"datagrams", start_nonce)
 
 
-async def examine(stream: Stream, token: bytes) -> Applicant:
+async def authenticate_node(stream: Stream, token: bytes) -> JoinRequest:
     """The orchestrator's side, up to the point where it sends Welcome or Denial."""
     challenge = secrets.token_bytes(16)
     stream.send(Challenge(PROTOCOL, challenge))
-    match await stream.receive(Join, most_bytes=_HANDSHAKE_BYTES):
+    match await stream.receive(Join, max_bytes=_MAX_FRAME_BYTES):
         case Join(str(name), str(host), int(port), bytes(nonce), bytes(proof), bool(has_others)):
             if not hmac.compare_digest(proof, _sign(token, b"node", challenge + name.encode())):
                 raise Refused(_WRONG_TOKEN)
-            if not _can_be_sent_to(host, port):
+            if not _is_usable_address(host, port):
                 raise Refused(f"neighbours cannot send to {host}:{port}; pass another --advertise")
-            names = (name, *(await _others(stream) if has_others else ()))
-            return Applicant(names, host, port, _sign(token, b"orchestrator", challenge + nonce))
+            others = await _ask_for_other_names(stream) if has_others else ()
+            return JoinRequest((name, *others), host, port, _sign(token, b"orchestrator", challenge + nonce))
     raise ForeignProtocol
 
 
-async def _others(stream: Stream) -> Sequence[str]:
+async def _ask_for_other_names(stream: Stream) -> Sequence[str]:
     stream.send(Who())
-    match await stream.receive(Others, most_bytes=_NAMES_BYTES):
-        case Others(tuple(names)) if all(isinstance(each, str) for each in names):
+    match await stream.receive(Others, max_bytes=_MAX_NAMES_BYTES):
+        case Others(tuple(names)) if all(isinstance(name, str) for name in names):
             return names
     raise ForeignProtocol
 
@@ -123,18 +144,20 @@ async def _others(stream: Stream) -> Sequence[str]:
 async def apply(
     stream: Stream, token: bytes, name: str, host: str, port: int, others: Sequence[str] = ()
 ) -> Welcome:
-    """The node's side."""
+    """The node's side: asks to join. Raises Refused if either end does not accept the other."""
     # A command line can hold bytes that are not text.
-    name, *others = (each.encode(errors="replace").decode() for each in (name, *others))
-    match await stream.receive(Challenge, most_bytes=_HANDSHAKE_BYTES):
+    name, *others = (text.encode(errors="replace").decode() for text in (name, *others))
+    match await stream.receive(Challenge, max_bytes=_MAX_FRAME_BYTES):
         case Challenge(version, bytes(challenge)) if version == PROTOCOL:
             nonce = secrets.token_bytes(16)
         case _:
             raise Refused("the other end is not an orchestrator of this version of gdcnc")
-    stream.send(Join(name, host, port, nonce, _sign(token, b"node", challenge + name.encode()), bool(others)))
-    if isinstance(answer := await stream.receive(Who, Welcome, Denial, most_bytes=_HANDSHAKE_BYTES), Who):
+    own_proof = _sign(token, b"node", challenge + name.encode())
+    stream.send(Join(name, host, port, nonce, own_proof, has_others=bool(others)))
+    answer = await stream.receive(Who, Welcome, Denial, max_bytes=_MAX_FRAME_BYTES)
+    if isinstance(answer, Who):
         stream.send(Others(others))
-        answer = await stream.receive(Welcome, Denial, most_bytes=_HANDSHAKE_BYTES)
+        answer = await stream.receive(Welcome, Denial, max_bytes=_MAX_FRAME_BYTES)
     match answer:
         case Welcome(bytes(proof), float(), bool()) as welcome:
             if hmac.compare_digest(proof, _sign(token, b"orchestrator", challenge + nonce)):
@@ -144,7 +167,7 @@ async def apply(
     raise Refused(_WRONG_TOKEN)
 
 
-def _can_be_sent_to(host: str, port: int) -> bool:
+def _is_usable_address(host: str, port: int) -> bool:
     try:
         return 0 < port < 2**16 and not ipaddress.IPv4Address(host).is_unspecified
     except ValueError:

@@ -1,8 +1,8 @@
-"""The two messages of a slot, STATE and DATA, and their msgpack form.
+"""The two messages of a slot, and their msgpack form.
 
-Both have one shape, `[turn, values, loads, routes, ranges]`, less any empty parts at the end.
-A STATE that tells of a learned bias is `[turn, values, nil, bias]`.
-The turn is twice the slot for STATE and one more for DATA.
+STATE advertises a node's queues, and DATA says how much traffic a link carries. Both are the array
+`[turn, values, loads, routes, ranges]`, without any empty parts at its end. A STATE that advertises a learned
+bias is `[turn, values, nil, bias]`. The turn is twice the slot for STATE, and one more for DATA.
 """
 
 from collections.abc import Sequence
@@ -13,27 +13,27 @@ import msgpack
 from gdcnc.channel.peer_error import PeerError
 
 pack = msgpack.Packer().pack
-_new = tuple.__new__
+_new_tuple = tuple.__new__
 
 
 class Message(NamedTuple):
-    """Whole numbers that only the policy gives a meaning."""
+    """Flat lists of whole numbers. Only the policy knows what they mean."""
 
     values: Sequence[int] = ()
     """Pairs: (queue, length) in STATE, (queue, ticks) in DATA."""
     loads: Sequence[int] = ()
-    """Pairs of (resource, load), on the way to the resource's owner."""
+    """Under UCNC, pairs of (resource, load) on their way to the node that has the resource."""
     routes: Sequence[Sequence[int]] = ()
-    """The route of each pair of `values`."""
+    """Under source routing, the route of each pair of `values`."""
     ranges: Sequence[Sequence[int]] = ()
     """Which source ticks each pair of `values` holds, when packets are tracked."""
 
 
 class BiasMessage(Message):
-    """Not a fifth field, since policies unpack a message into four."""
+    """A STATE with a learned bias. That is not a fifth field, since policies unpack a message into four."""
 
     bias: Sequence[int]
-    """Triples of (queue, P, steps). No steps means that P is infinite."""
+    """Triples of (queue, P in ticks, steps), as in `adaptive.py`. 0 steps means that P is infinite."""
 
 
 EMPTY = Message()
@@ -60,7 +60,7 @@ def encode(turn: int, message: Message) -> bytes:
 
 def of_values(values: Sequence[int]) -> Message:
     """`Message(values)`, in a third of the time."""
-    return _new(Message, (values, (), (), ()))
+    return _new_tuple(Message, (values, (), (), ()))
 
 
 def decode(turn: int, data: bytes) -> Message:
@@ -76,7 +76,7 @@ def decode(turn: int, data: bytes) -> Message:
         return EMPTY
     _check_integers(fields[1], 2)
     if parts == 2:
-        return _new(Message, (fields[1], (), (), ()))
+        return _new_tuple(Message, (fields[1], (), (), ()))
     if parts == 4 and fields[2] is None:
         _check_integers(fields[3], 3)
         return with_bias(fields[1], fields[3])
@@ -84,21 +84,23 @@ def decode(turn: int, data: bytes) -> Message:
         raise PeerError("a message has over five parts")
     message = Message(*fields[1:])
     _check_integers(message.loads, 2)
-    _check_rows(message.routes, len(message.values) // 2, 1)
-    _check_rows(message.ranges, len(message.values) // 2, 4)
+    pairs = len(message.values) // 2
+    _check_rows(message.routes, pairs, 1)
+    _check_rows(message.ranges, pairs, 4)
     return message
 
 
-def _check_rows(rows: object, count: int, group: int) -> None:
-    if type(rows) is not tuple or len(rows) not in (0, count):
+def _check_rows(rows: object, pairs: int, group_size: int) -> None:
+    """There must be a row for each pair of `values`, or none at all."""
+    if type(rows) is not tuple or len(rows) not in (0, pairs):
         raise PeerError("a message's routes or ranges do not match its values")
     for row in rows:
-        _check_integers(row, group)
+        _check_integers(row, group_size)
 
 
-def _check_integers(part: object, group: int) -> None:
-    if type(part) is not tuple or len(part) % group:
-        raise PeerError(f"a part of a message is not a list of groups of {group}")
+def _check_integers(part: object, group_size: int) -> None:
+    if type(part) is not tuple or len(part) % group_size:
+        raise PeerError(f"a part of a message is not a list of groups of {group_size}")
     for value in part:
-        if type(value) is not int or value >> 63:
+        if type(value) is not int or value >> 63:  # Negative, or too large for an int64.
             raise PeerError("a message holds something other than a count")

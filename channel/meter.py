@@ -1,4 +1,9 @@
-"""Counts of what one node really encoded and sent, per neighbour and class."""
+"""Counts what one node really encoded and sent, for each neighbour and each class of overhead.
+
+A neighbour's counts are one flat list, with the three MEASURES for each of the CLASSES. The constant of a
+class is the index of its count of messages, so `row[DATA + BYTES]` holds the bytes of class `data`.
+docs/protocol.md says which byte counts where.
+"""
 
 from collections.abc import Sequence
 
@@ -10,9 +15,9 @@ STATE, ROUTE, DATA, BARRIER, RETRANSMIT, BIAS = range(0, len(CLASSES) * len(MEAS
 ENTRIES, BYTES = 1, 2
 _BARRIER_BYTES = BARRIER + BYTES
 CONTROL = STATE, ROUTE, BIAS
-"""The classes that an algorithm is charged with."""
+"""The classes that make up an algorithm's control overhead."""
 LONG_TURNS = 2**16
-"""From here on, a message's turn takes five bytes in place of three."""
+"""From this turn on, the turn's number takes five bytes in place of three."""
 
 
 class Meter:
@@ -22,34 +27,44 @@ class Meter:
         self._rows = [[0] * len(CLASSES) * len(MEASURES) for _ in range(peers)]
 
     def count(self, peer: int, kind: int, message: Message, size: int) -> None:
-        """A STATE or DATA message of `size` bytes. With nothing to say, it only keeps the barrier."""
+        """Counts a message of `size` bytes, whose `kind` is STATE or DATA."""
         row = self._rows[peer]
         values, loads, routes, _ = message
         if loads or routes:
-            route_size = (len(pack(loads)) if loads else 0) + (len(pack(routes)) if routes else 0)
+            route_size = len(pack(loads)) if loads else 0
+            if routes:
+                route_size += len(pack(routes))
             row[ROUTE + ENTRIES] += len(loads) // 2 + len(routes)
             row[ROUTE + BYTES] += route_size
             size -= route_size
         elif type(message) is BiasMessage:
-            bias_size = 1 + len(pack(message.bias))
+            bias_size = 1 + len(pack(message.bias))  # With the nil before it.
             row[BIAS + ENTRIES] += len(message.bias) // 3
             row[BIAS + BYTES] += bias_size
             size -= bias_size
+        # The message itself, with the rest of its bytes, belongs to the class that it was sent for.
         if values:
-            row[kind + ENTRIES] += len(values) >> 1
+            row[kind + ENTRIES] += len(values) // 2
+        elif loads:
+            kind = ROUTE
+        elif type(message) is BiasMessage:
+            kind = BIAS
         else:
-            kind = ROUTE if loads else BIAS if type(message) is BiasMessage else BARRIER
+            kind = BARRIER
         row[kind] += 1
         row[kind + BYTES] += size
 
     def count_empty(self, peer: int, size: int) -> None:
-        """As `count` would, in less time."""
+        """The same as `count` of an empty message, but faster."""
         row = self._rows[peer]
         row[BARRIER] += 1
         row[_BARRIER_BYTES] += size
 
     def count_late(self, peer: int, kind: int, message: Message, size: int) -> None:
-        """The barrier pays for a long turn, or an algorithm would seem dearer for being measured late."""
+        """As `count`, from LONG_TURNS on. The turn's two extra bytes count as barrier.
+
+        Otherwise an algorithm would seem to cost more for being measured later in a run.
+        """
         self.count(peer, kind, message, size - 2)
         self._rows[peer][BARRIER + BYTES] += 2
 
@@ -59,7 +74,7 @@ class Meter:
         self._rows[peer][BARRIER + BYTES] += size
 
     def count_bundle(self, peer: int, size: int) -> None:
-        """What holds several messages together. The barrier's entries are the bundles."""
+        """The bytes that a bundle adds to its messages. Each bundle is one entry of class `barrier`."""
         self._rows[peer][BARRIER + ENTRIES] += 1
         self._rows[peer][BARRIER + BYTES] += size
 
@@ -75,7 +90,7 @@ class Meter:
         self._rows[: len(rows)] = map(list, rows)
 
     def take(self) -> list[list[int]]:
-        """The counts since the last call."""
+        """Returns the counts, and starts again from zero."""
         rows = self._rows
         self._rows = [[0] * len(row) for row in rows]
         return rows

@@ -7,7 +7,8 @@ class PeerError(Exception):
     def __init__(self, reason: str, peer: int | None = None) -> None:
         super().__init__(reason)
         self.peer = peer
+        """The neighbour to blame, where that is known."""
 
 
 class Silence(PeerError):
-    """It fell silent, and so may only be frozen or cut off."""
+    """The other end stopped answering. It may just be frozen or cut off, so trying again can help."""

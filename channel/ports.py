@@ -1,6 +1,7 @@
-"""A node's end of its links, for asyncio: send to a neighbour, wait at the barrier.
+"""A node's end of all its links, for asyncio: it sends to a neighbour, and waits at the slot barrier.
 
-A peer is a neighbour's place in the node's own list of neighbours.
+A *peer* is a neighbour's index in the node's own list of neighbours. `nodes/runtime/wiring.py` connects each
+peer either to that neighbour's port, if it is in this process, or to a trunk.
 """
 
 import asyncio
@@ -12,7 +13,7 @@ from gdcnc.channel.meter import Meter
 from gdcnc.channel.peer_error import PeerError
 
 
-def _unsent(place: int, message: bytes) -> None:
+def _not_connected(link: int, message: bytes) -> None:
     raise AssertionError("a neighbour with no process is down, and is sent nothing")
 
 
@@ -20,8 +21,8 @@ class Port:
     def __init__(self, peers: int, longest_lag: int = 0) -> None:
         self.meter = Meter(peers)
         self.dropped: Counter[str] = Counter()
-        self.wires: list[tuple[Callable[[int, bytes], None], int]] = [(_unsent, 0)] * peers
-        """By peer: the way into its port or into a trunk to its process, and this link's place there."""
+        self.wires: list[tuple[Callable[[int, bytes], None], int]] = [(_not_connected, 0)] * peers
+        """For each peer, the function that takes its messages, and the number that it knows this link by."""
         self.on_close: Callable[[], None] | None = None
         self._loop = asyncio.get_running_loop()
         self._barrier = Barrier(peers, self._wake, longest_lag)
@@ -30,11 +31,11 @@ class Port:
         self._failure: Exception | None = None
 
     def send(self, peer: int, message: bytes) -> None:
-        put, place = self.wires[peer]
-        put(place, message)
+        transmit, link = self.wires[peer]
+        transmit(link, message)
 
     async def receive(self, peers: Sequence[int]) -> list[bytes]:
-        """The next message of each of these peers."""
+        """Waits for the next message of each of these peers."""
         messages = self._barrier.expect(peers)
         if self._barrier.missing and self._failure is None:
             self._turn_over = asyncio.Future(loop=self._loop)
@@ -47,8 +48,9 @@ class Port:
         return peer in self._barrier.missing
 
     def fail(self, error: PeerError, peer: int) -> None:
-        """Raised where it is found, in a callback, it would reach only the loop's log."""
-        self._failure = self._failure or type(error)(str(error), peer)
+        """Makes `receive` raise the error. Raised in the callback that found it, it would only be logged."""
+        if self._failure is None:
+            self._failure = type(error)(str(error), peer)
         self._wake()
 
     def close(self) -> None:

@@ -1,18 +1,19 @@
-"""One UDP socket for all of a node's links."""
+"""The one UDP socket of a process, which all its trunks share."""
 
 import asyncio
 import contextlib
 import socket
 from collections.abc import Callable
 
-from gdcnc.channel.datagram import MOST_BYTES
+from gdcnc.channel.datagram import MAX_DATAGRAM_BYTES
 
 _RECEIVE_BUFFER_BYTES = 2**21
-_BURST = 64
+_MAX_READS_AT_ONCE = 64
+"""After so many datagrams, the event loop gets to run its timers and tasks."""
 
 
 class UdpSocket:
-    """Reads without an asyncio transport, whose send buffer has no limit."""
+    """A plain socket, since the send buffer of asyncio's own transport has no limit."""
 
     def __init__(self, host: str, port: int = 0) -> None:
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
@@ -38,9 +39,9 @@ class UdpSocket:
         self._socket.close()
 
     def _read(self, receiver: Callable[[bytes], None]) -> None:
-        for _ in range(_BURST):
+        for _ in range(_MAX_READS_AT_ONCE):
             try:
-                datagram = self._socket.recv(MOST_BYTES + 1)
+                datagram = self._socket.recv(MAX_DATAGRAM_BYTES + 1)  # One more, to notice an oversize one.
             except OSError:
                 return
             receiver(datagram)

@@ -1,4 +1,9 @@
-"""The control stream between the orchestrator and one node: msgpack frames, in memory or on TCP."""
+"""The control stream between the orchestrator and one node, in memory or on TCP.
+
+A stream carries *frames*: named tuples, each sent as a msgpack array of its class's name in lower case and
+then its fields. So the names of those classes and the order of their fields are part of the protocol. On TCP,
+each frame follows its length. The nodes of one process share a connection: see `multiplexed`.
+"""
 
 import asyncio
 import contextlib
@@ -13,13 +18,12 @@ import msgpack
 from gdcnc.channel.peer_error import PeerError
 
 _LENGTH_BYTES = 4
-_PLACE_BYTES = 2
-_MOST_FRAME_BYTES = 2**30
+_INDEX_BYTES = 2
+_MAX_FRAME_BYTES = 2**30
 _HEARTBEATS_PER_TIMEOUT = 6
-_PARTING_S = 1.0
+_CLOSE_WAIT_S = 1.0
 
 Frame = tuple[Any, ...]
-"""A named tuple. It travels as a list that starts with its class's name in lower case."""
 
 
 class ForeignProtocol(PeerError):
@@ -28,12 +32,12 @@ class ForeignProtocol(PeerError):
 
 
 @cache
-def _by_name(kinds: tuple[Callable[..., Frame], ...]) -> dict[str, Callable[..., Frame]]:
-    return {each.__name__.lower(): each for each in kinds}
+def _frame_classes_by_name(classes: tuple[Callable[..., Frame], ...]) -> dict[str, Callable[..., Frame]]:
+    return {frame_class.__name__.lower(): frame_class for frame_class in classes}
 
 
 class Stream(ABC):
-    """`send` never blocks: the orchestrator bounds what is under way by how it releases batches."""
+    """`send` never blocks. Buffers stay small because the coordinator sends inputs only a little ahead."""
 
     def __init__(self) -> None:
         self.frames = 0
@@ -44,19 +48,20 @@ class Stream(ABC):
         self._count(body)
         self._write(body)
 
-    async def receive(self, *kinds: Callable[..., Frame], most_bytes: int = _MOST_FRAME_BYTES) -> Frame:
+    async def receive(self, *classes: Callable[..., Frame], max_bytes: int = _MAX_FRAME_BYTES) -> Frame:
         """The next frame, which must be of one of these classes."""
-        body = await self._read(most_bytes)
+        body = await self._read(max_bytes)
         self._count(body)
         try:
             name, *fields = msgpack.unpackb(body, use_list=False)
-            return _by_name(kinds)[name](*fields)
+            return _frame_classes_by_name(classes)[name](*fields)
         except (KeyError, TypeError, ValueError, msgpack.UnpackException):
             raise ForeignProtocol from None
 
     def take_counts(self) -> tuple[int, int]:
         """The frames and bytes since the last call."""
-        counts, self.frames, self.bytes = (self.frames, self.bytes), 0, 0
+        counts = self.frames, self.bytes
+        self.frames = self.bytes = 0
         return counts
 
     def _count(self, body: bytes) -> None:
@@ -67,13 +72,13 @@ class Stream(ABC):
     def _write(self, body: bytes) -> None: ...
 
     @abstractmethod
-    async def _read(self, most_bytes: int) -> bytes: ...
+    async def _read(self, max_bytes: int) -> bytes: ...
 
 
 class MemoryStream(Stream):
-    def __init__(self, inward: asyncio.Queue[bytes], outward: asyncio.Queue[bytes]) -> None:
+    def __init__(self, incoming: asyncio.Queue[bytes], outgoing: asyncio.Queue[bytes]) -> None:
         super().__init__()
-        self._inward, self._outward = inward, outward
+        self._incoming, self._outgoing = incoming, outgoing
 
     @classmethod
     def pair(cls) -> tuple[Stream, Stream]:
@@ -82,10 +87,10 @@ class MemoryStream(Stream):
         return cls(there, back), cls(back, there)
 
     def _write(self, body: bytes) -> None:
-        self._outward.put_nowait(body)
+        self._outgoing.put_nowait(body)
 
-    async def _read(self, most_bytes: int) -> bytes:
-        return await self._inward.get()
+    async def _read(self, max_bytes: int) -> bytes:
+        return await self._incoming.get()
 
 
 class TcpStream(Stream):
@@ -100,6 +105,7 @@ class TcpStream(Stream):
         self.own_host: str = writer.get_extra_info("sockname")[0]
 
     def keep_alive(self, timeout_s: float) -> None:
+        """Starts sending heartbeats, and gives up on an end that is silent for `timeout_s`."""
         self._timeout_s = timeout_s
         self._count(b"")
         self._write(b"")
@@ -113,11 +119,11 @@ class TcpStream(Stream):
         self._writer.close()
 
     async def close_when_sent(self) -> None:
-        """Let the other end close first: closing with its heartbeat unread would reset the connection."""
-        await asyncio.sleep(0)  # A cancelled reader lets go of the connection.
+        """Lets the other end close first. Closing with its heartbeat unread would reset the connection."""
+        await asyncio.sleep(0)  # Lets a reading task that was cancelled finish.
         with contextlib.suppress(OSError):
-            is_behind = self._writer.transport.get_write_buffer_size() > 0
-            async with asyncio.timeout(self._timeout_s if is_behind else _PARTING_S):
+            has_unsent_data = self._writer.transport.get_write_buffer_size() > 0
+            async with asyncio.timeout(self._timeout_s if has_unsent_data else _CLOSE_WAIT_S):
                 while await self._reader.read(2**16):
                     pass
         self.close()
@@ -126,10 +132,10 @@ class TcpStream(Stream):
         if not self._writer.is_closing():
             self._writer.write(len(body).to_bytes(_LENGTH_BYTES) + body)
 
-    async def _read(self, most_bytes: int) -> bytes:
+    async def _read(self, max_bytes: int) -> bytes:
         while not (size := int.from_bytes(await self._read_exactly(_LENGTH_BYTES))):
             self._count(b"")
-        if size > most_bytes:
+        if size > max_bytes:
             raise ForeignProtocol
         return await self._read_exactly(size)
 
@@ -152,29 +158,30 @@ class TcpStream(Stream):
 
 
 class MultiplexedStream(Stream):
-    """One node's stream on a connection that several share. There each frame starts with the node's place."""
+    """One node's stream on a shared connection, where each frame starts with the node's index."""
 
-    def __init__(self, whole: TcpStream, place: int) -> None:
+    def __init__(self, connection: TcpStream, index: int) -> None:
         super().__init__()
-        self._whole, self._prefix = whole, place.to_bytes(_PLACE_BYTES)
-        self._inward: deque[bytes] = deque()
+        self._connection, self._prefix = connection, index.to_bytes(_INDEX_BYTES)
+        self._incoming: deque[bytes] = deque()
         self._arrival: asyncio.Future[None] | None = None
         self._failure: PeerError | None = None
 
     def take_counts(self) -> tuple[int, int]:
-        return self._whole.take_counts()
+        return self._connection.take_counts()
 
     def _write(self, body: bytes) -> None:
-        self._whole._count(body := self._prefix + body)
-        self._whole._write(body)
+        body = self._prefix + body
+        self._connection._count(body)
+        self._connection._write(body)
 
-    async def _read(self, most_bytes: int) -> bytes:
-        while not self._inward:
+    async def _read(self, max_bytes: int) -> bytes:
+        while not self._incoming:
             if self._failure:
                 raise self._failure.with_traceback(None)
             self._arrival = asyncio.get_running_loop().create_future()
             await self._arrival
-        return self._inward.popleft()
+        return self._incoming.popleft()
 
     def _wake(self) -> None:
         if self._arrival and not self._arrival.done():
@@ -182,28 +189,30 @@ class MultiplexedStream(Stream):
 
 
 @contextlib.contextmanager
-def multiplexed(whole: TcpStream, count: int) -> Iterator[Sequence[Stream]]:
-    """A stream for each node of a process. One alone has the connection to itself."""
+def multiplexed(connection: TcpStream, count: int) -> Iterator[Sequence[Stream]]:
+    """Gives a stream for each of a process's `count` nodes. A single node has the connection to itself."""
     if count == 1:
-        yield [whole]
+        yield [connection]
         return
-    strands = [MultiplexedStream(whole, place) for place in range(count)]
-    sorting = asyncio.create_task(_sort_frames(whole, strands))
+    streams = [MultiplexedStream(connection, index) for index in range(count)]
+    demultiplexing = asyncio.create_task(_demultiplex(connection, streams))
     try:
-        yield strands
+        yield streams
     finally:
-        sorting.cancel()
+        demultiplexing.cancel()
 
 
-async def _sort_frames(whole: TcpStream, strands: Sequence[MultiplexedStream]) -> None:
+async def _demultiplex(connection: TcpStream, streams: Sequence[MultiplexedStream]) -> None:
     try:
         while True:
-            whole._count(body := await whole._read(_MOST_FRAME_BYTES))
-            if (place := int.from_bytes(body[:_PLACE_BYTES])) >= len(strands):
+            body = await connection._read(_MAX_FRAME_BYTES)
+            connection._count(body)
+            index = int.from_bytes(body[:_INDEX_BYTES])
+            if index >= len(streams):
                 raise ForeignProtocol
-            strands[place]._inward.append(body[_PLACE_BYTES:])
-            strands[place]._wake()
+            streams[index]._incoming.append(body[_INDEX_BYTES:])
+            streams[index]._wake()
     except PeerError as error:
-        for strand in strands:
-            strand._failure = error
-            strand._wake()
+        for stream in streams:
+            stream._failure = error
+            stream._wake()

@@ -1,7 +1,15 @@
-"""A process's links to other processes. A trunk is all its links to one of them, over reliable datagrams.
+"""A process's links to other processes. A *trunk* carries all the links between two processes.
 
-A trunk of one link with no lag carries each message alone, at once. Any other gathers what the loop's
-current pass sends, over all its links and slots, into one bundle: a msgpack list of link, message, and so on.
+A process may hold thousands of nodes, whose messages are a few bytes each. A datagram for every one would be
+wasteful. So a trunk has one reliable link, and collects what its nodes send during one pass of the
+event loop into a *bundle*: a msgpack list of link number, message, link number, message, and so on. A trunk
+of a single link with no lag has nothing to collect, and sends each message alone and at once.
+
+This is also where a dead neighbour is noticed. Silence alone proves nothing, since the neighbour may be
+waiting at its own barrier for a third node. So while a node waits on a quiet trunk, the trunk sends probes,
+which a live process answers at once. If the answers stop too, every port on the trunk fails.
+
+A process is known by the number of its first node.
 """
 
 import asyncio
@@ -13,8 +21,8 @@ from typing import NamedTuple
 
 import msgpack
 
-from gdcnc.channel.datagram import FRAMING_BYTES, MORE, Dropped, Seal, sender_of
-from gdcnc.channel.faults import Faults, FaultyWire
+from gdcnc.channel.datagram import FRAMING_BYTES, MORE, DatagramCodec, Dropped, sender_of
+from gdcnc.channel.faults import FaultInjector, Faults
 from gdcnc.channel.messages import pack
 from gdcnc.channel.peer_error import PeerError
 from gdcnc.channel.ports import Port
@@ -33,50 +41,56 @@ class End(NamedTuple):
 
 class _Trunk:
     def __init__(
-        self, ends: Sequence[End], seal: Seal, link: ReliableLink, faulty: FaultyWire | None
+        self,
+        ends: Sequence[End],
+        codec: DatagramCodec,
+        link: ReliableLink,
+        faults: FaultInjector | None,
+        transmit: Callable[[bytes], None],
     ) -> None:
-        self.ends, self.seal, self.link, self.faulty = ends, seal, link, faulty
+        self.ends, self.codec, self.link, self.faults, self.transmit = ends, codec, link, faults, transmit
         self.is_bundled = len(ends) > 1 or ends[0].has_lag
-        self.wire: Callable[[bytes], None]
         self.bundle: list[int | bytes] = []
-        self.bundled_bytes = 0
-        self.heard_s = -math.inf
+        self.bundled_message_bytes = 0
+        self.last_heard_s = -math.inf
 
 
 class Trunks:
-    """A process goes by the number of its first node."""
+    """All the trunks of one process."""
 
-    def __init__(self, own: int, key: bytes, faults: Faults, timeout_s: float, pause_s: float = 0.0) -> None:
+    def __init__(
+        self, process: int, key: bytes, faults: Faults, timeout_s: float, pause_s: float = 0.0
+    ) -> None:
         self.dropped: Counter[str] = Counter()
-        self._own, self._key, self._faults, self._pause_s = own, key, faults, pause_s
+        self._process, self._key, self._faults, self._pause_s = process, key, faults, pause_s
         self._timeout_s = timeout_s + 2 * faults.longest_delay_s
         self._loop = asyncio.get_running_loop()
         self._trunks: dict[int, _Trunk] = {}
-        self._filling: list[_Trunk] = []
+        self._with_bundles: list[_Trunk] = []
         self._probe_interval_s = timeout_s / _PROBES_PER_TIMEOUT
-        self._probe_s = self._loop.time() + self._probe_interval_s
+        self._next_probe_s = self._loop.time() + self._probe_interval_s
         self._timer: asyncio.TimerHandle | None = None
         self._timer_s = math.inf
         self._closed = False
 
-    def connect(self, far: int, ends: Sequence[End], wire: Callable[[bytes], None]) -> None:
-        """Both processes list the same links in the same order. `wire` puts a datagram on its way."""
-        faulty = FaultyWire(self._faults, self._own, far) if self._faults.active else None
+    def connect(self, far_process: int, ends: Sequence[End], transmit: Callable[[bytes], None]) -> None:
+        """Adds a trunk, whose datagrams go to `transmit`. Both processes must list its links in one order."""
+        codec = DatagramCodec(self._key, self._process, far_process)
         link = ReliableLink(self._timeout_s, self._pause_s)
-        self._trunks[far] = trunk = _Trunk(ends, Seal(self._key, self._own, far), link, faulty)
-        trunk.wire = wire
-        put = partial(self._gather if trunk.is_bundled else self._send, trunk)
-        for place, (port, peer, _) in enumerate(ends):
-            port.wires[peer] = put, place
+        faults = FaultInjector(self._faults, self._process, far_process) if self._faults.active else None
+        self._trunks[far_process] = trunk = _Trunk(ends, codec, link, faults, transmit)
+        send = partial(self._add_to_bundle if trunk.is_bundled else self._send, trunk)
+        for link_number, (port, peer, _) in enumerate(ends):
+            port.wires[peer] = send, link_number
             port.on_close = self.close
-        self._set_timer(self._probe_s)
+        self._set_timer(self._next_probe_s)
 
     def datagram_received(self, datagram: bytes) -> None:
         try:
             if (trunk := self._trunks.get(sender_of(datagram))) is None:
                 raise Dropped("foreign")
-            segment = trunk.seal.open(datagram)
-            trunk.heard_s = now = self._loop.time()
+            segment = trunk.codec.decode(datagram)
+            trunk.last_heard_s = now = self._loop.time()
             for payload in trunk.link.receive(segment, now):
                 _deliver(trunk, payload)
             self._flush(trunk)
@@ -91,45 +105,47 @@ class Trunks:
         if self._timer is not None:
             self._timer.cancel()
 
-    def _send(self, trunk: _Trunk, place: int, payload: bytes) -> None:
+    def _send(self, trunk: _Trunk, link_number: int, payload: bytes) -> None:
         trunk.link.send(payload)
         self._flush(trunk)
 
-    def _gather(self, trunk: _Trunk, place: int, message: bytes) -> None:
+    def _add_to_bundle(self, trunk: _Trunk, link_number: int, message: bytes) -> None:
         if not trunk.bundle:
-            if not self._filling:
+            if not self._with_bundles:
                 self._loop.call_soon(self._send_bundles)
-            self._filling.append(trunk)
-        trunk.bundle += place, message
-        trunk.bundled_bytes += len(message)
+            self._with_bundles.append(trunk)
+        trunk.bundle += link_number, message
+        trunk.bundled_message_bytes += len(message)
 
     def _send_bundles(self) -> None:
-        filled, self._filling = self._filling, []
-        for trunk in filled:
-            payload, (port, peer, _) = pack(trunk.bundle), trunk.ends[0]
-            port.meter.count_bundle(peer, len(payload) - trunk.bundled_bytes)
-            trunk.bundle, trunk.bundled_bytes = [], 0
+        trunks, self._with_bundles = self._with_bundles, []
+        for trunk in trunks:
+            payload = pack(trunk.bundle)
+            port, peer, _ = trunk.ends[0]
+            port.meter.count_bundle(peer, len(payload) - trunk.bundled_message_bytes)
+            trunk.bundle, trunk.bundled_message_bytes = [], 0
             self._send(trunk, 0, payload)
 
     def _flush(self, trunk: _Trunk, probe: bool = False) -> None:
+        """Transmits whatever the reliable link has to send now."""
         if self._closed:
             return
         try:
-            due = trunk.link.outgoing(self._loop.time(), probe)
+            segments = trunk.link.outgoing(self._loop.time(), probe)
         except PeerError as error:
             return self._fail(trunk, error)
-        port, peer, _ = trunk.ends[0]  # It pays for what belongs to no one link.
-        for segment, is_new in due:
-            datagram = trunk.seal.close(segment)
-            if is_new:
+        port, peer, _ = trunk.ends[0]  # The whole trunk's overhead is metered on its first link.
+        for segment, is_first_transmission in segments:
+            datagram = trunk.codec.encode(segment)
+            if is_first_transmission:
                 port.meter.count_framing(peer, FRAMING_BYTES, bool(segment.flags & MORE))
             else:
                 port.meter.count_repair(peer, len(datagram))
-            if trunk.faulty:
-                for delay_s in trunk.faulty.delays_s():
-                    self._loop.call_later(delay_s, trunk.wire, datagram)
+            if trunk.faults:
+                for delay_s in trunk.faults.delays_s():
+                    self._loop.call_later(delay_s, trunk.transmit, datagram)
             else:
-                trunk.wire(datagram)
+                trunk.transmit(datagram)
         self._set_timer(trunk.link.deadline)
 
     def _set_timer(self, when_s: float) -> None:
@@ -140,13 +156,18 @@ class Trunks:
             self._timer, self._timer_s = self._loop.call_at(when_s, self._on_timer), when_s
 
     def _on_timer(self) -> None:
-        self._timer_s, now = math.inf, self._loop.time()
-        if is_probing := now >= self._probe_s:
-            self._probe_s = now + self._probe_interval_s
+        self._timer_s = math.inf
+        now = self._loop.time()
+        is_time_to_probe = now >= self._next_probe_s
+        if is_time_to_probe:
+            self._next_probe_s = now + self._probe_interval_s
         for trunk in self._trunks.values():
-            is_quiet = is_probing and now - trunk.heard_s >= self._probe_interval_s
-            self._flush(trunk, is_quiet and any(port.waits_for(peer) for port, peer, _ in trunk.ends))
-        self._set_timer(self._probe_s)
+            self._flush(trunk, probe=is_time_to_probe and self._needs_probe(trunk, now))
+        self._set_timer(self._next_probe_s)
+
+    def _needs_probe(self, trunk: _Trunk, now: float) -> bool:
+        is_quiet = now - trunk.last_heard_s >= self._probe_interval_s
+        return is_quiet and any(port.waits_for(peer) for port, peer, _ in trunk.ends)
 
     def _fail(self, trunk: _Trunk, error: PeerError) -> None:
         self.close()
@@ -155,6 +176,7 @@ class Trunks:
 
 
 def _deliver(trunk: _Trunk, payload: bytes) -> None:
+    """Hands each message of a payload to the port at the end of its link."""
     ends = trunk.ends
     if not trunk.is_bundled:
         return ends[0].port.deliver(ends[0].peer, payload)
@@ -164,8 +186,8 @@ def _deliver(trunk: _Trunk, payload: bytes) -> None:
         bundle = None
     if type(bundle) is not list or len(bundle) % 2:
         raise PeerError("a bundle is not a list of links and messages")
-    for place, message in zip(bundle[::2], bundle[1::2]):
-        if type(place) is not int or not 0 <= place < len(ends) or type(message) is not bytes:
+    for link_number, message in zip(bundle[::2], bundle[1::2]):
+        if type(link_number) is not int or not 0 <= link_number < len(ends) or type(message) is not bytes:
             raise PeerError("a bundle names a link that does not exist, or holds no message for it")
-        port, peer, _ = ends[place]
+        port, peer, _ = ends[link_number]
         port.deliver(peer, message)

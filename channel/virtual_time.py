@@ -1,4 +1,8 @@
-"""An event loop on virtual time: where it would sleep, it jumps to the next timer."""
+"""An event loop on virtual time: where it would sleep, it jumps to the next timer.
+
+That makes asyncio a discrete-event simulator, in which delays and timeouts take no real time. It never
+looks at a socket, so it serves only nodes that talk in memory.
+"""
 
 import asyncio
 import math
@@ -19,7 +23,8 @@ class _JumpingSelector(selectors.SelectSelector):
             # A little more, so that rounding never leaves the clock just short of the timer.
             self.now_s = math.nextafter(self.now_s + timeout + 1e-9, math.inf)
         elif self.now_s + 1e-9 == self.now_s:
-            # A timer runs once the clock plus a nanosecond is past it, and this sum no longer moves.
+            # asyncio runs a timer once the clock plus a nanosecond is past it. The clock is now so large
+            # that a nanosecond is lost in rounding, and a timer that is due would never run.
             self.now_s = math.nextafter(self.now_s, math.inf)
         return []
 

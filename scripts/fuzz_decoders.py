@@ -10,7 +10,7 @@ from contextlib import suppress
 import atheris
 
 with atheris.instrument_imports(include=["gdcnc"]):
-    from gdcnc.channel.datagram import Dropped, Seal, Segment, sender_of
+    from gdcnc.channel.datagram import DatagramCodec, Dropped, Segment, sender_of
     from gdcnc.channel.messages import decode, encode
     from gdcnc.channel.peer_error import PeerError
     from gdcnc.channel.reliable import ReliableLink
@@ -20,22 +20,23 @@ _KEY = b"fuzz"
 _STEP = struct.Struct("!BBHBBB")
 
 
-def message(data: bytes) -> None:
+def fuzz_message(data: bytes) -> None:
     with suppress(PeerError):
         decoded = decode(0, data)
         assert decode(0, encode(0, decoded)) == decoded
 
 
-def raw_datagram(data: bytes) -> None:
+def fuzz_forged_datagram(data: bytes) -> None:
     with suppress(Dropped):
         sender_of(data)
-        Seal(_KEY, 0, 1).open(data)
-        raise AssertionError("a datagram opened without the key")
+        DatagramCodec(_KEY, 0, 1).decode(data)
+        raise AssertionError("a datagram was accepted without the key")
 
 
-def sealed_datagrams(data: bytes) -> None:
-    """A neighbour that has the key and sends anything, since no mutation gets past the tag."""
-    theirs, ours, link, now = Seal(_KEY, 1, 0), Seal(_KEY, 0, 1), ReliableLink(6), 0.0
+def fuzz_reliable_link(data: bytes) -> None:
+    """Plays a neighbour that has the key and sends anything, since no mutated datagram gets past the tag."""
+    theirs, ours = DatagramCodec(_KEY, 1, 0), DatagramCodec(_KEY, 0, 1)
+    link, now = ReliableLink(timeout_s=6), 0.0
     link.send(bytes(5000))
     with suppress(PeerError):
         while len(data) >= _STEP.size:
@@ -43,16 +44,18 @@ def sealed_datagrams(data: bytes) -> None:
             payload, data = data[_STEP.size :][:size], data[_STEP.size + size :]
             now += wait / 30
             for segment, _ in link.outgoing(now):
-                assert sender_of(ours.close(segment)) == 0
-            datagram = theirs.close(Segment(sequence, acknowledged, hold, flags, payload))
+                assert sender_of(ours.encode(segment)) == 0
+            datagram = theirs.encode(Segment(sequence, acknowledged, hold, flags, payload))
             with suppress(Dropped):
-                for each in link.receive(ours.open(datagram), now):
-                    message(each)
+                for message in link.receive(ours.decode(datagram), now):
+                    fuzz_message(message)
 
 
 def fuzz(data: bytes) -> None:
     if data:
-        (message, message, raw_datagram, sealed_datagrams)[data[0] % 4](data[1:])
+        targets = fuzz_message, fuzz_message, fuzz_forged_datagram, fuzz_reliable_link
+        target = targets[data[0] % len(targets)]
+        target(data[1:])
 
 
 if __name__ == "__main__":

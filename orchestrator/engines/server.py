@@ -84,7 +84,7 @@ class Registrar:
             if len(self._connected) > len(self._names) + _MOST_APPLICANTS:
                 raise PeerError("too many are waiting")
             async with asyncio.timeout(self._join_timeout_s):
-                applicant = await handshake.examine(stream, self._token)
+                applicant = await handshake.authenticate_node(stream, self._token)
             nodes = await self._places_of(applicant.names)
             stream.send(
                 handshake.Welcome(applicant.proof, self._timeout_s, supervisor.on_node_loss != "fail")

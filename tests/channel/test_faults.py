@@ -1,11 +1,11 @@
 import pytest
 
-from gdcnc.channel.faults import Faults, FaultyWire
+from gdcnc.channel.faults import FaultInjector, Faults
 
 
 def fates(faults, sender=0, receiver=1):
-    wire = FaultyWire(faults, sender, receiver)
-    return [wire.delays_s() for _ in range(5000)]
+    injector = FaultInjector(faults, sender, receiver)
+    return [injector.delays_s() for _ in range(5000)]
 
 
 def test_a_seed_gives_each_direction_its_own_repeatable_faults():

@@ -12,21 +12,21 @@ from gdcnc.channel.streams import MemoryStream
 
 
 async def shake_hands(orchestrator_token, node_token, name="a", host="127.0.0.1", port=9):
-    """Returns the applicant, and the timeout that the node learns."""
+    """Returns the request to join, and the timeout that the node learns."""
     near, far = MemoryStream.pair()
     applying = asyncio.create_task(handshake.apply(far, node_token, name, host, port))
     try:
-        applicant = await handshake.examine(near, orchestrator_token)
-        near.send(Welcome(applicant.proof, 6.0))
-        return applicant, (await applying).timeout_s
+        request = await handshake.authenticate_node(near, orchestrator_token)
+        near.send(Welcome(request.proof, 6.0))
+        return request, (await applying).timeout_s
     finally:
         applying.cancel()
 
 
 @pytest.mark.parametrize("token", [b"", b"secret"])
 async def test_the_same_token_admits(token):
-    applicant, timeout_s = await shake_hands(token, token, "São Paulo")
-    assert (applicant[:3], timeout_s) == ((("São Paulo",), "127.0.0.1", 9), 6.0)
+    request, timeout_s = await shake_hands(token, token, "São Paulo")
+    assert (request[:3], timeout_s) == ((("São Paulo",), "127.0.0.1", 9), 6.0)
 
 
 @pytest.mark.parametrize("tokens", [(b"secret", b"other"), (b"secret", b""), (b"", b"secret")])
@@ -42,8 +42,8 @@ async def test_an_address_that_no_neighbour_could_use_is_refused(host, port):
 
 
 async def test_a_name_that_is_not_text_still_gets_an_answer():
-    applicant, _ = await shake_hands(b"", b"", "a\udcff")
-    assert applicant.names == ("a?",)
+    request, _ = await shake_hands(b"", b"", "a\udcff")
+    assert request.names == ("a?",)
 
 
 async def test_a_node_checks_the_orchestrator_too_and_its_proof_serves_once():
@@ -53,7 +53,7 @@ async def test_a_node_checks_the_orchestrator_too_and_its_proof_serves_once():
     with pytest.raises(Refused, match="GDCNC_TOKEN differs"):
         await handshake.apply(far, b"secret", "a", "127.0.0.1", 9)
     with pytest.raises(Refused, match="GDCNC_TOKEN differs"):
-        await handshake.examine(near, b"secret")  # Reads the answer to the earlier challenge.
+        await handshake.authenticate_node(near, b"secret")  # Reads the answer to the earlier challenge.
 
 
 async def test_other_protocols_and_versions_are_turned_away():
@@ -64,7 +64,7 @@ async def test_other_protocols_and_versions_are_turned_away():
     for frame in (Join(1, 2, 3, 4, 5), Welcome(b"", 6.0), namedtuple("Join", "name")("a"), ()):
         far.send(frame)
         with pytest.raises(PeerError, match="does not speak"):
-            await handshake.examine(near, b"")
+            await handshake.authenticate_node(near, b"")
 
 
 def test_the_datagram_key_depends_on_the_token_and_the_run():

@@ -9,7 +9,7 @@ import pytest
 
 from gdcnc.channel import reliable
 from gdcnc.channel.datagram import MORE, PAYLOAD_BYTES, Dropped, Segment
-from gdcnc.channel.faults import Faults, FaultyWire
+from gdcnc.channel.faults import FaultInjector, Faults
 from gdcnc.channel.peer_error import PeerError
 from gdcnc.channel.reliable import WINDOW, ReliableLink
 
@@ -99,7 +99,7 @@ def test_numbers_that_no_honest_peer_sends_change_nothing(far, segment):
 
 
 def test_endless_fragments_are_refused(far, monkeypatch):
-    monkeypatch.setattr(reliable, "MOST_MESSAGE_BYTES", 25)
+    monkeypatch.setattr(reliable, "MAX_MESSAGE_BYTES", 25)
     with pytest.raises(PeerError, match="over 25 bytes"):
         carry([Segment(at, 0, 0, MORE, bytes(10)) for at in range(3)], far, 0)
 
@@ -154,7 +154,7 @@ def test_everything_arrives_once_and_in_order_over_a_bad_wire(seed):
     faults = Faults(loss=0.3, duplicate=0.2, reorder=0.3, delay_ms=2, jitter_ms=20, seed=seed)
     links, wires = (
         [ReliableLink(TIMEOUT_S) for _ in "ab"],
-        [FaultyWire(faults, end, 1 - end) for end in (0, 1)],
+        [FaultInjector(faults, end, 1 - end) for end in (0, 1)],
     )
     sent = [[random.randbytes(random.choice([1, 40, 3000])) for _ in range(30)] for _ in links]
     for link, messages in zip(links, sent):
