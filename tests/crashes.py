@@ -81,7 +81,7 @@ class Pipe:
     def _later(self, deliver, *what):
         if not (self._is_closed or (self._host.is_dead and self._is_outward)):
             loop = asyncio.get_running_loop()
-            self._due_s = max(self._due_s + 1e-6, loop.time() + self._host.world.chance.uniform(0, 0.004))
+            self._due_s = max(self._due_s + 1e-6, loop.time() + self._host.world.rng.uniform(0, 0.004))
             loop.call_at(self._due_s, self._host.carry, deliver, *what)
 
     def write(self, data):
@@ -109,7 +109,7 @@ class Udp:
 
     def send(self, address, datagram):
         if (far := self._world.sockets.get(address[1])) and not self._host.is_dead:
-            delay_s = self._world.chance.uniform(0.001, 0.005)
+            delay_s = self._world.rng.uniform(0.001, 0.005)
             asyncio.get_running_loop().call_later(
                 delay_s, self._host.carry, far._host.carry, far._take, datagram
             )
@@ -125,7 +125,7 @@ class Udp:
 
 class World:
     def __init__(self, seed, home):
-        self.chance, self._home = random.Random(seed), home
+        self.rng, self._home = random.Random(seed), home
         self.hosts, self.sockets, self.ports, self.seen = {}, {}, count(1), Counter()
         self.path, self._copy, self._registrar = home / "run", None, None
         self._writes_left = None
@@ -139,7 +139,7 @@ class World:
         self._registrar.accept(outward.reader, inward)
         return TcpStream(inward.reader, outward, joining.join_timeout_s)
 
-    def _die(self):
+    def _crash_orchestrator(self):
         self._copy = self._home / f"run-{next(self.ports)}"
         shutil.copytree(self.path, self._copy, ignore=shutil.ignore_patterns(".running"))
         self._writes_left = None
@@ -152,12 +152,12 @@ class World:
             if self._writes_left is not None:
                 self._writes_left -= 1
                 if self._writes_left < 0:
-                    self._die()
+                    self._crash_orchestrator()
             return write(*arguments, **keywords)
 
         return dying
 
-    async def _blow(self, hosts, name, kind, away_s):
+    async def _inject_fault(self, hosts, name, kind, away_s):
         self.seen[kind] += 1
         host = hosts[name]
         if kind == "freeze":
@@ -170,28 +170,28 @@ class World:
                 await asyncio.sleep(away_s)
                 hosts[name] = Host(self, name)
 
-    async def _mischief(self, hosts, blows):
-        chance, slot_s = self.chance, 1 / (self._supervisor.run.plan.options.pace or 100)
-        for _ in range(chance.randint(0, 4)):
-            # Soon after the last blow is in the recovery from it, or in the one after a timeout.
+    async def _inject_faults(self, hosts, faults):
+        rng, slot_s = self.rng, 1 / (self._supervisor.run.plan.options.pace or 100)
+        for _ in range(rng.randint(0, 4)):
+            # These waits put the next fault inside the recovery from the last, or from its timeout.
             await asyncio.sleep(
-                chance.choice([0, 0.01, 0.03, 5 * slot_s, 15 * slot_s, 6]) * chance.uniform(0.5, 1.1)
+                rng.choice([0, 0.01, 0.03, 5 * slot_s, 15 * slot_s, 6]) * rng.uniform(0.5, 1.1)
             )
-            for name in chance.sample(NODES, chance.choice([1, 1, 2])):
+            for name in rng.sample(NODES, rng.choice([1, 1, 2])):
                 kind, away_s = (
-                    chance.choice(["kill", "kill", "vanish", "freeze"]),
-                    chance.choice([0, 0.05, 3, 5.9, 9, 40]),
+                    rng.choice(["kill", "kill", "vanish", "freeze"]),
+                    rng.choice([0, 0.05, 3, 5.9, 9, 40]),
                 )
-                blows.append(asyncio.create_task(self._blow(hosts, name, kind, away_s)))
+                faults.append(asyncio.create_task(self._inject_fault(hosts, name, kind, away_s)))
 
-    async def life(self, live, on_node_loss, is_mortal):
+    async def run_orchestrator(self, live, on_node_loss, may_crash):
         self._supervisor = supervisor.Supervisor(live, on_node_loss, 1000)
         self._registrar = Registrar(self._supervisor, b"", 1000)
         hosts = {name: Host(self, name) for name in NODES}
-        if is_mortal:
-            self._writes_left = self.chance.randint(0, 70)
-        blows = []
-        blows.append(asyncio.create_task(self._mischief(hosts, blows)))
+        if may_crash:
+            self._writes_left = self.rng.randint(0, 70)
+        faults = []
+        faults.append(asyncio.create_task(self._inject_faults(hosts, faults)))
         try:
             await self._supervisor.supervise()
         finally:
@@ -199,19 +199,21 @@ class World:
             self._registrar.close()
             for host in self.hosts.values():
                 host.kill(is_noticed=False)
-            for each in blows:
+            for each in faults:
                 each.cancel()
-            for ending in await asyncio.gather(*self.hosts, *blows, return_exceptions=True):
+            for ending in await asyncio.gather(*self.hosts, *faults, return_exceptions=True):
                 assert not isinstance(ending, Exception), ending
             self.hosts.clear()
 
     def finish(self, scenario, settings):
         saved = saved_run.new_run(settings.plan(scenario), settings, self.path, report=False)
-        for lives_left in reversed(range(self.chance.choice([1, 2, 3]))):
+        for lives_left in reversed(range(self.rng.choice([1, 2, 3]))):
             self._copy = None
             try:
                 saved.run(
-                    lambda live, n=lives_left: drive(self.life(live, settings.on_node_loss, n), VirtualLoop)
+                    lambda live, n=lives_left: drive(
+                        self.run_orchestrator(live, settings.on_node_loss, n), VirtualLoop
+                    )
                 )
             except gdcnc.RunFailed:
                 if not self._copy:
@@ -232,7 +234,9 @@ def contents(path):
         for line in (path / "logs" / f"{name}.jsonl").read_text().splitlines()
     ]
     rows = [line.split(",") for line in (path / "metrics.csv").read_text().splitlines()]
-    harness = [at for at, name in enumerate(rows[0]) if name in ("barrier_bytes", "retransmit_bytes")]
+    timing_dependent = [
+        column for column, name in enumerate(rows[0]) if name in ("barrier_bytes", "retransmit_bytes")
+    ]
     return {
         **{
             key: summary[key]
@@ -240,34 +244,34 @@ def contents(path):
         },
         **{key: summary["overhead"][key] for key in ("state", "bias", "route", "data", "age_slots")},
         "logs": [line | {"timestamp": 0} for line in logs if line["event"] != "dropped"],
-        "rows": [[cell for at, cell in enumerate(row) if at not in harness] for row in rows],
+        "rows": [[cell for column, cell in enumerate(row) if column not in timing_dependent] for row in rows],
     }
 
 
 def survive(seed):
-    """Returns the blows that were dealt."""
-    chance = random.Random(-seed)
+    """Runs one seeded schedule of faults, checks its folder against sim, and returns the faults by kind."""
+    rng = random.Random(-seed)
     raw = network(
         [("s", "m"), ("m", "t"), ("s", "n"), ("n", "t")], [{"sources": {"s": 6}, "destinations": ["m", "t"]}]
     )
     for link in raw["links"]:
-        link["latency_ms"] = chance.choice([0, 0, 2, 5])
-    if chance.random() < 0.3:
+        link["latency_ms"] = rng.choice([0, 0, 2, 5])
+    if rng.random() < 0.3:
         raw["events"] = [{"slot": slot, "node": "n", "up": up} for slot, up in ((9, False), (22, True))]
-    algorithm = chance.choice(["adaptive", "gdcnc", "ucnc"])
+    algorithm = rng.choice(["adaptive", "gdcnc", "ucnc"])
     scenario = gdcnc.load(raw, algorithm=algorithm, slots=SLOTS, set={"run.window": 10, "run.warmup": 5})
     how = {"track": seed % 3 == 0, "log_level": "debug" if seed % 5 == 0 else "info"}
     settings = Settings(
-        "udp", on_node_loss=chance.choice(["wait", "continue"]), pace=chance.choice([None, 4]), **how
+        "udp", on_node_loss=rng.choice(["wait", "continue"]), pace=rng.choice([None, 4]), **how
     )
     with tempfile.TemporaryDirectory() as home, ExitStack() as patches:
         world = World(seed, Path(home))
         for owner, name, value in (
             (process, "_connect", world.connect),
             (process, "UdpSocket", lambda *_: Udp(world)),
-            (supervisor, "LEAST_GAP", chance.choice([3, 7])),
+            (supervisor, "MIN_SNAPSHOT_GAP", rng.choice([3, 7])),
             (snapshot_schedule.Spacing, "note", lambda *_: None),
-            (saved_run, "STORE_INTERVAL_S", chance.choice([0, 1000])),
+            (saved_run, "STORE_INTERVAL_S", rng.choice([0, 1000])),
             (files.os, "fsync", lambda _: None),
             (files.os, "replace", world.around_write(files.os.replace)),
             *(

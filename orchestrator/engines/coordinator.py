@@ -1,8 +1,17 @@
-"""The orchestrator's end of the control streams, for one start: batches out; reports and snapshots in.
+"""The orchestrator's end of the control streams, for one start. Inputs go out, reports and snapshots come in.
 
-A batch is released when every node has taken the one two before it. That keeps inputs ahead of the
-slots, and bounds what any stream or window holds. The slowest node always has its batch, so nothing
-deadlocks. With each batch go the slots at which all nodes save themselves.
+The coordinator is never on a slot's path: the nodes keep each other in step. It draws the random inputs in
+batches of many slots, and sends a batch once every node has begun the one two before it. So inputs are there
+before they are needed, and no buffer grows without limit. The slowest node always has its next batch, so
+nothing deadlocks.
+
+With each batch go the slots at which every node is to save its state. Slots are logical time, and before a
+snapshot a node takes in all that was sent to it. So the states saved before the same slot fit together,
+whenever each node got there: no markers and no pause are needed. When the last of them has come, they are
+the run's new snapshot.
+
+A start ends when the run is complete, when it fails, or with StartAgain. In the last case the nodes are only
+halted. The engine then rolls back to the last snapshot, and makes a new coordinator.
 """
 
 import asyncio
@@ -19,13 +28,13 @@ from gdcnc.orchestrator.errors import InputError, RunFailed
 from gdcnc.orchestrator.plan.inputs import batches_of
 from gdcnc.orchestrator.results.live_run import LiveRun, StartAgain
 
-FROM_NODES = (
+FRAMES_FROM_NODES = (
     *(frames.Files, frames.Ready, Window, frames.Saved),
     *(frames.Unsaved, frames.Failed, frames.Halted, frames.Bye),
 )
 
 _BATCHES_AHEAD = 2
-_FAREWELL_S = 1.5
+_BYE_WAIT_AFTER_FAILURE_S = 1.5
 
 
 class Coordinator:
@@ -34,141 +43,169 @@ class Coordinator:
         run: LiveRun,
         until: int,
         spacing: Spacing | None,
-        marks: Collection[int] = (),
-        must_save: bool = False,
+        snapshot_slots: Collection[int] = (),
+        needs_snapshots: bool = False,
     ) -> None:
-        """The start ends before slot `until`. It has snapshots there, at the `marks`, and by `spacing`."""
+        """The start ends before slot `until`.
+
+        Snapshots are taken there, at the `snapshot_slots`, and as often as `spacing` says. With
+        `needs_snapshots`, a policy that cannot be saved fails the run.
+        """
         self.streams: dict[int, Stream] = {}
         self.ends_at_next_snapshot = False
-        self._run, self._collector, self._first, self._until = run, run.collector, run.slot, until
-        self._nodes, self._slots = run.plan.scenario.nodes, run.collector.schedule.slots
-        self._spacing, self._marks = spacing, {*marks, until}
-        self._must_save = must_save or until < self._slots
+        self._run, self._collector = run, run.collector
+        self._first_slot, self._until, self._slots_in_run = run.slot, until, run.collector.schedule.slots
+        self._nodes = run.plan.scenario.nodes
+        self._spacing, self._fixed_snapshot_slots = spacing, {*snapshot_slots, until}
+        self._needs_snapshots = needs_snapshots or until < self._slots_in_run
         self._inputs = run.inputs()
-        self._asked = [0] * len(self._nodes)
-        self._asking: Counter[int] = Counter()
-        self._saved: dict[int, dict[int, frames.Saved]] = defaultdict(dict)
-        self._parted: set[int] = set()
-        self._ended, self._all_parted = asyncio.Event(), asyncio.Event()
+        self._next_batch_of_node = [0] * len(self._nodes)
+        self._nodes_ready_for_batch: Counter[int] = Counter()
+        self._partial_snapshots: dict[int, dict[int, frames.Saved]] = defaultdict(dict)
+        """By slot and then by node."""
+        self._gone_nodes: set[int] = set()
+        self._ended, self._all_gone = asyncio.Event(), asyncio.Event()
         self._outcome: Exception | None = None
 
     @property
     def has_ended(self) -> bool:
         return self._ended.is_set()
 
-    def start_of(self, briefing: Briefing) -> frames.Start:
-        last = self._run.last
-        return frames.Start(briefing, last.nodes[briefing.node] if last else b"", self._until)
+    def start_frame(self, briefing: Briefing) -> frames.Start:
+        snapshot = self._run.last
+        return frames.Start(briefing, snapshot.nodes[briefing.node] if snapshot else b"", self._until)
 
     def end(self, outcome: Exception | None) -> None:
-        """The first failure is the cause; later ones follow from it."""
+        """None means that the run is complete. Only the first call counts: later failures follow from it."""
         if not self.has_ended:
             self._outcome = outcome
             self._ended.set()
 
-    def part(self, node: int) -> None:
-        """Nothing more will come from this node."""
-        self._parted.add(node)
-        if len(self._parted) == len(self.streams):
-            self._all_parted.set()
+    def node_gone(self, node: int) -> None:
+        """Nothing more will come from this node: it has said Bye, or its process is lost."""
+        self._gone_nodes.add(node)
+        if len(self._gone_nodes) == len(self.streams):
+            self._all_gone.set()
 
-    async def conduct(self) -> None:
-        """Wait for the start's end. Halt the nodes and raise StartAgain, or stop them and hear them out."""
+    async def run_to_end(self) -> None:
+        """Waits until the start ends, and then halts or stops the nodes. Raises what ended it, if any."""
         reason: str | None = "the run was interrupted"
         try:
             await self._ended.wait()
-            reason = None if self._outcome is None else str(self._outcome) or "the run was stopped"
+            reason = None
+            if self._outcome is not None:
+                reason = str(self._outcome) or "the run was stopped"
         except asyncio.CancelledError:
             self._outcome = None
             raise
         finally:
             self._ended.set()
-            goes_on = isinstance(self._outcome, StartAgain)
-            for stream in self.streams.values():
-                stream.send(frames.Halt(str(reason)) if goes_on else frames.Stop(reason))
-            if not goes_on:
-                waiting = asyncio.create_task(self._all_parted.wait())
-                await asyncio.wait(
-                    [waiting], timeout=_FAREWELL_S if reason else self._run.plan.options.timeout_s
-                )
-                waiting.cancel()
-            self._count_streams()
+            if isinstance(self._outcome, StartAgain):
+                self._send_to_all(frames.Halt(str(reason)))
+            else:
+                self._send_to_all(frames.Stop(reason))
+                await self._wait_for_byes(has_failed=bool(reason))
+            self._count_stream_traffic()
         if self._outcome:
             raise self._outcome
 
-    def _count_streams(self) -> None:
+    def _send_to_all(self, frame: Frame) -> None:
         for stream in self.streams.values():
-            count, size = stream.take_counts()
-            self._collector.stream_frames += count
-            self._collector.stream_bytes += size
+            stream.send(frame)
+
+    async def _wait_for_byes(self, has_failed: bool) -> None:
+        """A node that is stopped still sends the end of its log, and its last counts."""
+        timeout_s = _BYE_WAIT_AFTER_FAILURE_S if has_failed else self._run.plan.options.timeout_s
+        waiting = asyncio.create_task(self._all_gone.wait())
+        await asyncio.wait([waiting], timeout=timeout_s)
+        waiting.cancel()
+
+    def _count_stream_traffic(self) -> None:
+        for stream in self.streams.values():
+            frame_count, byte_count = stream.take_counts()
+            self._collector.stream_frames += frame_count
+            self._collector.stream_bytes += byte_count
 
     def handle(self, node: int, frame: Frame) -> None:
+        """Takes a frame from a node. Whatever goes wrong with it ends the start."""
         try:
             self._handle(node, frame)
         except Exception as error:
             self.end(error)
 
     def _handle(self, node: int, frame: Frame) -> None:
+        if isinstance(self._outcome, StartAgain):
+            return  # It would be rolled back anyway.
         collector = self._collector
         match frame:
-            case _ if isinstance(self._outcome, StartAgain):
-                pass
             case frames.Files(log, tape):
                 collector.files(node, log, tape)
-            case frames.Bye(counts, dropped):
-                self.part(node)
-                for row in counts if self._run.is_complete else ():
-                    collector.sent += row
+            case frames.Bye(meter_rows, dropped):
+                self.node_gone(node)
+                if self._run.is_complete:
+                    for row in meter_rows:
+                        collector.sent += row
                 collector.dropped.update(dropped)
             case _ if self.has_ended:
-                pass
+                pass  # After the end, only the two above still count.
             case frames.Ready():
-                self._release(node)
+                self._on_ready(node)
             case Window():
                 collector.add(node, frame)
                 if self._run.is_complete:
                     self.end(None)
             case frames.Saved():
-                self._save(node, frame)
+                self._on_saved(node, frame)
             case frames.Unsaved(reason):
                 if not self._run.why_unsaveable:
                     self._run.why_unsaveable = reason
                     self._run.sink.unsaveable(self._run)
-                if self._must_save:
+                if self._needs_snapshots:
                     raise InputError(f"this run needs snapshots, and {reason}")
             case frames.Failed(reason):
                 raise RunFailed(f"node {self._nodes[node].name!r} {reason}")
 
-    def _release(self, node: int) -> None:
-        batch = self._asked[node]
-        self._asked[node] += 1
-        self._asking[batch] += 1
-        if self._asking[batch] < len(self._nodes):
+    def _on_ready(self, node: int) -> None:
+        batch = self._next_batch_of_node[node]
+        self._next_batch_of_node[node] += 1
+        self._nodes_ready_for_batch[batch] += 1
+        if self._nodes_ready_for_batch[batch] < len(self._nodes):
             return
-        del self._asking[batch]
+        del self._nodes_ready_for_batch[batch]
         if batch == 0:
-            self._collector.start_clock(self._first)
-        for _ in range(1 if batch else 1 + _BATCHES_AHEAD):
-            if drawn := next(self._inputs, None):
-                span = range(
-                    max(drawn.start, self._first) + 1, min(drawn.start + BATCH_SLOTS + 1, self._slots)
-                )
-                slots = [slot for slot in self._marks if slot in span]
-                if self._spacing and not self._run.why_unsaveable:
-                    slots += self._spacing.slots_in(span)
-                for each, inputs in enumerate(batches_of(self._run.plan, drawn)):
-                    self.streams[each].send(frames.Release(inputs, slots))
+            self._collector.start_clock(self._first_slot)
+            for _ in range(_BATCHES_AHEAD):
+                self._send_next_batch()
+        self._send_next_batch()
 
-    def _save(self, node: int, saved: frames.Saved) -> None:
-        self._run.sink.node_saved(node, saved.slot)
-        self._saved[saved.slot][node] = saved
-        if len(self._saved[saved.slot]) < len(self._nodes):
+    def _send_next_batch(self) -> None:
+        if drawn := next(self._inputs, None):
+            snapshot_slots = self._snapshot_slots_in_batch(drawn.start)
+            for node, inputs in enumerate(batches_of(self._run.plan, drawn)):
+                self.streams[node].send(frames.Release(inputs, snapshot_slots))
+
+    def _snapshot_slots_in_batch(self, batch_start: int) -> list[int]:
+        # A snapshot is named by the slot that follows it, so these are one later than the batch's own.
+        first = max(batch_start, self._first_slot) + 1
+        span = range(first, min(batch_start + BATCH_SLOTS + 1, self._slots_in_run))
+        slots = [slot for slot in self._fixed_snapshot_slots if slot in span]
+        if self._spacing and not self._run.why_unsaveable:
+            slots += self._spacing.slots_in(span)
+        return slots
+
+    def _on_saved(self, node: int, saved: frames.Saved) -> None:
+        slot = saved.slot
+        self._run.sink.node_saved(node, slot)
+        parts = self._partial_snapshots[slot]
+        parts[node] = saved
+        if len(parts) < len(self._nodes):
             return
-        parts = self._saved.pop(saved.slot)
-        self._count_streams()
-        began_s = perf_counter() - sum(each.seconds for each in parts.values())
-        self._run.save(saved.slot, [parts[each].snapshot for each in range(len(parts))], self._inputs)
+        del self._partial_snapshots[slot]
+        self._count_stream_traffic()
+        cost_in_nodes_s = sum(part.seconds for part in parts.values())
+        began_s = perf_counter()
+        self._run.save(slot, [part.snapshot for _, part in sorted(parts.items())], self._inputs)
         if self._spacing:
-            self._spacing.note(saved.slot, perf_counter() - began_s)
-        if saved.slot == self._until or self.ends_at_next_snapshot:
-            raise StartAgain(f"the network changes at slot {saved.slot}")
+            self._spacing.note(slot, cost_in_nodes_s + perf_counter() - began_s)
+        if slot == self._until or self.ends_at_next_snapshot:
+            raise StartAgain(f"the network changes at slot {slot}")

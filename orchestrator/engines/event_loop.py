@@ -9,7 +9,7 @@ NewLoop = Callable[[], asyncio.AbstractEventLoop]
 
 
 def drive(work: Coroutine[Any, Any, None], new_loop: NewLoop = asyncio.new_event_loop) -> None:
-    """Ctrl-C cancels `work`, lets it clean up, and is then raised here."""
+    """Runs `work` on a new event loop. Ctrl-C cancels it, lets it clean up, and is then raised here."""
     try:
         asyncio.get_running_loop()
     except RuntimeError:
@@ -24,12 +24,12 @@ def _drive_in_thread(work: Coroutine[Any, Any, None], new_loop: NewLoop) -> None
     # A notebook's thread already runs a loop, and a thread can run only one.
     started: Future[asyncio.Task[Any] | None] = Future()
 
-    async def announced() -> None:
+    async def work_in_known_task() -> None:
         started.set_result(asyncio.current_task())
         await work
 
     with ThreadPoolExecutor(1) as pool:
-        finished = pool.submit(drive, announced(), new_loop)
+        finished = pool.submit(drive, work_in_known_task(), new_loop)
         try:
             finished.result()
         except KeyboardInterrupt:

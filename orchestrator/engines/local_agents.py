@@ -1,4 +1,8 @@
-"""Agents as tasks of the orchestrator's own process: all of them in `sim`, elsewhere those that are down."""
+"""Runs agents as tasks of the orchestrator's own process. An agent is the asyncio task that drives a node.
+
+In `sim` all nodes run here. In the other engines only those that are down and have no process do, to count
+the traffic that they lose.
+"""
 
 import asyncio
 from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
@@ -10,27 +14,29 @@ from gdcnc.nodes.briefing import Briefing
 from gdcnc.nodes.runtime.agent import Agent
 from gdcnc.nodes.runtime.frames import Start
 from gdcnc.nodes.runtime.wiring import join_by_trunks, join_in_memory, port_for, trunks_for
-from gdcnc.orchestrator.engines.coordinator import FROM_NODES, Coordinator
+from gdcnc.orchestrator.engines.coordinator import FRAMES_FROM_NODES, Coordinator
 
 
 @asynccontextmanager
-async def hosted(coordinator: Coordinator, briefings: Iterable[Briefing]) -> AsyncIterator[None]:
+async def local_agents(coordinator: Coordinator, briefings: Iterable[Briefing]) -> AsyncIterator[None]:
     ports: dict[int, Port] = {}
     agents = []
-    for given in briefings:
-        near, far = MemoryStream.pair()
+    for original in briefings:
+        coordinator_end, node_end = MemoryStream.pair()
         # Through the stream, as between processes: a node then shares no object with the orchestrator.
-        near.send(coordinator.start_of(given))
-        start = Start(*await far.receive(Start))
+        coordinator_end.send(coordinator.start_frame(original))
+        start = Start(*await node_end.receive(Start))
         briefing = Briefing.from_wire(start.briefing)
         ports[briefing.node] = port_for(briefing)
-        agents.append(Agent(briefing, start, far, ports[briefing.node]))
-        coordinator.streams[briefing.node] = near
-    # Where some nodes are elsewhere, these are down and need no wires.
+        agents.append(Agent(briefing, start, node_end, ports[briefing.node]))
+        coordinator.streams[briefing.node] = coordinator_end
+    # If any node is in another process, those that are here are down, and need no links.
     if len(ports) == len(coordinator.streams):
-        _join([agent.briefing for agent in agents], ports)
+        _connect_links([agent.briefing for agent in agents], ports)
     tasks = [asyncio.create_task(agent.run()) for agent in agents]
-    readers = [asyncio.create_task(_read(coordinator, node, coordinator.streams[node])) for node in ports]
+    readers = [
+        asyncio.create_task(_pass_frames_on(coordinator, node, coordinator.streams[node])) for node in ports
+    ]
     try:
         yield
     finally:
@@ -39,16 +45,17 @@ async def hosted(coordinator: Coordinator, briefings: Iterable[Briefing]) -> Asy
         await asyncio.gather(*tasks)
 
 
-def _join(briefings: Sequence[Briefing], ports: Mapping[int, Port]) -> None:
-    if not any(each.options.faults.active for each in briefings):
+def _connect_links(briefings: Sequence[Briefing], ports: Mapping[int, Port]) -> None:
+    if not any(briefing.options.faults.active for briefing in briefings):
         return join_in_memory(briefings, ports)
-    # Faults befall datagrams, so each node then stands as if in a process of its own.
-    trunks = {each.node: trunks_for([each], ports, b"") for each in briefings}
-    for own in briefings:
-        elsewhere = {each.node: (each.node, trunks[each.node].datagram_received) for each in own.neighbours}
-        join_by_trunks([own], ports, trunks[own.node], elsewhere)
+    # Faults happen to datagrams. So each node gets trunks, as if it were in a process of its own.
+    trunks = {briefing.node: trunks_for([briefing], ports, b"") for briefing in briefings}
+    for briefing in briefings:
+        neighbours = [neighbour.node for neighbour in briefing.neighbours]
+        elsewhere = {node: (node, trunks[node].datagram_received) for node in neighbours}
+        join_by_trunks([briefing], ports, trunks[briefing.node], elsewhere)
 
 
-async def _read(coordinator: Coordinator, node: int, stream: Stream) -> None:
+async def _pass_frames_on(coordinator: Coordinator, node: int, stream: Stream) -> None:
     while True:
-        coordinator.handle(node, await stream.receive(*FROM_NODES))
+        coordinator.handle(node, await stream.receive(*FRAMES_FROM_NODES))

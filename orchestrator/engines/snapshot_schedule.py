@@ -6,36 +6,42 @@ Nodes have to agree on the slots ahead of time, so the gap comes from the speed 
 from math import ceil
 from time import perf_counter
 
-_GAP_S = 2.0
-_GAP_OVER_COST = 40
-_PACED_A_SECOND = 2
+_TARGET_GAP_S = 2.0
+_MIN_GAP_OVER_COST = 40
+_PER_SECOND_WHEN_PACED = 2
 
 
 def paced_slots(pace: float) -> int:
-    """Those between two reports, or two snapshots, of a paced run."""
-    return ceil(pace / _PACED_A_SECOND)
+    """The slots between two reports, or two snapshots, of a run at `pace` slots a second."""
+    return ceil(pace / _PER_SECOND_WHEN_PACED)
 
 
 class Spacing:
-    def __init__(self, first_slot: int, least_gap: int, pace: float) -> None:
-        self._first, self._began_s = first_slot, perf_counter()
-        self._least = self._gap = least_gap
-        self._paced = paced_slots(pace) if pace else None
-        self._last = first_slot
+    """Chooses the slots of one start's snapshots. A gap is the number of slots between two."""
+
+    def __init__(self, first_slot: int, min_gap: int, pace: float) -> None:
+        self._first_slot, self._began_s = first_slot, perf_counter()
+        self._min_gap = self._gap = min_gap
+        self._paced_gap = paced_slots(pace) if pace else None
+        self._last_chosen = first_slot
 
     def note(self, slot: int, cost_s: float) -> None:
-        """A snapshot has been taken."""
-        speed = (slot - self._first) / (perf_counter() - self._began_s)
-        self._gap = max(self._least, ceil(speed * max(_GAP_S, _GAP_OVER_COST * cost_s)))
+        """Adapts the gap, given that the snapshot at `slot` has just been taken and took `cost_s`."""
+        slots_per_s = (slot - self._first_slot) / (perf_counter() - self._began_s)
+        gap_s = max(_TARGET_GAP_S, _MIN_GAP_OVER_COST * cost_s)
+        self._gap = max(self._min_gap, ceil(slots_per_s * gap_s))
 
     def slots_in(self, span: range) -> list[int]:
-        """The next of them. Spans follow each other."""
+        """Chooses those in `span`, which must follow the span of the last call."""
         slots: list[int] = []
         while True:
-            slot = self._last + self._gap
-            if self._paced:  # On the ends of its windows, so that no row that was shown is taken back.
-                slot = min(slot, (self._last // self._paced + 1) * self._paced)
-            if (slot := max(slot, span.start)) not in span:
+            slot = self._last_chosen + self._gap
+            if self._paced_gap:
+                # One at the end of every window, so that a roll-back takes back no row that was shown.
+                window_end = (self._last_chosen // self._paced_gap + 1) * self._paced_gap
+                slot = min(slot, window_end)
+            slot = max(slot, span.start)
+            if slot not in span:
                 return slots
             slots.append(slot)
-            self._last = slot
+            self._last_chosen = slot

@@ -1,70 +1,95 @@
-"""Starts nodes in other processes, and starts them again when one is lost or comes back.
+"""Runs nodes that are in other processes, and rolls the run back when one of those is lost.
 
-A node without a process has to be down. An agent in this process then counts what it loses. Under
-`continue`, losing a process therefore becomes the event `up = false`, at the last snapshot.
+The supervisor loops: it waits until the nodes that it needs have joined, and then begins a start (a stretch
+of the run) from the last snapshot. When a process is lost, its queues are lost with it, and its neighbours
+are stuck at the slot barrier, each in a slot of its own. Nothing is repaired. Every node is halted, all that
+came after the snapshot is thrown away, and the loop goes round again. `on_node_loss` says how:
+
+- `fail`: it does not. The run ends.
+- `wait`: the next start waits for a new process. The results are those of an undisturbed run.
+- `continue`: the next start goes on without it. The loss is written into the scenario as the event
+  `up = false`, at the slot of the snapshot, so any engine can repeat the run. If the process comes back,
+  the start ends at its next snapshot, and the event `up = true` is added there.
+
+So a node without a process is always down. An agent in the orchestrator's process counts what it loses.
+
+What an abandoned start still has under way must not reach the next one. A node's frames are ignored until it
+has answered the Halt, and each start has a new key for its datagrams.
 """
 
 import asyncio
 import secrets
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import starmap
 
 from gdcnc.channel.peer_error import PeerError
-from gdcnc.channel.streams import Frame, Stream
+from gdcnc.channel.streams import Stream
 from gdcnc.nodes.runtime import frames
-from gdcnc.orchestrator.engines.coordinator import FROM_NODES, Coordinator
-from gdcnc.orchestrator.engines.local_agents import hosted
+from gdcnc.orchestrator.engines.coordinator import FRAMES_FROM_NODES, Coordinator
+from gdcnc.orchestrator.engines.local_agents import local_agents
 from gdcnc.orchestrator.engines.snapshot_schedule import Spacing
 from gdcnc.orchestrator.errors import RunFailed
 from gdcnc.orchestrator.results.live_run import LiveRun, StartAgain
 from gdcnc.orchestrator.scenario.process_events import down_by_process, process_event
 
 ON_NODE_LOSS = ("fail", "wait", "continue")
-LEAST_GAP = 64
-_MOST_SILENCES = 3  # From one snapshot, with every process still there.
-
-_STARTS_AT_A_STRETCH = 100  # Heartbeats go on while thousands are sent.
+MIN_SNAPSHOT_GAP = 64
+_MAX_RETRIES_AFTER_SILENCE = 3
+_START_FRAMES_WITHOUT_YIELDING = 100
+"""Heartbeats go on while thousands are sent."""
 
 Address = tuple[str, int, int]
 """A process's host, port and first node."""
 
 
+def quoted_list(names: Sequence[str], max_shown: int = 10) -> str:
+    shown = ", ".join(map(repr, names[:max_shown]))
+    if len(names) > max_shown:
+        return f"{shown} and {len(names) - max_shown} more"
+    return shown
+
+
 @dataclass
 class _Member:
+    """A node whose process has joined."""
+
     stream: Stream
     address: Address
     coordinator: Coordinator | None = None
-    """Of the start that it is in."""
+    """That of the start which the node is in, or None while it waits for one."""
     halts_unanswered: int = 0
 
 
 class Supervisor:
     def __init__(
-        self, run: LiveRun, on_node_loss: str, join_timeout_s: float, launches: bool = False
+        self, run: LiveRun, on_node_loss: str, join_timeout_s: float, starts_processes: bool = False
     ) -> None:
-        """`launches` says that something starts a process for each node in `missing`."""
+        """`starts_processes` says that the engine, and not the user, starts the nodes in `missing`."""
         self.run, self.on_node_loss = run, on_node_loss
+        self.recovers = on_node_loss != "fail"
         self.members: dict[int, _Member] = {}
         self.missing: set[int] = set()
         """The nodes that the next start waits for."""
         self.has_ended = False
         self.last_refusal = ""
+        """Why a process was last turned away, for the message if a node never joins."""
         self._names = [node.name for node in run.plan.scenario.nodes]
-        self._join_timeout_s, self._launches = join_timeout_s, launches
+        self._join_timeout_s, self._starts_processes = join_timeout_s, starts_processes
         self._coordinator: Coordinator | None = None
+        """That of the latest start."""
         self._failure: Exception | None = None
-        self._changed = asyncio.Event()
-        self._silences: Counter[int] = Counter()
+        self._members_changed = asyncio.Event()
+        self._silences_by_slot: Counter[int] = Counter()
+        """How many starts from each snapshot ended in a silent link, since a process was last lost."""
 
     async def supervise(self) -> None:
         reason: str | None = "the run was interrupted"
         try:
             while not self.run.is_complete:
-                await self._gather()
+                await self._wait_for_nodes()
                 try:
-                    await self._start()
+                    await self._run_start()
                 except StartAgain:
                     self.run.roll_back()
             reason = None
@@ -74,160 +99,175 @@ class Supervisor:
         finally:
             self.has_ended = True
             for member in self.members.values():
-                if member.coordinator is None:
+                if member.coordinator is None:  # The others have been stopped by their coordinator.
                     member.stream.send(frames.Stop(reason))
 
     def fail(self, failure: Exception) -> None:
         self._failure = self._failure or failure
-        self._changed.set()
+        self._members_changed.set()
         if self._coordinator:
             self._coordinator.end(failure)
 
-    async def attend(self, streams: Mapping[int, Stream], address: Address) -> None:
-        """For as long as a process's connection lasts. Its nodes come and go together."""
-        members = {node: _Member(stream, address) for node, stream in streams.items()}
-        self.members |= members
-        self.missing.difference_update(members)
-        self.run.unrestartable_nodes.difference_update(members)
-        if not self.missing:  # Each waking goes over all nodes.
-            self._changed.set()
-        if self._coordinator and members.keys() & down_by_process(self.run.plan.scenario, self.run.slot):
-            self._coordinator.ends_at_next_snapshot = True
-        try:
-            await asyncio.gather(*starmap(self._listen, members.items()))
-        except PeerError as error:
-            self._changed.set()
-            self._lose(members, f"lost node {self._listed(set(members))}: {error}")
+    # Beginning a start.
 
-    async def _listen(self, node: int, member: _Member) -> None:
-        while True:
-            self._route(node, member, await member.stream.receive(*FROM_NODES))
-
-    def _route(self, node: int, member: _Member, frame: Frame) -> None:
-        if isinstance(frame, frames.Halted):
-            member.halts_unanswered -= 1
-        elif member.coordinator and not member.halts_unanswered:
-            if (
-                isinstance(frame, frames.Failed)
-                and frame.is_silence
-                and self._tries_again(member.coordinator)
-            ):
-                self._start_again(member.coordinator, f"node {self._names[node]!r} {frame.reason}")
-            member.coordinator.handle(node, frame)
-
-    def _tries_again(self, coordinator: Coordinator) -> bool:
-        self._silences[self.run.slot] += not coordinator.has_ended
-        return self.on_node_loss != "fail" and self._silences[self.run.slot] <= _MOST_SILENCES
-
-    def _start_again(self, coordinator: Coordinator, reason: str) -> None:
-        if not coordinator.has_ended:
-            self.run.sink.tell(f"{reason}; going back to slot {self.run.slot:,}")
-            coordinator.end(StartAgain(reason))
-
-    def _lose(self, members: Mapping[int, _Member], reason: str) -> None:
-        self._silences.clear()
-        coordinator = next(iter(members.values())).coordinator
-        for node in members:
-            del self.members[node]
-            if coordinator:
-                coordinator.part(node)
-        if self.has_ended or self.run.is_complete:
-            return
-        if self.on_node_loss == "fail" and members.keys() - self.run.plan.scenario.down_at(self.run.slot):
-            self.fail(RunFailed(reason))
-        elif coordinator:
-            self._start_again(coordinator, reason)
-
-    def _needed(self) -> set[int]:
-        scenario, slot, nodes = self.run.plan.scenario, self.run.slot, set(range(len(self._names)))
-        down = scenario.down_at(slot)
-        if self._coordinator is None:  # The first start is for all that have a slot to run.
-            returning = (node for at, node, _ in scenario.outages if slot < at < scenario.schedule.slots)
-            return nodes - down.difference(returning)
-        if self.on_node_loss != "continue":
-            return nodes - down
-        raised = {
-            each.node for each in scenario.document.events if each.slot == slot and each.up and not each.cause
-        }
-        return {node for node in nodes - down if self._launches and self._names[node] in raised}
-
-    async def _gather(self) -> None:
+    async def _wait_for_nodes(self) -> None:
         deadline = asyncio.get_running_loop().time() + self._join_timeout_s
-        told: set[int] = set()
-        while not self._failure and (missing := self._needed() - self.members.keys()):
+        announced: set[int] = set()
+        while not self._failure and (missing := self._needed_nodes() - self.members.keys()):
             self.missing = missing
-            if self._coordinator and not missing <= told:
-                told |= missing
-                self.run.sink.tell(
-                    f"waiting up to {self._join_timeout_s:g} s for node {self._listed(missing)}"
-                )
-            self._changed.clear()
+            if self._coordinator and not missing <= announced:
+                announced |= missing
+                self.run.sink.tell(f"waiting up to {self._join_timeout_s:g} s for {self._named(missing)}")
+            self._members_changed.clear()
             try:
                 async with asyncio.timeout_at(deadline):
-                    await self._changed.wait()
+                    await self._members_changed.wait()
             except TimeoutError:
                 waited = f"did not join within {self._join_timeout_s:g} s{self.last_refusal}"
-                raise RunFailed(f"node {self._listed(missing)} {waited}") from None
+                raise RunFailed(f"{self._named(missing)} {waited}") from None
         self.missing = set()
         if self._failure:
             raise self._failure
 
-    def _listed(self, nodes: set[int]) -> str:
-        names = [repr(self._names[node]) for node in sorted(nodes)]
-        return ", ".join(names[:10]) + (f" and {len(names) - 10} more" if len(names) > 10 else "")
+    def _needed_nodes(self) -> set[int]:
+        scenario, slot = self.run.plan.scenario, self.run.slot
+        up = set(range(len(self._names))) - scenario.down_at(slot)
+        if self._coordinator is None:
+            # The first start also waits for the nodes that come up later in the run.
+            later_slots = range(slot + 1, scenario.schedule.slots)
+            return up | {node for event_slot, node, _ in scenario.outages if event_slot in later_slots}
+        if self.on_node_loss != "continue":
+            return up
+        if not self._starts_processes:
+            return set()
+        # A node that the user has just brought up is about to get a process.
+        events = scenario.document.events
+        brought_up = {event.node for event in events if event.slot == slot and event.up and not event.cause}
+        return {node for node in up if self._names[node] in brought_up}
 
-    def _reconcile(self, absent: set[int]) -> None:
-        """Puts down each node that has no process, and brings back each whose process has returned."""
-        run, scenario = self.run, self.run.plan.scenario
-        gone, back = absent - scenario.down_at(run.slot), down_by_process(scenario, run.slot) - absent
-        if gone or back:
-            run.add_events([process_event(scenario, node, node in back) for node in sorted(gone | back)])
-            run.roll_back()
-        for nodes, words in ((gone, "is down"), (back, "is back")):
-            if nodes:
-                run.sink.tell(f"node {self._listed(nodes)} {words} from slot {run.slot:,}")
-
-    async def _start(self) -> None:
+    async def _run_start(self) -> None:
         run, members = self.run, dict(self.members)
         absent = set(range(len(self._names))) - members.keys()
-        self._reconcile(absent)
-        run.unrestartable_nodes = set() if self._launches else absent.copy()
-        plan, outages = run.plan, [each for each in run.plan.scenario.outages if each[0] > run.slot]
-        until = min([plan.scenario.schedule.slots, *(slot for slot, node, _ in outages if node in absent)])
-        must_save = self.on_node_loss != "fail"
-        spacing = (
-            Spacing(run.slot, LEAST_GAP, plan.options.pace) if run.saves_snapshots or must_save else None
-        )
-        # With a snapshot at each outage, a node that is down can lose its process at no cost.
-        self._coordinator = coordinator = Coordinator(
-            run, until, spacing, [each[0] for each in outages], must_save
-        )
-        nonce = secrets.token_bytes(16)  # Datagrams of an earlier start are then foreign.
+        self._add_process_events(absent)
+        run.unrestartable_nodes = set() if self._starts_processes else absent.copy()
+        plan = run.plan
+        self._coordinator = coordinator = self._new_coordinator(absent)
         for node, member in members.items():
-            member.coordinator, coordinator.streams[node] = coordinator, member.stream
+            member.coordinator = coordinator
+            coordinator.streams[node] = member.stream
+        nonce = secrets.token_bytes(16)  # It makes the key for datagrams.
         for count, (node, member) in enumerate(members.items(), 1):
             briefing = plan.briefing(node)
-            others = (members.get(each.node, member).address for each in briefing.neighbours)
-            addresses = [None if each == member.address else each for each in others]
-            member.stream.send(coordinator.start_of(briefing)._replace(addresses=addresses, nonce=nonce))
-            if count % _STARTS_AT_A_STRETCH == 0:
+            addresses: list[Address | None] = []
+            for neighbour in briefing.neighbours:
+                other = members.get(neighbour.node)
+                addresses.append(other.address if other and other.address != member.address else None)
+            member.stream.send(coordinator.start_frame(briefing)._replace(addresses=addresses, nonce=nonce))
+            if count % _START_FRAMES_WITHOUT_YIELDING == 0:
                 await asyncio.sleep(0)
         try:
-            async with hosted(coordinator, map(plan.briefing, sorted(absent))):
-                await coordinator.conduct()
+            async with local_agents(coordinator, map(plan.briefing, sorted(absent))):
+                await coordinator.run_to_end()
         except StartAgain:
             for member in members.values():
                 member.coordinator = None
                 member.halts_unanswered += 1
             raise
 
-    async def vacancy(self, node: int) -> None:
-        """Waits until a node's old connection is found dead, or has outlived the timeout and so is not."""
-        patience_s = 1.5 * self.run.plan.options.timeout_s * (self.on_node_loss != "fail")
+    def _add_process_events(self, absent: set[int]) -> None:
+        """Takes down each node that has no process, and brings back each whose process has returned."""
+        run, scenario = self.run, self.run.plan.scenario
+        gone = absent - scenario.down_at(run.slot)
+        back = down_by_process(scenario, run.slot) - absent
+        if gone or back:
+            run.add_events([process_event(scenario, node, node in back) for node in sorted(gone | back)])
+            run.roll_back()
+        if gone:
+            run.sink.tell(f"{self._named(gone)} is down from slot {run.slot:,}")
+        if back:
+            run.sink.tell(f"{self._named(back)} is back from slot {run.slot:,}")
+
+    def _new_coordinator(self, absent: set[int]) -> Coordinator:
+        run, scenario = self.run, self.run.plan.scenario
+        until, outage_slots = scenario.schedule.slots, []
+        for slot, node, _ in scenario.outages:
+            if slot > run.slot:
+                # With a snapshot at each outage, a node that is down can lose its process at no cost.
+                outage_slots.append(slot)
+                if node in absent:  # It is due to come up there, which it cannot without a process.
+                    until = min(until, slot)
+        spacing = None
+        if run.saves_snapshots or self.recovers:
+            spacing = Spacing(run.slot, MIN_SNAPSHOT_GAP, run.plan.options.pace)
+        return Coordinator(run, until, spacing, outage_slots, needs_snapshots=self.recovers)
+
+    # Processes that join and are lost.
+
+    async def serve_process(self, streams: Mapping[int, Stream], address: Address) -> None:
+        """Reads a process's frames for as long as its connection lasts. Its nodes come and go together."""
+        members = {node: _Member(stream, address) for node, stream in streams.items()}
+        self.members |= members
+        self.missing.difference_update(members)
+        self.run.unrestartable_nodes.difference_update(members)
+        if not self.missing:  # Not for every process, since `_wait_for_nodes` then goes over all nodes.
+            self._members_changed.set()
+        if self._coordinator and members.keys() & down_by_process(self.run.plan.scenario, self.run.slot):
+            self._coordinator.ends_at_next_snapshot = True
+        try:
+            await asyncio.gather(*(self._read_frames(node, member) for node, member in members.items()))
+        except PeerError as error:
+            self._members_changed.set()
+            self._on_process_lost(members, f"lost {self._named(set(members))}: {error}")
+
+    async def wait_until_disconnected(self, node: int) -> None:
+        """For a node that joins while it still has a connection, which may be that of a dead process.
+
+        Returns once that connection has been dropped, or has outlived the timeout and so is alive.
+        """
+        wait_s = 1.5 * self.run.plan.options.timeout_s if self.recovers else 0.0
         now = asyncio.get_running_loop().time
-        while holder := self.members.get(node):
-            deadline = now() + patience_s
-            while self.members.get(node) is holder:
+        while member := self.members.get(node):
+            deadline = now() + wait_s
+            while self.members.get(node) is member:
                 if now() >= deadline:
                     return
                 await asyncio.sleep(0.05)
+
+    async def _read_frames(self, node: int, member: _Member) -> None:
+        while True:
+            frame = await member.stream.receive(*FRAMES_FROM_NODES)
+            if isinstance(frame, frames.Halted):
+                member.halts_unanswered -= 1
+            elif member.coordinator and not member.halts_unanswered:
+                if isinstance(frame, frames.Failed) and frame.is_silence:
+                    self._on_silent_link(member.coordinator, f"node {self._names[node]!r} {frame.reason}")
+                member.coordinator.handle(node, frame)
+
+    def _on_silent_link(self, coordinator: Coordinator, reason: str) -> None:
+        """The neighbour may only have been frozen, so a few more starts are tried before the run fails."""
+        if self.recovers and not coordinator.has_ended:
+            self._silences_by_slot[self.run.slot] += 1
+            if self._silences_by_slot[self.run.slot] <= _MAX_RETRIES_AFTER_SILENCE:
+                self._abandon_start(coordinator, reason)
+
+    def _on_process_lost(self, members: Mapping[int, _Member], reason: str) -> None:
+        self._silences_by_slot.clear()
+        coordinator = next(iter(members.values())).coordinator
+        for node in members:
+            del self.members[node]
+            if coordinator:
+                coordinator.node_gone(node)
+        if self.has_ended or self.run.is_complete:
+            return
+        if not self.recovers and members.keys() - self.run.plan.scenario.down_at(self.run.slot):
+            self.fail(RunFailed(reason))
+        elif coordinator:
+            self._abandon_start(coordinator, reason)
+
+    def _abandon_start(self, coordinator: Coordinator, reason: str) -> None:
+        if not coordinator.has_ended:
+            self.run.sink.tell(f"{reason}; going back to slot {self.run.slot:,}")
+            coordinator.end(StartAgain(reason))
+
+    def _named(self, nodes: set[int]) -> str:
+        return "node " + quoted_list([self._names[node] for node in sorted(nodes)])

@@ -1,7 +1,6 @@
 """The udp engine: a process for each node or group, on loopback, with ports that the system chooses."""
 
 import os
-import secrets
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -10,35 +9,38 @@ from functools import partial
 from gdcnc.channel.handshake import TOKEN_VARIABLE
 from gdcnc.orchestrator.engines.dask.child_process import describe_exit
 from gdcnc.orchestrator.engines.event_loop import drive
-from gdcnc.orchestrator.engines.node_processes import CodeCheck, launched
-from gdcnc.orchestrator.engines.server import Listener, listen, serve
+from gdcnc.orchestrator.engines.node_processes import CodeCheck, node_processes
+from gdcnc.orchestrator.engines.server import Listener, listen_for_own_processes, serve
 from gdcnc.orchestrator.errors import RunFailed
 from gdcnc.orchestrator.plan.partition import partition
 from gdcnc.orchestrator.results.live_run import LiveRun
 
 
 def run_udp(
-    run: LiveRun, check: CodeCheck, join_timeout_s: float, on_node_loss: str, workers: int | None = None
+    run: LiveRun,
+    changed_code: CodeCheck,
+    join_timeout_s: float,
+    on_node_loss: str,
+    workers: int | None = None,
 ) -> None:
     groups = partition(run.plan.fabric, workers or len(run.plan.scenario.nodes))
-    # A secret of its own keeps other users of this machine out of the run.
-    listener = listen("127.0.0.1", 0, secrets.token_hex(16).encode(), False, join_timeout_s)
+    listener = listen_for_own_processes("127.0.0.1", join_timeout_s)
 
-    def start(names: Sequence[str]) -> _Process:
-        if edited := check():
+    def start(names: Sequence[str]) -> _LocalProcess:
+        if edited := changed_code():
             raise RunFailed(
                 f"{', '.join(edited[:5])} changed during the run, so a new process would run other code "
                 "than the rest; put it back and resume, or run the scenario anew"
             )
-        return _Process(listener, names)
+        return _LocalProcess(listener, names)
 
     # A few at a time: all at once would starve the heartbeats of those already in.
-    launch = partial(launched, groups, start, 2 * (os.cpu_count() or 1))
+    launch = partial(node_processes, groups, start, 2 * (os.cpu_count() or 1))
     with listener.bound:
         drive(serve(run, listener, on_node_loss, launch))
 
 
-class _Process:
+class _LocalProcess:
     def __init__(self, listener: Listener, names: Sequence[str]) -> None:
         command = [sys.executable, "-P", "-m", "gdcnc", "node", "--quiet"]
         variables = {TOKEN_VARIABLE: listener.token.decode(), "PYTHONPATH": os.pathsep.join(sys.path)}
@@ -51,10 +53,10 @@ class _Process:
             start_new_session=True,
         )
 
-    def ending(self) -> str | None:
+    def exit_reason(self) -> str | None:
         code = self._process.poll()
         return None if code is None else describe_exit(code)
 
-    def end(self) -> None:
+    def kill(self) -> None:
         self._process.kill()
         self._process.wait()

@@ -41,6 +41,7 @@ class ChildProcess:
         assert self._process.stdin and self._process.stdout
         self._requests = self._process.stdin
         self._replies: SimpleQueue[bytes | str] = SimpleQueue()
+        """Each is a pickled result, or the text of an error."""
         Thread(target=_read_all, args=(self._process.stdout, self._replies.put), daemon=True).start()
 
     def call(self, request: bytes, is_wanted: Callable[[], bool]) -> bytes:
@@ -56,10 +57,10 @@ class ChildProcess:
                 if isinstance(reply, str):
                     raise CallFailed(reply)
                 return reply
-        self.end()
+        self.kill()
         raise ProcessDied(describe_exit(self._process.returncode))
 
-    def end(self) -> None:
+    def kill(self) -> None:
         self._process.kill()
         self._process.wait()
         with suppress(OSError):
@@ -77,24 +78,24 @@ def _write(pipe: IO[bytes], message: bytes | str) -> None:
     pipe.flush()
 
 
-def _read_all(pipe: IO[bytes], take: Callable[[bytes], None]) -> None:
+def _read_all(pipe: IO[bytes], on_message: Callable[[bytes], None]) -> None:
     with pipe, suppress(EOFError, pickle.UnpicklingError):
         while True:
-            take(pickle.load(pipe))
+            on_message(pickle.load(pipe))
 
 
-def _serve() -> None:
+def _serve_parent() -> None:
     # The pipes move to other descriptors, so that what a policy prints cannot garble a reply.
     from_parent, to_parent = open(os.dup(0), "rb"), open(os.dup(1), "wb")  # noqa: SIM115
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     requests: SimpleQueue[bytes] = SimpleQueue()
 
-    def follow_parent() -> None:
+    def read_until_parent_ends() -> None:
         _read_all(from_parent, requests.put)
         os._exit(1)
 
-    Thread(target=follow_parent, daemon=True).start()
+    Thread(target=read_until_parent_ends, daemon=True).start()
     while True:
         reply: bytes | str
         try:
@@ -107,4 +108,4 @@ def _serve() -> None:
 
 
 if __name__ == "__main__":
-    _serve()
+    _serve_parent()

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from gdcnc.orchestrator.engines.dask.child_process import CallFailed, ChildProcess, ProcessDied
 
-_IDLE_S = 2.0
+_MAX_IDLE_S = 2.0
 
 _idle: dict[ChildProcess, tuple[str, Timer]] = {}
 """Processes between two jobs, each with its batch and the timer that will end it."""
@@ -34,18 +34,18 @@ def run_long(call: Call) -> bytes:
     try:
         return child.call(call.function, _is_wanted)
     finally:
-        child.end()
+        child.kill()
 
 
 def run_in_batch(call: Call, batch: str) -> bytes:
-    """Starting a process takes seconds, so the calls of one batch reuse processes. No other batch does."""
+    """For the jobs of a study. Starting a process takes seconds, so calls of one batch share processes."""
     child = _take_idle(batch) or ChildProcess(call.variables)
     try:
         result = child.call(call.function, _is_wanted)
     except (CallFailed, ProcessDied):
-        child.end()
+        child.kill()
         raise
-    timer = Timer(_IDLE_S, _end_if_idle, [child])
+    timer = Timer(_MAX_IDLE_S, _kill_if_idle, [child])
     timer.daemon = True
     with _idle_lock:
         _idle[child] = batch, timer
@@ -63,11 +63,11 @@ def _take_idle(batch: str) -> ChildProcess | None:
     return None
 
 
-def _end_if_idle(child: ChildProcess) -> None:
+def _kill_if_idle(child: ChildProcess) -> None:
     with _idle_lock:
         was_idle = _idle.pop(child, None)
     if was_idle:
-        child.end()
+        child.kill()
 
 
 def _is_wanted() -> bool:

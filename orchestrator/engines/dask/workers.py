@@ -24,10 +24,11 @@ _CONNECT_S = 10
 _CLOSE_S = 3
 _SCHEDULER_SILENCE_S = 60
 _POLL_S = 0.05
+_SLOW_POLL_S = 0.25
 _PROBE_S = 2
 """A free worker runs an empty task well within this time."""
 _SILENCE_S = 10
-_WORKERS_A_SECOND = 100
+_WORKERS_PER_EXTRA_SECOND = 100
 """In a large cluster, Dask sends heartbeats less often: a second later for each 200 workers."""
 
 T = TypeVar("T")
@@ -38,7 +39,7 @@ class ResultLost(Exception):
 
 
 def check_scheduler(address: str) -> None:
-    """Dask itself keeps trying a malformed address."""
+    """Refuses a malformed address, which Dask itself would keep trying."""
     try:
         from distributed import comm
     except ImportError:
@@ -56,9 +57,9 @@ def check_scheduler(address: str) -> None:
 
 @asynccontextmanager
 async def connected(
-    scheduler: str, patience_s: float, tell: Callable[[str], None]
+    scheduler: str, join_timeout_s: float, tell: Callable[[str], None]
 ) -> AsyncIterator["DaskWorkers"]:
-    """Leaving cancels every task that is still there."""
+    """Connects to the scheduler. Leaving the context cancels every task that is still there."""
     check_scheduler(scheduler)
     import distributed
 
@@ -72,7 +73,7 @@ async def connected(
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({cause(error)})") from None
     try:
-        yield DaskWorkers(client, address, patience_s, tell)
+        yield DaskWorkers(client, address, join_timeout_s, tell)
     finally:
         # A client that has lost its scheduler logs a traceback as it closes.
         with suppress(OSError), distributed.utils.silence_logging_cmgr(logging.CRITICAL):
@@ -80,22 +81,22 @@ async def connected(
 
 
 def call_of(function: Callable[[], object]) -> Call:
-    """The process that makes the call has our own policies, whatever its worker's environment names."""
+    """Packs a function for a worker, with our GDCNC_POLICIES in place of the worker's own."""
     import cloudpickle
 
     return Call(cloudpickle.dumps(function), {POLICIES_VARIABLE: " ".join(policy_modules())})
 
 
 class DaskWorkers:
-    def __init__(self, client: Any, address: str, patience_s: float, tell: Callable[[str], None]) -> None:
+    def __init__(self, client: Any, address: str, join_timeout_s: float, tell: Callable[[str], None]) -> None:
         self.client, self.tell = client, tell
         self.ready: set[str] = set()
         """As of the last `refresh`, the workers that send heartbeats and take tasks. They may be busy."""
         self.paused: set[str] = set()
         self.silent: set[str] = set()
-        self._address, self._patience_s = address, patience_s
+        self._address, self._join_timeout_s = address, join_timeout_s
         self._heartbeats: dict[str, tuple[float, float]] = {}
-        """Each worker's last, by the scheduler's clock, and when we first saw it, by ours."""
+        """Each worker's last heartbeat by the scheduler's clock, and when we first saw that by ours."""
         self._connection = client.scheduler_comm
 
     def submit(self, task: Callable[..., object], *arguments: object, **options: Any) -> Any:
@@ -107,14 +108,14 @@ class DaskWorkers:
         return self.client.submit(lambda: pickle.loads(pickled)(), key=f"gdcnc-{uuid4().hex}", **options)
 
     async def ask(self, question: Callable[[], Awaitable[T]]) -> T:
-        """For what the scheduler answers by itself. Dask would wait without end for one that is frozen."""
+        """Asks the scheduler something that needs no worker. Dask would wait without end if it is frozen."""
         try:
             return await self.within(_SCHEDULER_SILENCE_S, question)
         except OSError:
-            raise self._lost_scheduler() from None
+            raise self._lost_scheduler_error() from None
 
     async def result_of(self, future: Any) -> Any:
-        """Of a task that has ended. Raises ProcessDied, CallFailed or ResultLost."""
+        """The result of a task that has ended. Raises ProcessDied, CallFailed or ResultLost."""
         self._require_scheduler()
         if future.cancelled():
             raise CallFailed("Dask cancelled its task")
@@ -133,7 +134,7 @@ class DaskWorkers:
         raise ResultLost("the worker stopped answering")
 
     async def within(self, limit_s: float, question: Callable[[], Awaitable[T]]) -> T:
-        """Raises TimeoutError, or RunFailed as soon as the scheduler is gone."""
+        """Returns the answer. Raises TimeoutError, or RunFailed as soon as the scheduler is gone."""
         self._require_scheduler()
         answer = asyncio.ensure_future(question())
         try:
@@ -144,19 +145,20 @@ class DaskWorkers:
             return answer.result()
         finally:
             if not answer.cancel() and not answer.cancelled():
-                answer.exception()  # Or asyncio would print it.
+                answer.exception()  # asyncio would print an exception that nobody has fetched.
 
     def _require_scheduler(self) -> None:
         # A client connects again by itself, but its tasks are then lost.
         if self._connection.closed():
-            raise self._lost_scheduler()
+            raise self._lost_scheduler_error()
 
-    def _lost_scheduler(self) -> RunFailed:
+    def _lost_scheduler_error(self) -> RunFailed:
         return RunFailed(f"lost the Dask scheduler at {self._address}; its workers stop when it does")
 
     async def refresh(self) -> None:
+        """Sorts the workers that the scheduler lists into `ready`, `paused` and `silent`."""
         listed = (await self.ask(lambda: self.client.scheduler.identity()))["workers"]
-        now, longest_silence_s = monotonic(), _SILENCE_S + len(listed) / _WORKERS_A_SECOND
+        now, longest_silence_s = monotonic(), _SILENCE_S + len(listed) / _WORKERS_PER_EXTRA_SECOND
         self.ready, self.paused, self.silent = set(), set(), set()
         for address, worker in listed.items():
             heartbeat, seen_at = self._heartbeats.get(address, (None, now))
@@ -171,58 +173,58 @@ class DaskWorkers:
                 self.paused.add(address)
 
     async def wait_for_ready(self) -> None:
-        """Until there is a worker that takes tasks, though it may be busy."""
+        """Waits until there is a worker that takes tasks, though it may be busy."""
         await self.refresh()
         if self.ready:
             return
-        self._tell_of_waiting()
-        deadline = monotonic() + self._patience_s
+        self._announce_waiting()
+        deadline = monotonic() + self._join_timeout_s
         while not self.ready:
             if monotonic() > deadline:
-                raise self._no_worker()
-            await asyncio.sleep(_POLL_S * 5)
+                raise self._no_worker_error()
+            await asyncio.sleep(_SLOW_POLL_S)
             await self.refresh()
 
     async def wait_for_free(self) -> list[str]:
         """The workers that prove that they are alive and have a thread free, by running an empty task."""
         probes: dict[str, Any] = {}
         started_at = last_probed_at = monotonic()
-        has_told = False
+        has_announced = False
         try:
             while True:
                 await self.refresh()
                 for address in self.ready - probes.keys():
                     probes[address] = self.submit(os.getpid, workers=[address], priority=1)
                     last_probed_at = monotonic()
-                await asyncio.sleep(_POLL_S * (5 if has_told else 1))
+                await asyncio.sleep(_SLOW_POLL_S if has_announced else _POLL_S)
                 free = sorted(address for address in self.ready if probes[address].status == "finished")
                 all_had_their_turn = len(free) == len(self.ready) or monotonic() > last_probed_at + _PROBE_S
-                is_overdue = monotonic() > started_at + self._patience_s
+                is_overdue = monotonic() > started_at + self._join_timeout_s
                 if free and (all_had_their_turn or is_overdue):
                     if others := sorted({*self.ready, *self.paused, *self.silent} - {*free}):
                         self.tell(f"leaving out Dask workers that are busy or silent: {', '.join(others)}")
                     return free
                 if is_overdue:
-                    raise self._no_worker()
-                if not free and all_had_their_turn and not has_told:
-                    self._tell_of_waiting()
-                    has_told = True
+                    raise self._no_worker_error()
+                if not free and all_had_their_turn and not has_announced:
+                    self._announce_waiting()
+                    has_announced = True
         finally:
             for probe in probes.values():
                 probe.release()
 
-    def _tell_of_waiting(self) -> None:
-        reason = self._unusable() or "none has joined"
-        self.tell(f"waiting up to {self._patience_s:g} s for a Dask worker at {self._address} ({reason})")
+    def _announce_waiting(self) -> None:
+        reason = self._describe_unusable() or "none has joined"
+        self.tell(f"waiting up to {self._join_timeout_s:g} s for a Dask worker at {self._address} ({reason})")
 
-    def _no_worker(self) -> RunFailed:
-        lack = f"no worker within {self._patience_s:g} s"
-        if unusable := self._unusable():
-            lack = f"no worker free within {self._patience_s:g} s ({unusable})"
+    def _no_worker_error(self) -> RunFailed:
+        lack = f"no worker within {self._join_timeout_s:g} s"
+        if unusable := self._describe_unusable():
+            lack = f"no worker free within {self._join_timeout_s:g} s ({unusable})"
         return RunFailed(
             f"the Dask scheduler at {self._address} had {lack}; start one, or raise --join-timeout"
         )
 
-    def _unusable(self) -> str:
+    def _describe_unusable(self) -> str:
         kinds = {"busy or not answering": self.ready, "paused": self.paused, "silent": self.silent}
         return ", ".join(f"{len(workers)} {kind}" for kind, workers in kinds.items() if workers)
