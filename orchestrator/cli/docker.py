@@ -1,6 +1,5 @@
-"""Commands for a container per node."""
+"""The commands `emulate`, `compose` and `clean`, which run nodes in containers."""
 
-import os
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -27,8 +26,8 @@ class ScenarioOrAbilene(ScenarioOptions):
 
 
 def emulate(
-    given: ScenarioOrAbilene,
-    options: RunOptions,
+    scenario_options: ScenarioOrAbilene,
+    run_options: RunOptions,
     containers: Containers = None,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -37,12 +36,12 @@ def emulate(
     """Run a scenario with a container per node, and take them down."""
     from gdcnc.orchestrator.containers.launcher import launch
 
-    raise Exit(launch(_emulation(given, options, containers, out, overwrite, as_json)))
+    raise Exit(launch(_emulation(scenario_options, run_options, containers, out, overwrite, as_json)))
 
 
 def compose(
-    given: ScenarioOptions,
-    options: RunOptions,
+    scenario_options: ScenarioOptions,
+    run_options: RunOptions,
     containers: Containers = None,
     output: Annotated[Path | None, Option(metavar="FILE", help="Write it here. [default: print it]")] = None,
     out: Out = None,
@@ -50,14 +49,12 @@ def compose(
     as_json: Annotated[bool, Option("--json", help="Have the orchestrator print summary.json.")] = False,
 ) -> None:
     """Write a Compose file with a container per node."""
-    from gdcnc.orchestrator.containers.base_image import BASE_VARIABLE
     from gdcnc.orchestrator.containers.compose import compose_file, save_compose_file
-    from gdcnc.orchestrator.containers.policy_code import lack_of
 
-    emulation = _emulation(given, options, containers, out, overwrite, as_json)
+    emulation = _emulation(scenario_options, run_options, containers, out, overwrite, as_json)
     # Only a note, since BASE_IMAGE is read when the file is started.
-    if emulation.policy and emulation.policy.libraries and not os.environ.get(BASE_VARIABLE):
-        print_notes([lack_of(emulation.policy.libraries)])
+    if emulation.policy and (problem := emulation.policy.default_image_problem()):
+        print_notes([problem])
     if output:
         save_compose_file(emulation, output)
         return
@@ -82,24 +79,26 @@ def clean(
     require_engine("start one, then clean again")
     results = clean_up(projects or (), dry_run)
     if as_json:
-        print_json({"dry_run": dry_run, "projects": [each._asdict() for each in results]})
+        print_json({"dry_run": dry_run, "projects": [result._asdict() for result in results]})
     elif results:
         print_table(
             ("project", "containers", "networks", "outcome", "reason"),
             [
-                (each.project, len(each.containers), len(each.networks), each.outcome, each.reason)
-                for each in results
+                (result.project, len(result.containers), len(result.networks), result.outcome, result.reason)
+                for result in results
             ],
         )
+    elif projects:
+        print("no emulation of that name has anything in Docker")
     else:
-        print(f"no emulation {'of that name ' * bool(projects)}has anything in Docker")
-    if failed := [each.project for each in results if each.outcome == "failed"]:
+        print("no emulation has anything in Docker")
+    if failed := [result.project for result in results if result.outcome == "failed"]:
         raise RunFailed(f"not all of {', '.join(failed)} could be removed")
 
 
 def _emulation(
-    given: ScenarioOptions,
-    options: RunOptions,
+    scenario_options: ScenarioOptions,
+    run_options: RunOptions,
     containers: int | None,
     out: Path | None,
     overwrite: bool,
@@ -107,27 +106,37 @@ def _emulation(
 ) -> "Emulation":
     from gdcnc.orchestrator.containers.bridge import arp_notes, check_ports
     from gdcnc.orchestrator.containers.compose import Emulation
-    from gdcnc.orchestrator.containers.policy_code import policy_code
+    from gdcnc.orchestrator.containers.custom_policy import collect_policy_files
+    from gdcnc.orchestrator.plan.algorithms import is_built_in
     from gdcnc.orchestrator.plan.partition import partition
     from gdcnc.orchestrator.scenario.loading import example_paths
 
-    scenario = given.loaded()
+    scenario = scenario_options.loaded()
     node_containers = min(containers or len(scenario.nodes), len(scenario.nodes))
     check_ports(node_containers)
-    plan = options.settings("udp").plan(scenario)
+    plan = run_options.settings("udp").plan(scenario)
     print_notes(plan.notes)
     groups = partition(plan.fabric, node_containers)
     print_notes(arp_notes(groups, plan.fabric.neighbours))
-    policy = policy_code(scenario.document.control.algorithm)
-    print_notes(policy.notes if policy else ())
-    example = example_paths().get(given.scenario)
-    # --set can name a file, which the image would not hold.
-    is_in_image = example is not None and example.parent == scenario.origin.folder and not given.set
+    policy = None
+    if not is_built_in(scenario.document.control.algorithm):
+        policy = collect_policy_files()
+        print_notes(policy.notes)
+
+    example, example_arguments = example_paths().get(scenario_options.scenario), []
+    # The image holds the examples, but not a file that --set may name.
+    if example is not None and example.parent == scenario.origin.folder and not scenario_options.set:
+        example_arguments = [scenario_options.scenario, *_as_arguments(scenario_options)]
+    run_arguments = _as_arguments(run_options)
+    if overwrite:
+        run_arguments.append("--overwrite")
+    if as_json:
+        run_arguments.append("--json")
     return Emulation(
         scenario,
-        [given.scenario, *_as_arguments(given)] if is_in_image else [],
-        [*_as_arguments(options), *["--overwrite"] * overwrite, *["--json"] * as_json],
-        options.join_timeout,
+        example_arguments,
+        run_arguments,
+        run_options.join_timeout,
         out,
         policy,
         groups=groups if containers else (),
@@ -136,8 +145,10 @@ def _emulation(
 
 def _as_arguments(group: ScenarioOptions | RunOptions) -> list[str]:
     """The options that differ from their defaults, as they would be typed."""
-    return [
-        f"--{field.name.replace('_', '-')}" + ("" if value is True else f"={value}")
-        for field in fields(group)
-        if field.name != "scenario" and (value := getattr(group, field.name)) != field.default
-    ]
+    arguments = []
+    for field in fields(group):
+        value = getattr(group, field.name)
+        if field.name != "scenario" and value != field.default:
+            flag = "--" + field.name.replace("_", "-")
+            arguments.append(flag if value is True else f"{flag}={value}")
+    return arguments

@@ -1,11 +1,15 @@
-"""The image to build on: the user's, a registry's, or one from this machine's package sources."""
+"""Chooses the base image, on which the Dockerfile builds.
+
+That is the one that the user names, or else the Dockerfile's default. Where that cannot be pulled,
+`build-base-image.sh` makes one from this machine's package sources.
+"""
 
 import os
 import re
 import sys
 from pathlib import Path
 
-from gdcnc.orchestrator.containers.docker_client import call
+from gdcnc.orchestrator.containers.docker_client import run_command
 from gdcnc.orchestrator.containers.image import BuildContext
 from gdcnc.orchestrator.errors import RunFailed
 
@@ -18,19 +22,24 @@ def base_image(context: BuildContext) -> str:
         return chosen
     dockerfile = (context.folder / context.dockerfile).read_text("utf-8")
     (default,) = re.findall(rf"^ARG {BASE_VARIABLE}=(\S+)", dockerfile, re.MULTILINE)
-    if _is_here(default):
+    if _is_present(default):
         return str(default)
-    script = "bash", str(_SCRIPT), sys.executable, str(context.folder / "pyproject.toml")
-    # One that was built here shows that pulling has failed before, and that can take minutes.
-    if sys.platform == "linux" and _is_here(built := call(*script, "--name").stdout.strip()):
-        return built
+    build_script = "bash", str(_SCRIPT), sys.executable, str(context.folder / "pyproject.toml")
+    can_build = sys.platform == "linux"
+    if can_build:
+        # One that was built here shows that pulling has failed before, and a failing pull can take minutes.
+        built_before = run_command(*build_script, "--name").stdout.strip()
+        if _is_present(built_before):
+            return built_before
     print(f"pulling {default}", file=sys.stderr)
-    if not call("docker", "pull", "--quiet", default, stderr=None).returncode:
+    if run_command("docker", "pull", "--quiet", default, stderr=None).returncode == 0:
         return str(default)
-    if sys.platform == "linux" and not (done := call(*script, stderr=None)).returncode:
-        return done.stdout.strip()
+    if can_build:
+        built = run_command(*build_script, stderr=None)
+        if built.returncode == 0:
+            return built.stdout.strip()
     raise RunFailed(f"no base image could be pulled or built; name one in {BASE_VARIABLE}")
 
 
-def _is_here(image: str) -> bool:
-    return not call("docker", "image", "inspect", image).returncode
+def _is_present(image: str) -> bool:
+    return run_command("docker", "image", "inspect", image).returncode == 0

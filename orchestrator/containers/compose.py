@@ -1,4 +1,8 @@
-"""The Compose file of a scenario, for Compose 1.29 and 2 alike."""
+"""The Compose file of a scenario, for Compose 1.29 and 2 alike.
+
+It has a service for each node or group of nodes, and one for the orchestrator, on a network with no way out.
+It is filled in from templates, so that it keeps its comments. `compose_folder` is where the file will lie.
+"""
 
 import json
 from collections.abc import Sequence
@@ -9,20 +13,19 @@ from typing import NamedTuple
 import tomli_w
 
 from gdcnc.channel.handshake import TOKEN_VARIABLE
-from gdcnc.nodes.policies.registry import POLICIES_VARIABLE
 from gdcnc.orchestrator.containers import docker_labels, image
-from gdcnc.orchestrator.containers.policy_code import PolicyCode
+from gdcnc.orchestrator.containers.custom_policy import MOUNT_POINT, PolicyFiles
+from gdcnc.orchestrator.containers.launch_folder import generated_folder
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.results.folder.files import writing_to
 from gdcnc.orchestrator.scenario.names import safe_names
 from gdcnc.orchestrator.scenario.network import Scenario
 
-POLICIES_TARGET = "/policies"
 STOP_GRACE_S = 60
-"""To save the results and draw the report. With 10,000 nodes that takes longer than Docker's 10 s."""
+"""Time to save the results and draw the report. With 10,000 nodes that takes longer than Docker's 10 s."""
 _PORT = 7410
-_START_S = 3
-_WORK = PurePosixPath("/gdcnc")
+_START_S_PER_CONTAINER = 3
+_WORKING_FOLDER = PurePosixPath("/gdcnc")
 _SCENARIO = "/scenario.toml"
 _HEADER = "# Written by `gdcnc compose`. Start it with `docker compose up --build`.\n"
 
@@ -78,8 +81,6 @@ _ORCHESTRATOR = """\
     stop_grace_period: {grace}
 """
 
-_VOLUMES = "    volumes:\n"
-
 _MOUNT = """\
       - type: bind
         source: {source}
@@ -88,64 +89,97 @@ _MOUNT = """\
 """
 
 
+class _Mount(NamedTuple):
+    source: Path
+    target: str
+    read_only: bool = True
+
+
 class Emulation(NamedTuple):
     scenario: Scenario
-    example: Sequence[str]
+    example_arguments: Sequence[str]
     """The arguments that give this scenario from an example in the image. Empty if none do."""
     run_arguments: Sequence[str]
     join_timeout_s: float
     out: Path | None
-    policy: PolicyCode | None = None
-    launch: Path | None = None
+    policy: PolicyFiles | None = None
+    launch_folder: Path | None = None
     """The folder of the `gdcnc emulate` that runs it."""
     groups: Sequence[Sequence[int]] = ()
-    """The nodes of each container, unless each has its own."""
+    """The nodes of each container. Empty if every node has its own."""
 
 
-def compose_file(emulation: Emulation, home: Path) -> str:
-    """The text of a file that is to lie in `home`. Makes whatever it mounts or builds from."""
-    home = home.resolve()
+def compose_file(emulation: Emulation, compose_folder: Path) -> str:
+    """Returns the file's text, and makes whatever the file mounts or builds from."""
+    compose_folder = compose_folder.resolve()
     results = (emulation.out or Path("runs")).resolve()
     with writing_to(results):
         results.mkdir(parents=True, exist_ok=True)
-    folder = _inside(results) if emulation.out else "runs"
-    mounts = [(results, str(_WORK / folder), False)]
-    if not emulation.example:
-        mounts.append((_resolved_scenario(emulation.scenario, home), _SCENARIO, True))
-    environment, shared_mounts = [TOKEN_VARIABLE], []
-    if policy := emulation.policy:
-        environment += [f"{POLICIES_VARIABLE}={','.join(policy.modules)}", f"PYTHONPATH={POLICIES_TARGET}"]
-        shared_mounts.append((copy_policy(policy, home), POLICIES_TARGET, True))
-    marks = {docker_labels.OURS: "true"} | (
-        {docker_labels.LAUNCH: str(emulation.launch)} if emulation.launch else {}
+    environment, policy_mounts = [TOKEN_VARIABLE], []
+    if emulation.policy:
+        environment += emulation.policy.environment
+        policy_mounts.append(_Mount(emulation.policy.copy_to(compose_folder), MOUNT_POINT))
+    labels = {docker_labels.EMULATION: "true"}
+    if emulation.launch_folder:
+        labels[docker_labels.LAUNCH] = str(emulation.launch_folder)
+    return (
+        _HEADER
+        + _fill(_SHARED, labels=labels, environment=environment)
+        + _node_services(emulation, compose_folder, policy_mounts)
+        + _orchestrator_service(emulation, compose_folder, results, policy_mounts)
     )
-    context, dockerfile = build_context(home)
 
-    nodes = safe_names([node.name for node in emulation.scenario.nodes])
-    hosted = {f"worker-{at}": [nodes[node] for node in group] for at, group in enumerate(emulation.groups, 1)}
-    hosted = hosted or {name: [name] for name in nodes}
-    names = list(hosted)
+
+def _nodes_by_service(emulation: Emulation) -> dict[str, list[str]]:
+    names = safe_names([node.name for node in emulation.scenario.nodes])
+    if not emulation.groups:
+        return {name: [name] for name in names}
+    groups = enumerate(emulation.groups, 1)
+    return {f"worker-{number}": [names[node] for node in group] for number, group in groups}
+
+
+def _node_services(emulation: Emulation, compose_folder: Path, mounts: Sequence[_Mount]) -> str:
+    nodes_by_service = _nodes_by_service(emulation)
     # The orchestrator starts last, so the first node also waits while the others start.
-    wait_s = emulation.join_timeout_s + _START_S * len(names)
-    joining = [f"--orchestrator=orchestrator:{_PORT}", "--trusted-network", f"--join-timeout={wait_s:g}"]
-    joining.append("--log-format=text")
-    volumes = _volumes(shared_mounts, home)
+    wait_s = emulation.join_timeout_s + _START_S_PER_CONTAINER * len(nodes_by_service)
+    options = [f"--orchestrator=orchestrator:{_PORT}", "--trusted-network", f"--join-timeout={wait_s:g}"]
+    options.append("--log-format=text")
+    volumes = _volumes(mounts, compose_folder)
     services = [
-        _fill(_NODE, name=name, command=["node", *hosted[name], *joining]) + volumes for name in names
+        _fill(_NODE, name=service, command=["node", *nodes, *options]) + volumes
+        for service, nodes in nodes_by_service.items()
     ]
-    services[0] += _fill(_BUILD, context=_outside(context, home), dockerfile=dockerfile)
-    command = ["orchestrate", *(emulation.example or [_SCENARIO]), f"--listen=0.0.0.0:{_PORT}"]
-    command += ["--trusted-network", *emulation.run_arguments, *[f"--out={folder}"] * bool(emulation.out)]
-    grace = f"{STOP_GRACE_S}s"
-    services.append(
-        _fill(_ORCHESTRATOR, folder=str(_WORK / folder), command=command, nodes=names, grace=grace)
+    context, dockerfile = build_context(compose_folder)
+    services[0] += _fill(_BUILD, context=_path_on_host(context, compose_folder), dockerfile=dockerfile)
+    return "".join(services)
+
+
+def _orchestrator_service(
+    emulation: Emulation, compose_folder: Path, results: Path, policy_mounts: Sequence[_Mount]
+) -> str:
+    out = _path_in_container(results) if emulation.out else "runs"
+    results_mount = _Mount(results, str(_WORKING_FOLDER / out), read_only=False)
+    mounts, command = [results_mount], ["orchestrate"]
+    if emulation.example_arguments:
+        command += emulation.example_arguments
+    else:
+        mounts.append(_Mount(_write_scenario(emulation.scenario, compose_folder), _SCENARIO))
+        command.append(_SCENARIO)
+    command += [f"--listen=0.0.0.0:{_PORT}", "--trusted-network", *emulation.run_arguments]
+    if emulation.out:
+        command.append(f"--out={out}")
+    service = _fill(
+        _ORCHESTRATOR,
+        folder=results_mount.target,
+        command=command,
+        nodes=list(_nodes_by_service(emulation)),
+        grace=f"{STOP_GRACE_S}s",
     )
-    services.append(_volumes([*mounts, *shared_mounts], home))
-    return _HEADER + _fill(_SHARED, labels=marks, environment=environment) + "".join(services)
+    return service + _volumes([*mounts, *policy_mounts], compose_folder)
 
 
 def save_compose_file(emulation: Emulation, path: Path) -> None:
-    """Replaces only a file that this command wrote."""
+    """Replaces an existing file only if gdcnc wrote it."""
     try:
         if path.is_file() and path.stat().st_size and not path.read_bytes().startswith(_HEADER.encode()):
             raise InputError(
@@ -157,28 +191,15 @@ def save_compose_file(emulation: Emulation, path: Path) -> None:
         raise InputError(f"{path}: cannot write there ({error.strerror}); choose another --output") from None
 
 
-def build_context(home: Path) -> image.BuildContext:
-    return image.checkout_context() or image.installed_context(_side_folder(home) / "image")
+def build_context(compose_folder: Path) -> image.BuildContext:
+    return image.checkout_context() or image.installed_context(generated_folder(compose_folder) / "image")
 
 
-def copy_policy(policy: PolicyCode, home: Path) -> Path:
-    """A copy, since user 1000 may not be able to read the user's folder, and should not see the rest."""
-    digest = sha256(repr(sorted(policy.files.items())).encode()).hexdigest()
-    folder = _side_folder(home) / f"policies-{digest[:12]}"
-    for name, text in policy.files.items():
-        path = folder / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        if not path.is_file() or path.read_bytes() != text:  # A running emulation may be reading it.
-            path.write_bytes(text)
-        path.chmod(0o644)
-        for parent in PurePosixPath(name).parents:
-            (folder / parent).chmod(0o755)
-    return folder
-
-
-def _volumes(mounts: Sequence[tuple[Path, str, bool]], home: Path) -> str:
-    return _VOLUMES * bool(mounts) + "".join(
-        _fill(_MOUNT, source=_outside(source, home), target=target, read_only=read_only)
+def _volumes(mounts: Sequence[_Mount], compose_folder: Path) -> str:
+    if not mounts:
+        return ""
+    return "    volumes:\n" + "".join(
+        _fill(_MOUNT, source=_path_on_host(source, compose_folder), target=target, read_only=read_only)
         for source, target, read_only in mounts
     )
 
@@ -189,32 +210,28 @@ def _fill(template: str, **values: object) -> str:
     return template.format(**quoted)
 
 
-def _inside(path: Path) -> str:
-    """A folder's name in the container: the user's name for it, since the orchestrator prints it."""
+def _path_in_container(path: Path) -> str:
+    """The orchestrator prints this path, so it is the one by which the user knows the folder."""
     here = Path.cwd().resolve()
     if path.is_relative_to(here):
         return path.relative_to(here).as_posix()
     return "/" + path.relative_to(path.anchor).as_posix()
 
 
-def _outside(path: Path, home: Path) -> str:
-    """Absolute, so that the file can be moved, except for the checkout's own file, which is committed."""
-    if home == image.CODE and path in (home, home / "runs"):
-        return "." if path == home else "./runs"
+def _path_on_host(path: Path, compose_folder: Path) -> str:
+    """Absolute, so that the Compose file can be moved. Only the checkout's committed file is relative."""
+    if compose_folder == image.CODE_FOLDER and path in (compose_folder, compose_folder / "runs"):
+        return "." if path == compose_folder else "./runs"
     return str(path)
 
 
-def _side_folder(home: Path) -> Path:
-    folder = home / ".gdcnc"
-    folder.mkdir(exist_ok=True)
-    (folder / ".gitignore").write_text("*\n")
-    return folder
-
-
-def _resolved_scenario(scenario: Scenario, home: Path) -> Path:
-    """Named for its content, so that two Compose files never share a name for different scenarios."""
+def _write_scenario(scenario: Scenario, compose_folder: Path) -> Path:
+    """Writes the scenario as one file. Its name has its digest, so that it never replaces another."""
     text = tomli_w.dumps(scenario.document.as_written()).encode()
-    path = _side_folder(home) / f"{safe_names([scenario.name])[0]}-{sha256(text).hexdigest()[:12]}.toml"
+    path = (
+        generated_folder(compose_folder)
+        / f"{safe_names([scenario.name])[0]}-{sha256(text).hexdigest()[:12]}.toml"
+    )
     path.write_bytes(text)
     path.chmod(0o644)  # The orchestrator runs as the owner of the results, who may be someone else.
     return path

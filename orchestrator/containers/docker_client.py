@@ -12,13 +12,13 @@ from typing import Any
 
 from gdcnc.orchestrator.errors import RunFailed, cause
 
-Finished = subprocess.CompletedProcess[str]
+CommandResult = subprocess.CompletedProcess[str]
 
 
-def start(
+def start_command(
     command: Sequence[str], stderr: int | None = subprocess.PIPE, **options: Any
 ) -> "subprocess.Popen[Any]":
-    """Out of reach of the terminal's Ctrl-C, so that the caller decides what that stops."""
+    """Starts it out of reach of the terminal's Ctrl-C, so that the caller decides what Ctrl-C stops."""
     try:
         return subprocess.Popen(
             command,
@@ -33,8 +33,9 @@ def start(
         raise RunFailed(f"{command[0]} cannot be started ({cause(error)})") from None
 
 
-def call(*command: str, **options: Any) -> Finished:
-    with start(command, encoding="utf-8", errors="replace", **options) as process:
+def run_command(*command: str, **options: Any) -> CommandResult:
+    """Waits for the command's end. Checking its exit code is left to the caller."""
+    with start_command(command, encoding="utf-8", errors="replace", **options) as process:
         try:
             stdout, stderr = process.communicate()
         except KeyboardInterrupt:
@@ -44,27 +45,28 @@ def call(*command: str, **options: Any) -> Finished:
                 with suppress(ProcessLookupError):
                     os.killpg(process.pid, signal.SIGTERM)
             raise
-    return Finished(command, process.returncode, stdout, stderr)
+    return CommandResult(command, process.returncode, stdout, stderr)
 
 
 def docker(*arguments: str) -> str:
-    done = call("docker", *arguments)
+    """Returns what the command prints, or raises RunFailed."""
+    done = run_command("docker", *arguments)
     if done.returncode:
         raise RunFailed(f"docker {arguments[0]}: {done.stderr.strip()}")
     return done.stdout.strip()
 
 
 def inspect(kind: str, ids: Sequence[str]) -> list[dict[str, Any]]:
-    """Leaves out what was removed since it was listed."""
+    """Docker's records of these containers or networks, without any that have been removed meanwhile."""
     if not ids:
         return []
-    done = call("docker", kind, "inspect", *ids)
-    if done.returncode and not is_gone(done):
+    done = run_command("docker", kind, "inspect", *ids)
+    if done.returncode and not says_not_found(done):
         raise RunFailed(f"docker {kind} inspect: {done.stderr.strip()}")
     return list(json.loads(done.stdout))
 
 
-def is_gone(done: Finished) -> bool:
+def says_not_found(done: CommandResult) -> bool:
     return any(
         words in done.stderr.lower() for words in ("no such container", "no such network", "not found")
     )
@@ -73,13 +75,13 @@ def is_gone(done: Finished) -> bool:
 def require_engine(advice: str) -> None:
     if not shutil.which("docker"):
         raise RunFailed(f"no Docker engine answers, since docker is not on PATH; {advice}")
-    if (done := call("docker", "version")).returncode:
+    if (done := run_command("docker", "version")).returncode:
         print(done.stderr, end="", file=sys.stderr)
         raise RunFailed(f"no Docker engine answers; {advice}")
 
 
 def compose_command() -> list[str]:
-    if not call("docker", "compose", "version").returncode:
+    if not run_command("docker", "compose", "version").returncode:
         return ["docker", "compose"]
     if shutil.which("docker-compose"):
         return ["docker-compose"]

@@ -1,7 +1,8 @@
 """The labels by which an emulation's containers and networks are known."""
 
-OURS = "gdcnc.emulation"
+EMULATION = "gdcnc.emulation"
+"""On everything that gdcnc made. Nothing without it is ever removed."""
 LAUNCH = "gdcnc.launch"
-"""The folder of the `gdcnc emulate` that started it. Absent if Compose was driven by hand."""
+"""The folder of the `gdcnc emulate` that started it. Absent if Compose was run by hand."""
 PROJECT = "com.docker.compose.project"
 SERVICE = "com.docker.compose.service"

@@ -1,4 +1,8 @@
-"""The folder of one `gdcnc emulate`: its Compose file, and a lock that shows that it still runs."""
+"""Where a Compose file and what it mounts are written.
+
+Each `gdcnc emulate` has a *launch folder*, with its Compose file and a lock. The system frees a lock however
+its holder ends, so the lock tells `gdcnc clean` whether that command is still running.
+"""
 
 import os
 import secrets
@@ -36,7 +40,7 @@ def launch_folder() -> Iterator[LaunchFolder]:
 
 
 def is_launcher_alive(path: Path) -> bool | None:
-    """None if that cannot be seen from here. The system frees a lock however its holder ends."""
+    """Returns None if that cannot be seen from this machine."""
     try:
         with open(path / _LOCK, "rb") as file:
             try:
@@ -54,6 +58,14 @@ def remove_launch_folder(path: Path) -> None:
         shutil.rmtree(path, ignore_errors=True)
         with suppress(OSError):
             path.parent.rmdir()
+
+
+def generated_folder(compose_folder: Path) -> Path:
+    """The folder beside a Compose file for the copies that it mounts or builds from."""
+    folder = compose_folder / ".gdcnc"
+    folder.mkdir(exist_ok=True)
+    (folder / ".gitignore").write_text("*\n")
+    return folder
 
 
 def _new_folder() -> Path:
@@ -76,7 +88,7 @@ def _new_folder() -> Path:
 
 def _is_temporary(path: Path) -> bool:
     folders = tempfile.gettempdir(), "/tmp", "/var/tmp"
-    return any(path.is_relative_to(Path(each).resolve()) for each in folders)
+    return any(path.is_relative_to(Path(folder).resolve()) for folder in folders)
 
 
 def _lock(descriptor: int, is_holder: bool) -> None:
@@ -87,5 +99,5 @@ def _lock(descriptor: int, is_holder: bool) -> None:
     else:
         import fcntl
 
-        # Shared, so that two who look do not take each other for the holder.
+        # Shared, so that two processes that test the lock do not take each other for its holder.
         fcntl.flock(descriptor, (fcntl.LOCK_EX if is_holder else fcntl.LOCK_SH) | fcntl.LOCK_NB)

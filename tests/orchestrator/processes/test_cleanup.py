@@ -108,7 +108,7 @@ def test_leftovers_with_the_wanted_name_are_removed(monkeypatch):
 
     def clean_up(names):
         present.difference_update(names)
-        return [cleanup.Cleaned(name, "removed", "", [], []) for name in names]
+        return [cleanup.CleanupResult(name, "removed", "", [], []) for name in names]
 
     monkeypatch.setattr(cleanup, "is_name_taken", present.__contains__)
     monkeypatch.setattr(cleanup, "clean_up", clean_up)
@@ -122,10 +122,10 @@ def test_leftovers_make_way_when_docker_has_no_addresses_left(monkeypatch, capsy
         refusal = "all predefined address pools have been fully subnetted"
         return subprocess.CompletedProcess(command, len(present), refusal * len(present))
 
-    monkeypatch.setattr(launcher, "call", compose)
+    monkeypatch.setattr(launcher, "run_command", compose)
     monkeypatch.setattr(launcher, "compose_command", lambda: ["compose"])
     monkeypatch.setattr(
-        cleanup, "clean_up", lambda _: [cleanup.Cleaned(present.pop(), "removed", "", [], [])]
+        cleanup, "clean_up", lambda _: [cleanup.CleanupResult(present.pop(), "removed", "", [], [])]
     )
     monkeypatch.setenv("BASE_IMAGE", "some")
     with launch_folder.launch_folder() as folder:

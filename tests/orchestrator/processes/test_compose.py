@@ -34,7 +34,7 @@ def _mounts(text):
 
 
 def test_the_root_file_is_what_the_command_writes(composed, monkeypatch):
-    if ROOT.resolve() != image.CODE:
+    if ROOT.resolve() != image.CODE_FOLDER:
         pytest.skip("gdcnc is not installed from this checkout")
     monkeypatch.chdir(ROOT)
     options = "--algorithm=adaptive", "--load=0.5", "--slots=12000", "--on-node-loss=continue", "--pace=20"
@@ -90,7 +90,7 @@ def test_only_its_own_file_is_replaced(composed, tmp_path):
 
 
 def test_an_installed_package_becomes_its_own_build_context(composed, monkeypatch, tmp_path):
-    monkeypatch.setattr(image, "CODE", ROOT / "src" / "gdcnc")  # Laid out as an installed package is.
+    monkeypatch.setattr(image, "CODE_FOLDER", ROOT / "src" / "gdcnc")  # Laid out as an installed package is.
     build = yaml.safe_load(composed("fork"))["services"]["s"]["build"]
     context = Path(build["context"])
     assert context.is_relative_to(tmp_path)

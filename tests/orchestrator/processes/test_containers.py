@@ -243,7 +243,7 @@ def test_compose_down_waits_for_a_slow_orchestrator_to_save(project, shell, endl
     assert not project.containers() + project.networks()
 
 
-def test_an_own_policy_gives_the_digest_of_sim(project, shell, tmp_path):
+def test_a_custom_policy_gives_the_digest_of_sim(project, shell, tmp_path):
     code = tmp_path / "private"
     code.mkdir(mode=0o700)
     (code / "mine.py").write_text("from helper import Patient\nPOLICIES = {'mine': Patient}\n")

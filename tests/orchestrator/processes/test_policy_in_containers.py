@@ -1,4 +1,4 @@
-"""What containers are given of a policy of the user's, without a Docker engine."""
+"""What containers are given of a custom policy, without a Docker engine."""
 
 import os
 from pathlib import Path
@@ -75,6 +75,22 @@ def test_a_library_that_the_policy_can_do_without_is_no_error(command):
     done.ends_with(1)
     assert "uses yaml if it is there" in done.stderr and "psutil" not in done.stderr
     assert "no Docker engine" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("code", "note"),
+    [
+        ("with suppress(ImportError):\n    from yaml import load", "uses yaml if it is there"),
+        ("try:\n    import yaml\nexcept KeyError:\n    pass", "imports yaml"),
+        ("try:\n    pass\nexcept ImportError:\n    import yaml", "imports yaml"),
+        ("if __name__ == '__main__':\n    with suppress(ImportError):\n        import yaml", None),
+        ("if __name__ == '__main__':\n    pass\nelse:\n    __import__('yaml')", "imports yaml"),
+    ],
+)
+def test_where_an_import_stands_decides_whether_it_is_required(command, code, note):
+    done = command("compose", {"mine.py": f"{POLICY}from contextlib import suppress\n{code}\n"})
+    done.ends_with(0)
+    assert note in done.stderr if note else not done.stderr
 
 
 def test_an_installed_library_is_not_copied_whatever_installed_it(command):
