@@ -1,9 +1,9 @@
 """A process's links to other processes. A *trunk* carries all the links between two processes.
 
 A process may hold thousands of nodes, whose messages are a few bytes each. A datagram for every one would be
-wasteful. So a trunk has one reliable link, and collects what its nodes send during one pass of the
-event loop into a *bundle*: a msgpack list of link number, message, link number, message, and so on. A trunk
-of a single link with no lag has nothing to collect, and sends each message alone and at once.
+wasteful. So a trunk has one reliable link, and collects what its nodes send during one pass of the event loop
+into a *bundle*: a msgpack list of link number, message, link number, message, and so on. A trunk of a single
+link with no lag has nothing to collect, and sends each message alone and at once.
 
 This is also where a dead neighbour is noticed. Silence alone proves nothing, since the neighbour may be
 waiting at its own barrier for a third node. So while a node waits on a quiet trunk, the trunk sends probes,

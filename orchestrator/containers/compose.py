@@ -228,10 +228,8 @@ def _path_on_host(path: Path, compose_folder: Path) -> str:
 def _write_scenario(scenario: Scenario, compose_folder: Path) -> Path:
     """Writes the scenario as one file. Its name has its digest, so that it never replaces another."""
     text = tomli_w.dumps(scenario.document.as_written()).encode()
-    path = (
-        generated_folder(compose_folder)
-        / f"{safe_names([scenario.name])[0]}-{sha256(text).hexdigest()[:12]}.toml"
-    )
+    name = f"{safe_names([scenario.name])[0]}-{sha256(text).hexdigest()[:12]}.toml"
+    path = generated_folder(compose_folder) / name
     path.write_bytes(text)
     path.chmod(0o644)  # The orchestrator runs as the owner of the results, who may be someone else.
     return path

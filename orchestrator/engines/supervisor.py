@@ -3,9 +3,9 @@
 The supervisor loops: it waits until the nodes that it needs have joined, and then begins a start (a stretch
 of the run) from the last snapshot. When a process is lost, its queues are lost with it, and its neighbours
 are stuck at the slot barrier, each in a slot of its own. Nothing is repaired. Every node is halted, all that
-came after the snapshot is thrown away, and the loop goes round again. `on_node_loss` says how:
+came after the snapshot is thrown away, and the loop goes round again. The rest is up to `on_node_loss`:
 
-- `fail`: it does not. The run ends.
+- `fail`: there is no next start, and the run fails.
 - `wait`: the next start waits for a new process. The results are those of an undisturbed run.
 - `continue`: the next start goes on without it. The loss is written into the scenario as the event
   `up = false`, at the slot of the snapshot, so any engine can repeat the run. If the process comes back,
