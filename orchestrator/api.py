@@ -13,7 +13,7 @@ from typing import Any
 
 from gdcnc.nodes.briefing import JOIN_TIMEOUT_S
 from gdcnc.orchestrator.errors import InputError, RunFailed, did_you_mean
-from gdcnc.orchestrator.results.folder.rows import RunFolder
+from gdcnc.orchestrator.results.folder.reader import RunFolder
 from gdcnc.orchestrator.runs.measure import add_optimum, measure
 from gdcnc.orchestrator.runs.saved_run import new_run
 from gdcnc.orchestrator.runs.settings import Settings

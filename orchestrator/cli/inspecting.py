@@ -38,11 +38,11 @@ def logs(
 ) -> None:
     """Merge and filter the nodes' logs."""
     from gdcnc.nodes.inspection.log import EVENTS
-    from gdcnc.orchestrator.results.folder.log_advice import check_events, why_nothing
-    from gdcnc.orchestrator.results.folder.log_merge import Filter, merged_lines, readable
+    from gdcnc.orchestrator.results.folder.log_advice import check_events, why_nothing_matches
+    from gdcnc.orchestrator.results.folder.log_merge import LogFilter, format_line, merged_lines
 
     wanted, count = (
-        Filter(
+        LogFilter(
             node or (),
             [each.lower() if each.lower() in EVENTS else each for each in event or ()],
             _span(slots),
@@ -54,11 +54,11 @@ def logs(
         if as_json:
             print(("[" if count == 1 else ",") + json.dumps(line), flush=follow)
         else:
-            print(json.dumps(line) if as_lines else readable(line), flush=follow)
+            print(json.dumps(line) if as_lines else format_line(line), flush=follow)
     if as_json:
         print("]" if count else "[]")
     if not count:
-        print_notes([why_nothing(folder, wanted)])
+        print_notes([why_nothing_matches(folder, wanted)])
 
 
 def explain(
@@ -104,7 +104,7 @@ def replay(
     as_json: AsJson = False,
 ) -> None:
     """Run one node again alone, from a run made with --record."""
-    from gdcnc.orchestrator.results.folder.log_merge import readable
+    from gdcnc.orchestrator.results.folder.log_merge import format_line
     from gdcnc.orchestrator.runs.replay import replay_node
 
     found = replay_node(folder, node, _span(slots) or range(0))
@@ -112,7 +112,7 @@ def replay(
         print_json(found)
     else:
         for line in found["lines"]:
-            print(readable(line))
+            print(format_line(line))
     if not found["matches"]:
         raise RunFailed(f"in slot {found['slots'] - 1}, {node} did not send what it sent in the run")
     if not as_json:

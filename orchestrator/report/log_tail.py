@@ -10,7 +10,7 @@ from math import inf
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from gdcnc.orchestrator.results.folder.log_merge import Line, readable
+from gdcnc.orchestrator.results.folder.log_merge import LogLine, format_line
 
 _LINES = 4
 _LINE_LETTERS = 300
@@ -19,8 +19,8 @@ _TAIL_BYTES = (2**13, 2**16, 2**20)
 
 
 class LogTail(NamedTuple):
-    lines: list[Line]
-    window: Line | None
+    lines: list[LogLine]
+    window: LogLine | None
     """The last window line."""
 
 
@@ -58,7 +58,7 @@ def _slot_after(file: IO[bytes], offset: int) -> float:
 
 
 def _parse(texts: list[bytes], count: int) -> LogTail:
-    lines: list[Line] = []
+    lines: list[LogLine] = []
     window = None
     for text in reversed(texts):
         if len(lines) == count and (window or b'"window"' not in text):
@@ -71,10 +71,10 @@ def _parse(texts: list[bytes], count: int) -> LogTail:
     return LogTail(lines, window)
 
 
-def brief(line: Line) -> str:
+def brief(line: LogLine) -> str:
     """Without the node's name and its queues, which the page shows already."""
     fields = {key: value for key, value in line.items() if key != "queues"}
-    text = " ".join(readable(fields | {"node": ""}).split(maxsplit=2))
+    text = " ".join(format_line(fields | {"node": ""}).split(maxsplit=2))
     return text if len(text) <= _LINE_LETTERS else text[:_LINE_LETTERS] + "…"
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from gdcnc.orchestrator.report.chart import Chart, Mark, Series
-from gdcnc.orchestrator.results.folder.metrics_file import MetricsFile, merged
+from gdcnc.orchestrator.results.folder.metrics_file import MetricsFile, downsample
 from gdcnc.orchestrator.results.wording import Summary
 
 MOST_POINTS = 400
@@ -12,7 +12,7 @@ MOST_POINTS = 400
 
 def read_metrics(folder: Path) -> dict[str, list[float]]:
     columns = MetricsFile(folder).read()
-    return {name: each.tolist() for name, each in merged(columns, MOST_POINTS).items()} if columns else {}
+    return {name: each.tolist() for name, each in downsample(columns, MOST_POINTS).items()} if columns else {}
 
 
 def time_charts(metrics: dict[str, list[float]], summary: Summary, events: Sequence[int] = ()) -> list[Chart]:

@@ -1,8 +1,19 @@
-"""A run as an engine sees it: a series of starts, each from the last snapshot.
+"""A run as an engine sees it, with its snapshots and roll-back.
 
-Slots are logical, so the states of all nodes before one slot fit together without any protocol.
-Resuming, fast-forwarding, losing a node and changing the network are all one step: go back to the last
-snapshot, perhaps add events at its slot, and start again.
+A *snapshot* is the whole state of a run between two slots: every node's state, the random streams, and the
+totals so far. Slots are logical time, so the states that the nodes had before one slot are consistent with
+each other, whenever each node got there. No snapshot protocol is needed.
+
+A run is a series of *starts*. In each, an engine sets the nodes up from the last snapshot, or empty at slot
+0, and runs them until the run is complete or something ends the start. To *roll back* is to forget all that
+was measured and written after the last snapshot, so that the next start can run those slots again. The
+inputs are seeded, so the slots come out the same unless events have been added.
+
+That one mechanism serves four needs. Resuming starts from a snapshot on disk. Fast-forwarding starts from one
+that a faster engine made. Changing the network, and going on without a lost node, both add an event at the
+snapshot's slot before the next start.
+
+This module knows nothing of files. `runs/saved_run.py` is the `SnapshotSink` that keeps a folder in step.
 """
 
 from collections.abc import Mapping, Sequence
@@ -16,51 +27,57 @@ from gdcnc.orchestrator.scenario.loading import with_events
 
 class Snapshot(NamedTuple):
     slot: int
-    """The next to run."""
+    """The next slot to run."""
     nodes: Sequence[bytes]
+    """Each node's packed `NodeSnapshot`."""
     inputs: bytes
+    """The state of the random arrivals and fading."""
     totals: bytes
+    """From `Collector.dump`."""
 
 
 class StartAgain(Exception):
-    """Ends a start, but not the run."""
+    """Ends a start, but not the run. The engine catches it, rolls back and starts again."""
 
 
 class SnapshotSink(Observer):
-    """An observer that keeps snapshots, and whatever has to go back with them."""
+    """An observer that stores snapshots, and undoes its own output when the run rolls back."""
 
     def node_saved(self, node: int, slot: int) -> None:
-        """The node has sent all that comes before this slot, and nothing after."""
+        """The node has sent all of its log and tape from before this slot, and none from after."""
 
-    def snapshot(self, run: "LiveRun") -> None:
-        """`run.last` is new. This may add events and raise StartAgain."""
+    def snapshot_taken(self, run: "LiveRun") -> None:
+        """`run.last` is a new snapshot. The sink may add events now, and then raises StartAgain."""
 
     def unsaveable(self, run: "LiveRun") -> None:
-        """There will be no more snapshots."""
+        """A custom policy cannot be saved, so there will be no more snapshots."""
 
-    def amended(self, run: "LiveRun") -> None:
+    def scenario_changed(self, run: "LiveRun") -> None:
         """The scenario has new events."""
 
     def rolled_back(self, run: "LiveRun") -> None:
         """All that came after `run.last` is void."""
 
     def tell(self, news: str) -> None:
-        """For the person who follows the run."""
+        """Passes a line of news to the person who follows the run."""
 
 
 class LiveRun:
     def __init__(self, plan: Plan, observers: Sequence[Observer] = (), last: Snapshot | None = None) -> None:
-        self.plan, self.last, self._observers = plan, last, observers
-        self.sink = next((each for each in observers if isinstance(each, SnapshotSink)), SnapshotSink())
-        self.saves_snapshots = self.sink in observers
+        self.plan, self._observers = plan, observers
+        self.last = last
+        """The last snapshot. The next start begins there."""
+        sinks = [observer for observer in observers if isinstance(observer, SnapshotSink)]
+        self.saves_snapshots = bool(sinks)
+        self.sink = sinks[0] if sinks else SnapshotSink()
         self.why_unsaveable: str | None = None
         self.unrestartable_nodes: set[int] = set()
         """The nodes whose process is gone, and that only their user can start again."""
-        self.collector = self._collector()
+        self.collector = self._collector_from_last_snapshot()
 
     @property
     def slot(self) -> int:
-        """That of the last snapshot."""
+        """The slot of the last snapshot. `collector.slot` says how far the nodes have reported."""
         return self.last.slot if self.last else 0
 
     @property
@@ -68,25 +85,27 @@ class LiveRun:
         return self.collector.slot == self.collector.schedule.slots
 
     def inputs(self) -> Inputs:
+        """The random arrivals and fading, from the last snapshot on."""
         return Inputs(self.plan, self.last.inputs if self.last else b"")
 
     def save(self, slot: int, nodes: Sequence[bytes], inputs: Inputs) -> None:
+        """An engine calls this once it has the state of every node before `slot`."""
         self.last = Snapshot(slot, nodes, inputs.saved_at(slot), self.collector.dump())
-        self.sink.snapshot(self)
+        self.sink.snapshot_taken(self)
 
     def add_events(self, events: Sequence[Mapping[str, Any]]) -> None:
-        """At the slot of the last snapshot. Raises InputError, and then changes nothing."""
+        """Adds them at the last snapshot's slot. If one is wrong, raises InputError and changes nothing."""
         scenario = with_events(self.plan.scenario, [{"slot": self.slot, **event} for event in events])
         self.plan = Plan(scenario, self.plan.options, self.plan)
-        self.sink.amended(self)
+        self.sink.scenario_changed(self)
 
     def roll_back(self) -> None:
-        old, self.collector = self.collector, self._collector()
-        # What the harness spent is spent.
+        old, self.collector = self.collector, self._collector_from_last_snapshot()
+        # The traffic between orchestrator and nodes was really sent, so it still counts.
         self.collector.stream_frames, self.collector.stream_bytes = old.stream_frames, old.stream_bytes
         self.sink.rolled_back(self)
 
-    def _collector(self) -> Collector:
+    def _collector_from_last_snapshot(self) -> Collector:
         collector = Collector(self.plan, self._observers)
         if self.last:
             collector.load(self.last.totals)

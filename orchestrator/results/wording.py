@@ -8,66 +8,68 @@ from gdcnc.orchestrator.results.measures.overload import is_beyond_capacity
 Summary = Mapping[str, Any]
 
 _MOST_NAMED = 5
-TRAFFIC_CLASSES = ("state", "bias", "route", "data", "barrier", "retransmit")
-"""In the order in which they are shown."""
+_CLASSES_AS_SHOWN = ("state", "bias", "route", "data", "barrier", "retransmit")
 
 
 def number(value: float | None) -> str:
+    """Four significant digits, or a whole number from 1,000 up. A missing value is a dash."""
     if value is None:
         return "-"
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
-def lost(summary: Summary) -> float:
-    """Copies, over all destinations. A summary of the first release has no such key."""
+def _has_losses(summary: Summary) -> bool:
+    """A summary of release 0.1.0 has no `lost`."""
     services = summary["services"].values()
-    return float(sum(each.get("lost", 0) for service in services for each in service["destinations"]))
+    return any(destination.get("lost") for service in services for destination in service["destinations"])
 
 
 def headline(summary: Summary) -> str:
-    done = (
-        "" if summary["status"] == "complete" else f"{summary['status']} after {summary['slots_done']:,} of "
-    )
-    return (
-        f"{summary['name']}: {summary['algorithm']} on {summary['engine']}, {done}{summary['slots']:,} slots"
-    )
+    slots = f"{summary['slots']:,} slots"
+    if summary["status"] != "complete":
+        slots = f"{summary['status']} after {summary['slots_done']:,} of {slots}"
+    return f"{summary['name']}: {summary['algorithm']} on {summary['engine']}, {slots}"
 
 
 def deliveries(summary: Summary) -> tuple[list[str], list[list[Any]]]:
     """A header, and a row for each destination of each service."""
-    counts = ["delivered", "pending", *["lost"] * bool(lost(summary))]
-    rows = [
-        [name, each["name"], service["arrived"], *(each[count] for count in counts)]
-        for name, service in summary["services"].items()
-        for each in service["destinations"]
-    ]
+    counts = ["delivered", "pending"]
+    if _has_losses(summary):
+        counts.append("lost")
+    rows = []
+    for name, service in summary["services"].items():
+        for destination in service["destinations"]:
+            rows.append(
+                [name, destination["name"], service["arrived"], *(destination[key] for key in counts)]
+            )
     return ["service", "destination", "arrived", *counts], rows
 
 
 def findings(summary: Summary) -> list[tuple[str, str]]:
     """(label, text) for each result that the run has."""
     rows = []
+    has_means = summary["cost"] is not None
     mark = " †" if _is_unsteady(summary) else ""
     if summary["delay_ms"] is not None:
-        how = "Little's law" + "; what was lost counts until then" * bool(lost(summary))
+        how = "Little's law; what was lost counts until then" if _has_losses(summary) else "Little's law"
         rows.append(("delay", f"{number(summary['delay_ms'])} ms ({how}){mark}"))
     if measured := summary["measured_delay_ms"]:
         delays = ", ".join(f"{name} {number(ms)} ms" for name, ms in measured.items())
         rows.append(("measured delay", delays + mark))
         if summary["status"] == "complete":
             rows.append(("audit", "no packet was delivered twice, and none vanished uncounted"))
-    if summary["cost"] is not None:
+    if has_means:
         rows += [("cost", _cost(summary) + mark), ("backlog", _backlog(summary))]
     if growing := _growing_destinations(summary):
         rows.append(("growing for", growing))
     if (optimum := summary["optimum"]) and optimum["max_load"]:
         share = f"{_percent(summary['load'] / optimum['max_load'])} of capacity"
         rows.append(("load", share if optimum["exact"] else f"at least {share} (radio counted as unlimited)"))
-    if (overhead := summary["overhead"]) and summary["cost"] is not None and overhead.get("metered_slots", 1):
-        classes = [each for each in TRAFFIC_CLASSES if each in overhead]
+    if (overhead := summary["overhead"]) and has_means and overhead.get("metered_slots", 1):
+        classes = [name for name in _CLASSES_AS_SHOWN if name in overhead]
         sizes = [f"{name} {number(overhead[name]['bytes'])}" for name in classes if overhead[name]["bytes"]]
         rows.append(("overhead", f"bytes a slot: {', '.join(sizes) or 'none'}{mark}"))
-    if mark and summary["cost"] is not None:
+    if mark and has_means:
         rows.append(("†", "The run is not steady, so this mean depends on its length."))
     if summary["slots_per_second"]:
         rows.append(("speed", f"{number(summary['slots_per_second'])} slots a second"))
@@ -129,7 +131,7 @@ def _why_growing(summary: Summary) -> str:
 
 
 def _growing_destinations(summary: Summary) -> str:
-    """Empty if there is none, as in every summary up to release 0.2.0."""
+    """Names the first few. Summaries up to release 0.2.0 do not mark any."""
     named = [
         f"{name} to {destination['name']} ({destination['delivered_share'] or 0:.1%} delivered)"
         for name, service in summary["services"].items()

@@ -15,13 +15,13 @@ from gdcnc.orchestrator.engines.sim import run_sim
 from gdcnc.orchestrator.errors import InputError, RunFailed
 from gdcnc.orchestrator.formats.values.text import canonical
 from gdcnc.orchestrator.plan.plan import Plan
-from gdcnc.orchestrator.results.folder.files import file_of, node_files
+from gdcnc.orchestrator.results.folder.files import file_stem_of, node_file_stems
 from gdcnc.orchestrator.results.folder.metrics_file import Columns, MetricsFile
-from gdcnc.orchestrator.results.folder.rows import read_summary
+from gdcnc.orchestrator.results.folder.reader import read_summary
 from gdcnc.orchestrator.results.folder.snapshot_store import SnapshotStore
 from gdcnc.orchestrator.results.live_run import LiveRun, Snapshot
 from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, Observer, StopRun
-from gdcnc.orchestrator.results.summary import digest_of
+from gdcnc.orchestrator.results.summary import run_digest
 from gdcnc.orchestrator.runs.planning import plan_for
 from gdcnc.orchestrator.runs.provenance import own_policy_marks
 from gdcnc.orchestrator.runs.settings import can_compile, run_array
@@ -53,7 +53,7 @@ class _Repetition(Observer):
             if key not in self._saved or not math.isclose(row[key], self._saved[key][at], rel_tol=1e-9):
                 raise _NotRepeated(f"its {key} differs in the window that ends at slot {collector.slot:,}")
         is_at_digest = collector.slot == self._summary["slots_done"]
-        if is_at_digest and digest_of(collector) != self._summary["digest"]:
+        if is_at_digest and run_digest(collector) != self._summary["digest"]:
             raise _NotRepeated("its digest differs")
         self._progress(collector.slot)
         if collector.slot > self._slot:
@@ -65,8 +65,8 @@ class _NotRepeated(Exception):
 
 
 def explain_slot(folder: Path, name: str, slot: int, progress: Callable[[int, int], None]) -> dict[str, Any]:
-    summary, files, saved = read_summary(folder), node_files(folder), MetricsFile(folder).read()
-    file_of(files, name)
+    summary, files, saved = read_summary(folder), node_file_stems(folder), MetricsFile(folder).read()
+    file_stem_of(files, name)
     if slot >= (done := int(saved["slot"][-1]) if saved else 0):
         raise InputError(f"slot {slot}: the run has reported {done:,} slots, numbered from 0")
     scenario, notes = load(folder), version_notes(folder)

@@ -9,12 +9,12 @@ from gdcnc.channel.peer_error import PeerError
 from gdcnc.nodes.inspection.recording import replay
 from gdcnc.nodes.policies.decision import InvalidDecision
 from gdcnc.orchestrator.errors import InputError, cause
-from gdcnc.orchestrator.results.folder.files import file_of, node_files
+from gdcnc.orchestrator.results.folder.files import file_stem_of, node_file_stems
 
 
 def replay_node(folder: Path, node: str, shown: range) -> dict[str, Any]:
     """Stops at the first slot that differs. `lines` has the debug log of the slots in `shown`."""
-    path = folder / "tapes" / f"{file_of(node_files(folder), node)}.msgpack"
+    path = folder / "tapes" / f"{file_stem_of(node_file_stems(folder), node)}.msgpack"
     if not path.is_file():
         raise InputError(f"{folder}: has no recording; run it again with --record")
     found: dict[str, Any] = {

@@ -9,7 +9,8 @@ from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.results.folder.files import read_json, writing_to
 from gdcnc.orchestrator.results.folder.lock import FolderLock
-from gdcnc.orchestrator.results.folder.snapshot_store import SnapshotStore, Stored
+from gdcnc.orchestrator.results.folder.reader import saved_options
+from gdcnc.orchestrator.results.folder.snapshot_store import SnapshotStore, StoredSnapshot
 from gdcnc.orchestrator.results.folder.writer import RunWriter
 from gdcnc.orchestrator.runs.provenance import own_policy_marks
 from gdcnc.orchestrator.runs.saved_run import SavedRun
@@ -48,7 +49,7 @@ def _reopen(folder: Path, lock: FolderLock, changes: Mapping[str, Any]) -> Resum
         raise InputError(f"{folder}: its run is complete")
     if summary.get("unsaveable"):
         raise InputError(f"{folder}: cannot be resumed, since {summary['unsaveable']}; then run it again")
-    options = _options(folder, summary) | dict(changes)
+    options = saved_options(folder, summary) | dict(changes)
     known = {field.name: options[field.name] for field in fields(Settings) if field.name in options}
     if (engine := str(options["engine"]).lower()) != "udp" and "on_node_loss" not in changes:
         known.pop("on_node_loss", None)
@@ -73,15 +74,7 @@ def _reopen(folder: Path, lock: FolderLock, changes: Mapping[str, Any]) -> Resum
     return Resumption(saved, settings, notes)
 
 
-def _options(folder: Path, summary: Mapping[str, Any]) -> dict[str, Any]:
-    if isinstance(options := summary.get("options"), dict):
-        return {"engine": "sim", **options}
-    # The first release kept none, so these are what its folder shows.
-    is_tracked, is_recorded = bool(summary.get("measured_delay_ms")), (folder / "tapes").is_dir()
-    return {"engine": summary.get("engine", "sim"), "track": is_tracked, "record": is_recorded}
-
-
-def _last_snapshot(folder: Path, plan: Plan, writer: RunWriter) -> Stored | None:
+def _last_snapshot(folder: Path, plan: Plan, writer: RunWriter) -> StoredSnapshot | None:
     store = SnapshotStore(folder, plan)
     if not (slots := store.slots()):
         return None
@@ -94,7 +87,7 @@ def _last_snapshot(folder: Path, plan: Plan, writer: RunWriter) -> Stored | None
             f"{folder}: policy {algorithm!r} is not as it was ({', '.join(edited)} changed), so the run "
             "would mix two; put it back, or run the scenario anew"
         )
-    if short := writer.shorter_than(stored.sizes):
+    if short := writer.first_file_shorter_than(stored.sizes):
         raise InputError(
             f"{short}: is shorter than at {store.path_of(slots[-1])}; put it back, or remove that "
             "snapshot to go on from an earlier one"

@@ -12,9 +12,9 @@ from time import monotonic
 from gdcnc.orchestrator.errors import InputError, RunFailed, cause
 from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.results.folder.files import fresh_folder
-from gdcnc.orchestrator.results.folder.snapshot_store import SnapshotStore, Stored
+from gdcnc.orchestrator.results.folder.snapshot_store import SnapshotStore, StoredSnapshot
 from gdcnc.orchestrator.results.folder.timeline import TimelineWriter
-from gdcnc.orchestrator.results.folder.writer import RunWriter, Sizes
+from gdcnc.orchestrator.results.folder.writer import FileSizes, RunWriter
 from gdcnc.orchestrator.results.live_run import LiveRun, SnapshotSink
 from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow
 from gdcnc.orchestrator.results.measures.schema import Status, Summary
@@ -44,7 +44,12 @@ class SavedRun(SnapshotSink):
     """Whatever ends it, the folder holds the results so far."""
 
     def __init__(
-        self, plan: Plan, settings: Settings, writer: RunWriter, report: bool, stored: Stored | None = None
+        self,
+        plan: Plan,
+        settings: Settings,
+        writer: RunWriter,
+        report: bool,
+        stored: StoredSnapshot | None = None,
     ) -> None:
         self.path = writer.path
         self.summary: Summary | None = None
@@ -85,7 +90,7 @@ class SavedRun(SnapshotSink):
         else:
             summary = add_optimum(self._save("complete"), self.live.plan.scenario)
             with self._writing():
-                self._writer.save(summary, describe_network(self.live.collector))
+                self._writer.save_summary(summary, describe_network(self.live.collector))
         finally:
             live_changes.close_for_requests(self.path)
             self._writer.close()
@@ -130,10 +135,12 @@ class SavedRun(SnapshotSink):
     def node_saved(self, node: int, slot: int) -> None:
         self._node_sizes[slot][node] = self._writer.node_sizes[node]
 
-    def snapshot(self, run: LiveRun) -> None:
+    def snapshot_taken(self, run: LiveRun) -> None:
         assert run.last is not None
         by_node = [sizes for _, sizes in sorted(self._node_sizes.pop(run.slot).items())]
-        self._last = Stored(run.last, Sizes(self._writer.metrics_size, by_node), self._policy_code)
+        self._last = StoredSnapshot(
+            run.last, FileSizes(self._writer.metrics_size, by_node), self._policy_code
+        )
         if monotonic() >= self._store_at_s:
             self._store_last()
         self.on_progress(run.slot, run.collector.schedule.slots)
@@ -143,7 +150,7 @@ class SavedRun(SnapshotSink):
     def unsaveable(self, run: LiveRun) -> None:
         self._save("failed", _UNFINISHED)
 
-    def amended(self, run: LiveRun) -> None:
+    def scenario_changed(self, run: LiveRun) -> None:
         self._store_last()
         with self._writing():
             self._writer.save_scenario(run.plan.scenario)
@@ -168,6 +175,6 @@ class SavedRun(SnapshotSink):
         if self.live.why_unsaveable:
             self.summary["unsaveable"] = self.live.why_unsaveable
         with self._writing():
-            self._writer.save(self.summary, describe_network(collector))
+            self._writer.save_summary(self.summary, describe_network(collector))
         self._save_at_s = monotonic() + max(_SAVE_INTERVAL_S, 50 * (monotonic() - start_s))
         return self.summary

@@ -19,8 +19,8 @@ from gdcnc.orchestrator.report.roles import node_roles
 from gdcnc.orchestrator.report.time_series import MOST_POINTS
 from gdcnc.orchestrator.results.folder.files import read_json
 from gdcnc.orchestrator.results.folder.lock import is_live
-from gdcnc.orchestrator.results.folder.metrics_file import Columns, MetricsFile, merged
-from gdcnc.orchestrator.results.folder.rows import read_summary
+from gdcnc.orchestrator.results.folder.metrics_file import Columns, MetricsFile, downsample
+from gdcnc.orchestrator.results.folder.reader import read_summary
 from gdcnc.orchestrator.results.folder.timeline import Timeline
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Steps
@@ -142,7 +142,7 @@ class RunViews:
             "slots": self._scenario.schedule.slots,
             "done": done,
             "windows": windows,
-            "series": self._measures(merged(columns, MOST_POINTS)) if columns else {},
+            "series": self._measures(downsample(columns, MOST_POINTS)) if columns else {},
             "events": events[-_MOST_EVENTS:],
             "now": self._condition(done),
         }
@@ -203,7 +203,7 @@ class RunViews:
             "first": int(end) - int(row["slots"][0]),
             "last": int(end) - 1,
             "has_links": is_whole,
-            "measures": {name: each[0] for name, each in self._measures(merged(row, 1)).items()},
+            "measures": {name: each[0] for name, each in self._measures(downsample(row, 1)).items()},
             **{
                 name: _listed(each)
                 for name, each in (("backlog", backlog), ("mbps", mbps), ("control", control))

@@ -15,6 +15,7 @@ from gdcnc.orchestrator.formats.values.text import canonical
 from gdcnc.orchestrator.scenario.names import safe_names
 
 FORMAT = 1
+"""The version of the folder's layout, which each JSON file states."""
 
 
 def fresh_folder(name: str, parent: Path = Path("runs")) -> Path:
@@ -31,7 +32,7 @@ def fresh_folder(name: str, parent: Path = Path("runs")) -> Path:
 
 
 def newest_run(parent: Path = Path("runs")) -> Path:
-    """The one that wrote last, so a live one before any that has ended."""
+    """The run that last wrote its summary. That puts a live run before any that has ended."""
     if summaries := list(parent.glob("*/summary.json")):
         return max(summaries, key=lambda path: path.stat().st_mtime).parent
     raise InputError(f"there is no run in {parent}/; start one with gdcnc run, or name its folder")
@@ -39,6 +40,7 @@ def newest_run(parent: Path = Path("runs")) -> Path:
 
 @contextmanager
 def writing_to(path: Path) -> Iterator[None]:
+    """Turns a failure to write into an InputError that says what to do."""
     try:
         yield
     except OSError as error:
@@ -48,7 +50,10 @@ def writing_to(path: Path) -> Iterator[None]:
 
 
 def write_whole(path: Path, data: bytes, is_durable: bool = False) -> None:
-    """Whole or not at all, even if the process is killed or the disk is full."""
+    """Replaces the file completely or not at all, even if the process is killed or the disk is full.
+
+    With `is_durable`, the data is on the disk before it replaces anything, in case the power fails.
+    """
     partial = path.with_name(f".{path.name}.partial")
     try:
         with open(partial, "wb") as file:
@@ -63,8 +68,8 @@ def write_whole(path: Path, data: bytes, is_durable: bool = False) -> None:
         raise
 
 
-def append_whole(path: Path | str, data: bytes) -> None:
-    """Whole or not at all, so that a full disk leaves no half line for a later one to be joined to."""
+def append_atomically(path: Path | str, data: bytes) -> None:
+    """Appends all or nothing, so that a full disk leaves no half line for a later one to be joined to."""
     with open(path, "ab", buffering=0) as file:
         size = file.tell()
         try:
@@ -81,6 +86,7 @@ def write_json(path: Path, value: Any) -> None:
 
 
 def read_json(path: Path) -> Any:
+    """Reads a JSON file that gdcnc wrote. Raises InputError for any other, or for a newer format."""
     try:
         value = json.loads(path.read_text("utf-8"))
     except (OSError, ValueError) as error:
@@ -92,14 +98,14 @@ def read_json(path: Path) -> Any:
     return value
 
 
-def node_files(path: Path) -> dict[str, str]:
+def node_file_stems(path: Path) -> dict[str, str]:
     """Each node's name, and the stem of its log and tape."""
-    read_json(path / "summary.json")
+    read_json(path / "summary.json")  # So that a folder without a run is refused for lack of this file.
     return {node["name"]: Path(node["file"]).name for node in read_json(path / "network.json")["nodes"]}
 
 
-def file_of(files: Mapping[str, str], node: str) -> str:
+def file_stem_of(stems: Mapping[str, str], node: str) -> str:
     node = canonical(node)
-    if node not in files:
-        raise InputError(f"this run has no node {node!r}; {did_you_mean(node, files)}")
-    return files[node]
+    if node not in stems:
+        raise InputError(f"this run has no node {node!r}; {did_you_mean(node, stems)}")
+    return stems[node]

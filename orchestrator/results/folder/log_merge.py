@@ -9,39 +9,41 @@ from typing import IO, Any, NamedTuple
 
 from gdcnc.nodes.inspection.log_text import details, printable
 from gdcnc.orchestrator.errors import InputError, cause
-from gdcnc.orchestrator.results.folder.files import file_of, node_files
+from gdcnc.orchestrator.results.folder.files import file_stem_of, node_file_stems
 from gdcnc.orchestrator.results.folder.lock import is_live
 
-Line = dict[str, Any]
+LogLine = dict[str, Any]
 
 _CHUNK_BYTES = 2**16
 _POLL_S = 0.2
 
 
-class Filter(NamedTuple):
+class LogFilter(NamedTuple):
+    """The lines that are wanted. A field that is left out allows all."""
+
     nodes: Sequence[str] = ()
     events: Sequence[str] = ()
     slots: range | None = None
 
-    def admits(self, line: Line) -> bool:
+    def matches(self, line: LogLine) -> bool:
         in_slots = self.slots is None or line.get("slot", -1) in self.slots
         return in_slots and (not self.events or line["event"] in self.events)
 
 
-class _Log:
-    """Remembers how far it has read, and keeps no file open."""
+class _LogReader:
+    """Reads one node's log as it grows. It remembers how far it has read, and keeps no file open."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._offset = 0
-        self._last = b""
+        self._last_line = b""
         self._shown_slot = -2  # After a cut, the lines up to this slot have been shown already.
 
-    def new_lines(self) -> Iterator[Line]:
+    def new_lines(self) -> Iterator[LogLine]:
         while True:
             try:
                 with open(self._path, "rb") as file:
-                    self._seek(file)
+                    self._seek_to_unread(file)
                     lines = [line for line in file.readlines(_CHUNK_BYTES) if line.endswith(b"\n")]
                 parsed = [json.loads(line) for line in lines if line.strip()]
             except (OSError, ValueError) as error:
@@ -49,29 +51,35 @@ class _Log:
             if not lines:
                 return
             self._offset += sum(map(len, lines))
-            self._last = lines[-1]
+            self._last_line = lines[-1]
             yield from (line for line in parsed if line.get("slot", -1) > self._shown_slot)
 
-    def _seek(self, file: IO[bytes]) -> None:
-        """A live run cuts its logs when it takes slots back."""
-        file.seek(self._offset - len(self._last))
-        if file.read(len(self._last)) != self._last:
-            self._shown_slot = max(self._shown_slot, json.loads(self._last.strip() or b"{}").get("slot", -1))
-            self._offset, self._last = file.seek(0), b""
+    def _seek_to_unread(self, file: IO[bytes]) -> None:
+        """If the last line read is no longer in its place, a roll-back has cut the log, so it starts over."""
+        file.seek(self._offset - len(self._last_line))
+        if file.read(len(self._last_line)) != self._last_line:
+            last_slot = json.loads(self._last_line.strip() or b"{}").get("slot", -1)
+            self._shown_slot = max(self._shown_slot, last_slot)
+            self._offset, self._last_line = file.seek(0), b""
 
 
-def merged_lines(folder: Path, wanted: Filter, follow: bool = False) -> Iterator[Line]:
-    """By slot, then by node. When following, that order holds within each look at the files."""
-    files = node_files(folder)
-    logs = [_Log(folder / "logs" / f"{file_of(files, node)}.jsonl") for node in wanted.nodes or files]
+def merged_lines(folder: Path, wanted: LogFilter, follow: bool = False) -> Iterator[LogLine]:
+    """The lines in the order of slots, and then of nodes.
+
+    With `follow`, it goes on until the run ends, and that order holds within each poll of the files.
+    """
+    stems = node_file_stems(folder)
+    logs = [
+        _LogReader(folder / "logs" / f"{file_stem_of(stems, node)}.jsonl") for node in wanted.nodes or stems
+    ]
     while True:
         more_may_come = follow and is_live(folder)
         lines = heapq.merge(*(log.new_lines() for log in logs), key=lambda line: line.get("slot", -1))
-        yield from filter(wanted.admits, lines)
+        yield from filter(wanted.matches, lines)
         if not more_may_come:
             return
         time.sleep(_POLL_S)
 
 
-def readable(line: Mapping[str, Any]) -> str:
+def format_line(line: Mapping[str, Any]) -> str:
     return printable(f"{line.get('slot', '-'):>7} {line['node']:<14} {line['event']:<9} {details(line)}")

@@ -1,4 +1,9 @@
-"""The audit of tracked packets: each reaches each destination at most once, and none vanishes uncounted."""
+"""The audit of tracked packets: each reaches each destination at most once, and none vanishes uncounted.
+
+With `--track`, the ticks of each source are numbered from 0, and nodes report which stretches of them they
+delivered, lost or still hold at the end. For each source and destination, those stretches must never overlap,
+and in the end they must cover exactly the ticks that arrived.
+"""
 
 from bisect import bisect_left
 from collections import Counter, defaultdict
@@ -10,64 +15,75 @@ from gdcnc.nodes.ledger import Stretch, Tracked
 from gdcnc.orchestrator.errors import RunFailed
 
 
-class Coverage:
-    """A set of ticks, as the sorted ends of its separate stretches."""
+class TickSet:
+    """A set of ticks. `ends` lists the start and the end of each separate stretch, in order."""
 
     def __init__(self) -> None:
         self.ends: list[int] = []
 
     def add(self, start: int, end: int) -> bool:
-        """False if any of it was there already."""
+        """Returns False, and adds nothing, if any of these ticks is in the set already."""
         ends = self.ends
-        low = bisect_left(ends, start + 1)
-        if low % 2 or (low < len(ends) and ends[low] < end):
+        first = last = bisect_left(ends, start + 1)
+        starts_inside_a_stretch = first % 2 == 1
+        if starts_inside_a_stretch or (last < len(ends) and ends[last] < end):
             return False
-        joins_left, joins_right = low > 0 and ends[low - 1] == start, low < len(ends) and ends[low] == end
-        ends[low - joins_left : low + joins_right] = [start] * (not joins_left) + [end] * (not joins_right)
+        # Stretches that touch are joined.
+        if first > 0 and ends[first - 1] == start:
+            first -= 2
+            start = ends[first]
+        if last < len(ends) and ends[last] == end:
+            end = ends[last + 1]
+            last += 2
+        ends[first:last] = start, end
         return True
 
 
 class Audit:
     def __init__(self, destinations: Sequence[str]) -> None:
         self._names = destinations
-        self._seen: dict[tuple[int, int], Coverage] = defaultdict(Coverage)
+        self._accounted: dict[tuple[int, int], TickSet] = defaultdict(TickSet)
+        """By (destination, source node)."""
         self._delays: Counter[int] = Counter()
+        """For each delay in slots, the ticks that were delivered with it after warm-up."""
 
     def add(self, tracked: Tracked, is_measured: bool) -> None:
-        self._cover(tracked.delivered)
-        self._cover(tracked.held)
-        self._cover(tracked.lost)
+        self._account_for(tracked.delivered)
+        self._account_for(tracked.held)
+        self._account_for(tracked.lost)
         if is_measured:
             self._delays.update(dict(tracked.delays))
 
-    def _cover(self, stretches: Sequence[Stretch]) -> None:
+    def _account_for(self, stretches: Sequence[Stretch]) -> None:
         for destination, source, start, end in stretches:
-            if not self._seen[destination, source].add(start, end):
+            if not self._accounted[destination, source].add(start, end):
                 raise RunFailed(f"audit: {self._names[destination]} is given tick {start} of a source twice")
 
-    def check_whole(self, arrived: Mapping[tuple[int, int], int]) -> None:
+    def check_nothing_vanished(self, arrived: Mapping[tuple[int, int], int]) -> None:
         """`arrived` has the ticks of each (destination, source node)."""
-        for key in {*arrived, *self._seen}:
-            if self._seen[key].ends != ([0, arrived[key]] if arrived.get(key) else []):
+        for key in {*arrived, *self._accounted}:
+            expected = [0, arrived[key]] if arrived.get(key) else []
+            if self._accounted[key].ends != expected:
                 raise RunFailed(
                     f"audit: packets for {self._names[key[0]]} are neither delivered nor held nor lost"
                 )
 
     def dump(self) -> Any:
-        return [[*key, each.ends] for key, each in self._seen.items()], dict(self._delays)
+        return [[*key, ticks.ends] for key, ticks in self._accounted.items()], dict(self._delays)
 
     def load(self, dumped: Any) -> None:
-        for destination, source, ends in dumped[0]:
-            self._seen[destination, source].ends = ends
-        self._delays.update(dumped[1])
+        accounted, delays = dumped
+        for destination, source, ends in accounted:
+            self._accounted[destination, source].ends = ends
+        self._delays.update(delays)
 
     def delay_ms(self, slot_ms: float) -> dict[str, float] | None:
+        """The mean and the percentiles of the measured delay, or None if nothing was delivered."""
         if not (total := self._delays.total()):
             return None
-        slots = sorted(self._delays)
-        running = list(accumulate(self._delays[each] for each in slots))
-        shares = {"median": 0.5, "p95": 0.95, "p99": 0.99}
-        return {
-            "mean": sum(each * ticks for each, ticks in self._delays.items()) / total * slot_ms,
-            **{name: slots[bisect_left(running, share * total)] * slot_ms for name, share in shares.items()},
-        }
+        delays = sorted(self._delays)
+        cumulative_ticks = list(accumulate(self._delays[delay] for delay in delays))
+        statistics = {"mean": sum(delay * ticks for delay, ticks in self._delays.items()) / total * slot_ms}
+        for name, share in (("median", 0.5), ("p95", 0.95), ("p99", 0.99)):
+            statistics[name] = delays[bisect_left(cumulative_ticks, share * total)] * slot_ms
+        return statistics

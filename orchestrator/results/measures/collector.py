@@ -1,4 +1,18 @@
-"""Adds up the nodes' windows, and checks conservation at the end of each."""
+"""Adds up the nodes' reports into the totals of a run.
+
+Every node sends a report, a `Window`, after each window of slots. Nodes run at their own speed, so reports of
+different windows arrive mixed. The collector holds them until every node has reported a window, and then
+*closes* that window: it adds the reports to the totals, checks them, and gives the observers a row of
+metrics. Reports are added in the order of the nodes, so no sum depends on which came first.
+
+Multicast traffic is counted in *copies*: a packet for three destinations is three copies from the moment it
+arrives, wherever the network really duplicates it. That gives the law of conservation which is checked after
+every window. For each destination, what has arrived equals what is delivered, pending or lost. *Pending*
+traffic is in a queue or on a link. A run that breaks the law has a bug, and fails.
+
+Means leave out the first slots, the *warm-up*. The totals named `measured` cover only the slots after it.
+A slot is *metered* if its messages were really encoded and counted, which the `array` engine does not do.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -6,6 +20,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gdcnc.channel import meter
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
@@ -13,20 +28,22 @@ from gdcnc.nodes.ledger import Tracked, Window
 from gdcnc.nodes.plain_data import pack_plain, unpack_plain
 from gdcnc.orchestrator.errors import RunFailed
 from gdcnc.orchestrator.plan.plan import Plan
-from gdcnc.orchestrator.results.measures.age import Age
+from gdcnc.orchestrator.results.measures.age_of_information import AgeOfInformation
 from gdcnc.orchestrator.results.measures.audit import Audit
 from gdcnc.orchestrator.results.measures.backlog_history import BacklogHistory
 from gdcnc.orchestrator.results.measures.trend import Trend
 
 _METER_WIDTH = len(meter.CLASSES) * len(meter.MEASURES)
 _SERIES_POINTS = 100
+
+# The attributes that go into a snapshot, by how they are saved. Their names are keys of the saved format.
 _SAVED_PLAIN = (
     "slot", "arrived", "delivered", "pending", "lost", "arrived_in_warmup", "delivered_in_warmup", "digests",
     "series", "stream_frames", "stream_bytes",
 )  # fmt: skip
 _SAVED_ARRAYS = "measured_use", "measured_backlog", "measured_copies", "measured_meters", "sent"
 _SAVED_COUNTS = "measured", "_from_source"
-# A snapshot's name for each part that saves itself, and the attribute that holds it.
+# The parts that have a `dump` and a `load` of their own: the saved key, and the attribute.
 _SAVED_PARTS = {
     "trend": "trend",
     "steadiness": "history",
@@ -46,7 +63,7 @@ class StopRun(Exception):
 
 
 class Observer:
-    """Told of a run as it goes."""
+    """Follows a run as it goes. Override what you need."""
 
     def window(self, collector: "Collector", row: MetricsRow) -> None:
         """Every node has reported a window. `row` is its line of metrics.csv."""
@@ -56,103 +73,100 @@ class Observer:
 
 
 class Collector:
-    """Counts are in ticks, over the whole run. Those named `measured` begin after warm-up."""
+    """Traffic is in ticks. Services, destinations and nodes are indexed by their numbers."""
 
     def __init__(self, plan: Plan, observers: Sequence[Observer] = ()) -> None:
         self.plan, self.observers = plan, observers
-        fabric = plan.fabric
         self.schedule = plan.scenario.schedule
-        self.service_of = [at for at, service in enumerate(fabric.services) for _ in service.destinations]
-        self._names = [f"{name} ({each.name})" for each in fabric.services for name in each.destinations]
+        fabric, nodes = plan.fabric, len(plan.scenario.nodes)
+        self.service_of: list[int] = []
+        """The service of each destination."""
+        self._destination_names: list[str] = []
+        for number, service in enumerate(fabric.services):
+            for name in service.destinations:
+                self.service_of.append(number)
+                self._destination_names.append(f"{name} ({service.name})")
+        destinations = len(self.service_of)
+
         self.slot = 0
+        """The end of the last closed window."""
+        self.windows: Sequence[Window] = ()
+        """Each node's report of that window."""
+        self._open_windows: dict[int, dict[int, Window]] = defaultdict(dict)
+        """The reports that wait for those of other nodes, by the window's end and the node."""
+        self.digests = [0] * nodes
+
+        # Traffic since slot 0. Arrivals are by service, and the rest by destination.
         self.arrived = [0] * len(fabric.services)
-        self.delivered = [0] * len(self.service_of)
-        self.pending = [0] * len(self.service_of)
-        self.lost = [0] * len(self.service_of)
+        self.delivered = [0] * destinations
+        self.pending = [0] * destinations
+        self.lost = [0] * destinations
         self.arrived_in_warmup, self.delivered_in_warmup = self.arrived.copy(), self.delivered.copy()
-        self.digests = [0] * len(fabric.owned)
+        self._from_source: Counter[tuple[int, int]] = Counter()
+        """Arrivals by (service, source node)."""
+
+        # Sums over the slots after warm-up. `measured` is of the whole network, and the rest by node.
         self.measured: dict[str, float] = defaultdict(float)
-        self.measured_use = [np.zeros(len(arcs)) for arcs in fabric.owned]
-        self.measured_backlog, self.measured_copies = np.zeros((2, len(fabric.owned)))
-        self.measured_meters = [np.zeros((len(each), _METER_WIDTH), np.int64) for each in fabric.neighbours]
+        self.measured_use = [np.zeros(len(resources)) for resources in fabric.owned]
+        self.measured_backlog, self.measured_copies = np.zeros((2, nodes))
+        self.measured_meters = [np.zeros((len(peers), _METER_WIDTH), np.int64) for peers in fabric.neighbours]
+
+        # Messages since slot 0: on all links, and on the streams between the orchestrator and the nodes.
         self.sent = np.zeros(_METER_WIDTH, np.int64)
         self.dropped: Counter[str] = Counter()
         self.stream_frames = self.stream_bytes = 0
+
         self.series: list[tuple[int, list[float]]] = []
         """(slot, each node's mean backlog in packets), for a bounded number of windows."""
-        self.windows: Sequence[Window] = ()
-        """Each node's last."""
         self.trend, self.history = Trend(1), BacklogHistory()
-        """Of the whole network's backlog after warm-up."""
-        self.destination_trends, self.destination_history = Trend(len(self.pending)), BacklogHistory()
-        """Of what is pending for each destination at the ends of windows."""
-        self.age = Age(plan)
-        self.audit = Audit(self._names) if plan.options.track else None
+        """How the whole network's backlog develops after warm-up."""
+        self.destination_trends, self.destination_history = Trend(destinations), BacklogHistory()
+        """The same for what is pending for each destination at the ends of windows."""
+        self.age = AgeOfInformation(plan)
+        self.audit = Audit(self._destination_names) if plan.options.track else None
         self.start_clock(0)
-        self._open: dict[int, dict[int, Window]] = defaultdict(dict)
-        self._from_source: Counter[tuple[int, int]] = Counter()
         if not self.schedule.warmup:
             self._add_to_trends()
 
-    def dump(self) -> bytes:
-        """All that the closed windows have added up to."""
-        arrays = {name: [each.tolist() for each in getattr(self, name)] for name in _SAVED_ARRAYS}
-        parts = {name: getattr(self, attribute) for name, attribute in _SAVED_PARTS.items()}
-        parts = {name: part.dump() for name, part in parts.items() if part is not None}
-        counts = {name: dict(getattr(self, name)) for name in _SAVED_COUNTS}
-        return pack_plain({name: getattr(self, name) for name in _SAVED_PLAIN} | arrays | parts | counts)
+    @property
+    def measured_slots(self) -> int:
+        return max(self.slot - self.schedule.warmup, 0)
 
-    def load(self, dumped: bytes) -> None:
-        """Into a new collector."""
-        for name, value in unpack_plain(dumped).items():
-            if name in _SAVED_ARRAYS:
-                arrays = getattr(self, name)
-                for at, each in enumerate(value):
-                    arrays[at] += np.array(each, np.asarray(arrays[at]).dtype).reshape(np.shape(arrays[at]))
-            elif name in _SAVED_PARTS:
-                getattr(self, _SAVED_PARTS[name]).load(value)
-            elif name in _SAVED_COUNTS:
-                getattr(self, name).update(value)
-            elif name in _SAVED_PLAIN:
-                setattr(self, name, value)
+    def copies_of(self, by_service: Sequence[int]) -> int:
+        """Counts each service's traffic once for each of its destinations."""
+        return sum(by_service[service] for service in self.service_of)
 
     def start_clock(self, slot: int) -> None:
+        """The run's speed is timed from here, so that it leaves out the engine's start-up."""
         self.timed_from = slot
         self.started_s = self.latest_s = perf_counter()
 
     def files(self, node: int, log: bytes, tape: bytes) -> None:
+        """Passes more of a node's log and tape on to the observers."""
         for observer in self.observers:
             observer.files(node, log, tape)
 
     def add(self, node: int, window: Window) -> None:
-        reported = self._open[window.end]
-        reported[node] = window
-        if len(reported) == len(self.digests):
-            del self._open[window.end]
-            self._close([reported[each] for each in range(len(reported))])
+        """Takes one node's report. Raises RunFailed if it completes a window that fails a check."""
+        reports, nodes = self._open_windows[window.end], len(self.digests)
+        reports[node] = window
+        if len(reports) == nodes:
+            del self._open_windows[window.end]
+            self._close_window([reports[reporter] for reporter in range(nodes)])
 
-    def _close(self, windows: list[Window]) -> None:
-        end, is_measured = windows[0].end, self.slot >= self.schedule.warmup
-        slots = end - self.slot
-        arrived, delivered, lost = self.copies_arrived(self.arrived), sum(self.delivered), sum(self.lost)
-        sent = np.zeros(_METER_WIDTH, np.int64)
+    def _close_window(self, windows: list[Window]) -> None:
+        start, end = self.slot, windows[0].end
+        slots, is_measured = end - start, start >= self.schedule.warmup
+        copies_before = self._copies_so_far()
         self.pending = [0] * len(self.pending)
         for node, window in enumerate(windows):
-            self._count(node, window, is_measured)
-            if window.meter:
-                rows = np.array(window.meter)
-                sent += rows.sum(axis=0)
-                if is_measured:
-                    self.measured_meters[node] += rows
-        self.sent += sent
-        self.windows = windows
-        self.age.add(self.slot, windows, is_measured)
-        self.slot, self.latest_s = end, perf_counter()
-        self._check()
-        keys = ("backlog", "cost", "scheduled_cost", "decide_s")
-        sums = {key: sum(getattr(window, key) for window in windows) for key in keys}
-        sums["metered_slots"] = metered = windows[0].metered_slots
-        sums["backlog"] += sum(window.inbound_backlog for window in windows)
+            self._count_traffic(node, window, is_measured)
+        sent = self._count_messages(windows, is_measured)
+        self.age.add(start, windows, is_measured)
+        self.slot, self.windows, self.latest_s = end, windows, perf_counter()
+        self._check_conservation()
+
+        sums = _network_sums(windows)
         if is_measured:
             for key, value in sums.items():
                 self.measured[key] += value
@@ -163,31 +177,42 @@ class Collector:
         if end >= self.schedule.warmup:
             self._add_to_trends()
         if end * _SERIES_POINTS >= (len(self.series) + 1) * self.schedule.slots:
-            self.series.append((end, [round(w.backlog / slots / TICKS_PER_PACKET, 2) for w in windows]))
+            backlogs = [round(window.backlog / slots / TICKS_PER_PACKET, 2) for window in windows]
+            self.series.append((end, backlogs))
+
+        row = self._metrics_row(slots, copies_before, sums, sent)
+        for observer in self.observers:
+            observer.window(self, row)
+
+    def _copies_so_far(self) -> tuple[int, int, int]:
+        """Those that have arrived, been delivered, and been lost."""
+        return self.copies_of(self.arrived), sum(self.delivered), sum(self.lost)
+
+    def _metrics_row(
+        self, slots: int, copies_before: Sequence[int], sums: dict[str, float], sent: NDArray[np.int64]
+    ) -> MetricsRow:
+        arrived, delivered, lost = (now - before for now, before in zip(self._copies_so_far(), copies_before))
         row: MetricsRow = {
-            "slot": end,
+            "slot": self.slot,
             "slots": slots,
-            "arrived": (self.copies_arrived(self.arrived) - arrived) / TICKS_PER_PACKET,
-            "delivered": (sum(self.delivered) - delivered) / TICKS_PER_PACKET,
+            "arrived": arrived / TICKS_PER_PACKET,
+            "delivered": delivered / TICKS_PER_PACKET,
             "pending": sum(self.pending) / TICKS_PER_PACKET,
             "backlog": sums["backlog"] / slots / TICKS_PER_PACKET,
             "cost": sums["cost"] / slots,
             "scheduled_cost": sums["scheduled_cost"] / slots,
         }
+        metered_slots = sums["metered_slots"]
         for name, size in zip(meter.CLASSES, sent[meter.BYTES :: len(meter.MEASURES)].tolist()):
-            row[f"{name}_bytes"] = size / metered if metered else None
-        row["lost"] = (sum(self.lost) - lost) / TICKS_PER_PACKET
-        for observer in self.observers:
-            observer.window(self, row)
+            row[f"{name}_bytes"] = size / metered_slots if metered_slots else None
+        row["lost"] = lost / TICKS_PER_PACKET
+        return row
 
     def _add_to_trends(self) -> None:
         self.trend.add(self.slot, [sum(self.pending)])
         self.destination_trends.add(self.slot, self.pending)
 
-    def copies_arrived(self, arrived: Sequence[int]) -> int:
-        return sum(arrived[service] for service in self.service_of)
-
-    def _count(self, node: int, window: Window, is_measured: bool) -> None:
+    def _count_traffic(self, node: int, window: Window, is_measured: bool) -> None:
         for service, ticks in window.arrived:
             self.arrived[service] += ticks
             self._from_source[service, node] += ticks
@@ -205,9 +230,21 @@ class Collector:
         if self.audit and window.tracked:
             self.audit.add(Tracked(*window.tracked), is_measured)
 
-    def _check(self) -> None:
+    def _count_messages(self, windows: list[Window], is_measured: bool) -> NDArray[np.int64]:
+        """Returns the sum of all links' meters in this window."""
+        sent = np.zeros(_METER_WIDTH, np.int64)
+        for node, window in enumerate(windows):
+            if window.meter:
+                by_peer = np.array(window.meter)
+                sent += by_peer.sum(axis=0)
+                if is_measured:
+                    self.measured_meters[node] += by_peer
+        self.sent += sent
+        return sent
+
+    def _check_conservation(self) -> None:
         for name, service, delivered, pending, lost in zip(
-            self._names, self.service_of, self.delivered, self.pending, self.lost
+            self._destination_names, self.service_of, self.delivered, self.pending, self.lost
         ):
             if self.arrived[service] != delivered + pending + lost:
                 raise RunFailed(
@@ -215,9 +252,44 @@ class Collector:
                     f"arrived, {delivered} were delivered, {pending} are pending and {lost} were lost"
                 )
         if self.audit and self.slot == self.schedule.slots:
-            self.audit.check_whole({
-                (destination, source): ticks
-                for (service, source), ticks in self._from_source.items()
-                for destination, owner in enumerate(self.service_of)
-                if owner == service
-            })  # fmt: skip
+            arrived = {}
+            for (service, source), ticks in self._from_source.items():
+                for destination in self.plan.fabric.services[service].destination_numbers:
+                    arrived[destination, source] = ticks
+            self.audit.check_nothing_vanished(arrived)
+
+    def dump(self) -> bytes:
+        """All that the closed windows have added up to, for a snapshot."""
+        saved = {name: getattr(self, name) for name in _SAVED_PLAIN}
+        for name in _SAVED_ARRAYS:
+            saved[name] = [entry.tolist() for entry in getattr(self, name)]
+        for name, attribute in _SAVED_PARTS.items():
+            if (part := getattr(self, attribute)) is not None:
+                saved[name] = part.dump()
+        for name in _SAVED_COUNTS:
+            saved[name] = dict(getattr(self, name))
+        return pack_plain(saved)
+
+    def load(self, dumped: bytes) -> None:
+        """Fills a new collector. What the snapshot of an earlier release lacks stays empty."""
+        for name, value in unpack_plain(dumped).items():
+            if name in _SAVED_ARRAYS:
+                entries = getattr(self, name)
+                for index, saved_entry in enumerate(value):
+                    zeros = np.asarray(entries[index])  # A list keeps neither the type nor an empty shape.
+                    entries[index] += np.array(saved_entry, zeros.dtype).reshape(zeros.shape)
+            elif name in _SAVED_PARTS:
+                getattr(self, _SAVED_PARTS[name]).load(value)
+            elif name in _SAVED_COUNTS:
+                getattr(self, name).update(value)
+            elif name in _SAVED_PLAIN:
+                setattr(self, name, value)
+
+
+def _network_sums(windows: Sequence[Window]) -> dict[str, float]:
+    """One window's sums over all nodes. The backlog includes the traffic on links."""
+    keys = ("backlog", "cost", "scheduled_cost", "decide_s")
+    sums = {key: sum(getattr(window, key) for window in windows) for key in keys}
+    sums["metered_slots"] = windows[0].metered_slots
+    sums["backlog"] += sum(window.inbound_backlog for window in windows)
+    return sums

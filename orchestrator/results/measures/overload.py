@@ -1,11 +1,11 @@
-"""What a known capacity says about a run, whatever its backlog seemed to do."""
+"""Where the optimum shows that the load is beyond capacity, no run is steady, however it looked."""
 
 from collections.abc import Mapping, MutableMapping
 from typing import Any
 
 
 def is_beyond_capacity(optimum: Mapping[str, Any] | None) -> bool:
-    """`optimum` has what `gdcnc bound` gave for the run, or nothing but None if that is not known."""
+    """`optimum` is what `gdcnc bound` gave. If that is unknown, it is None or has only None for values."""
     return optimum is not None and optimum["exact"] is not None and optimum["min_cost"] is None
 
 

@@ -22,8 +22,8 @@ from gdcnc.orchestrator.results.measures.trend import Trend
 Amounts = NDArray[np.float64]
 
 _QUARTERS = 4
-_FEWEST_BURSTS = 12
-_STANDARD_ERRORS = 6
+_FEWEST_BURSTS = 12  # With fewer on-off cycles than this, no run is called steady.
+_STANDARD_ERRORS = 6  # Quarters may differ by this many, as noise.
 # Quarters that differ by less than both of these are as good as equal.
 _SHARE_OF_BACKLOG = 0.05
 _SHARE_OF_ARRIVALS = 0.005
@@ -63,7 +63,7 @@ def _judge(
         negligible = np.minimum(_SHARE_OF_BACKLOG * quarters.mean(axis=0), _SHARE_OF_ARRIVALS * arrived)
         if not is_network:
             negligible = np.maximum(negligible, _DESTINATION_SHARE_OF_ARRIVALS * arrived)
-        # Means over whole windows of all traffic are smooth, so a single jump need not pass for noise.
+        # Without bursts the whole network's backlog is smooth, so one large jump is a change, not noise.
         ignores_jumps = is_network and not burst_slots
         noise = _STANDARD_ERRORS * _standard_error_of_a_quarter(history, burst_slots, ignores_jumps)
         is_level = np.ptp(quarters, axis=0) <= np.maximum(negligible, noise)
@@ -75,7 +75,7 @@ def _standard_error_of_a_quarter(history: BacklogHistory, burst_slots: int, igno
     stretches = min(len(history), history.slots // max(burst_slots, 1))
     steps = np.diff(history.means(stretches), axis=0)
     if ignores_jumps:
-        # For a normal law, the median step is 0.954 standard deviations of one stretch.
+        # For a normal distribution, the median step is 0.954 standard deviations of one stretch.
         deviation = np.median(abs(steps - np.median(steps, axis=0)), axis=0) / 0.954
     else:
         deviation = np.sqrt(np.mean(steps**2, axis=0) / 2)

@@ -134,7 +134,9 @@ def test_a_run_that_ends_before_any_slot_is_metered_has_no_means_of_bytes(monkey
         if collector.slot >= 40:
             raise gdcnc.RunFailed("stopped by the test")
 
-    monkeypatch.setattr("gdcnc.orchestrator.results.measures.collector.Collector._check", fail_early)
+    monkeypatch.setattr(
+        "gdcnc.orchestrator.results.measures.collector.Collector._check_conservation", fail_early
+    )
     with pytest.raises(gdcnc.RunFailed) as failure:
         gdcnc.run(line(3), slots=200)
     found = failure.value.summary["overhead"]

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from scenarios import ROOT, restless_radio
 
 import gdcnc
-from gdcnc.orchestrator.results.measures.audit import Coverage
+from gdcnc.orchestrator.results.measures.audit import TickSet
 from gdcnc.orchestrator.runs.saved_run import SavedRun
 from gdcnc.orchestrator.scenario import versions
 
@@ -193,7 +193,7 @@ def test_a_folder_without_the_version_of_scipy_resumes_with_no_warning(command, 
 
 @given(st.lists(st.tuples(st.integers(0, 30), st.integers(1, 5)), max_size=20))
 def test_coverage_is_a_set_of_ticks(stretches):
-    coverage, ticks = Coverage(), set()
+    coverage, ticks = TickSet(), set()
     for start, length in stretches:
         added = set(range(start, start + length))
         assert coverage.add(start, start + length) == added.isdisjoint(ticks)

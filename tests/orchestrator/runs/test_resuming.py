@@ -14,8 +14,8 @@ from scenarios import ROOT, run
 import gdcnc
 from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.results.folder import files, lock
-from gdcnc.orchestrator.results.folder.snapshot_store import KEPT, SnapshotStore, Stored
-from gdcnc.orchestrator.results.folder.writer import Sizes
+from gdcnc.orchestrator.results.folder.snapshot_store import MOST_KEPT, SnapshotStore, StoredSnapshot
+from gdcnc.orchestrator.results.folder.writer import FileSizes
 from gdcnc.orchestrator.results.live_run import Snapshot
 from gdcnc.orchestrator.runs.saved_run import SavedRun
 
@@ -228,10 +228,10 @@ def test_the_snapshots_kept_are_few_and_evenly_spread(tmp_path):
     plan = Plan(gdcnc.load("fork"))
     store = SnapshotStore(tmp_path, plan)
     for slot in range(10, 3001, 10):
-        store.write(plan, Stored(Snapshot(slot, [], b"", b""), Sizes(0, []), {}))
+        store.write(plan, StoredSnapshot(Snapshot(slot, [], b"", b""), FileSizes(0, []), {}))
     slots = [0, *store.slots()]
-    assert (len(slots), slots[-1]) == (KEPT + 1, 3000)
-    assert max(later - earlier for earlier, later in pairwise(slots)) < 2 * 3000 / KEPT
+    assert (len(slots), slots[-1]) == (MOST_KEPT + 1, 3000)
+    assert max(later - earlier for earlier, later in pairwise(slots)) < 2 * 3000 / MOST_KEPT
 
 
 POLICY = """

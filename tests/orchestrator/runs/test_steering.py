@@ -5,7 +5,7 @@ import pytest
 from scenarios import eventful, line, run
 
 import gdcnc
-from gdcnc.orchestrator.results.folder.log_merge import _Log
+from gdcnc.orchestrator.results.folder.log_merge import _LogReader
 from gdcnc.orchestrator.runs.saved_run import SavedRun
 
 
@@ -14,7 +14,7 @@ def steered(monkeypatch, tmp_path):
     """Runs a scenario, and leaves one request before each snapshot. Returns its summary and the answers."""
 
     def steer(scenario, requests, **options):
-        snapshot, waiting = SavedRun.snapshot, list(enumerate(requests))
+        snapshot, waiting = SavedRun.snapshot_taken, list(enumerate(requests))
 
         def after_a_request(self, live):
             if waiting:
@@ -24,7 +24,7 @@ def steered(monkeypatch, tmp_path):
             snapshot(self, live)
 
         with monkeypatch.context() as patch:
-            patch.setattr(SavedRun, "snapshot", after_a_request)
+            patch.setattr(SavedRun, "snapshot_taken", after_a_request)
             summary = gdcnc.run(scenario, out=tmp_path / "r", report=False, overwrite=True, **options)
         answers = [(tmp_path / "r/.requests" / f"{at}.answer").read_text() for at in range(len(requests))]
         return summary, list(map(json.loads, answers))
@@ -112,7 +112,7 @@ def test_a_follower_of_a_log_that_is_cut_back_sees_no_slot_twice_and_no_half_lin
             "".join(json.dumps({"slot": slot, "mark": mark * (slot > 1)}) + "\n" for slot in slots)
         )
 
-    log = _Log(path := Path(tmp_path, "a.jsonl"))
+    log = _LogReader(path := Path(tmp_path, "a.jsonl"))
     write(1, 2, 3)
     assert [line["slot"] for line in log.new_lines()] == [1, 2, 3]
     write(1, 2, 3, 4, mark="again")

@@ -1,4 +1,4 @@
-"""A run folder as plain rows."""
+"""Reading a run folder: its summary, and its metrics, backlogs and logs as plain rows."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -8,7 +8,7 @@ from typing import Any
 
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.results.folder.files import read_json
-from gdcnc.orchestrator.results.folder.log_merge import Filter, merged_lines
+from gdcnc.orchestrator.results.folder.log_merge import LogFilter, merged_lines
 from gdcnc.orchestrator.results.folder.metrics_file import MetricsFile
 from gdcnc.orchestrator.results.folder.timeline import Timeline
 
@@ -21,6 +21,15 @@ def read_summary(folder: Path) -> dict[str, Any]:
     if (folder / "study.json").exists():
         raise InputError(f"{folder}: holds a study, and no run; see its report.html and runs.csv")
     return dict(read_json(folder / "summary.json"))
+
+
+def saved_options(folder: Path, summary: Mapping[str, Any]) -> dict[str, Any]:
+    """The options with which the run was made, by their names in `Settings`."""
+    if isinstance(options := summary.get("options"), dict):
+        return {"engine": "sim", **options}
+    # Release 0.1.0 saved none, so these are what its folder shows.
+    is_tracked, is_recorded = bool(summary.get("measured_delay_ms")), (folder / "tapes").is_dir()
+    return {"engine": summary.get("engine", "sim"), "track": is_tracked, "record": is_recorded}
 
 
 def _cells(column: str, values: list[float]) -> list[Any]:
@@ -45,14 +54,12 @@ class RunFolder(Mapping[str, Any]):
     @cached_property
     def backlogs(self) -> Rows:
         network = read_json(self._folder / "network.json")
-        nodes, timeline = (
-            network["nodes"],
-            Timeline(self._folder, len(network["nodes"]), len(network["links"])),
-        )
+        nodes = network["nodes"]
+        timeline = Timeline(self._folder, len(nodes), len(network["links"]))
         if len(timeline):
             records = timeline.read()
             by_window = zip(records["slot"].tolist(), records["backlog"].tolist())
-        else:  # The first release kept up to a hundred windows.
+        else:  # Release 0.1.0 had no timeline, and kept up to a hundred windows in network.json.
             by_window = zip(network["series_slots"], zip(*(node["series"] for node in nodes)))
         return [
             {"slot": slot, "node": node["name"], "backlog": backlog}
@@ -62,7 +69,7 @@ class RunFolder(Mapping[str, Any]):
 
     @cached_property
     def logs(self) -> Rows:
-        return list(merged_lines(self._folder, Filter()))
+        return list(merged_lines(self._folder, LogFilter()))
 
     def __getitem__(self, key: str) -> Any:
         if key not in _PARTS:

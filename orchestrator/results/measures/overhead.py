@@ -1,0 +1,95 @@
+"""The `overhead` of a summary: the messages that links carried, as means per metered slot after warm-up.
+
+A link's meter has three counts (messages, entries and bytes) for each class of message. *Control* traffic is
+the classes that an algorithm is charged with: state, route and bias.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gdcnc.channel import meter
+from gdcnc.orchestrator.results.measures.collector import Collector
+from gdcnc.orchestrator.results.measures.schema import Overhead, PeakTraffic, Traffic
+
+_COUNTS = len(meter.MEASURES)
+
+
+def summarize_overhead(collector: Collector, delivered_packets: float) -> Overhead:
+    """`delivered_packets` counts the copies that were delivered after warm-up."""
+    metered_slots = int(collector.measured["metered_slots"])
+    meters = np.concatenate(collector.measured_meters) / max(metered_slots, 1)
+    class_totals = meters.sum(axis=0).reshape(-1, _COUNTS).tolist()
+    by_class = {name: _traffic(*counts) for name, counts in zip(meter.CLASSES, class_totals)}
+
+    # For each link: the three counts of all its control traffic, and then its entries of state alone.
+    by_link = np.sum([meters[:, first : first + _COUNTS] for first in meter.CONTROL], axis=0)
+    by_link = np.column_stack([by_link, meters[:, meter.STATE + meter.ENTRIES]])
+    # A node is charged with what it sends and what it receives.
+    links = [(tail, head) for tail, heads in enumerate(collector.plan.fabric.neighbours) for head in heads]
+    names = [node.name for node in collector.plan.scenario.nodes]
+    tails, heads = np.array(links, dtype=int).reshape(-1, 2).T
+    by_node = np.zeros((len(names), _COUNTS + 1))
+    np.add.at(by_node, tails, by_link)
+    np.add.at(by_node, heads, by_link)
+
+    link_peak, node_peak = _peak(by_link), _peak(by_node)
+    busiest_from = busiest_to = busiest_node = None
+    if link_peak["bytes"]:
+        tail, head = links[by_link[:, meter.BYTES].argmax()]
+        busiest_from, busiest_to = names[tail], names[head]
+        busiest_node = names[by_node[:, meter.BYTES].argmax()]
+    control_bytes = float(by_link[:, meter.BYTES].sum() * collector.measured_slots)
+    link_messages, _, link_bytes = collector.sent.reshape(-1, _COUNTS).sum(axis=0).tolist()
+    all_slots = max(collector.slot, 1)
+    overhead: Overhead = {
+        "state": by_class["state"],
+        "bias": by_class["bias"],
+        "route": by_class["route"],
+        "data": by_class["data"],
+        "barrier": by_class["barrier"],
+        "retransmit": by_class["retransmit"],
+        "orchestration": _traffic(
+            collector.stream_frames / all_slots, 0.0, collector.stream_bytes / all_slots
+        ),
+        "busiest_link_bytes": link_peak["bytes"],
+        "busiest_node_bytes": node_peak["bytes"],
+        "busiest_link_from": busiest_from,
+        "busiest_link_to": busiest_to,
+        "busiest_node_name": busiest_node,
+        "busiest_link": link_peak,
+        "busiest_node": node_peak,
+        "reach_hops": collector.plan.reach_hops,
+        "age_slots": collector.age.oldest_slots,
+        "control_bytes_per_packet": control_bytes / delivered_packets if delivered_packets else None,
+        "decide_us": collector.measured["decide_s"] / max(metered_slots, 1) * 1e6,
+        "metered_slots": metered_slots,
+        "whole_run": {
+            "link_messages": link_messages,
+            "link_bytes": link_bytes,
+            "orchestration_bytes": collector.stream_bytes,
+            "dropped": dict(collector.dropped),
+        },
+    }
+    if not metered_slots:
+        _clear_means(overhead)
+    return overhead
+
+
+def _traffic(messages: float, entries: float, size: float) -> Traffic:
+    return {"messages": messages, "entries": entries, "bytes": size}
+
+
+def _peak(control: NDArray[np.float64]) -> PeakTraffic:
+    """The greatest value in each column. They need not all be of the same link or node."""
+    messages, entries, size, state_entries = control.max(axis=0, initial=0).tolist()
+    return {**_traffic(messages, entries, size), "state_entries": state_entries}
+
+
+def _clear_means(overhead: Any) -> None:
+    """For a run that ended before any slot was metered: its means are unknown, and not 0."""
+    for key in (*meter.CLASSES, "busiest_link", "busiest_node"):
+        overhead[key] = dict.fromkeys(overhead[key])
+    for key in ("busiest_link_bytes", "busiest_node_bytes", "control_bytes_per_packet", "decide_us"):
+        overhead[key] = None
