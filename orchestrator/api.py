@@ -44,14 +44,13 @@ def run(
     `delay_ms`, `jitter_ms`, `fault_seed`, `timeout`, `join_timeout`, `on_node_loss`, `pace`,
     `fast_forward`, `workers` and `scheduler`. Raises InputError or RunFailed.
     """
-    settings = Settings(
-        **{each.name: options.pop(each.name) for each in fields(Settings) if each.name in options}
-    )
+    setting_names = [field.name for field in fields(Settings) if field.name in options]
+    settings = Settings(**{name: options.pop(name) for name in setting_names})
     loaded = load(scenario, **options)
     if out is None:
         return dict(add_optimum(measure(loaded, settings), loaded))
     plan = settings.plan(loaded)
-    engine = settings.driver(plan)
+    engine = settings.make_engine(plan)
     return dict(new_run(plan, settings, out, overwrite, report).run(engine))
 
 

@@ -284,7 +284,7 @@ def survive(seed):
         world.finish(scenario, settings)
         again = Settings(**how)
         plan = again.plan(gdcnc.load(world.path))
-        saved_run.new_run(plan, again, Path(home, "sim"), report=False).run(again.driver(plan))
+        saved_run.new_run(plan, again, Path(home, "sim"), report=False).run(again.make_engine(plan))
         assert contents(world.path) == contents(Path(home, "sim"))
         events = plan.scenario.document.events
         if settings.on_node_loss == "wait":

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import typer
 
-from gdcnc.orchestrator.cli import changing, comparing, docker, emulating, inspecting, preparing
+from gdcnc.orchestrator.cli import docker, node, run, run_folder, scenarios, studies
 from gdcnc.orchestrator.cli.options import with_option_groups
 from gdcnc.orchestrator.errors import InputError, RunFailed, cause
 
-_SOURCE = Path(__file__).parents[1]
+_ORCHESTRATOR_FOLDER = Path(__file__).parents[1]
 _format_as_python = warnings.formatwarning
 
 app = typer.Typer(
@@ -27,28 +27,28 @@ app = typer.Typer(
 )
 
 for command in (
-    emulating.run,
-    emulating.resume,
-    changing.change,
-    preparing.check,
-    preparing.examples,
-    preparing.init,
-    preparing.bound,
+    run.run,
+    run.resume,
+    run.change,
+    scenarios.check,
+    scenarios.examples,
+    scenarios.init,
+    scenarios.bound,
     docker.emulate,
     docker.compose,
     docker.clean,
-    emulating.orchestrate,
-    emulating.node,
-    inspecting.watch,
-    inspecting.logs,
-    inspecting.explain,
-    inspecting.replay,
-    inspecting.trace,
-    inspecting.report,
-    comparing.sweep,
-    comparing.search,
-    comparing.overhead,
-    comparing.reproduce,
+    run.orchestrate,
+    node.node,
+    run_folder.watch,
+    run_folder.logs,
+    run_folder.explain,
+    run_folder.replay,
+    run_folder.trace,
+    run_folder.report,
+    studies.sweep,
+    studies.search,
+    studies.overhead,
+    studies.reproduce,
 ):
     app.command()(with_option_groups(command))
 
@@ -68,18 +68,18 @@ def _root(
     pass
 
 
-def _escape(error: UnicodeError) -> tuple[str, int]:
+def _escape_unprintable(error: UnicodeError) -> tuple[str, int]:
     """What the locale cannot print becomes an escape that TOML and YAML read back as the same text."""
     assert isinstance(error, UnicodeEncodeError)
-    points = map(ord, error.object[error.start : error.end])
-    return "".join(f"\\u{each:04x}" if each < 2**16 else f"\\U{each:08x}" for each in points), error.end
+    code_points = map(ord, error.object[error.start : error.end])
+    return "".join(f"\\u{code:04x}" if code < 2**16 else f"\\U{code:08x}" for code in code_points), error.end
 
 
 def _format_warning(
     message: Warning | str, category: type[Warning], filename: str, lineno: int, line: str | None = None
 ) -> str:
     """gdcnc's own warnings are printed as notes. A library's or a policy's keeps its file and line."""
-    if category is UserWarning and Path(filename).is_relative_to(_SOURCE):
+    if category is UserWarning and Path(filename).is_relative_to(_ORCHESTRATOR_FOLDER):
         return f"note: {message}\n"
     return _format_as_python(message, category, filename, lineno, line)
 
@@ -90,11 +90,11 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     if isinstance(sys.stdout, io.TextIOWrapper):
-        codecs.register_error("gdcnc.escape", _escape)
+        codecs.register_error("gdcnc.escape", _escape_unprintable)
         sys.stdout.reconfigure(errors="gdcnc.escape")
     try:
         if sys.argv[1:2] == ["node"]:
-            emulating.node()  # It parses its own options; `app` only lists it.
+            node.node()  # It parses its own options; `app` only lists it.
         else:
             app(prog_name="gdcnc")
     except KeyboardInterrupt:
@@ -105,8 +105,9 @@ def main() -> None:
     except RunFailed as error:
         print(f"failed: {error}", file=sys.stderr)
         sys.exit(1)
-    except BrokenPipeError:
+    except BrokenPipeError:  # As after `| head`. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
-        print(f"failed: {f'{error.filename}: ' if error.filename else ''}{cause(error)}", file=sys.stderr)
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"failed: {place}{cause(error)}", file=sys.stderr)
         sys.exit(1)

@@ -1,4 +1,8 @@
-"""Options that several commands share, declared once as groups."""
+"""Options that several commands share.
+
+A single option is an annotated type. A group of options is a dataclass, which a command takes as one
+parameter. Typer knows no such groups, so `with_option_groups` shows it their fields one by one.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -10,10 +14,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from gdcnc.nodes.briefing import JOIN_TIMEOUT_S, TIMEOUT_S
+from gdcnc.orchestrator.errors import InputError
 
 if TYPE_CHECKING:
     from gdcnc.orchestrator.runs.settings import Settings
     from gdcnc.orchestrator.scenario.network import Scenario
+
+_DEFAULT_PORT = 7400
+DEFAULT_ADDRESS = f"127.0.0.1:{_DEFAULT_PORT}"
 
 AsJson = Annotated[bool, Option("--json", help="Print one JSON value and nothing else.")]
 Folder = Annotated[Path, Argument(metavar="FOLDER", help="A folder that gdcnc wrote.")]
@@ -28,6 +36,8 @@ TrustedNetwork = Annotated[
 
 @dataclass(kw_only=True)
 class Overrides:
+    """Options that replace values of the scenario."""
+
     algorithm: Annotated[
         str | None,
         Option(
@@ -41,7 +51,7 @@ class Overrides:
     V: Annotated[str | None, Option("--V", metavar="X", help="The weight of cost against backlog.")] = None
     eta: Annotated[str | None, Option(metavar="X", help="The bias per step, in packets.")] = None
     tolerance: Annotated[
-        str | None, Option(metavar="X", help="Packets by which a queue may move before it is told.")
+        str | None, Option(metavar="X", help="Packets by which a queue may move before it is advertised.")
     ] = None
     trees: Annotated[str | None, Option(metavar="K", help="Duplication trees for the -r forms.")] = None
     seed: Annotated[str | None, Option(metavar="N", help="Seeds arrivals, fading and trees.")] = None
@@ -50,12 +60,12 @@ class Overrides:
         Option(metavar="KEY=VALUE", help="Replace any value, as in wireless.step_m=0. Repeatable."),
     ] = None
 
-    def settings(self) -> dict[str, Any]:
+    def by_key(self) -> dict[str, Any]:
         from gdcnc.orchestrator.scenario.loading import SHORT_KEYS
         from gdcnc.orchestrator.scenario.overrides import parse_settings, parse_value
 
-        given = {key: getattr(self, key) for key in SHORT_KEYS}
-        short = {key: parse_value(text, f"--{key}") for key, text in given.items() if text is not None}
+        texts = {key: getattr(self, key) for key in SHORT_KEYS}
+        short = {key: parse_value(text, f"--{key}") for key, text in texts.items() if text is not None}
         return parse_settings(self.set or ()) | short
 
 
@@ -66,7 +76,7 @@ class ScenarioOptions(Overrides):
     def loaded(self) -> "Scenario":
         from gdcnc.orchestrator.scenario.loading import load
 
-        return load(self.scenario, self.settings())
+        return load(self.scenario, self.by_key())
 
 
 @dataclass
@@ -116,25 +126,31 @@ class WorkerOptions:
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the fields of each dataclass parameter as options of the command itself."""
+    """Wraps a command, so that typer sees the fields of each dataclass parameter as the command's options."""
     groups: dict[str, Any] = {}
-    flat: list[inspect.Parameter] = []
+    options: list[inspect.Parameter] = []
     for name, parameter in inspect.signature(command).parameters.items():
         if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation):
             groups[name] = parameter.annotation
-            flat += inspect.signature(parameter.annotation).parameters.values()
+            options += inspect.signature(parameter.annotation).parameters.values()
         else:
-            flat.append(parameter)
+            options.append(parameter)
 
     @wraps(command)
-    def flattened(**given: Any) -> None:
-        built = {
-            name: group(**{each.name: given.pop(each.name) for each in fields(group)})
-            for name, group in groups.items()
-        }
-        command(**built, **given)
+    def flattened(**arguments: Any) -> None:
+        built_groups = {}
+        for name, group in groups.items():
+            built_groups[name] = group(**{field.name: arguments.pop(field.name) for field in fields(group)})
+        command(**built_groups, **arguments)
 
-    signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flat])
+    signature = inspect.Signature([option.replace(kind=option.KEYWORD_ONLY) for option in options])
     vars(flattened).update(__signature__=signature)
-    flattened.__annotations__ = {each.name: each.annotation for each in flat}
+    flattened.__annotations__ = {option.name: option.annotation for option in options}
     return flattened
+
+
+def parse_address(option: str, text: str, default_port: int = _DEFAULT_PORT) -> tuple[str, int]:
+    host, _, port = text.partition(":")
+    if not host or (port and not (port.isdecimal() and len(port) <= 5 and int(port) < 2**16)):
+        raise InputError(f"{option} {text}: write HOST:PORT, with an IPv4 address or a host's name")
+    return host, int(port or default_port)

@@ -8,7 +8,7 @@ from time import monotonic
 from typing import Any
 
 _PLAIN_PROGRESS_S = 10.0
-_UNWRAPPED = 10_000
+_WIDTH_THAT_NEVER_WRAPS = 10_000
 
 Progress = Callable[[int, int], None]
 """Takes how much is done, and of how much."""
@@ -23,6 +23,10 @@ def print_notes(notes: Iterable[str]) -> None:
         print(f"note: {note}", file=sys.stderr)
 
 
+def print_status(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     from rich import box
     from rich.console import Console
@@ -33,12 +37,13 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     rows = list(rows)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(header))
     for column, title in enumerate(header):
-        table.add_column(
-            title, justify="left" if all(isinstance(row[column], str) for row in rows) else "right"
-        )
+        is_text = all(isinstance(row[column], str) for row in rows)
+        table.add_column(title, justify="left" if is_text else "right")
     for row in rows:
         table.add_row(*(cell if isinstance(cell, str) else number(cell) for cell in row))
-    console = Console(markup=False, highlight=False, emoji=False, width=_UNWRAPPED, color_system=None)
+    console = Console(
+        markup=False, highlight=False, emoji=False, width=_WIDTH_THAT_NEVER_WRAPS, color_system=None
+    )
     with console.capture() as captured:
         console.print(table)
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
@@ -54,7 +59,7 @@ def progress(unit: str, first_after_s: float = _PLAIN_PROGRESS_S) -> Iterator[Pr
             nonlocal due_s
             if monotonic() >= due_s:
                 due_s = monotonic() + _PLAIN_PROGRESS_S
-                print(f"{done:,} of {total:,} {unit}", file=sys.stderr, flush=True)
+                print_status(f"{done:,} of {total:,} {unit}")
 
         yield line
         return

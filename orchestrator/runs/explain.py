@@ -1,4 +1,13 @@
-"""One node's slot, found by running the scenario again from the nearest snapshot."""
+"""`gdcnc explain`: what one node knew in one slot, and why it decided as it did.
+
+To log that for every node and slot would take far too much room. But a run is determined by its scenario, so
+any slot can be had by running it again. This starts from the nearest earlier snapshot in the folder, and asks
+the one node to describe the one slot. `nodes/inspection/inspector.py` does that, in a special log line.
+
+The answer is worth something only if the second run really is the first. The scenario, a custom policy or a
+library may have changed since. So item window is compared with the folder's metrics.csv, up to the end of the
+window that holds the slot. At any difference, nothing is shown.
+"""
 
 import json
 import math
@@ -7,8 +16,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from gdcnc.nodes.briefing import Options
 from gdcnc.nodes.inspection.inspector import EXPLANATION
 from gdcnc.orchestrator.engines.sim import run_sim
@@ -16,8 +23,8 @@ from gdcnc.orchestrator.errors import InputError, RunFailed
 from gdcnc.orchestrator.formats.values.text import canonical
 from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.results.folder.files import file_stem_of, node_file_stems
-from gdcnc.orchestrator.results.folder.metrics_file import Columns, MetricsFile
-from gdcnc.orchestrator.results.folder.reader import read_summary
+from gdcnc.orchestrator.results.folder.metrics_file import Columns, MetricsFile, window_ending_at
+from gdcnc.orchestrator.results.folder.reader import read_summary, saved_options
 from gdcnc.orchestrator.results.folder.snapshot_store import SnapshotStore
 from gdcnc.orchestrator.results.live_run import LiveRun, Snapshot
 from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, Observer, StopRun
@@ -28,82 +35,100 @@ from gdcnc.orchestrator.runs.settings import can_compile, run_array
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.versions import version_notes
 
-_CHECKED = ("slots", "arrived", "delivered", "pending", "backlog", "cost")
-_WORTH_COMPILING = 20_000
-"""Node-slots, which agents run in the time that the compiled engine takes to load."""
+_COMPARED_COLUMNS = ("slot", "slots", "arrived", "delivered", "pending", "backlog", "cost")
+_NODE_SLOTS_WORTH_COMPILING = 20_000
+"""Nodes times slots: about as many as `sim` runs in the time that the `array` engine takes to load."""
 
 
-class _Repetition(Observer):
-    """Holds each window against the folder's, up to the one that has the slot."""
+class _RerunObserver(Observer):
+    """Picks the explanation out of the log, and compares item window with the folder's."""
 
     def __init__(
-        self, saved: Columns, summary: Mapping[str, Any], slot: int, progress: Callable[[int], None]
+        self, metrics: Columns, summary: Mapping[str, Any], slot: int, progress: Callable[[int], None]
     ) -> None:
-        self.found: dict[str, Any] = {}
-        self._saved, self._summary, self._slot, self._progress = saved, summary, slot, progress
+        self.explanation: dict[str, Any] = {}
+        self._metrics, self._summary, self._slot, self._progress = metrics, summary, slot, progress
 
     def files(self, node: int, log: bytes, tape: bytes) -> None:
         for line in map(json.loads, log.splitlines()):
             if line["event"] == EXPLANATION:
-                self.found = line["found"]
+                self.explanation = line["found"]
 
     def window(self, collector: Collector, row: MetricsRow) -> None:
-        at = min(int(np.searchsorted(self._saved["slot"], row["slot"])), len(self._saved["slot"]) - 1)
-        for key in ("slot", *_CHECKED):
-            if key not in self._saved or not math.isclose(row[key], self._saved[key][at], rel_tol=1e-9):
-                raise _NotRepeated(f"its {key} differs in the window that ends at slot {collector.slot:,}")
+        window = window_ending_at(self._metrics, row["slot"])
+        for key in _COMPARED_COLUMNS:
+            if key not in self._metrics or not math.isclose(
+                row[key], self._metrics[key][window], rel_tol=1e-9
+            ):
+                raise _RunDiffers(f"its {key} differs in the window that ends at slot {collector.slot:,}")
         is_at_digest = collector.slot == self._summary["slots_done"]
         if is_at_digest and run_digest(collector) != self._summary["digest"]:
-            raise _NotRepeated("its digest differs")
+            raise _RunDiffers("its digest differs")
         self._progress(collector.slot)
         if collector.slot > self._slot:
             raise StopRun
 
 
-class _NotRepeated(Exception):
+class _RunDiffers(Exception):
     pass
 
 
 def explain_slot(folder: Path, name: str, slot: int, progress: Callable[[int, int], None]) -> dict[str, Any]:
-    summary, files, saved = read_summary(folder), node_file_stems(folder), MetricsFile(folder).read()
-    file_stem_of(files, name)
-    if slot >= (done := int(saved["slot"][-1]) if saved else 0):
-        raise InputError(f"slot {slot}: the run has reported {done:,} slots, numbered from 0")
+    """Returns what `gdcnc explain --json` prints. `progress` takes the slots run so far, and their total."""
+    summary, stems, metrics = read_summary(folder), node_file_stems(folder), MetricsFile(folder).read()
+    file_stem_of(stems, name)  # Refuses an unknown node.
+    slots_reported = int(metrics["slot"][-1]) if metrics else 0
+    if slot >= slots_reported:
+        raise InputError(f"slot {slot}: the run has reported {slots_reported:,} slots, numbered from 0")
     scenario, notes = load(folder), version_notes(folder)
-    if [node.name for node in scenario.nodes] != list(files):
+    if [node.name for node in scenario.nodes] != list(stems):
         raise RunFailed(f"{folder}: scenario.toml has other nodes than the run had; put it back as it was")
-    node, is_tracked = list(files).index(canonical(name)), summary.get("options", {}).get("track")
-    is_tracked = bool(summary.get("measured_delay_ms") if is_tracked is None else is_tracked)
+    node = list(stems).index(canonical(name))
+    is_tracked = bool(saved_options(folder, summary).get("track"))
     plan = plan_for(scenario, Options("error", is_tracked, explain=(node, slot)))
-    lags = [
-        plan.fabric.lag(*ends)
-        for each in plan.fabric.neighbours[node]
-        for ends in ((node, each), (each, node))
-    ]
-    first, end = max(slot - max(lags, default=0), 0), scenario.schedule.window_end(slot)
-    start = _nearest_snapshot(folder, plan, first, notes)
-    began = start.slot if start else 0
-    seen = _Repetition(saved, summary, slot, lambda at: progress(at - began, end - began))
+
+    # What the node receives in the slot was sent up to a lag earlier, so agents have to run from then on.
+    first_agent_slot = max(slot - _longest_lag_at(plan, node), 0)
+    snapshot = _nearest_snapshot(folder, plan, first_agent_slot, notes)
+    start, end = snapshot.slot if snapshot else 0, scenario.schedule.window_end(slot)
+    observer = _RerunObserver(metrics, summary, slot, lambda reached: progress(reached - start, end - start))
     try:
-        _repeat(LiveRun(plan, [seen], start), first, slot, end)
-    except _NotRepeated as error:
+        _run_again(LiveRun(plan, [observer], snapshot), first_agent_slot, slot, end)
+    except _RunDiffers as error:
         raise RunFailed(
             f"{folder}: running scenario.toml again does not give this run ({error}), so nothing is shown. "
             + ("; ".join(notes) or "The scenario, or a policy of your own, may have been edited since")
         ) from None
-    head = {"node": canonical(name), "slot": slot, "algorithm": scenario.document.control.algorithm}
-    found = _with_ages(seen.found, plan, node, slot) if plan.algorithm.policy == "ucnc" else seen.found
-    return head | dict(_finite(found)) | {"started_at": began, "checked_to": end, "notes": notes}
+    if plan.algorithm.policy == "ucnc":
+        _add_report_ages(observer.explanation, plan, node, slot)
+    return {
+        "node": canonical(name),
+        "slot": slot,
+        "algorithm": scenario.document.control.algorithm,
+        **_without_infinities(observer.explanation),
+        "started_at": start,
+        "checked_to": end,
+        "notes": notes,
+    }
+
+
+def _longest_lag_at(plan: Plan, node: int) -> int:
+    lag = plan.fabric.lag
+    return max((max(lag(node, other), lag(other, node)) for other in plan.fabric.neighbours[node]), default=0)
 
 
 def _nearest_snapshot(folder: Path, plan: Plan, slot: int, notes: list[str]) -> Snapshot | None:
+    """The last usable snapshot at or before the slot. Adds to `notes` why any was passed over."""
     store = SnapshotStore(folder, plan)
-    for each in reversed([each for each in store.slots() if each <= slot]):
+    for saved_slot in reversed(store.slots()):
+        if saved_slot > slot:
+            continue
         try:
-            stored = store.read(plan, each)
+            stored = store.read(plan, saved_slot)
         except InputError as error:
-            if store.path_of(each).exists():  # Else a live run has just thinned it out.
-                notes.append(f"{str(error).rpartition(';')[0]}; it is passed over")
+            if store.path_of(saved_slot).exists():  # Else a live run has just thinned it out.
+                problem, _, _advice = str(error).rpartition(";")
+                notes.append(f"{problem}; it is passed over")
             continue
         if stored.policy_code == own_policy_marks(plan.scenario.document.control.algorithm):
             return stored.snapshot
@@ -112,45 +137,51 @@ def _nearest_snapshot(folder: Path, plan: Plan, slot: int, notes: list[str]) -> 
     return None
 
 
-def _repeat(run: LiveRun, first: int, slot: int, end: int) -> None:
-    """Agents run from `first` through `slot`, and the fastest engine the rest."""
+def _run_again(run: LiveRun, first_agent_slot: int, slot: int, end: int) -> None:
+    """Only agents can explain a slot. Where it pays, the `array` engine runs the slots around theirs."""
     plan = run.plan
-    is_long = (end - run.slot) * len(plan.scenario.nodes) > _WORTH_COMPILING
+    is_long = (end - run.slot) * len(plan.scenario.nodes) > _NODE_SLOTS_WORTH_COMPILING
     with suppress(StopRun):
         if is_long and can_compile(plan) and not plan.options.track:
-            if first:
-                run_array(run, first)
+            if first_agent_slot:
+                run_array(run, first_agent_slot)
             run_sim(run, slot + 1)
             run_array(run)
         else:
             run_sim(run)
 
 
-def _with_ages(found: dict[str, Any], plan: Plan, node: int, slot: int) -> dict[str, Any]:
-    """A report of UCNC's is at least as old as the quickest of its ways here is long."""
-    maps, names = plan.routing_setup, [each.name for each in plan.scenario.nodes]
-    trees = [maps.first_trees, *(each for at, each in maps.rebuilt.items() if at <= slot)][-1]
+def _add_report_ages(explanation: dict[str, Any], plan: Plan, node: int, slot: int) -> None:
+    """Under UCNC, adds how old item queue report at this node is at least. The node itself cannot know."""
+    setup, names = plan.routing_setup, [other.name for other in plan.scenario.nodes]
+    trees = setup.first_trees
+    for rebuild_slot, rebuilt_trees in setup.rebuilt.items():
+        if rebuild_slot <= slot:
+            trees = rebuilt_trees
 
-    def age(owner: int) -> int | None:
-        ways = []
+    def least_age(owner: str) -> int | None:
+        """A report travels toward every source. This is the quickest of its paths that pass this node."""
+        ages = []
         for parents in trees.parents.values():
-            at, slots = owner, 0
-            while at != node and at in parents:
-                at, slots = parents[at], slots + 1 + plan.fabric.lag(parents[at], at)
-            ways += [slots] * (at == node)
-        return min(ways, default=None)
+            hop, age = names.index(owner), 0
+            while hop != node and hop in parents:
+                age += 1 + plan.fabric.lag(parents[hop], hop)
+                hop = parents[hop]
+            if hop == node:
+                ages.append(age)
+        return min(ages, default=None)
 
-    for each in found["neighbours"]:
-        each["age"] = age(names.index(each["name"])) if each["queues"] else None
-    for step in (step for tree in found["trees"] for step in tree["steps"]):
-        step["age"] = age(names.index(step["owner"]))
-    return found
+    for neighbour in explanation["neighbours"]:
+        neighbour["age"] = least_age(neighbour["name"]) if neighbour["queues"] else None
+    for tree in explanation["trees"]:
+        for step in tree["steps"]:
+            step["age"] = least_age(step["owner"])
 
 
-def _finite(value: Any) -> Any:
-    """JSON has no infinity."""
+def _without_infinities(value: Any) -> Any:
+    """Puts None in their place, since JSON has no infinity."""
     if isinstance(value, dict):
-        return {key: _finite(each) for key, each in value.items()}
+        return {key: _without_infinities(item) for key, item in value.items()}
     if isinstance(value, list):
-        return list(map(_finite, value))
+        return list(map(_without_infinities, value))
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,4 +1,4 @@
-"""An explanation in words. Amounts are in packets."""
+"""The text that `gdcnc explain` prints, from the data that `explain.py` gives. Amounts are in packets."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -6,49 +6,54 @@ from typing import Any
 
 from gdcnc.nodes.inspection.log_text import details, message_words, printable, queue_words, status_words
 
-Found = Mapping[str, Any]
+Fields = Mapping[str, Any]
 
-_TERMS = ("pressure", "kept_pressure", "ahead_pressure", "price_term")
+_WEIGHT_TERMS = ("pressure", "kept_pressure", "ahead_pressure", "price_term")
 
 
-def explanation_lines(found: Found) -> Iterator[str]:
-    yield from map(printable, _lines(found))
+def explanation_lines(explanation: Fields) -> Iterator[str]:
+    return map(printable, _lines(explanation))
 
 
 def _number(value: Any) -> str:
-    """With three decimals, so that a sum can be checked; a small number with three digits."""
+    """Up to three decimals, so that a reader can check a sum. A small number keeps three digits."""
+    if value is None:
+        return "infinite"
     if not isinstance(value, int | float):
-        return "infinite" if value is None else str(value)
-    return f"{value:.3g}" if 0 < abs(value) < 0.1 else f"{value + 0.0:.3f}".rstrip("0").rstrip(".")
+        return str(value)
+    if 0 < abs(value) < 0.1:
+        return f"{value:.3g}"
+    return f"{value + 0.0:.3f}".rstrip("0").rstrip(".")  # Adding 0.0 turns -0.0 into 0.0.
 
 
-def _lines(found: Found) -> Iterator[str]:
-    yield f"{found['node']} in slot {found['slot']}, under {found['algorithm']}"
-    if not found["up"]:
+def _lines(explanation: Fields) -> Iterator[str]:
+    slot = explanation["slot"]
+    yield f"{explanation['node']} in slot {slot}, under {explanation['algorithm']}"
+    if not explanation["up"]:
         yield "It is down: it holds, hears and sends nothing, and what lands here is lost."
         return
-    is_routed = found["algorithm"] in ("ucnc", "edspa")
-    parts = {
-        "Links and processor": [line for row in found["resources"] for line in _resource(row)],
-        "Trees chosen": [line for tree in found["trees"] for line in _tree(tree)],
-        "Queues, after sending" if is_routed else "Queues": [*map(_queue, found["queues"])] or ["all empty"],
+    is_routed = explanation["algorithm"] in ("ucnc", "edspa")
+    queues_title = "Queues, after sending" if is_routed else "Queues"
+    sections = {
+        "Links and processor": [line for row in explanation["resources"] for line in _resource_lines(row)],
+        "Trees chosen": [line for tree in explanation["trees"] for line in _tree_lines(tree)],
+        queues_title: [_queue_line(queue) for queue in explanation["queues"]] or ["all empty"],
         "Its view of its neighbours": [
-            line for each in found["neighbours"] for line in _view(each, is_routed)
+            line for neighbour in explanation["neighbours"] for line in _neighbour_lines(neighbour, is_routed)
         ],
-        "Learned": [f"{each['event']} {details(each)}" for each in found["events"]],
-        "Received": _messages(found["received"], found["slot"], "from"),
-        "Sent": _messages(found["sent"], found["slot"], "to"),
+        "Learned": [f"{event['event']} {details(event)}" for event in explanation["events"]],
+        "Received": _message_lines(explanation["received"], slot, "from"),
+        "Sent": _message_lines(explanation["sent"], slot, "to"),
     }
-    for title, lines in parts.items():
+    for title, lines in sections.items():
         if lines:
             yield from ("", title, *(f"  {line}" for line in lines))
 
 
-def _resource(row: Found) -> Iterator[str]:
+def _resource_lines(row: Fields) -> Iterator[str]:
     what = f"moved {_number(row['packets'])} packets" if row["packets"] else f"idle: {row['reason']}"
-    yield f"{queue_words({'to': row['to']})}: {what}" + (
-        f", at {row['watts']:.3g} W" if row.get("watts") else ""
-    )
+    power = f", at {row['watts']:.3g} W" if row.get("watts") else ""
+    yield f"{queue_words({'to': row['to']})}: {what}{power}"
     if "sent" in row:
         verb = "process" if row["to"] is None else "send"
         kept = f", keep {status_words(row['kept'])}" if row["kept"] else ""
@@ -57,57 +62,65 @@ def _resource(row: Found) -> Iterator[str]:
     if "chance" in row:
         yield f"    drawn, with a chance of {_number(row['chance'])}"
     elif "pressure" in row:
-        yield from _weight(row)
+        yield from _weight_lines(row)
 
 
-def _weight(row: Found) -> Iterator[str]:
-    if None in (row["weight"], *(row[key] for key in _TERMS)):
+def _weight_lines(row: Fields) -> Iterator[str]:
+    """The weight of a choice, written out as the sum of its terms."""
+    terms = [row[key] for key in _WEIGHT_TERMS]
+    if row["weight"] is None or None in terms:
         return
-    toll, is_processor = row.get("toll", 0), "workload" in row
-    here, kept, ahead, price = (row[key] for key in _TERMS)
-    scaled = f"{_number(row['scaling'])} × " if is_processor else ""
-    words = f"{_number(here)} here - {_number(kept)} kept - {scaled}{_number(ahead)} ahead"
-    words = f"({words}) / {row['workload']:.6g} workload" if is_processor else words
-    words += f" - {_number(price - toll)} V × price" + f" - {_number(toll)} toll" * ("toll" in row)
+    here, kept, ahead, price = terms
+    formula = f"{_number(here)} here - {_number(kept)} kept - "
+    if "workload" in row:  # It is the processor.
+        formula += f"{_number(row['scaling'])} × {_number(ahead)} ahead"
+        formula = f"({formula}) / {row['workload']:.6g} workload"
+    else:
+        formula += f"{_number(ahead)} ahead"
+    formula += f" - {_number(price - row.get('toll', 0))} V × price"
+    if "toll" in row:
+        formula += f" - {_number(row['toll'])} toll"
     total = (here - kept - row.get("scaling", 1) * ahead) / (row.get("workload") or 1) - price
     if math.isclose(total, row["weight"], rel_tol=1e-6, abs_tol=1e-6):
-        yield f"    weight {_number(row['weight'])} = {words}"
-    else:
-        yield f"    its own priority is {_number(row['weight'])}; GDCNC's weight {_number(total)} = {words}"
+        yield f"    weight {_number(row['weight'])} = {formula}"
+    else:  # A custom policy weighs its choices in another way.
+        yield f"    its own priority is {_number(row['weight'])}; GDCNC's weight {_number(total)} = {formula}"
     if "kept_bias" in row:
-        biases = (
-            f"{_number(row[key])} {word}"
-            for key, word in (("bias", "here"), ("kept_bias", "kept"), ("ahead_bias", "ahead"))
-        )
-        yield f"    of which bias: {', '.join(biases)}"
+        here, kept, ahead = (_number(row[key]) for key in ("bias", "kept_bias", "ahead_bias"))
+        yield f"    of which bias: {here} here, {kept} kept, {ahead} ahead"
 
 
-def _queue(queue: Found) -> str:
+def _queue_line(queue: Fields) -> str:
     if "service" not in queue and "to" not in queue:
         return details({"event": "", **queue})
     if queue.get("virtual") == "down":
         return f"{queue_words(queue)}: no capacity"
     shown = [key for key in ("backlog", "bias", "pressure", "virtual") if key in queue]
-    if (
-        queue.get("bias") == 0
-        and queue["pressure"] is not None
-        and abs(queue["pressure"] - queue["backlog"]) < 1e-3
-    ):
-        shown = ["backlog"]
+    is_unbiased = queue.get("bias") == 0 and queue["pressure"] is not None
+    if is_unbiased and abs(queue["pressure"] - queue["backlog"]) < 1e-3:
+        shown = ["backlog"]  # The rest would only repeat it.
     return f"{queue_words(queue)}: " + ", ".join(f"{key} {_number(queue[key])}" for key in shown)
 
 
-def _view(neighbour: Found, is_routed: bool) -> Iterator[str]:
+def _neighbour_lines(neighbour: Fields, is_routed: bool) -> Iterator[str]:
     age, queues = neighbour["age"], neighbour["queues"]
-    old = "nothing comes from it now" if age is None else f"{'at least ' * is_routed}{age} slot(s) old"
-    yield f"{neighbour['name']}: {old}" + ", all empty" * (age is not None and not queues)
-    yield from (f"    {_queue(each)}" for each in queues)
+    if age is None:
+        state = "nothing comes from it now"
+    else:
+        state = f"at least {age} slot(s) old" if is_routed else f"{age} slot(s) old"
+        if not queues:
+            state += ", all empty"
+    yield f"{neighbour['name']}: {state}"
+    yield from (f"    {_queue_line(queue)}" for queue in queues)
 
 
-def _tree(tree: Found) -> Iterator[str]:
+def _tree_lines(tree: Fields) -> Iterator[str]:
     weights = [step["weight"] for step in tree["steps"] if "weight" in step]
-    total = f", of weight {_number(None if None in weights else sum(weights))}" if weights else ""
-    yield f"{_number(tree['packets'])} packets of {tree['service']}{total}"
+    heading = f"{_number(tree['packets'])} packets of {tree['service']}"
+    if weights:
+        total = None if None in weights else sum(weights)
+        heading += f", of weight {_number(total)}"
+    yield heading
     for step in tree["steps"]:
         words = queue_words(step) + (f", stage {step['stage']}" if step["stage"] else "")
         if "weight" in step:
@@ -116,15 +129,18 @@ def _tree(tree: Found) -> Iterator[str]:
         yield f"    {words}"
 
 
-def _messages(messages: Sequence[Found], slot: int, other_end: str) -> list[str]:
+def _message_lines(messages: Sequence[Fields], slot: int, from_or_to: str) -> list[str]:
+    """A line for each message that says something, and one for all the empty ones of a kind."""
     lines = []
     for kind in ("state", "data"):
-        for each in (each for each in messages if each["kind"] == kind and each["entries"]):
-            since = f", sent in slot {each['sent_in']}" if each.get("sent_in", slot) != slot else ""
-            lines.append(f"{kind.upper()} {message_words(each)} ({each['bytes']} bytes{since})")
-        if empty := [each for each in messages if each["kind"] == kind and not each["entries"]]:
-            ends = ", ".join(each[other_end] for each in empty)
-            lines.append(
-                f"{kind.upper()} {other_end} {ends}: empty ({sum(each['bytes'] for each in empty)} bytes)"
-            )
+        of_kind = [message for message in messages if message["kind"] == kind]
+        for message in of_kind:
+            if message["entries"]:
+                sent_in = message.get("sent_in", slot)
+                when = "" if sent_in == slot else f", sent in slot {sent_in}"
+                lines.append(f"{kind.upper()} {message_words(message)} ({message['bytes']} bytes{when})")
+        if empty := [message for message in of_kind if not message["entries"]]:
+            neighbours = ", ".join(message[from_or_to] for message in empty)
+            size = sum(message["bytes"] for message in empty)
+            lines.append(f"{kind.upper()} {from_or_to} {neighbours}: empty ({size} bytes)")
     return lines

@@ -14,10 +14,10 @@ from gdcnc.orchestrator.scenario.network import Scenario
 
 
 def measure(scenario: Scenario, settings: Settings, observers: Sequence[Observer] = ()) -> Summary:
-    """A run's summary, with no folder."""
+    """Runs the scenario with no folder. A RunFailed carries the summary so far."""
     run = LiveRun(settings.plan(scenario), observers)
     try:
-        settings.driver(run.plan)(run)
+        settings.make_engine(run.plan)(run)
     except RunFailed as failure:
         failure.summary = dict(summarize(run.collector, settings.engine, "failed", str(failure)))
         raise
@@ -25,6 +25,7 @@ def measure(scenario: Scenario, settings: Settings, observers: Sequence[Observer
 
 
 def add_optimum(summary: Summary, scenario: Scenario) -> Summary:
+    """Adds the capacity and the least cost to the summary, where they are quick to compute."""
     from gdcnc.orchestrator.optimum.bound import quick_optimum  # It loads scipy.
 
     summary["optimum"] = quick_optimum(scenario)

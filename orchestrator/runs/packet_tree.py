@@ -1,8 +1,9 @@
-"""The tree that one packet took.
+"""`gdcnc trace`: the tree that one packet took.
 
-A run is determined by its scenario, so the packet is found by running it again until the packet is
-delivered or lost. No run has to store every move. A packet is a fluid and can be cut; this follows its
-first tick.
+A run is determined by its scenario, so no run has to store every move. The scenario is run again, and nodes
+log each *step* of that one packet, until it is delivered or lost for all its destinations. A step's `status`
+is the destinations that this copy is for. Traffic is a fluid, and a link may carry part of a packet, so what
+is followed is the packet's first tick.
 """
 
 import json
@@ -25,51 +26,56 @@ from gdcnc.orchestrator.scenario.versions import version_notes
 Step = dict[str, Any]
 
 _STEP_ORDER = {"sent": 0, "processed": 0, "arrived": 0, "delivered": 1, "lost": 2}
-_ENDS = ("delivered", "lost")
+_FINAL_STEPS = ("delivered", "lost")
 
 
-class _Sightings(Observer):
+class _StepObserver(Observer):
     def __init__(self, destinations: int) -> None:
         self.steps: list[Step] = []
         self._destinations = destinations
 
     def files(self, node: int, log: bytes, tape: bytes) -> None:
-        lines = [line for line in map(json.loads, log.splitlines()) if line["event"] == "packet"]
-        self.steps += [
-            {key: line[key] for key in ("slot", "node", "step", "stage", "to", "status")} for line in lines
-        ]
+        for line in map(json.loads, log.splitlines()):
+            if line["event"] == "packet":
+                self.steps.append(
+                    {key: line[key] for key in ("slot", "node", "step", "stage", "to", "status")}
+                )
 
     def window(self, collector: Collector, row: MetricsRow) -> None:
-        done = [step for step in self.steps if step["step"] in _ENDS and step["slot"] < collector.slot]
+        done = [step for step in self.steps if step["step"] in _FINAL_STEPS and step["slot"] < collector.slot]
         if sum(len(step["status"]) for step in done) == self._destinations:
             raise StopRun
 
 
-def trace_packet(folder: Path, packet: int, service: str | None, source: str | None) -> dict[str, Any]:
+def trace_packet(
+    folder: Path, packet: int, service_name: str | None, source_name: str | None
+) -> dict[str, Any]:
     slots = read_json(folder / "summary.json")["slots_done"]
     scenario = load(folder, {"slots": max(slots, 1), "run.warmup": 0, "run.window": 100})
-    at = _pick("service", service, [each.name for each in scenario.services])
-    sources = [each.node for each in scenario.services[at].sources]
-    node = sources[_pick("source", source, [scenario.nodes[each].name for each in sources])]
+    service_number = _index_of("service", service_name, [service.name for service in scenario.services])
+    service = scenario.services[service_number]
+    source_names = [scenario.nodes[source.node].name for source in service.sources]
+    node = service.sources[_index_of("source", source_name, source_names)].node
+    first_tick = packet * TICKS_PER_PACKET
     plan = plan_for(
-        scenario, Options("warning", track=True, traced_packet=(at, node, packet * TICKS_PER_PACKET))
+        scenario, Options("warning", track=True, traced_packet=(service_number, node, first_tick))
     )
-    column = [(index, each.node) for index, each in plan.sources].index((at, node))
+    column = [(number, source.node) for number, source in plan.sources].index((service_number, node))
     arrived = sum(int(inputs.arrivals[:, column].sum()) for inputs in Inputs(plan))
-    destinations = [each.name for each in scenario.services[at].destinations]
-    sightings = _Sightings(len(destinations))
-    if packet * TICKS_PER_PACKET < arrived:
+    destinations = [destination.name for destination in service.destinations]
+    observer = _StepObserver(len(destinations))
+    if first_tick < arrived:
         with suppress(StopRun):
-            run_sim(LiveRun(plan, [sightings]))
-    if not sightings.steps:
+            run_sim(LiveRun(plan, [observer]))
+    if not observer.steps:
         raise InputError(
             f"--packet {packet}: that many packets did not arrive at {scenario.nodes[node].name!r}"
         )
-    steps = sorted(sightings.steps, key=lambda step: (step["slot"], _STEP_ORDER[step["step"]], step["node"]))
+    steps = sorted(observer.steps, key=lambda step: (step["slot"], _STEP_ORDER[step["step"]], step["node"]))
     steps[0]["status"] = destinations
-    ended = {name: step["step"] for step in steps if step["step"] in _ENDS for name in step["status"]}
+    ended = {name: step["step"] for step in steps if step["step"] in _FINAL_STEPS for name in step["status"]}
     return {
-        "service": scenario.services[at].name,
+        "service": service.name,
         "source": scenario.nodes[node].name,
         "packet": packet,
         "steps": steps,
@@ -79,37 +85,38 @@ def trace_packet(folder: Path, packet: int, service: str | None, source: str | N
     }
 
 
-def _pick(kind: str, name: str | None, names: list[str]) -> int:
+def _index_of(kind: str, name: str | None, names: list[str]) -> int:
+    """With no name, the first is meant."""
     if name is not None and name not in names:
         raise InputError(f"--{kind}: unknown {kind} {name!r}; {did_you_mean(name, names)}")
     return 0 if name is None else names.index(name)
 
 
-def draw(found: dict[str, Any]) -> Iterator[str]:
+def tree_lines(trace: dict[str, Any]) -> Iterator[str]:
     """A line per step. A path goes straight down, and the branches of a copy are indented."""
-    steps = found["steps"]
+    steps = trace["steps"]
     children: list[list[int]] = [[] for _ in steps]
-    carrier = dict.fromkeys(steps[0]["status"], 0)
+    # A step follows the last one that carried its destinations.
+    last_step_for = dict.fromkeys(steps[0]["status"], 0)
     for index, step in enumerate(steps[1:], 1):
-        children[carrier[step["status"][0]]].append(index)
-        carrier |= dict.fromkeys(step["status"], index)
-    yield f"packet {found['packet']} of {found['service']}"
-    todo = [(0, "", "")]
+        children[last_step_for[step["status"][0]]].append(index)
+        last_step_for |= dict.fromkeys(step["status"], index)
+    yield f"packet {trace['packet']} of {trace['service']}"
+    todo = [(0, "", "")]  # A step, what goes before its line, and what goes before those below it.
     while todo:
         index, lead, indent = todo.pop()
-        yield lead + _in_words(steps[index], steps[0]["slot"])
+        yield lead + _describe_step(steps[index], steps[0]["slot"])
         if len(children[index]) == 1:
             todo.append((children[index][0], indent, indent))
-        else:
-            for place, child in enumerate(reversed(children[index])):
-                todo.append(
-                    (child, indent + ("├─ " if place else "└─ "), indent + ("│  " if place else "   "))
-                )
-    if found["pending"]:
-        yield f"still on its way to {', '.join(found['pending'])} when the run ended"
+        elif children[index]:
+            *others, last = children[index]
+            todo.append((last, indent + "└─ ", indent + "   "))
+            todo += [(child, indent + "├─ ", indent + "│  ") for child in reversed(others)]
+    if trace["pending"]:
+        yield f"still on its way to {', '.join(trace['pending'])} when the run ended"
 
 
-def _in_words(step: Step, born: int) -> str:
+def _describe_step(step: Step, arrival_slot: int) -> str:
     status = ", ".join(step["status"])
     if step["step"] == "lost":
         return f"slot {step['slot']}: lost for {status} at {step['node']}, which is down"
@@ -117,6 +124,6 @@ def _in_words(step: Step, born: int) -> str:
         "arrived": f"arrives at {step['node']} for {status}",
         "sent": f"{step['node']} -> {step['to']} for {status}",
         "processed": f"{step['node']} runs function {step['stage'] + 1} for {status}",
-        "delivered": f"delivered at {step['node']} after {step['slot'] - born} slots",
+        "delivered": f"delivered at {step['node']} after {step['slot'] - arrival_slot} slots",
     }
     return f"slot {step['slot']}: {words[step['step']]}"

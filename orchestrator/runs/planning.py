@@ -1,4 +1,8 @@
-"""A plan that is ready to run: one for `stationary` also needs the optimum."""
+"""Making a plan that is ready to run.
+
+The `stationary` algorithm draws its decisions with chances that come from the linear program. `plan/` lies
+below `optimum/` and cannot import it, so that step is taken here.
+"""
 
 from gdcnc.nodes.briefing import Options
 from gdcnc.orchestrator.plan.plan import Plan

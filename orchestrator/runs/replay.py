@@ -1,4 +1,4 @@
-"""One node of a recorded run, run again from its tape."""
+"""Runs one node of a recorded run again from its *tape*, which holds all that it was given and sent."""
 
 from pathlib import Path
 from typing import Any
@@ -12,12 +12,12 @@ from gdcnc.orchestrator.errors import InputError, cause
 from gdcnc.orchestrator.results.folder.files import file_stem_of, node_file_stems
 
 
-def replay_node(folder: Path, node: str, shown: range) -> dict[str, Any]:
-    """Stops at the first slot that differs. `lines` has the debug log of the slots in `shown`."""
+def replay_node(folder: Path, node: str, shown_slots: range) -> dict[str, Any]:
+    """Stops at the first slot that differs. `lines` has the debug log of the slots in `shown_slots`."""
     path = folder / "tapes" / f"{file_stem_of(node_file_stems(folder), node)}.msgpack"
     if not path.is_file():
         raise InputError(f"{folder}: has no recording; run it again with --record")
-    found: dict[str, Any] = {
+    result: dict[str, Any] = {
         "node": node,
         "slots": 0,
         "slots_replayed": 0,
@@ -29,13 +29,12 @@ def replay_node(folder: Path, node: str, shown: range) -> dict[str, Any]:
     try:
         with open(path, "rb") as tape:
             for slot, matches, events, digest in replay(tape):
-                found |= {"slots": slot + 1, "matches": matches, "digest": f"{digest:016x}"}
-                found["slots_replayed"] += 1  # Fewer, if `array` ran some.
-                found["decisions"] += sum(event == "decision" for _, event, _ in events)
-                if slot in shown:
-                    found["lines"] += [
-                        {"slot": slot, "node": node, "event": e, **fields} for _, e, fields in events
-                    ]
+                result |= {"slots": slot + 1, "matches": matches, "digest": f"{digest:016x}"}
+                result["slots_replayed"] += 1  # Fewer, if `array` ran some.
+                result["decisions"] += sum(event == "decision" for _, event, _ in events)
+                if slot in shown_slots:
+                    for _, event, fields in events:
+                        result["lines"].append({"slot": slot, "node": node, "event": event, **fields})
                 if not matches:
                     break
     except (
@@ -48,4 +47,4 @@ def replay_node(folder: Path, node: str, shown: range) -> dict[str, Any]:
         msgpack.UnpackException,
     ) as error:
         raise InputError(f"{path}: cannot be replayed ({cause(error)})") from None
-    return found
+    return result

@@ -18,7 +18,7 @@ from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.process_events import down_by_process, process_event
 
-_FAULTS = "loss", "duplicate", "reorder", "delay_ms", "jitter_ms"
+_LINK_FAULTS = "loss", "duplicate", "reorder", "delay_ms", "jitter_ms"
 
 
 class Resumption(NamedTuple):
@@ -33,56 +33,69 @@ def is_complete(folder: Path) -> bool:
 
 def reopen(folder: Path, changes: Mapping[str, Any]) -> Resumption:
     """`changes` replace saved options. The folder is left as it is until the run goes on."""
-    read_json(folder / "summary.json")
+    read_json(folder / "summary.json")  # Refuses a folder without a run, before it is locked.
     with writing_to(folder):
         lock = FolderLock(folder, "it needs no resuming")
     try:
-        return _reopen(folder, lock, changes)
+        return _reopen_locked(folder, lock, changes)
     except BaseException:
         lock.release()
         raise
 
 
-def _reopen(folder: Path, lock: FolderLock, changes: Mapping[str, Any]) -> Resumption:
+def _reopen_locked(folder: Path, lock: FolderLock, changes: Mapping[str, Any]) -> Resumption:
     summary = read_json(folder / "summary.json")
     if summary.get("status") == "complete":
         raise InputError(f"{folder}: its run is complete")
     if summary.get("unsaveable"):
         raise InputError(f"{folder}: cannot be resumed, since {summary['unsaveable']}; then run it again")
     options = saved_options(folder, summary) | dict(changes)
-    known = {field.name: options[field.name] for field in fields(Settings) if field.name in options}
-    if (engine := str(options["engine"]).lower()) != "udp" and "on_node_loss" not in changes:
-        known.pop("on_node_loss", None)
-    if engine != "udp":
-        known |= {"workers": None, "scheduler": None}
-    settings = Settings(**{key: known[key] for key in known if engine != "array" or key not in _FAULTS})
+    settings = _settings_from(options, changes)
     plan = settings.plan(load(folder))
-    settings.driver(plan)
+    settings.make_engine(plan)  # Only to refuse an engine that cannot run, before the folder is touched.
     writer = RunWriter(folder, plan.scenario, lock)
     stored = _last_snapshot(folder, plan, writer)
     saved = SavedRun(plan, settings, writer, bool(options.get("report", True)), stored)
     slot, notes = saved.live.slot, list(plan.notes)
-    notes.append(
-        f"going on from slot {slot:,}" if stored else "there is no snapshot, so it runs again from slot 0"
-    )
-    if back := sorted(down_by_process(plan.scenario, slot)):
-        saved.live.add_events([process_event(plan.scenario, node, True) for node in back])
+    if stored:
+        notes.append(f"going on from slot {slot:,}")
+    else:
+        notes.append("there is no snapshot, so it runs again from slot 0")
+    # Every node gets a new process, so those that were down only for lack of one come back.
+    if returning := sorted(down_by_process(plan.scenario, slot)):
+        saved.live.add_events([process_event(plan.scenario, node, True) for node in returning])
         saved.live.roll_back()
         notes += [
-            f"node {plan.scenario.nodes[node].name!r} had lost its process, and is back" for node in back
+            f"node {plan.scenario.nodes[node].name!r} had lost its process, and is back" for node in returning
         ]
     return Resumption(saved, settings, notes)
 
 
+def _settings_from(options: Mapping[str, Any], changes: Mapping[str, Any]) -> Settings:
+    """The engine may be another than before, so the saved options that it would refuse are left out."""
+    engine = str(options["engine"]).lower()
+    left_out: list[str] = []
+    if engine != "udp":
+        left_out += ["workers", "scheduler"]
+        if "on_node_loss" not in changes:
+            left_out.append("on_node_loss")
+    if engine == "array":
+        left_out += _LINK_FAULTS
+    names = [field.name for field in fields(Settings) if field.name not in left_out]
+    return Settings(**{name: options[name] for name in names if name in options})
+
+
 def _last_snapshot(folder: Path, plan: Plan, writer: RunWriter) -> StoredSnapshot | None:
+    """Raises InputError if the policy or the folder is no longer as it was at that snapshot."""
     store = SnapshotStore(folder, plan)
     if not (slots := store.slots()):
         return None
     stored, algorithm = store.read(plan, slots[-1]), plan.scenario.document.control.algorithm
-    marks = own_policy_marks(algorithm)
-    if edited := sorted(
-        name for name in {*marks, *stored.policy_code} if marks.get(name) != stored.policy_code.get(name)
-    ):
+    code_now, code_then = own_policy_marks(algorithm), stored.policy_code
+    edited = sorted(
+        module for module in {*code_now, *code_then} if code_now.get(module) != code_then.get(module)
+    )
+    if edited:
         raise InputError(
             f"{folder}: policy {algorithm!r} is not as it was ({', '.join(edited)} changed), so the run "
             "would mix two; put it back, or run the scenario anew"

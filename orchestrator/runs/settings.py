@@ -1,6 +1,5 @@
 """How to run a scenario: the options, checked, and the engine that they name."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -26,9 +25,21 @@ from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario
 
 ENGINES = ("sim", "udp", "array")
-_NODES_A_SECOND = 300
+_NODES_PER_EXTRA_TIMEOUT_S = 300
+_RANGES: dict[str, tuple[float, float]] = {
+    "loss": (0, 1),
+    "duplicate": (0, 1),
+    "reorder": (0, 1),
+    "delay_ms": (0, 1e6),
+    "jitter_ms": (0, 1e6),
+    "timeout": (0.1, 1e6),
+    "join_timeout": (0.1, 1e6),
+    "fast_forward": (0, limits.SLOTS),
+    "pace": (0.1, 1e9),
+}
 
 Engine = Callable[[LiveRun], None]
+"""Runs the nodes from the last snapshot to the end."""
 
 
 @dataclass(frozen=True)
@@ -58,17 +69,11 @@ class Settings:
             if (word := str(getattr(self, name)).lower()) not in known:
                 raise InputError(f"--{name.replace('_', '-')}: unknown {word!r}; {did_you_mean(word, known)}")
             object.__setattr__(self, name, word)
-        ranges: dict[str, tuple[float, float]] = {
-            "loss": (0, 1),
-            "duplicate": (0, 1),
-            "reorder": (0, 1),
-            "delay_ms": (0, 1e6),
-        }
-        ranges |= {"jitter_ms": (0, 1e6), "timeout": (0.1, 1e6), "join_timeout": (0.1, 1e6)}
-        ranges |= {"fast_forward": (0, limits.SLOTS)} | ({} if self.pace is None else {"pace": (0.1, 1e9)})
-        for name, (low, high) in ranges.items():
+        for name, (low, high) in _RANGES.items():
             value = getattr(self, name)
-            if not isinstance(value, int | float) or math.isnan(value) or not low <= value <= high:
+            if name == "pace" and value is None:
+                continue
+            if not isinstance(value, int | float) or not low <= value <= high:
                 raise InputError(f"--{name.replace('_', '-')}: {value!r} is not between {low:g} and {high:g}")
         if not isinstance(self.fast_forward, int):
             raise InputError(f"--fast-forward: {self.fast_forward!r} is not a whole number of slots")
@@ -86,6 +91,7 @@ class Settings:
             )
 
     def plan(self, scenario: Scenario) -> Plan:
+        """Raises InputError if these settings cannot run that scenario."""
         seed = scenario.document.run.seed if self.fault_seed is None else self.fault_seed % 2**63
         faults = Faults(self.loss, self.duplicate, self.reorder, self.delay_ms, self.jitter_ms, seed)
         if self.fast_forward >= scenario.schedule.slots:
@@ -93,57 +99,63 @@ class Settings:
                 f"--fast-forward: leaves none of the {scenario.schedule.slots:,} slots; lower it"
             )
         if self.pace and scenario.document.run.window is None:
+            # A paced run is meant to be watched, so it reports often.
             scenario = load(scenario, {"run.window": min(scenario.schedule.window, paced_slots(self.pace))})
         # One pass over thousands of agents, or over their reports, takes seconds by itself.
-        timeout_s = self.timeout + len(scenario.nodes) // _NODES_A_SECOND
+        timeout_s = self.timeout + len(scenario.nodes) // _NODES_PER_EXTRA_TIMEOUT_S
         options = Options(self.log_level, self.track, self.record, timeout_s, faults, pace=self.pace or 0.0)
         plan = plan_for(scenario, options)
         if self.engine == "array":
-            if not fits_array(scenario):
-                name = scenario.document.control.algorithm
-                raise InputError(
-                    f"--engine array runs only the backpressure family, not {name}; use --engine sim"
-                )
-            if faults.active or self.track or self.record or self.log_level == "debug":
-                raise InputError(
-                    "--engine array has no agents, so no link faults, --track, --record or debug log; "
-                    "use --engine sim"
-                )
-            if (views := _past_views(plan)) > limits.PAST_VIEWS:
-                raise InputError(
-                    f"--engine array keeps every queue for the longest lag, {views:,} values here and "
-                    f"at most {limits.PAST_VIEWS:,}; raise slot_ms, or use --engine sim"
-                )
+            self._check_array_can_run(plan)
         return plan
 
-    def driver(self, plan: Plan, listener: Listener | None = None) -> Engine:
-        """With a listener, nodes join by themselves."""
-        engine = self._engine(plan, listener)
+    def _check_array_can_run(self, plan: Plan) -> None:
+        if not fits_array(plan.scenario):
+            name = plan.scenario.document.control.algorithm
+            raise InputError(
+                f"--engine array runs only the backpressure family, not {name}; use --engine sim"
+            )
+        if plan.options.faults.active or self.track or self.record or self.log_level == "debug":
+            raise InputError(
+                "--engine array has no agents, so no link faults, --track, --record or debug log; "
+                "use --engine sim"
+            )
+        if (values := _past_queue_values(plan)) > limits.PAST_VIEWS:
+            raise InputError(
+                f"--engine array keeps every queue for the longest lag, {values:,} values here and "
+                f"at most {limits.PAST_VIEWS:,}; raise slot_ms, or use --engine sim"
+            )
+
+    def make_engine(self, plan: Plan, listener: Listener | None = None) -> Engine:
+        """With a listener, the engine starts no nodes, and waits for them to join there."""
+        engine = self._named_engine(plan, listener)
         if not self.fast_forward:
             return engine
-        hurry = run_array if can_compile(plan) and not self.track else run_sim
+        fastest_engine = run_array if can_compile(plan) and not self.track else run_sim
 
         def after_fast_forward(run: LiveRun) -> None:
-            hurry(run, self.fast_forward)
+            fastest_engine(run, self.fast_forward)
             engine(run)
 
         return after_fast_forward
 
-    def _engine(self, plan: Plan, listener: Listener | None) -> Engine:
+    def _named_engine(self, plan: Plan, listener: Listener | None) -> Engine:
         if listener:
             return lambda run: drive(serve(run, listener, self.on_node_loss))
-        if self.engine != "udp":
-            return run_sim if self.engine == "sim" else run_array
-        check = node_code_check(plan.scenario.document.control.algorithm)
-        how = check, self.join_timeout, self.on_node_loss, self.workers
+        if self.engine == "sim":
+            return run_sim
+        if self.engine == "array":
+            return run_array
+        code_check = node_code_check(plan.scenario.document.control.algorithm)
+        process_options = code_check, self.join_timeout, self.on_node_loss, self.workers
         if scheduler := self.scheduler:
             check_scheduler(scheduler)
-            return lambda run: run_on_cluster(run, *how, scheduler)
+            return lambda run: run_on_cluster(run, *process_options, scheduler)
         if min(self.workers or limits.NODES, len(plan.scenario.nodes)) > limits.PROCESSES:
             raise InputError(
                 f"--engine udp starts at most {limits.PROCESSES} processes; give fewer --workers"
             )
-        return lambda run: run_udp(run, *how)
+        return lambda run: run_udp(run, *process_options)
 
 
 def run_array(run: LiveRun, until: int | None = None) -> None:
@@ -152,13 +164,16 @@ def run_array(run: LiveRun, until: int | None = None) -> None:
     driver.run_array(run, until)
 
 
-def _past_views(plan: Plan) -> int:
+def _past_queue_values(plan: Plan) -> int:
+    """How many earlier queue lengths `array` has to keep, to show nodes their neighbours' with a lag."""
     return max(arc.lag for arc in plan.fabric.arcs) * len(plan.scenario.nodes) * plan.queues.first[-1]
 
 
 def can_compile(plan: Plan) -> bool:
-    return fits_array(plan.scenario) and _past_views(plan) <= limits.PAST_VIEWS
+    """Whether the `array` engine has this plan's algorithm, and room for its lags."""
+    return fits_array(plan.scenario) and _past_queue_values(plan) <= limits.PAST_VIEWS
 
 
 def fits_array(scenario: Scenario) -> bool:
+    """Whether the `array` engine has this scenario's algorithm."""
     return algorithm_named(scenario.document.control.algorithm).is_built_in_backpressure

@@ -65,6 +65,11 @@ def _number(cell: bytes) -> float:
     return float(cell) if cell.strip() else np.nan
 
 
+def window_ending_at(columns: Columns, slot: int) -> int:
+    """The index of the first window that ends at this slot or later, or else of the last."""
+    return min(int(np.searchsorted(columns["slot"], slot)), len(columns["slot"]) - 1)
+
+
 def downsample(columns: Columns, most_points: int) -> Columns:
     """Joins consecutive windows into spans, and gives each column as a mean per slot over each span.
 

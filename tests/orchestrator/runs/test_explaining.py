@@ -90,7 +90,7 @@ def test_the_compiled_engine_and_snapshots_give_the_same_answer(algorithm, tmp_p
     array = saved(tmp_path / "array", raw, algorithm=algorithm, engine="array")
     shutil.rmtree(agents / "snapshots")
     slow = [explain(agents, node, 700) for node in (0, 1)]
-    monkeypatch.setattr("gdcnc.orchestrator.runs.explain._WORTH_COMPILING", 0)
+    monkeypatch.setattr("gdcnc.orchestrator.runs.explain._NODE_SLOTS_WORTH_COMPILING", 0)
     for node, expected in enumerate(slow):
         assert explain(array, node, 700) == expected | {"started_at": 512}
 

@@ -1,4 +1,4 @@
-"""Commands that make many runs."""
+"""The commands that make many runs: sweep, search, overhead and reproduce."""
 
 import sys
 from collections.abc import Callable
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def sweep(
-    given: ScenarioOptions,
+    scenario_options: ScenarioOptions,
     workers: WorkerOptions,
     vary: Annotated[
         list[str] | None,
@@ -30,43 +30,50 @@ def sweep(
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run scenario keys against each other. With the same --out and code, it goes on where it stopped."""
+    """Run scenario keys against name other. With the same --out and code, it goes on where it stopped."""
     from gdcnc.orchestrator.scenario.overrides import parse_values
     from gdcnc.orchestrator.studies import sweeps
 
     axes: dict[str, list[Any]] = {}
-    for each in vary or ():
-        key, _, values = each.partition("=")
+    for axis in vary or ():
+        key, _, values = axis.partition("=")
         axes.setdefault(key.strip(), []).extend(parse_values(values, f"--vary {key}"))
-    scenario = given.loaded()
-    _conduct(
+    scenario = scenario_options.loaded()
+    _run_study(
         partial(sweeps.sweep, scenario, axes, seeds, engine), f"sweep-{scenario.name}", out, workers, as_json
     )
 
 
-def search(given: ScenarioOptions, as_json: AsJson = False) -> None:
+def search(scenario_options: ScenarioOptions, as_json: AsJson = False) -> None:
     """Find the largest load that an algorithm carries. --slots is the shortest probe."""
     from gdcnc.orchestrator.studies.search import largest_load
 
-    scenario = given.loaded()
+    scenario = scenario_options.loaded()
     with progress("probes") as show:
-        found = largest_load(scenario, scenario.schedule.slots if given.slots else None, show)
-    print_notes(found["notes"])
+        result = largest_load(scenario, scenario.schedule.slots if scenario_options.slots else None, show)
+    print_notes(result["notes"])
     if as_json:
-        print_json(found)
-    elif found["outcome"] == "unlimited":
+        print_json(result)
+    elif result["outcome"] == "unlimited":
         print("nothing limits the load: all traffic starts at its destinations")
     else:
-        rows = [(p["load"], p["slots"], f"{1 - p['shortfall']:.1%}", _verdict(p)) for p in found["probes"]]
-        print_table(("load", "slots", "least delivered", ""), rows)
-        amount = "at least " * (found["outcome"] == "unknown") + f"{found['at_least']:.4g}"
-        print(f"\n{found['algorithm']} carries {amount} times the rates as written")
-    if found["reason"]:
-        raise RunFailed(f"the search cannot tell the largest load: {found['reason']}")
+        print_table(("load", "slots", "least delivered", ""), map(_probe_row, result["probes"]))
+        amount = f"{result['at_least']:.4g}"
+        if result["outcome"] == "unknown":
+            amount = f"at least {amount}"
+        print(f"\n{result['algorithm']} carries {amount} times the rates as written")
+    if result["reason"]:
+        raise RunFailed(f"the search cannot tell the largest load: {result['reason']}")
 
 
-def _verdict(probe: dict[str, Any]) -> str:
-    return "carried" if probe["carried"] else "overloaded" if probe["overloaded"] else "undecided"
+def _probe_row(probe: dict[str, Any]) -> tuple[Any, ...]:
+    if probe["carried"]:
+        verdict = "carried"
+    elif probe["overloaded"]:
+        verdict = "overloaded"
+    else:
+        verdict = "undecided"
+    return probe["load"], probe["slots"], f"{1 - probe['shortfall']:.1%}", verdict
 
 
 def overhead(
@@ -85,7 +92,7 @@ def overhead(
     ] = None,
     values: Annotated[str, Option(metavar="A,B,...", help="Other points for one --against.")] = "",
     algorithms: Annotated[
-        str, Option(metavar="A,B,...", help="Which to compare, own policies too. [default: seven]")
+        str, Option(metavar="A,B,...", help="Which to compare, custom policies too. [default: seven]")
     ] = "",
     utilization: Annotated[
         str,
@@ -95,7 +102,7 @@ def overhead(
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
-    """Compare communication overhead in steady runs on the same arrivals. --slots caps each run."""
+    """Compare communication overhead in steady runs on the same arrivals. --slots caps name run."""
     from gdcnc.orchestrator.scenario.loading import load
     from gdcnc.orchestrator.scenario.overrides import parse_values
     from gdcnc.orchestrator.studies.overhead.comparison import Design, compare
@@ -105,16 +112,18 @@ def overhead(
     if not (scenario or against):
         raise InputError("give a SCENARIO, or --against, which can make its own networks")
     design = Design(
-        overrides.settings(),
-        [each.strip().lower() for listed in against or () for each in listed.split(",")],
+        overrides.by_key(),
+        [name.strip().lower() for listed in against or () for name in listed.split(",")],
         parse_values(values, "--values"),
-        [each.strip() for each in algorithms.split(",") if each.strip()],
+        [name.strip() for name in algorithms.split(",") if name.strip()],
         parse_values(utilization, "--utilization"),
         seeds,
     )
-    given = load(scenario, design.settings) if scenario else None
-    name = f"overhead-{given.name}" if given else "overhead"
-    _conduct(partial(compare, given, design), name, out, workers, as_json, None if against else 2)
+    loaded = load(scenario, design.settings) if scenario else None
+    name = f"overhead-{loaded.name}" if loaded else "overhead"
+    _run_study(
+        partial(compare, loaded, design), name, out, workers, as_json, sections_shown=None if against else 2
+    )
 
 
 def reproduce(
@@ -124,17 +133,18 @@ def reproduce(
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run the paper's experiments, and judge each of its claims."""
+    """Run the paper's experiments, and judge name of its claims."""
     from gdcnc.orchestrator.studies.paper import reproduction
 
-    _conduct(partial(reproduction.reproduce, 1 if quick else layouts), "reproduce", out, workers, as_json, 2)
+    study = partial(reproduction.reproduce, 1 if quick else layouts)
+    _run_study(study, "reproduce", out, workers, as_json, sections_shown=2)
 
 
 def _print_note(note: str) -> None:
     print_notes([note])
 
 
-def _conduct(
+def _run_study(
     study: Callable[[Path, "Workers"], dict[str, Any]],
     name: str,
     out: Path | None,
@@ -142,14 +152,15 @@ def _conduct(
     as_json: bool,
     sections_shown: int | None = 1,
 ) -> None:
+    """Runs it in a folder, and prints the first table of its first sections; with None, of all."""
     from gdcnc.orchestrator.results.folder.files import fresh_folder
     from gdcnc.orchestrator.studies.workers import Workers
 
     folder = out or fresh_folder(name)
     try:
         with progress("runs") as show:
-            chosen = Workers(workers.jobs, workers.scheduler, show, _print_note, workers.join_timeout)
-            done = study(folder, chosen)
+            pool = Workers(workers.jobs, workers.scheduler, show, _print_note, workers.join_timeout)
+            results = study(folder, pool)
     except KeyboardInterrupt:
         print(f"finished runs are kept: add --out {folder} to go on", file=sys.stderr)
         raise
@@ -157,13 +168,13 @@ def _conduct(
         if out is None and not any(folder.iterdir()):
             folder.rmdir()
     if as_json:
-        print_json(done)
+        print_json(results)
     else:
-        for section in done["sections"][:sections_shown]:
+        for section in results["sections"][:sections_shown]:
             for table in section["tables"][:1]:
                 print(section["title"], end="\n\n")
                 print_table(table["header"], table["rows"])
                 print("", *section["text"], "", sep="\n")
         print(f"report: {folder / 'report.html'}")
-    if errors := [row["error"] for row in done["runs"] if row["error"]]:
-        raise RunFailed(f"{len(errors)} of {len(done['runs'])} runs failed; the first: {errors[0]}")
+    if errors := [row["error"] for row in results["runs"] if row["error"]]:
+        raise RunFailed(f"{len(errors)} of {len(results['runs'])} runs failed; the first: {errors[0]}")

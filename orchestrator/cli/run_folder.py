@@ -1,4 +1,4 @@
-"""Commands that read a run folder."""
+"""The commands that look into a run's folder: logs, explain, watch, replay, trace and report."""
 
 import json
 import threading
@@ -18,13 +18,15 @@ Slots = Annotated[
 ]
 
 
-def _span(text: str | None) -> range | None:
+def _parse_slots(text: str | None) -> range | None:
     if text is None:
         return None
     first, dash, last = text.replace(":", "-").partition("-")
     if not (first + last).isdecimal():
         raise InputError(f"--slot {text}: write a slot, or a span such as 100-120")
-    return range(int(first or 0), (int(last or 2**62) if dash else int(first)) + 1)
+    if not dash:
+        last = first
+    return range(int(first or 0), int(last or 2**62) + 1)
 
 
 def logs(
@@ -41,17 +43,13 @@ def logs(
     from gdcnc.orchestrator.results.folder.log_advice import check_events, why_nothing_matches
     from gdcnc.orchestrator.results.folder.log_merge import LogFilter, format_line, merged_lines
 
-    wanted, count = (
-        LogFilter(
-            node or (),
-            [each.lower() if each.lower() in EVENTS else each for each in event or ()],
-            _span(slots),
-        ),
-        0,
-    )
+    # Built-in events are known in any case of letters. A custom policy's must be spelled as they are.
+    events = [name.lower() if name.lower() in EVENTS else name for name in event or ()]
+    wanted = LogFilter(node or (), events, _parse_slots(slots))
     check_events(folder, wanted)
+    count = 0
     for count, line in enumerate(merged_lines(folder, wanted, follow), 1):
-        if as_json:
+        if as_json:  # The list is printed piece by piece, since logs can be long and may still grow.
             print(("[" if count == 1 else ",") + json.dumps(line), flush=follow)
         else:
             print(json.dumps(line) if as_lines else format_line(line), flush=follow)
@@ -72,8 +70,8 @@ def explain(
     from gdcnc.orchestrator.runs.explanation_text import explanation_lines
 
     with progress("slots run again", first_after_s=3) as show:
-        found = explain_slot(folder, node, slot, show)
-    _show(found, explanation_lines, as_json)
+        result = explain_slot(folder, node, slot, show)
+    _print_result(result, explanation_lines, as_json)
 
 
 def watch(
@@ -85,16 +83,16 @@ def watch(
 ) -> None:
     """Show a run in the browser, and steer it if it is live."""
     from gdcnc.orchestrator.results.folder.files import newest_run
-    from gdcnc.orchestrator.watch.web import serve
+    from gdcnc.orchestrator.watch.server import serve
 
     def announce(address: str) -> None:
         print(address, flush=True)
-        print_notes([f"watching {chosen}; Ctrl-C ends this, and not the run"])
+        print_notes([f"watching {watched}; Ctrl-C ends this, and not the run"])
         if not no_browser:
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
 
-    chosen = folder or newest_run()
-    serve(chosen, port, announce)
+    watched = folder or newest_run()
+    serve(watched, port, announce)
 
 
 def replay(
@@ -107,16 +105,16 @@ def replay(
     from gdcnc.orchestrator.results.folder.log_merge import format_line
     from gdcnc.orchestrator.runs.replay import replay_node
 
-    found = replay_node(folder, node, _span(slots) or range(0))
+    result = replay_node(folder, node, _parse_slots(slots) or range(0))
     if as_json:
-        print_json(found)
+        print_json(result)
     else:
-        for line in found["lines"]:
+        for line in result["lines"]:
             print(format_line(line))
-    if not found["matches"]:
-        raise RunFailed(f"in slot {found['slots'] - 1}, {node} did not send what it sent in the run")
+    if not result["matches"]:
+        raise RunFailed(f"in slot {result['slots'] - 1}, {node} did not send what it sent in the run")
     if not as_json:
-        print(f"{node} made the same {found['decisions']:,} decisions in {found['slots_replayed']:,} slots")
+        print(f"{node} made the same {result['decisions']:,} decisions in {result['slots_replayed']:,} slots")
 
 
 def trace(
@@ -127,18 +125,20 @@ def trace(
     as_json: AsJson = False,
 ) -> None:
     """Show the tree that one packet took."""
-    from gdcnc.orchestrator.runs.packet_tree import draw, trace_packet
+    from gdcnc.orchestrator.runs.packet_tree import trace_packet, tree_lines
 
-    found = trace_packet(folder, packet, service, source)
-    _show(found, draw, as_json)
+    result = trace_packet(folder, packet, service, source)
+    _print_result(result, tree_lines, as_json)
 
 
-def _show(found: dict[str, Any], in_lines: Callable[[dict[str, Any]], Iterable[str]], as_json: bool) -> None:
-    print_notes(found["notes"])
+def _print_result(
+    result: dict[str, Any], to_lines: Callable[[dict[str, Any]], Iterable[str]], as_json: bool
+) -> None:
+    print_notes(result["notes"])
     if as_json:
-        print_json(found)
+        print_json(result)
     else:
-        print("\n".join(in_lines(found)))
+        print("\n".join(to_lines(result)))
 
 
 def report(folder: Folder) -> None:

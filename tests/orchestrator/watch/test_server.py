@@ -8,8 +8,8 @@ from scenarios import ROOT, line
 
 import gdcnc
 from gdcnc.orchestrator.results.folder.files import newest_run
+from gdcnc.orchestrator.watch.server import application
 from gdcnc.orchestrator.watch.views import RunViews
-from gdcnc.orchestrator.watch.web import application
 
 OUTAGE = [{"slot": 100, "link": [0, 1], "capacity": 0}, {"slot": 130, "node": 2, "up": False}]
 PATHS = ["", "main.js", "network", "state", "frame?window=0", "node?node=0&slot=5", "explain?node=0&slot=5"]
