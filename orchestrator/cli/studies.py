@@ -30,7 +30,7 @@ def sweep(
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run scenario keys against name other. With the same --out and code, it goes on where it stopped."""
+    """Run scenario keys against each other. With the same --out and code, it goes on where it stopped."""
     from gdcnc.orchestrator.scenario.overrides import parse_values
     from gdcnc.orchestrator.studies import sweeps
 
@@ -102,7 +102,7 @@ def overhead(
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
-    """Compare communication overhead in steady runs on the same arrivals. --slots caps name run."""
+    """Compare communication overhead in steady runs on the same arrivals. --slots caps each run."""
     from gdcnc.orchestrator.scenario.loading import load
     from gdcnc.orchestrator.scenario.overrides import parse_values
     from gdcnc.orchestrator.studies.overhead.comparison import Design, compare
@@ -133,7 +133,7 @@ def reproduce(
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
-    """Run the paper's experiments, and judge name of its claims."""
+    """Run the paper's experiments, and judge each of its claims."""
     from gdcnc.orchestrator.studies.paper import reproduction
 
     study = partial(reproduction.reproduce, 1 if quick else layouts)

@@ -1,4 +1,4 @@
-"""What a chart shows: a figure of study.json, or one of a run's."""
+"""What a chart shows, apart from how it is drawn."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -11,13 +11,12 @@ class Series(NamedTuple):
     y: Sequence[float | None]
     low: Sequence[float | None] = ()
     high: Sequence[float | None] = ()
+    """With `low`, the ends of the error bars."""
     tags: Sequence[str] = ()
     """Words beside the points."""
 
 
-class Mark(NamedTuple):
-    """A reference line."""
-
+class ReferenceLine(NamedTuple):
     axis: str
     value: float
     label: str
@@ -27,24 +26,34 @@ class Chart(NamedTuple):
     name: str
     title: str
     kind: str
+    """lines, points or bars."""
     x_label: str
     y_label: str
     series: Sequence[Series]
-    marks: Sequence[Mark] = ()
+    marks: Sequence[ReferenceLine] = ()
     x_log: bool = False
     y_log: bool = False
     warmup: int | None = None
-    """Given for a run's time series, which is drawn small, and shaded up to here."""
+    """Only a run's time series has one. Such a chart is drawn small, and shaded up to this slot."""
     events: Sequence[int] = ()
     """Slots to mark."""
 
 
-def read_chart(figure: Mapping[str, Any]) -> Chart:
-    series = [
-        Series(each["label"], each["x"], each["y"], *(each.get(key) or () for key in ("low", "high", "tags")))
-        for each in figure["series"]
-    ]
-    marks = [Mark(each["axis"], each["value"], each["label"]) for each in figure.get("marks", ())]
-    words = [figure[key] for key in ("name", "title", "kind", "x_label", "y_label")]
-    x_log = figure.get("x_log", False) and figure["kind"] != "bars"
-    return Chart._make([*words, series, marks, x_log, figure.get("y_log", False), None, ()])
+def chart_from_json(figure: Mapping[str, Any]) -> Chart:
+    """From a figure of study.json."""
+    return Chart(
+        figure["name"],
+        figure["title"],
+        figure["kind"],
+        figure["x_label"],
+        figure["y_label"],
+        [_series_from_json(series) for series in figure["series"]],
+        [ReferenceLine(mark["axis"], mark["value"], mark["label"]) for mark in figure.get("marks", ())],
+        x_log=figure.get("x_log", False) and figure["kind"] != "bars",
+        y_log=figure.get("y_log", False),
+    )
+
+
+def _series_from_json(series: Mapping[str, Any]) -> Series:
+    low, high, tags = (series.get(key) or () for key in ("low", "high", "tags"))
+    return Series(series["label"], series["x"], series["y"], low, high, tags)

@@ -10,17 +10,18 @@ from typing import Any
 
 
 def saved_events(folder: Path) -> list[tuple[int, str]]:
-    """A report can do without them, if the scenario is gone or damaged."""
+    """The events of a run's folder. If its scenario is gone or damaged, a report does without them."""
     with suppress(OSError, ValueError, LookupError, TypeError):
-        return in_words(tomllib.loads((folder / "scenario.toml").read_text("utf-8")).get("events", ()))
+        return describe_events(tomllib.loads((folder / "scenario.toml").read_text("utf-8")).get("events", ()))
     return []
 
 
-def in_words(events: Iterable[Mapping[str, Any]]) -> list[tuple[int, str]]:
-    return sorted(((int(each["slot"]), _words(each)) for each in events), key=itemgetter(0))
+def describe_events(events: Iterable[Mapping[str, Any]]) -> list[tuple[int, str]]:
+    """(slot, text) for each event, in the order of slots."""
+    return sorted(((int(event["slot"]), _describe(event)) for event in events), key=itemgetter(0))
 
 
-def _words(event: Mapping[str, Any]) -> str:
+def _describe(event: Mapping[str, Any]) -> str:
     if "link" in event:
         change = f"has {event['capacity']} Mbps" if event["capacity"] else "is cut"
         return f"link {event['link'][0]} to {event['link'][1]} {change}"
@@ -33,4 +34,4 @@ def _words(event: Mapping[str, Any]) -> str:
 
 
 def grouped_by_slot(events: Iterable[tuple[int, str]]) -> dict[int, list[str]]:
-    return {slot: [words for _, words in each] for slot, each in groupby(events, itemgetter(0))}
+    return {slot: [words for _, words in group] for slot, group in groupby(events, itemgetter(0))}

@@ -30,7 +30,9 @@ def export(figure: Figure, folder: Path, name: str, title: str) -> InlineFigure:
     pdf = BytesIO()  # On a full disk, matplotlib's own writing fails with an unrelated error.
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     (folder / f"{name}.pdf").write_bytes(pdf.getvalue())
-    svg = re.sub(r'<g id="[^"]*"', "<g", text.getvalue()[text.getvalue().index("<svg") :])
+    document = text.getvalue()
+    svg = document[document.index("<svg") :]
+    svg = re.sub(r'<g id="[^"]*"', "<g", svg)  # matplotlib gives the groups of every figure the same ids.
     svg = re.sub("\xa0+</text>", "</text>", svg)  # Padding serves only the layout.
     (folder / f"{name}.svg").write_text(svg, "utf-8", newline="\n")
     return InlineFigure(name, title, svg)

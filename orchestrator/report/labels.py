@@ -16,8 +16,8 @@ def _measured_pt(line: str) -> float:
 
 
 def width_pt(line: str) -> float:
-    """A browser gives a CJK letter the room of a W, even if no font here has it."""
-    return _measured_pt("".join("W" if east_asian_width(each) in "WF" else each for each in line))
+    """The line's width in a browser, which gives a CJK letter the room of a W even if no font here has it."""
+    return _measured_pt("".join("W" if east_asian_width(char) in "WF" else char for char in line))
 
 
 def padded(line: str) -> str:
@@ -30,12 +30,14 @@ def fitted(text: str, room_pt: float) -> str:
     line = _UNPRINTABLE.sub(" ", text)
     if len(line) < room_pt and width_pt(line) <= room_pt:
         return line
-    cuts = [f"{line[:kept]}…{line[-kept:]}" for kept in range(1, min(len(line), int(room_pt)) // 2 + 2)]
-    return cuts[max(bisect(cuts, room_pt, key=width_pt) - 1, 0)]
+    shortenings = [
+        f"{line[:kept]}…{line[-kept:]}" for kept in range(1, min(len(line), int(room_pt)) // 2 + 2)
+    ]
+    return shortenings[max(bisect(shortenings, room_pt, key=width_pt) - 1, 0)]
 
 
 def wrapped(text: str, room_pt: float, most_lines: int = 2) -> str:
-    """matplotlib wraps only at a figure's edge, and never shortens a word."""
+    """Breaks text into lines that fit. matplotlib wraps only at a figure's edge, and shortens no word."""
     lines: list[str] = []
     for word in _UNPRINTABLE.sub(" ", text).split():
         if lines and (len(lines) == most_lines or width_pt(f"{lines[-1]} {word}") <= room_pt):

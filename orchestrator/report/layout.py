@@ -1,8 +1,10 @@
 """Where to draw the nodes that have no position.
 
-Distances on the page are made to match hop counts: classical scaling gives a start, and stress
-majorization refines it. A large network is measured from a sample of pivots, so that the work stays near
-linear.
+Distances on the page are made to match hop counts. Classical multidimensional scaling gives a first layout,
+and stress majorization refines it. Hops are counted only to a sample of nodes, the *pivots*, so that the work
+for a large network stays near linear. Nodes that have a position are *pinned* there.
+
+A place is a complex number x + iy, so a rotation is a product, and a mirror image is the conjugate.
 """
 
 from collections.abc import Sequence
@@ -19,24 +21,24 @@ _GOLDEN_ANGLE = 2.399963
 
 
 def place_nodes(positions: Sequence[Sequence[float] | None], links: Sequence[tuple[int, int]]) -> Coordinates:
-    given = np.array([complex(*each) if each else np.nan for each in positions], complex)
-    pinned = ~np.isnan(given)
-    if len(set(given[pinned].tolist())) < 2:  # One spot says nothing of scale or direction.
+    known = np.array([complex(*position) if position else np.nan for position in positions], complex)
+    pinned = ~np.isnan(known)
+    if len(set(known[pinned].tolist())) < 2:  # One spot says nothing of scale or direction.
         pinned[:] = False
     if pinned.all():
-        return given
-    pivots, hops = _hops_from_pivots(len(given), links)
-    places = _relaxed(_classical_scaling(hops), np.zeros_like(pinned), pivots, hops, links)
+        return known
+    pivots, hops = _hops_from_pivots(len(known), links)
+    places = _reduce_stress(_classical_scaling(hops), np.zeros_like(pinned), pivots, hops, links)
     if not pinned.any():
-        return _levelled(places)
-    # Turn the layout to match the given positions, pin those nodes, and let the others settle around them.
-    centre, places = given[pinned].mean(), places - places[pinned].mean()
-    target = given[pinned] - centre
+        return _turned_sideways(places)
+    # Turn or mirror the layout to match the known positions, and let the other nodes settle around them.
+    centre, places = known[pinned].mean(), places - places[pinned].mean()
+    target = known[pinned] - centre
     hop_length = np.std(target) / max(float(np.std(places[pinned])), 0.5)
-    places = max(places, places.conj(), key=lambda each: abs(np.vdot(each[pinned], target)))
+    places = max(places, places.conj(), key=lambda image: abs(np.vdot(image[pinned], target)))
     places *= np.exp(1j * np.angle(np.vdot(places[pinned], target)))
     places[pinned] = target / hop_length
-    return np.where(pinned, given, _relaxed(places, pinned, pivots, hops, links) * hop_length + centre)
+    return np.where(pinned, known, _reduce_stress(places, pinned, pivots, hops, links) * hop_length + centre)
 
 
 def _hops_from_pivots(count: int, links: Sequence[tuple[int, int]]) -> tuple[list[int], NDArray[np.float64]]:
@@ -49,14 +51,16 @@ def _hops_from_pivots(count: int, links: Sequence[tuple[int, int]]) -> tuple[lis
     pivots, nearest = [], np.full(count, np.inf)
     for row in hops:
         pivots.append(int(nearest.argmax()))
-        front, depths, depth = {pivots[-1]}, dict[int, int](), 0
-        while front:
-            depths.update(dict.fromkeys(front, depth))
-            front, depth = {far for near in front for far in neighbours[near] if far not in depths}, depth + 1
+        frontier, depths, depth = {pivots[-1]}, dict[int, int](), 0
+        while frontier:
+            depths.update(dict.fromkeys(frontier, depth))
+            frontier = {far for near in frontier for far in neighbours[near] if far not in depths}
+            depth += 1
         row[list(depths)] = list(depths.values())
         nearest = np.minimum(nearest, row)
-    apart = np.isinf(hops)
-    hops[apart] = hops[~apart].max() * 0.7 + 1.5
+    # Separate parts of a network are drawn a moderate distance from one another.
+    is_unreachable = np.isinf(hops)
+    hops[is_unreachable] = hops[~is_unreachable].max() * 0.7 + 1.5
     return pivots, hops.T
 
 
@@ -70,17 +74,18 @@ def _classical_scaling(hops: NDArray[np.float64]) -> Coordinates:
     flat = squares @ axes
     places = flat[:, 0] + 1j * flat[:, -1]
     places *= hops.mean() / (np.std(places) * 1.3 or 1)
-    # Twins start on one spot, where nothing would push them apart.
+    # Nodes with the same hop counts start on one spot, where nothing would push them apart.
     return np.asarray(places + 0.2 * np.exp(1j * _GOLDEN_ANGLE * np.arange(len(places))), complex)
 
 
-def _relaxed(
+def _reduce_stress(
     places: Coordinates,
     pinned: NDArray[np.bool_],
     pivots: list[int],
     hops: NDArray[np.float64],
     links: Sequence[tuple[int, int]],
 ) -> Coordinates:
+    """In each round, every free node moves to the weighted mean of where the others would have it."""
     count = len(places)
     tails, heads = np.array([*links, *(link[::-1] for link in links)], int).reshape(-1, 2).T
     # A distant pivot stands in for the nodes around it. A neighbour pulls through its link instead.
@@ -95,7 +100,7 @@ def _relaxed(
     return places
 
 
-def _levelled(places: Coordinates) -> Coordinates:
+def _turned_sideways(places: Coordinates) -> Coordinates:
     """The long side lies along the page, with the first node on the left."""
     places = places - places.mean()
     places *= np.exp(-0.5j * np.angle((places**2).sum()))

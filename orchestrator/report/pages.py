@@ -53,10 +53,10 @@ def _cell(value: Any) -> str:
 
 def _alignments(rows: Sequence[Sequence[Any]], columns: int) -> list[str]:
     """The class of each column: `text` if it holds any words."""
-    worded = {
+    text_columns = {
         column
         for row in rows
         for column, cell in enumerate(row)
         if isinstance(cell, str) and not _PERCENTAGE.fullmatch(cell)
     }
-    return ["text" if column in worded else "number" for column in range(columns)]
+    return ["text" if column in text_columns else "number" for column in range(columns)]

@@ -18,13 +18,15 @@ from numpy.typing import NDArray
 from gdcnc.orchestrator.report.chart import Chart, Series
 from gdcnc.orchestrator.report.labels import fitted, padded, width_pt, wrapped
 from gdcnc.orchestrator.report.styles import SeriesStyle, assign_styles
-from gdcnc.orchestrator.report.theme import LegendEntry, arrange
+from gdcnc.orchestrator.report.theme import LegendEntry, add_title_and_legend
 from gdcnc.orchestrator.results.wording import number
 
 MOST_NUMBERED_EVENTS = 20
 
 _MOST_MARKERS = 50
-_MARK_DASHES = ((6, 3), (1.5, 2), (8, 2, 1.5, 2), (), (3, 3), (8, 2, 1.5, 2, 1.5, 2))
+_MOST_EVENT_TICKS = 500
+_BAR_GROUP_WIDTH = 0.8
+_REFERENCE_DASHES = ((6, 3), (1.5, 2), (8, 2, 1.5, 2), (), (3, 3), (8, 2, 1.5, 2, 1.5, 2))
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -37,19 +39,22 @@ def draw_chart(chart: Chart, styles: Mapping[str, SeriesStyle] | None = None) ->
     categories = list(dict.fromkeys(x for series in chart.series for x in series.x)) if is_bars else []
     legend: list[LegendEntry] = []
     off_scale = shown = 0
-    for at, series in enumerate(chart.series):
+    for index, series in enumerate(chart.series):
         points = _points(series, categories)
-        hidden = ((points[0] < 0) & chart.x_log) | ((points[1] <= 0) & chart.y_log)
-        points[:, hidden | np.isnan(points[:2]).any(axis=0)] = np.nan
-        off_scale, shown = off_scale + hidden.sum(), shown + np.isfinite(points[0]).sum()
-        points[0] += 0.8 * ((at + 0.5) / len(chart.series) - 0.5) * is_bars
+        x_values, y_values = points[:2]
+        is_off_scale = ((x_values < 0) & chart.x_log) | ((y_values <= 0) & chart.y_log)
+        points[:, is_off_scale | np.isnan(x_values) | np.isnan(y_values)] = np.nan
+        off_scale += is_off_scale.sum()
+        shown += np.isfinite(points[0]).sum()
+        if is_bars:  # The bars of one category stand side by side.
+            points[0] += _BAR_GROUP_WIDTH * ((index + 0.5) / len(chart.series) - 0.5)
         legend.append(_draw_series(axes, chart, series.label, points, styles[series.label]))
         for tag, x, y in zip(series.tags, *points[:2]):
             if tag and np.isfinite(x):
                 axes.annotate(tag, (x, y), (4, 4), textcoords="offset points", size=7.5)
     if [label for label, _ in legend] == [chart.y_label.partition(" (")[0]]:
-        legend.clear()
-    for (axis, value, label), dashes in zip(chart.marks, cycle(_MARK_DASHES)):
+        legend.clear()  # It would only repeat the axis.
+    for (axis, value, label), dashes in zip(chart.marks, cycle(_REFERENCE_DASHES)):
         draw = axes.axvline if axis == "x" else axes.axhline
         line = draw(value, color="#222222", linestyle=(0, dashes), linewidth=0.9, zorder=1.8)
         legend.append((f"{label}: {number(value)}", line))
@@ -64,26 +69,30 @@ def draw_chart(chart: Chart, styles: Mapping[str, SeriesStyle] | None = None) ->
         axes.tick_params(labelleft=False, labelbottom=is_bars)
     _set_scales(axes, chart)
     if is_bars:
-        _name_categories(figure, axes, [str(each) for each in categories], room_pt)
-    arrange(figure, axes, chart.title, legend)
+        _name_categories(figure, axes, [str(name) for name in categories], room_pt)
+    add_title_and_legend(figure, axes, chart.title, legend)
     return figure
 
 
 def _mark_events(axes: Axes, slots: Sequence[int]) -> Artist:
-    """A few are numbered lines, as far as there is room. A crowd, as of a trace, is ticks along the top."""
-    place, is_crowd = axes.get_xaxis_transform(), len(slots) > MOST_NUMBERED_EVENTS
-    last, room = -math.inf, 0.05 * axes.dataLim.xmax
-    for count, slot in enumerate(() if is_crowd else slots, 1):
-        if slot - last >= room:
-            axes.text(slot, 1.01, str(count), transform=place, ha="center", va="bottom", size=7.5)
-            last = slot
-    shown = slots[:: len(slots) // 500 + 1]
-    return axes.vlines(shown, 0.96 * is_crowd, 1, "#555555", ":", transform=place, linewidth=1, zorder=1.7)
+    """A few events are lines, numbered where there is room. Many are short ticks along the top."""
+    transform = axes.get_xaxis_transform()  # x is in slots, and y a share of the height.
+    if len(slots) > MOST_NUMBERED_EVENTS:
+        bottom = 0.96
+        slots = slots[:: len(slots) // _MOST_EVENT_TICKS + 1]
+    else:
+        bottom = 0.0
+        last_numbered, least_gap = -math.inf, 0.05 * axes.dataLim.xmax
+        for count, slot in enumerate(slots, 1):
+            if slot - last_numbered >= least_gap:
+                axes.text(slot, 1.01, str(count), transform=transform, ha="center", va="bottom", size=7.5)
+                last_numbered = slot
+    return axes.vlines(slots, bottom, 1, "#555555", ":", transform=transform, linewidth=1, zorder=1.7)
 
 
 def _points(series: Series, categories: Sequence[str]) -> NDArray[np.float64]:
     """The rows x, y, low and high. What is missing is NaN."""
-    x = [categories.index(each) for each in series.x] if categories else series.x
+    x = [categories.index(name) for name in series.x] if categories else series.x
     points = np.full((4, len(x)), np.nan)
     for row, values in zip(points, (x, series.y, series.low, series.high)):
         row[: len(values)] = np.array(values, float)
@@ -93,14 +102,14 @@ def _points(series: Series, categories: Sequence[str]) -> NDArray[np.float64]:
 def _draw_series(
     axes: Axes, chart: Chart, label: str, points: NDArray[np.float64], style: SeriesStyle
 ) -> LegendEntry:
-    errors: dict[str, Any] = {"color": style.colour}
+    error_bar_style: dict[str, Any] = {"color": style.colour}
     if chart.kind == "bars":
         fill: dict[str, Any] = {"facecolor": style.colour, "edgecolor": "white", "hatch": style.hatch}
         x, y = points[:2, np.isfinite(points[0])]
-        axes.bar(x, y, 0.8 / len(chart.series), **fill)
+        axes.bar(x, y, _BAR_GROUP_WIDTH / len(chart.series), **fill)
         entry: LegendEntry = label, Patch(**fill)
         # Edged in white, to show on a bar of any colour.
-        errors = {"color": "black", "path_effects": [withStroke(linewidth=1.8, foreground="white")]}
+        error_bar_style = {"color": "black", "path_effects": [withStroke(linewidth=1.8, foreground="white")]}
     else:
         line = axes.plot(*points[:2], color=style.colour, linestyle=(0, style.dashes))[0]
         if chart.kind == "points":
@@ -109,8 +118,8 @@ def _draw_series(
             line.set(marker=style.marker, markersize=5, markevery=points.shape[1] // _MOST_MARKERS + 1)
         entry = label, line
     x, y, low, high = points[:, np.isfinite(points[2:]).any(axis=0)]
-    if x.size:  # fmax keeps a missing end at its point.
-        axes.errorbar(x, y, np.fmax([y - low, high - y], 0), fmt="none", lw=0.9, capsize=2, **errors)
+    if x.size:  # With fmax, an error bar that lacks one end stops at its point.
+        axes.errorbar(x, y, np.fmax([y - low, high - y], 0), fmt="none", lw=0.9, capsize=2, **error_bar_style)
     return entry
 
 
@@ -132,16 +141,16 @@ def _set_scales(axes: Axes, chart: Chart) -> None:
         axes.set_ylim(bottom=limits.minposy / 2)
     if chart.warmup is not None:
         axes.set_xlim(left=0)
-    is_whole = all(x == round(x) for line in axes.lines for x in np.nan_to_num(line.get_xdata()))
-    _set_ticks(axes.xaxis, 7 if chart.warmup is None else 6, is_whole)
+    are_integers = all(x == round(x) for line in axes.lines for x in np.nan_to_num(line.get_xdata()))
+    _set_ticks(axes.xaxis, 7 if chart.warmup is None else 6, are_integers)
     _set_ticks(axes.yaxis, 7, False)
 
 
-def _set_ticks(axis: Axis, most: int, is_whole: bool) -> None:
+def _set_ticks(axis: Axis, most: int, are_integers: bool) -> None:
     """matplotlib's own labels of powers are mathtext, which is turned off."""
     low, high = axis.get_view_interval()
     if axis.get_scale() == "linear" or (axis.get_scale() == "log" and high < 6 * low):
-        axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=is_whole))
+        axis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=are_integers))
     elif axis.get_scale() == "log" and high < 300 * low:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     as_powers = high > (1e7 if axis.get_scale() == "linear" else 2e5) or high < 1e-3
@@ -158,12 +167,12 @@ def _tick_label(tick: float, as_power: bool) -> str:
 
 def _name_categories(figure: Figure, axes: Axes, names: Sequence[str], room_pt: float) -> None:
     """Names that do not fit side by side stand upright, and a crowd of them is thinned."""
-    each_pt = room_pt / max(len(names), 1)
-    labels = [wrapped(name, each_pt, 3) for name in names]
-    is_upright = each_pt < 130 and any("…" in label for label in labels)
+    pt_per_name = room_pt / max(len(names), 1)
+    labels = [wrapped(name, pt_per_name, 3) for name in names]
+    is_upright = pt_per_name < 130 and any("…" in label for label in labels)
     if is_upright:
         labels = [padded(fitted(name, 130)) for name in names]
         figure.set_figheight(figure.get_figheight() + max(map(width_pt, labels)) / 72)
-    step = math.ceil(12 / each_pt)
-    axes.set_xticks(range(0, len(names), step), labels[::step], rotation=90 * is_upright)
+    step = math.ceil(12 / pt_per_name)
+    axes.set_xticks(range(0, len(names), step), labels[::step], rotation=90 if is_upright else 0)
     axes.set_xlim(-0.5, max(len(names), 1) - 0.5)

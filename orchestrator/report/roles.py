@@ -6,15 +6,15 @@ from typing import Any
 
 def node_roles(network: Mapping[str, Any]) -> list[tuple[str, ...]]:
     services = network["services"]
-    sources = {name for each in services for name in each["sources"]}
-    destinations = {name for each in services for members in each["destinations"] for name in members}
+    sources = {name for service in services for name in service["sources"]}
+    destinations = {name for service in services for members in service["destinations"] for name in members}
     roles = []
     for node in network["nodes"]:
-        holds = {
+        has_role = {
             "source": node["name"] in sources,
             "destination": node["name"] in destinations,
             "processor": node["processor_load"] is not None,
             "copies": node["copied"],
         }
-        roles.append(tuple(role for role, held in holds.items() if held))
+        roles.append(tuple(role for role, applies in has_role.items() if applies))
     return roles

@@ -11,14 +11,14 @@ from gdcnc.orchestrator.report.chart import Chart, Series
 from gdcnc.orchestrator.report.event_list import grouped_by_slot, saved_events
 from gdcnc.orchestrator.report.export import InlineFigure, export
 from gdcnc.orchestrator.report.graph_drawing import draw_network
-from gdcnc.orchestrator.report.log_tail import brief, queue_table, read_tail
+from gdcnc.orchestrator.report.log_tail import queue_table, read_tail, short_line
 from gdcnc.orchestrator.report.plotting import MOST_NUMBERED_EVENTS, draw_chart
 from gdcnc.orchestrator.report.roles import node_roles
 from gdcnc.orchestrator.report.time_series import read_metrics, time_charts
-from gdcnc.orchestrator.results import wording
 from gdcnc.orchestrator.results.folder.files import read_json
+from gdcnc.orchestrator.results.wording import Summary, deliveries, findings, headline
 
-_PARTS = {
+_OVERHEAD_FIGURES = {
     "overhead": ("The algorithm's own bytes", ("state", "bias", "route", "data")),
     "overhead-harness": ("The emulation's bytes", ("barrier", "retransmit", "orchestration")),
 }
@@ -27,19 +27,21 @@ _BUSIEST_LINKS = 10
 
 def run_page(folder: Path) -> dict[str, Any]:
     summary, network = read_json(folder / "summary.json"), read_json(folder / "network.json")
-    events = grouped_by_slot([each for each in saved_events(folder) if each[0] < summary["slots_done"]])
+    events = grouped_by_slot(
+        (slot, text) for slot, text in saved_events(folder) if slot < summary["slots_done"]
+    )
     over_time = time_charts(read_metrics(folder), summary, list(events))
     # Overhead is a mean after warm-up, which a run that stopped early may never have reached.
     overhead = summary["overhead"] if summary["slots_done"] > summary["warmup"] else None
     drawing, places = draw_network(network)
     nodes = [
-        _node(folder, node, roles, network["series_slots"]) | {"id": f"node-{at}", "place": place}
-        for at, (node, roles, place) in enumerate(zip(network["nodes"], node_roles(network), places))
+        _node(folder, node, roles, network["series_slots"]) | {"id": f"node-{index}", "place": place}
+        for index, (node, roles, place) in enumerate(zip(network["nodes"], node_roles(network), places))
     ]
     return {
-        "title": wording.headline(summary),
+        "title": headline(summary),
         "summary": summary,
-        "findings": wording.findings(summary),
+        "findings": findings(summary),
         "delivery": _delivery(summary),
         "topology": export(drawing, folder, "topology", "The network"),
         "has_users": any(node["radio"] == "ue" for node in nodes),
@@ -59,8 +61,8 @@ def _percent(share: float | None) -> str | None:
     return None if share is None else f"{share:.1%}"
 
 
-def _delivery(summary: wording.Summary) -> dict[str, Any]:
-    header, rows = wording.deliveries(summary)
+def _delivery(summary: Summary) -> dict[str, Any]:
+    header, rows = deliveries(summary)
     destinations = (to for service in summary["services"].values() for to in service["destinations"])
     return {
         "header": [*header, "share after warm-up"],
@@ -79,11 +81,11 @@ def _busiest_links(network: Mapping[str, Any]) -> dict[str, Any]:
 
 def _overhead(overhead: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     unit, parts = "bytes a slot", []
-    for name, (title, known) in _PARTS.items():
-        classes = [each for each in known if each in overhead]
-        series = Series(unit, classes, [overhead[each]["bytes"] for each in classes])
-        rows = [[each, *(overhead[each][measure] for measure in meter.MEASURES)] for each in classes]
-        chart = Chart(name, title, "bars", "class of message", unit, [series])
+    for figure_name, (title, known) in _OVERHEAD_FIGURES.items():
+        classes = [name for name in known if name in overhead]
+        series = Series(unit, classes, [overhead[name]["bytes"] for name in classes])
+        rows = [[name, *(overhead[name][measure] for measure in meter.MEASURES)] for name in classes]
+        chart = Chart(figure_name, title, "bars", "class of message", unit, [series])
         parts.append(
             {"figure": _figure(chart, folder), "table": {"header": ["class", *meter.MEASURES], "rows": rows}}
         )
@@ -102,9 +104,9 @@ def _node(
         "peak": peak,
         "processor_load": _percent(node["processor_load"]),
         "sparkline": _sparkline(slots, node["series"], peak),
-        "queues": window and queue_table(window["queues"]) | {"slot": window["slot"]},
+        "queues": queue_table(window),
         "log": quote(log),
-        "lines": [brief(line) for line in lines],
+        "lines": [short_line(line) for line in lines],
         "command": shlex.join(["gdcnc", "logs", ".", "--node", node["name"]]),
     }
 
@@ -114,6 +116,7 @@ def _sparkline(slots: Sequence[int], backlogs: Sequence[float], peak: float) -> 
     if not peak:
         return "0,40 200,40"
     points = (
-        f"{200 * slot // slots[-1]},{40 - round(40 * each / peak)}" for slot, each in zip(slots, backlogs)
+        f"{200 * slot // slots[-1]},{40 - round(40 * backlog / peak)}"
+        for slot, backlog in zip(slots, backlogs)
     )
     return " ".join(["0,40", *points])

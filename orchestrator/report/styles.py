@@ -29,11 +29,12 @@ STYLES = tuple(map(SeriesStyle, _COLOURS, _MARKERS, cycle(_DASHES), cycle(_HATCH
 
 def assign_styles(charts: Sequence[Chart]) -> dict[str, SeriesStyle]:
     """One style for each label. Past twelve labels, styles are shared by those that never meet in a chart."""
-    together = [dict.fromkeys(series.label for series in chart.series) for chart in charts]
+    labels_by_chart = [dict.fromkeys(series.label for series in chart.series) for chart in charts]
     styles: dict[str, SeriesStyle] = {}
-    for label in dict.fromkeys(label for labels in together for label in labels):
-        met = {other for labels in together if label in labels for other in labels}
-        beside, anywhere = Counter(styles[other] for other in met & styles.keys()), Counter(styles.values())
-        uses = [(beside[style], anywhere[style]) for style in STYLES]
+    for label in dict.fromkeys(label for labels in labels_by_chart for label in labels):
+        companions = {other for labels in labels_by_chart if label in labels for other in labels}
+        uses_by_companions = Counter(styles[other] for other in companions & styles.keys())
+        uses_anywhere = Counter(styles.values())
+        uses = [(uses_by_companions[style], uses_anywhere[style]) for style in STYLES]
         styles[label] = STYLES[uses.index(min(uses))]
     return styles

@@ -50,22 +50,30 @@ def report_theme() -> Iterator[None]:
         yield
 
 
-def arrange(figure: Figure, axes: Axes, title: str, legend: Sequence[LegendEntry]) -> None:
+def add_title_and_legend(figure: Figure, axes: Axes, title: str, legend: Sequence[LegendEntry]) -> None:
     """Makes the figure taller by its title and legend, and lays it out once for both formats."""
     room_pt = figure.bbox.width - 20
     added: list[Artist] = [figure.suptitle(wrapped(title, room_pt / 1.2), x=0.015, ha="left")]
     if legend:
         labels = [padded(fitted(label, room_pt - _HANDLE_PT)) for label, _ in legend]
-        widths = np.array([_HANDLE_PT + width_pt(label) for label in labels])
-        counts = {math.ceil(len(labels) / rows) for rows in range(1, len(labels) + 1)}
-        columns = max(n for n in counts if n == 1 or sum(map(max, np.array_split(widths, n))) <= room_pt)
+        widths = [_HANDLE_PT + width_pt(label) for label in labels]
+        columns = _most_columns_that_fit(widths, room_pt)
         # Named afterwards, since matplotlib 3.8 drops a label that begins with an underscore.
         handles = [handle for _, handle in legend]
         box = figure.legend(handles, [""] * len(labels), loc="outside lower left", ncols=columns)
         for text, label in zip(box.get_texts(), labels):
             text.set_text(label)
         added.append(box)
-    figure.set_figheight(figure.get_figheight() + sum(each.get_window_extent().height for each in added) / 72)
+    added_pt = sum(artist.get_window_extent().height for artist in added)
+    figure.set_figheight(figure.get_figheight() + added_pt / 72)
     ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.06).execute(figure)
     # The solver's last digits differ between processes, and would reach the ids in the SVG.
     axes.set_position(Bbox(axes.get_position().get_points().round(4)))
+
+
+def _most_columns_that_fit(widths_pt: Sequence[float], room_pt: float) -> int:
+    for rows in range(1, len(widths_pt)):
+        columns = math.ceil(len(widths_pt) / rows)
+        if sum(max(column) for column in np.array_split(np.array(widths_pt), columns)) <= room_pt:
+            return columns
+    return 1

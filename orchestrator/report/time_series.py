@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from gdcnc.orchestrator.report.chart import Chart, Mark, Series
+from gdcnc.orchestrator.report.chart import Chart, ReferenceLine, Series
 from gdcnc.orchestrator.results.folder.metrics_file import MetricsFile, downsample
 from gdcnc.orchestrator.results.wording import Summary
 
@@ -12,7 +12,9 @@ MOST_POINTS = 400
 
 def read_metrics(folder: Path) -> dict[str, list[float]]:
     columns = MetricsFile(folder).read()
-    return {name: each.tolist() for name, each in downsample(columns, MOST_POINTS).items()} if columns else {}
+    if not columns:
+        return {}
+    return {name: values.tolist() for name, values in downsample(columns, MOST_POINTS).items()}
 
 
 def time_charts(metrics: dict[str, list[float]], summary: Summary, events: Sequence[int] = ()) -> list[Chart]:
@@ -26,7 +28,9 @@ def time_charts(metrics: dict[str, list[float]], summary: Summary, events: Seque
 
     marks, optimum = [], summary["optimum"]
     if optimum and optimum["min_cost"]:
-        marks = [Mark("y", optimum["min_cost"], "least possible" if optimum["exact"] else "lower bound")]
+        marks = [
+            ReferenceLine("y", optimum["min_cost"], "least possible" if optimum["exact"] else "lower bound")
+        ]
     return [
         chart("backlog", "Backlog of the whole network", "backlog (packets)", "backlog"),
         chart(

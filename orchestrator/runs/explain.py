@@ -5,7 +5,7 @@ any slot can be had by running it again. This starts from the nearest earlier sn
 the one node to describe the one slot. `nodes/inspection/inspector.py` does that, in a special log line.
 
 The answer is worth something only if the second run really is the first. The scenario, a custom policy or a
-library may have changed since. So item window is compared with the folder's metrics.csv, up to the end of the
+library may have changed since. So each window is compared with the folder's metrics.csv, up to the end of the
 window that holds the slot. At any difference, nothing is shown.
 """
 
@@ -41,7 +41,7 @@ _NODE_SLOTS_WORTH_COMPILING = 20_000
 
 
 class _RerunObserver(Observer):
-    """Picks the explanation out of the log, and compares item window with the folder's."""
+    """Picks the explanation out of the log, and compares each window with the folder's."""
 
     def __init__(
         self, metrics: Columns, summary: Mapping[str, Any], slot: int, progress: Callable[[int], None]
@@ -152,7 +152,7 @@ def _run_again(run: LiveRun, first_agent_slot: int, slot: int, end: int) -> None
 
 
 def _add_report_ages(explanation: dict[str, Any], plan: Plan, node: int, slot: int) -> None:
-    """Under UCNC, adds how old item queue report at this node is at least. The node itself cannot know."""
+    """Under UCNC, adds how old each queue report at this node is at least. The node itself cannot know."""
     setup, names = plan.routing_setup, [other.name for other in plan.scenario.nodes]
     trees = setup.first_trees
     for rebuild_slot, rebuilt_trees in setup.rebuilt.items():

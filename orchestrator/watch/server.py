@@ -1,4 +1,9 @@
-"""The server of the page: on loopback, under a secret path, and for its own origin alone."""
+"""The web server of the page.
+
+The page can change a live run, so three guards keep others out. The server listens only on loopback. Every
+address starts with a random secret, which other users of the machine do not know. And a request's Host and
+Origin must be the server's own, so that another site which is open in the browser cannot use it.
+"""
 
 import asyncio
 import logging
@@ -20,7 +25,7 @@ from gdcnc.orchestrator.scenario.document import EVENT_FORMS
 from gdcnc.orchestrator.watch.views import RunViews
 
 _PAGE = Path(__file__).parent / "page"
-_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_CONTENT_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost)(:\d{1,5})?")  # Any port, since a tunnel may change it.
 _MOST_BODY_BYTES = 2**14
 # A browser sends the cookies of every program on localhost, whatever its port: up to 180, of 4 kB each.
@@ -44,33 +49,41 @@ _LOGGER.addFilter(_is_our_fault)
 
 
 def serve(folder: Path, port: int, announce: Callable[[str], None]) -> None:
-    """Until it is interrupted."""
+    """Serves until it is interrupted. `announce` is given the page's address once that can be opened."""
     views, secret = RunViews(folder), secrets.token_urlsafe(18)
     try:
         listening = socket.create_server(("127.0.0.1", port))
     except OSError as error:
         raise InputError(f"--port {port}: cannot listen there ({cause(error)}); choose another") from None
     with listening:
-        asyncio.run(_serve(application(views, secret), listening, lambda at: announce(f"{at}/{secret}/")))
+        address = f"http://127.0.0.1:{listening.getsockname()[1]}/{secret}/"
+        asyncio.run(_serve(application(views, secret), listening, lambda: announce(address)))
 
 
-async def _serve(app: web.Application, listening: socket.socket, announce: Callable[[str], None]) -> None:
+async def _serve(app: web.Application, listening: socket.socket, on_ready: Callable[[], None]) -> None:
     runner = web.AppRunner(app, access_log=None, handler_cancellation=True, shutdown_timeout=0.2)
     await runner.setup()
     try:
         await web.SockSite(runner, listening).start()
-        announce(f"http://127.0.0.1:{listening.getsockname()[1]}")
+        on_ready()
         await asyncio.Event().wait()
     finally:
         await runner.cleanup()
 
 
+def _is_allowed(request: web.Request, secret: str) -> bool:
+    host = request.headers.get("Host", "")
+    if not _LOOPBACK.fullmatch(host) or request.headers.get("Origin") not in (None, f"http://{host}"):
+        return False
+    segments = request.raw_path.split("/")
+    offered = segments[1] if len(segments) > 1 else ""
+    return secrets.compare_digest(offered.encode(errors="replace"), secret.encode())
+
+
 def application(views: RunViews, secret: str) -> web.Application:
     @web.middleware
     async def guard(request: web.Request, handler: Handler) -> web.StreamResponse:
-        host, given = request.headers.get("Host", ""), request.raw_path.split("/")[1:2] or [""]
-        is_ours = _LOOPBACK.fullmatch(host) and request.headers.get("Origin") in (None, f"http://{host}")
-        if not (is_ours and secrets.compare_digest(given[0].encode(errors="replace"), secret.encode())):
+        if not _is_allowed(request, secret):
             return web.Response(
                 status=403, text="Open the address that gdcnc watch printed.\n", headers=_HEADERS
             )
@@ -86,35 +99,35 @@ def application(views: RunViews, secret: str) -> web.Application:
         client_max_size=_MOST_BODY_BYTES,
         handler_args={"max_field_size": _MOST_HEADER_BYTES, "logger": _LOGGER},
     )
-    answers = _Answers(views)
-    for answer in (answers.network, answers.state, answers.frame, answers.node, answers.explain):
-        app.router.add_get(f"/{secret}/{answer.__name__}", answer)
-    app.router.add_post(f"/{secret}/change", answers.change)
-    app.router.add_get(f"/{secret}", _to_folder)
-    app.router.add_get(f"/{secret}/{{name:.*}}", _file)
+    handlers = _Handlers(views)
+    for handler in (handlers.network, handlers.state, handlers.frame, handlers.node, handlers.explain):
+        app.router.add_get(f"/{secret}/{handler.__name__}", handler)
+    app.router.add_post(f"/{secret}/change", handlers.change)
+    app.router.add_get(f"/{secret}", _add_trailing_slash)
+    app.router.add_get(f"/{secret}/{{name:.*}}", _page_file)
     return app
 
 
-async def _to_folder(request: web.Request) -> web.Response:
+async def _add_trailing_slash(request: web.Request) -> web.Response:
     raise web.HTTPFound(request.path + "/")
 
 
-async def _file(request: web.Request) -> web.Response:
+async def _page_file(request: web.Request) -> web.Response:
     files = {path.name: path for path in _PAGE.iterdir()}
     if not (path := files.get(request.match_info["name"] or "index.html")):
         raise web.HTTPNotFound
     # The system's own table of types is often wrong about scripts on Windows.
-    return web.Response(body=path.read_bytes(), content_type=_TYPES[path.suffix], charset="utf-8")
+    return web.Response(body=path.read_bytes(), content_type=_CONTENT_TYPES[path.suffix], charset="utf-8")
 
 
-def _count(request: web.Request, key: str, below: int = 10**12) -> int:
+def _query_integer(request: web.Request, key: str, below: int = 10**12) -> int:
     text = request.query.get(key, "")
     if not (text.isascii() and text.isdecimal() and len(text) < 13 and int(text) < below):
         raise InputError(f"{key}: give a whole number from 0 to {below - 1:,}")
     return int(text)
 
 
-class _Answers:
+class _Handlers:
     def __init__(self, views: RunViews) -> None:
         self._views = views
         self._one_explanation = asyncio.Lock()
@@ -127,19 +140,17 @@ class _Answers:
 
     async def frame(self, request: web.Request) -> web.Response:
         if "window" in request.query:
-            return web.json_response(self._views.frame(_count(request, "window"), 0))
-        return web.json_response(self._views.frame(None, _count(request, "slot")))
+            return web.json_response(self._views.frame(_query_integer(request, "window"), 0))
+        return web.json_response(self._views.frame(None, _query_integer(request, "slot")))
 
     async def node(self, request: web.Request) -> web.Response:
-        node = _count(request, "node", len(self._views.names))
-        return web.json_response(self._views.node(node, _count(request, "slot")))
+        node = _query_integer(request, "node", len(self._views.names))
+        return web.json_response(self._views.node(node, _query_integer(request, "slot")))
 
     async def explain(self, request: web.Request) -> web.Response:
-        """In a process of its own, which ends when the page stops waiting for it."""
-        name, slot = (
-            self._views.names[_count(request, "node", len(self._views.names))],
-            _count(request, "slot"),
-        )
+        """Runs `gdcnc explain` in a process of its own, which is ended if the page stops waiting."""
+        node = _query_integer(request, "node", len(self._views.names))
+        name, slot = self._views.names[node], _query_integer(request, "slot")
         if "\0" in name:
             raise InputError("a name with a null in it cannot be handed to gdcnc explain")
         command = "-P", "-X", "utf8", "-m", "gdcnc", "explain", "--", str(self._views.folder), name, str(slot)
@@ -147,7 +158,7 @@ class _Answers:
             pipe = asyncio.subprocess.PIPE
             process = await asyncio.create_subprocess_exec(sys.executable, *command, stdout=pipe, stderr=pipe)
             try:
-                out, errors = (each.decode(errors="replace") for each in await process.communicate())
+                out, errors = (output.decode(errors="replace") for output in await process.communicate())
             finally:
                 with suppress(ProcessLookupError):
                     process.kill()
@@ -157,18 +168,18 @@ class _Answers:
         return web.json_response({"text": "\n".join([*notes, out])})
 
     async def change(self, request: web.Request) -> web.Response:
-        event, has_left = None, False
+        event, browser_has_left = None, False
         with suppress(ValueError, RecursionError, LookupError, web.RequestPayloadError):
             event = await request.json()
         if not isinstance(event, dict) or set(event) not in EVENT_FORMS:
             raise InputError("the request is not an event")
 
         def withdraw_if_left() -> None:
-            if has_left:
+            if browser_has_left:
                 raise RunFailed("nobody waits for this change any more")
 
         try:
             slot = await asyncio.to_thread(request_change, self._views.folder, event, withdraw_if_left)
         finally:
-            has_left = True
+            browser_has_left = True
         return web.json_response({"slot": slot})

@@ -33,7 +33,7 @@ class StoredSnapshot(NamedTuple):
     snapshot: Snapshot
     sizes: FileSizes
     policy_code: dict[str, str]
-    """A digest or version for event module of a custom policy, by which an edit is noticed."""
+    """A digest or version for each module of a custom policy, by which an edit is noticed."""
 
 
 class SnapshotStore:

@@ -25,7 +25,7 @@ class BacklogHistory:
         return int(sum(bin_sums[_SLOTS] for bin_sums in self._bins))
 
     def add(self, sums: ArrayLike, slots: int) -> None:
-        """One window: bin_sums backlog, summed over the window's slots."""
+        """One window: each backlog, summed over the window's slots."""
         window = np.append(np.array(sums, float), (slots, 1))
         if len(self._bins) == _MOST_BINS and self._is_last_bin_full():
             self._bins = [first + second for first, second in zip(self._bins[::2], self._bins[1::2])]

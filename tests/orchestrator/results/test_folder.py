@@ -192,10 +192,10 @@ def test_a_folder_without_the_version_of_scipy_resumes_with_no_warning(command, 
 
 
 @given(st.lists(st.tuples(st.integers(0, 30), st.integers(1, 5)), max_size=20))
-def test_coverage_is_a_set_of_ticks(stretches):
-    coverage, ticks = TickSet(), set()
+def test_a_tick_set_agrees_with_a_plain_set(stretches):
+    tick_set, ticks = TickSet(), set()
     for start, length in stretches:
         added = set(range(start, start + length))
-        assert coverage.add(start, start + length) == added.isdisjoint(ticks)
+        assert tick_set.add(start, start + length) == added.isdisjoint(ticks)
         ticks |= added if added.isdisjoint(ticks) else set()
-        assert coverage.ends == [tick for tick in range(37) if (tick in ticks) != (tick - 1 in ticks)]
+        assert tick_set.ends == [tick for tick in range(37) if (tick in ticks) != (tick - 1 in ticks)]
