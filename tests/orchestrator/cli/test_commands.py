@@ -44,10 +44,12 @@ def test_a_printed_example_runs(command):
 
 def test_the_python_api_is_small():
     assert gdcnc.__all__ == [
+        "Adaptive",
         "Backpressure",
         "Decision",
         "InputError",
         "RunFailed",
+        "Ucnc",
         "bound",
         "load",
         "read",
