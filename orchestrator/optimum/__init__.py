@@ -1,1 +1,12 @@
-"""The largest load and the least cost that any policy can reach."""
+"""The largest load and the least cost that any policy can reach, from a linear program.
+
+Start with `program.py`, which writes the program out. Then:
+
+- `objectives.py`: its two objectives. No answer leaves that file without a proof.
+- `solver.py`: scales the program, and hands it to HiGHS. `certificates.py` proves its answers.
+- `bound.py`: the way in, for `gdcnc bound` and the studies.
+- `edspa.py`: the optimum of EDSPA, which needs no program.
+- `chances.py`: turns the optimal flows into the randomized policy `stationary`.
+
+The *load* is a factor on all of a scenario's source rates. An *arc* is a link or a processor.
+"""

@@ -7,11 +7,17 @@ import numpy as np
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError, RunFailed
 from gdcnc.orchestrator.optimum.edspa import edspa_optimum
-from gdcnc.orchestrator.optimum.objectives import PRECISION, cost_of, maximize_load, minimize_cost
+from gdcnc.orchestrator.optimum.objectives import (
+    NO_TIME_LIMIT_S,
+    PRECISION,
+    cost_of,
+    maximize_load,
+    minimize_cost,
+)
 from gdcnc.orchestrator.optimum.program import build_program, usable_arcs
 from gdcnc.orchestrator.plan.algorithms import Algorithm, algorithm_named
 from gdcnc.orchestrator.plan.fabric import Fabric
-from gdcnc.orchestrator.plan.queue_table import build_queues, count_choices
+from gdcnc.orchestrator.plan.queue_table import build_queues, table_size
 from gdcnc.orchestrator.scenario.loading import naming_the_file
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.scenario.rates import at_first_rates, at_mean_rates, rates_change
@@ -21,16 +27,17 @@ _QUICK_S = 2.0
 
 
 def bound(
-    scenario: Scenario, most_variables: int = limits.PROGRAM_VARIABLES, seconds: float = 1e9
+    scenario: Scenario, most_variables: int = limits.PROGRAM_VARIABLES, seconds: float = NO_TIME_LIMIT_S
 ) -> dict[str, Any]:
     """For the network and the rates of slot 0.
 
     `max_load` is None where nothing limits it, and `min_cost` beyond capacity. Where rates change later,
-    `max_load_of_mean_rates` is added. Raises RunFailed rather than give a figure that fails its check.
+    `max_load_of_mean_rates` is added. `exact` is false with radio links, which make the figures only bounds.
+    Raises RunFailed rather than give a figure that it cannot prove.
     """
     load = float(scenario.document.run.load)
     max_load, min_cost = _optimum(at_first_rates(scenario), load, most_variables, seconds)
-    found = {
+    optimum = {
         "algorithm": scenario.document.control.algorithm,
         "load": load,
         "max_load": max_load,
@@ -38,15 +45,15 @@ def bound(
         "exact": not scenario.radio_pairs,
     }
     if rates_change(scenario):
-        found["max_load_of_mean_rates"], _ = _optimum(at_mean_rates(scenario), 0, most_variables, seconds)
-    return found
+        optimum["max_load_of_mean_rates"], _ = _optimum(at_mean_rates(scenario), 0, most_variables, seconds)
+    return optimum
 
 
 def quick_optimum(
     scenario: Scenario, most_variables: int = _QUICK_VARIABLES, seconds: float = _QUICK_S
 ) -> dict[str, Any] | None:
-    """None where it would be slow, or where slot 0 does not stand for the whole run."""
-    if not _stays_as_at_first(scenario):
+    """As `bound`, but None where that is slow or fails, or where slot 0 does not stand for the run."""
+    if not _slot_0_stands_for_the_run(scenario):
         return None
     try:
         return bound(scenario, most_variables, seconds)
@@ -54,11 +61,12 @@ def quick_optimum(
         return None
 
 
-def _stays_as_at_first(scenario: Scenario) -> bool:
-    """A node that is down loses what arrives there, which the linear program does not know."""
-    slots = scenario.schedule.slots
-    network_changes = any(0 < each.slot < slots and each.rate is None for each in scenario.document.events)
-    return not (network_changes or rates_change(scenario) or scenario.down_at(0))
+def _slot_0_stands_for_the_run(scenario: Scenario) -> bool:
+    for event in scenario.document.events:
+        if event.rate is None and 0 < event.slot < scenario.schedule.slots:
+            return False
+    # A node that is down loses what arrives there, which the linear program does not know.
+    return not (rates_change(scenario) or scenario.down_at(0))
 
 
 def _optimum(
@@ -69,8 +77,8 @@ def _optimum(
     with naming_the_file(scenario.origin.label):
         algorithm = algorithm_named(scenario.document.control.algorithm)
         if algorithm.choices == "one route":
-            max_load, cost = edspa_optimum(fabric)
-            min_cost = cost * load if load <= max_load * (1 + PRECISION) else None
+            max_load, cost_at_load_1 = edspa_optimum(fabric)
+            min_cost = cost_at_load_1 * load if load <= max_load * (1 + PRECISION) else None
         else:
             max_load, min_cost = _solve(fabric, algorithm, load, most_variables, seconds)
     return max_load if np.isfinite(max_load) else None, min_cost
@@ -80,25 +88,22 @@ def _solve(
     fabric: Fabric, algorithm: Algorithm, load: float, most_variables: int, seconds: float
 ) -> tuple[float, float | None]:
     check_size(fabric, algorithm, most_variables)
-    if not has_traffic(fabric):
+    if not fabric.has_traffic:
         return np.inf, 0.0
     program = build_program(fabric, build_queues(fabric, algorithm))
     largest = maximize_load(program, seconds)
     max_load = float(f"{largest.load:.10g}")
     if load > largest.load * (1 + PRECISION):
         return max_load, None
-    if not load or max_load == np.inf:  # What is unlimited is also free.
+    if not load or max_load == np.inf:  # Unlimited traffic uses only radio links, which are free.
         return max_load, 0.0
     cheapest = minimize_cost(program, min(load, largest.load), largest, seconds)
     return max_load, float(f"{cost_of(program, cheapest):.10g}")
 
 
-def has_traffic(fabric: Fabric) -> bool:
-    return any(source.rate for service in fabric.scenario.services for source in service.sources)
-
-
 def check_size(fabric: Fabric, algorithm: Algorithm, most_variables: int = limits.PROGRAM_VARIABLES) -> None:
-    if (variables := count_choices(fabric, algorithm)[1] * len(usable_arcs(fabric))) > most_variables:
+    variables = table_size(fabric, algorithm).choices * len(usable_arcs(fabric))
+    if variables > most_variables:
         raise InputError(
             f"the linear program would have up to {variables:,} variables, and the limit is "
             f"{most_variables:,}; use fewer destinations, or an -r algorithm"

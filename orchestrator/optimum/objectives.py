@@ -1,4 +1,8 @@
-"""The largest load and the least cost. Each comes with its flows, and is confirmed or refused."""
+"""The program's two objectives: the largest load, and the least cost at a load.
+
+The solver needs a guess at the optimum, to choose its units by. Each function here tries guesses until
+`certificates.py` proves an answer to within PRECISION, and raises RunFailed if it proves none.
+"""
 
 import math
 from collections.abc import Iterator
@@ -11,43 +15,45 @@ from gdcnc.orchestrator.optimum.program import FlowProgram, Vector
 from gdcnc.orchestrator.optimum.solver import Solution, solve
 
 PRECISION = 1e-7
+"""Relative to the answer."""
+NO_TIME_LIMIT_S = 1e9
 _MOST_VIOLATION = 1e-9
-_COST_ROUNDS = 8
+_MOST_COST_GUESSES = 8
 _CURE = "bring the smallest and largest rates, capacities, prices or workloads closer together"
 
 
 def maximize_load(program: FlowProgram, seconds: float) -> Solution:
-    """The load is infinite where nothing limits it. Then, and where it is 0, no flows are given."""
+    """The load is infinite where nothing limits it. Then, and where it is 0, all flows are given as 0."""
+    # Valuing every arc alike gives a ceiling that is too high by at most a factor of the number of arcs.
     ceiling = load_ceiling(program, 1 / program.capacity)
     if not 0 < ceiling < np.inf:
-        return Solution(ceiling, np.zeros(len(program.arc)), np.zeros(len(program.arcs)), 0)
-    # This ceiling is too high by at most the number of arcs.
+        return Solution(ceiling, np.zeros(len(program.flows.arc)), np.zeros(len(program.arcs)), 0)
     for guess in (ceiling / math.sqrt(len(program.arcs)), ceiling):
-        found = solve(program, guess, None, seconds)
-        if found and found.violation <= _MOST_VIOLATION:
-            for tolls in _padded(program, found.tolls, found.load / guess):
-                if load_ceiling(program, tolls) <= found.load * (1 + PRECISION):
-                    return found
+        solution = solve(program, guess, None, seconds)
+        if solution and solution.violation <= _MOST_VIOLATION:
+            for shadow_prices in _shadow_prices_to_try(program, solution, solution.load / guess):
+                if load_ceiling(program, shadow_prices) <= solution.load * (1 + PRECISION):
+                    return solution
     raise RunFailed(
         f"the largest load could not be confirmed, only that it is at most {ceiling:.6g}; {_CURE}"
     )
 
 
 def minimize_cost(program: FlowProgram, load: float, largest: Solution, seconds: float) -> Solution:
-    """At a load above 0, and up to that of `largest`."""
-    best = largest._replace(load=load, flows=largest.flows * (load / largest.load))
+    """`largest` is from `maximize_load`. `load` is above 0, and at most the largest."""
+    best = largest._replace(load=load, flow_rates=largest.flow_rates * (load / largest.load))
     floor = cost_floor(program, np.zeros(len(program.arcs)), load)
     guess = cost_of(program, best)
-    # A round resolves only so many digits of its guess, so a far lower result is the next one's guess.
-    for _ in range(_COST_ROUNDS):
+    # The solver resolves only so many digits of its guess, so a far lower result becomes the next guess.
+    for _ in range(_MOST_COST_GUESSES):
         if not guess:
             return best
-        found = solve(program, load, guess, seconds)
-        if not found or found.violation > _MOST_VIOLATION:
+        solution = solve(program, load, guess, seconds)
+        if not solution or solution.violation > _MOST_VIOLATION:
             break
-        best, cost = found, cost_of(program, found)
-        for tolls in _padded(program, found.tolls, cost):
-            floor = max(floor, cost_floor(program, tolls, load))
+        best, cost = solution, cost_of(program, solution)
+        for shadow_prices in _shadow_prices_to_try(program, solution, cost):
+            floor = max(floor, cost_floor(program, shadow_prices, load))
             if abs(cost - floor) <= PRECISION * cost:
                 return best
         if cost > 0.9 * guess:
@@ -60,10 +66,14 @@ def minimize_cost(program: FlowProgram, load: float, largest: Solution, seconds:
 
 
 def cost_of(program: FlowProgram, solution: Solution) -> float:
-    return float(program.carried(solution.flows) @ program.price)
+    return float(program.arc_use(solution.flow_rates) @ program.price)
 
 
-def _padded(program: FlowProgram, tolls: Vector, optimum: float) -> Iterator[Vector]:
-    """The solver leaves an arc too thin to matter without a toll, and all traffic would then seem to fit."""
+def _shadow_prices_to_try(program: FlowProgram, solution: Solution, objective: float) -> Iterator[Vector]:
+    """The solver's own, and then with each arc's capacity valued higher by a tiny share of the objective.
+
+    The solver puts no price on an arc that is too thin to matter. The proof would then send all traffic over
+    that arc for nothing, and give a useless bound.
+    """
     for share in (0, 1e-14, 1e-12, 1e-10, 1e-9):
-        yield tolls + share * optimum / program.capacity
+        yield solution.shadow_prices + share * objective / program.capacity

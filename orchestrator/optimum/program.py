@@ -1,11 +1,30 @@
-"""The linear program, unscaled: a flow for each (link or processor, choice), in source packets a slot.
+"""The linear program whose solutions are the long-run flows that some policy can sustain.
 
-A cell is one queue at one node. What lands in a cell, is put back and arrives is at most what is
-taken from it, and each link and processor stays within its capacity at slot 0.
+Its terms are those of `plan/queue_table.py`. A choice (q, s) takes packets from the queue of status q, sends
+on a copy of status s, and keeps one of status q - s. A *cell* is one queue at one node.
 
-A solver would lose a small source in the rounding of a large one. So a service's sources are split by
-the size of their rates into commodities, each with cells and flows of its own. Flows add up, so this
-changes no optimum.
+Variables, all at least 0:
+
+    f[a, c]   the source packets a slot that arc a moves by choice c, called a *flow*
+    load      the factor on all source rates
+
+Constraints:
+
+    for each cell:   load * arrivals + copies sent into it + copies kept in it  <=  flows taken from it
+    for each arc a:  sum over c of use[a, c] * f[a, c]  <=  capacity[a]
+
+`use` is how much of an arc one source packet takes, since functions change its size and need work. A copy
+that enters one of its destinations is delivered there, and only what remains of it enters a cell. Capacities
+are those of slot 0. A radio link counts as free and unlimited, so with radio an optimum is only a bound.
+
+Objectives, one at a time:
+
+    maximize the load
+    at a given load, minimize the cost: the sum over a and c of price[a] * use[a, c] * f[a, c]
+
+A solver would lose a small source in the rounding errors of a large one. So the sources of a service are
+grouped by the size of their rates into *commodities*, each with cells and flows of its own. Flows add up, so
+this changes no optimum. Here the program is in its natural units; `solver.py` scales it.
 """
 
 import math
@@ -23,120 +42,136 @@ Vector = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 _COMMODITY_SPAN = 1000
+"""The rates within one commodity differ by less than this factor."""
+_NO_CELL = -1
 
 
 class Commodity(NamedTuple):
     service: int
     rates: dict[int, float]
-    """By source node, at load 1."""
+    """By source node: packets a slot at load 1."""
+
+
+class Flows(NamedTuple):
+    """What each flow variable stands for. Every array has an entry for each flow."""
+
+    arc: Indices
+    """An index into the program's arcs."""
+    choice: Indices
+    """Rows of (queue, sent, kept)."""
+    use: Vector
+    """How much of its arc one source packet takes."""
+    taken_from: Indices
+    """The cell that it takes packets from."""
 
 
 class FlowProgram(NamedTuple):
     arcs: list[Arc]
     capacity: Vector
-    """Per arc; infinite for radio."""
+    """For each arc; infinite for a radio link."""
     price: Vector
     commodities: list[Commodity]
-    commodity: Indices
-    """Per cell."""
-    arriving: Vector
-    """Per cell, at load 1."""
-    arc: Indices
-    """Per flow, as are all below."""
-    choice: Indices
-    """Rows of (queue, sent, kept)."""
-    use: Vector
-    """How much of its arc one source packet takes."""
-    taken: Indices
-    """The cell that it draws on."""
-    joined: Any
-    """[flow, cell]: where its copies land or are put back."""
+    cell_commodity: Indices
+    arrivals: Vector
+    """For each cell: packets a slot from outside the network, at load 1."""
+    flows: Flows
+    feeds: Any
+    """A sparse matrix [flow, cell], with a 1 for each cell that the sent or the kept copy joins."""
 
-    def carried(self, flows: Vector) -> Vector:
-        """Per arc, in the units of its capacity."""
-        return np.bincount(self.arc, self.use * flows, len(self.arcs)).astype(float)
+    def arc_use(self, flow_rates: Vector) -> Vector:
+        """For each arc, in the units of its capacity."""
+        return np.bincount(self.flows.arc, self.flows.use * flow_rates, len(self.arcs)).astype(float)
 
     def balance(self) -> Any:
-        """[cell, flow]: what a flow adds to a cell."""
-        return (self.joined - _ones_at(self.taken, len(self.arriving))).T.tocsr()
+        """A sparse matrix [cell, flow]: what one packet of the flow adds to the cell, less what it takes."""
+        return (self.feeds - _ones_at(self.flows.taken_from, len(self.arrivals))).T.tocsr()
 
 
 def usable_arcs(fabric: Fabric) -> list[Arc]:
-    live = (arc for arc in fabric.arcs if fabric.down_at_first.isdisjoint(arc[:2]))
-    return [arc for arc in live if arc.is_up or arc.resource.is_radio]
+    """A radio link counts even while it is out of range, since its user may come closer."""
+    between_live_nodes = (arc for arc in fabric.arcs if fabric.down_at_first.isdisjoint(arc.ends))
+    return [arc for arc in between_live_nodes if arc.is_up or arc.resource.is_radio]
 
 
 def build_program(fabric: Fabric, queues: Queues) -> FlowProgram:
     arcs, commodities = usable_arcs(fabric), list(_commodities(fabric))
-    place_of = {arc[:2]: place for place, arc in enumerate(arcs)}
-    blocks = [_block(fabric, queues, place_of, each) for each in commodities]
-    arriving, arc, choice, use, taken, joined = zip(*blocks)
-    sizes = [len(each) for each in arriving]
+    arc_numbers = {arc.ends: number for number, arc in enumerate(arcs)}
+    # Commodities share only the capacities, so each is a block of its own cells and flows.
+    arrivals, flows, feeds = [], [], []
+    first_cell = 0
+    for commodity in commodities:
+        block_arrivals, block_flows, block_feeds = _commodity_block(fabric, queues, arc_numbers, commodity)
+        arrivals.append(block_arrivals)
+        flows.append(block_flows._replace(taken_from=block_flows.taken_from + first_cell))
+        feeds.append(block_feeds)
+        first_cell += len(block_arrivals)
     return FlowProgram(
-        arcs,
-        np.array([np.inf if each.resource.is_radio else each.nominal for each in arcs]),
-        np.array([each.resource.price for each in arcs]),
-        commodities,
-        np.repeat(np.arange(len(sizes)), sizes),
-        np.concatenate(arriving),
-        np.concatenate(arc),
-        np.concatenate(choice),
-        np.concatenate(use),
-        np.concatenate([each + first for each, first in zip(taken, np.cumsum([0, *sizes]))]),
-        sparse.block_diag(joined, "csr"),
+        arcs=arcs,
+        capacity=np.array([np.inf if arc.resource.is_radio else arc.nominal for arc in arcs]),
+        price=np.array([arc.resource.price for arc in arcs]),
+        commodities=commodities,
+        cell_commodity=np.repeat(np.arange(len(commodities)), [len(cells) for cells in arrivals]),
+        arrivals=np.concatenate(arrivals),
+        flows=_concatenated(flows),
+        feeds=sparse.block_diag(feeds, "csr"),
     )
 
 
 def _commodities(fabric: Fabric) -> Iterator[Commodity]:
+    mbps_per_packet = fabric.scenario.mbps_per_packet
     for index, service in enumerate(fabric.scenario.services):
-        rates = {each.node: float(each.rate / fabric.scenario.mbps_per_packet) for each in service.sources}
+        rates = {source.node: float(source.rate / mbps_per_packet) for source in service.sources}
         largest = max(rates.values())
-        by_size: dict[int, dict[int, float]] = {}
+        by_magnitude: dict[int, dict[int, float]] = {}
         for node, rate in rates.items():
             if rate:
-                by_size.setdefault(int(math.log(largest / rate, _COMMODITY_SPAN)), {})[node] = rate
-        yield from (Commodity(index, each) for each in by_size.values())
+                magnitude = int(math.log(largest / rate, _COMMODITY_SPAN))
+                by_magnitude.setdefault(magnitude, {})[node] = rate
+        for similar_rates in by_magnitude.values():
+            yield Commodity(index, similar_rates)
 
 
-def _block(
-    fabric: Fabric, queues: Queues, place_of: dict[tuple[int, int], int], commodity: Commodity
-) -> tuple[Vector, Indices, Indices, Vector, Indices, Any]:
-    """One commodity's part of `arriving`, `arc`, `choice`, `use`, `taken` and `joined`."""
-    table, first_layer = queues.table, fabric.services[commodity.service].first_layer
-    end_layer = first_layer + len(fabric.scenario.services[commodity.service].functions) + 1
-    start, end = queues.first[first_layer], queues.first[end_layer]
-    choices = {
-        layer: np.array([c for each in table.choices[slice(*queues.first[layer : layer + 2])] for c in each])
-        for layer in range(first_layer, end_layer)
-    }
-    processed = np.array(table.processed[start:end])
-    width = end - start
-    parts = [np.zeros((8, 0))]
+def _commodity_block(
+    fabric: Fabric, queues: Queues, arc_numbers: dict[tuple[int, int], int], commodity: Commodity
+) -> tuple[Vector, Flows, Any]:
+    """One commodity's part of the program's `arrivals`, `flows` and `feeds`, with cells numbered from 0."""
+    table, layers = queues.table, fabric.layers_of(commodity.service)
+    start, end = queues.first[layers.start], queues.first[layers.stop]
+    layer_choices = {layer: np.array(queues.choices_in(layer)) for layer in layers}
+    next_stage = np.array(table.processed[start:end])
+
+    def cells_at(node: int, queue_numbers: Indices) -> Indices:
+        return node * (end - start) + queue_numbers - start
+
+    none = np.zeros(0, np.intp)  # There may be no usable arc.
+    flows, sent_to, kept_in = [Flows(none, none.reshape(0, 3), np.zeros(0), none)], [none], [none]
     for arc, layer, _, _ in fabric.layered_arcs(commodity.service):
-        if arc[:2] in place_of:
-            # A queue that holds the node's own bit is always empty.
-            filled = ~np.isin(choices[layer][:, 0], list(queues.landings[arc.tail]))
-            queue, sent, kept = choices[layer][filled].T
-            tail, head = arc.tail * width - start, arc.head * width - start
-            cells = (
-                tail + queue,
-                np.where(kept < end, tail + kept, -1),
-                head + (processed[sent - start] if arc.tail == arc.head else sent),
-            )
-            rows = (fabric.use_per_packet(arc, layer), place_of[arc[:2]], *cells, queue, sent, kept)
-            parts.append(np.array(np.broadcast_arrays(*rows)))
-    columns = np.concatenate(parts, axis=1)
-    places = columns[1:].astype(np.intp)
-    arcs, taken, put_back, entering = places[:4]
-    lands = landing_matrix(queues, start, end)
-    arriving = np.zeros(lands.shape[0])
+        if arc.ends not in arc_numbers:
+            continue
+        # A node delivers what it is owed at once, so its queues for such a status are always empty.
+        choices = layer_choices[layer]
+        choices = choices[~np.isin(choices[:, 0], list(queues.landings[arc.tail]))]
+        queue, sent, kept = choices.T
+        number = np.full(len(choices), arc_numbers[arc.ends], np.intp)
+        use = np.full(len(choices), fabric.use_per_packet(arc, layer))
+        flows.append(Flows(number, choices, use, cells_at(arc.tail, queue)))
+        sent_to.append(cells_at(arc.head, sent if arc.is_link else next_stage[sent - start]))
+        kept_in.append(np.where(kept < end, cells_at(arc.tail, kept), _NO_CELL))
+
+    landing = landing_matrix(queues, start, end)
+    cells = landing.shape[0]
+    entering = np.zeros(cells)
     for node, rate in commodity.rates.items():
-        arriving[node * width - start + np.array(table.entries[commodity.service])] = rate
-    joined = _ones_at(entering, len(arriving)) @ lands + _ones_at(put_back, len(arriving))
-    return lands.T @ arriving, arcs, places[4:].T, columns[0], taken, joined
+        entering[cells_at(node, np.array(table.entries[commodity.service]))] = rate
+    feeds = _ones_at(np.concatenate(sent_to), cells) @ landing + _ones_at(np.concatenate(kept_in), cells)
+    return landing.T @ entering, _concatenated(flows), feeds
 
 
-def _ones_at(cells: Indices, count: int) -> Any:
-    """[flow, cell], with no entry where the cell is -1."""
-    flows = np.flatnonzero(cells >= 0)
-    return sparse.csr_matrix((np.ones(len(flows)), (flows, cells[flows])), shape=(len(cells), count))
+def _concatenated(parts: list[Flows]) -> Flows:
+    return Flows(*(np.concatenate(column) for column in zip(*parts)))
+
+
+def _ones_at(cells: Indices, cell_count: int) -> Any:
+    """A sparse matrix [flow, cell], with a 1 at each flow's cell, if it has one."""
+    flows = np.flatnonzero(cells != _NO_CELL)
+    return sparse.csr_matrix((np.ones(len(flows)), (flows, cells[flows])), shape=(len(cells), cell_count))

@@ -1,4 +1,4 @@
-"""The few numbers that `adaptive` is given at set-up, and what it cannot run."""
+"""The three numbers that `adaptive` is given at set-up, and the settings that it refuses."""
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.nodes.policies.backpressure.queues import LearningSetup
@@ -10,7 +10,7 @@ from gdcnc.orchestrator.plan.fabric import Fabric
 _LEAST_ETA = 4 / TICKS_PER_PACKET
 
 
-def learning_for(fabric: Fabric) -> LearningSetup:
+def learning_setup(fabric: Fabric) -> LearningSetup:
     control, nodes = fabric.scenario.document.control, len(fabric.owned)
     if fabric.eta < _LEAST_ETA:
         raise InputError(
@@ -18,17 +18,22 @@ def learning_for(fabric: Fabric) -> LearningSetup:
         )
     if control.normalize:
         raise InputError(f"control.normalize: {control.algorithm} does not take it; leave it out")
-    dearest = float(control.V) * fabric.dearest_price
-    # Without a ceiling, tolls wind up in a passing overload and cost stays high long after it.
-    ceiling = 30 * fabric.eta + 4 * dearest
-    step = dearest + ceiling + margin(fabric.eta, max(arc.lag for arc in fabric.arcs)) + 1
+    dearest_price = float(control.V) * fabric.dearest_price
+    # Without a ceiling, tolls keep rising in a passing overload, and cost stays high long after it.
+    toll_ceiling = 30 * fabric.eta + 4 * dearest_price
+    dearest_step = dearest_price + toll_ceiling + margin(fabric.eta, fabric.longest_lag) + 1
+    if 2 * _most_steps_in_a_bias(fabric) * dearest_step * TICKS_PER_PACKET > limits.TICKS:
+        raise InputError(f"control.V: the bias of {control.algorithm} could overflow 64 bits; lower V or eta")
+    return LearningSetup(fabric.eta, nodes, toll_ceiling)
+
+
+def _most_steps_in_a_bias(fabric: Fabric) -> float:
+    """A learned bias is largest while it counts to infinity. A function scales all the steps after it."""
     most_work = max(layer.workload for layer in fabric.layers) or 1.0
-    # The bias is longest while it counts to infinity, and a function scales all that comes after it.
-    longest, growth = 1 / most_work, 1.0
+    most_steps, growth, nodes = 1 / most_work, 1.0, len(fabric.owned)
     for layer in reversed(fabric.layers):
         service = fabric.scenario.services[layer.service]
         growth = max(growth * layer.scaling, 1.0) if layer.workload else 1.0
-        longest = max(longest, growth * nodes * (len(service.functions) + 1) * len(service.destinations))
-    if 2 * longest * step * TICKS_PER_PACKET > limits.TICKS:
-        raise InputError(f"control.V: the bias of {control.algorithm} could overflow 64 bits; lower V or eta")
-    return LearningSetup(fabric.eta, nodes, ceiling)
+        stages = len(service.functions) + 1
+        most_steps = max(most_steps, growth * nodes * stages * len(service.destinations))
+    return most_steps

@@ -50,7 +50,7 @@ def _bisect(graph: Graph, sizes: Sequence[int], first_size: int) -> list[int]:
         # Matching stalls when the vertices have grown too large to merge.
         if 10 * max(merged_into) < 9 * len(graph):
             coarse_sides = _bisect(*_contract(graph, sizes, merged_into), first_size)
-            split = _Split(graph, sizes, first_size, [coarse_sides[each] for each in merged_into])
+            split = _Split(graph, sizes, first_size, [coarse_sides[merged] for merged in merged_into])
             split.improve()
             return split.sides
     splits = []
@@ -131,7 +131,7 @@ class _Split:
         outside = (vertex for vertex in range(len(self._graph)) if self.sides[vertex] == 1)
         while self._excess < 0:
             frontier = frontier or {next(outside)}
-            vertex = max(frontier, key=lambda each: (self._gains[each], -each))
+            vertex = max(frontier, key=lambda candidate: (self._gains[candidate], -candidate))
             self._move(vertex)
             frontier.remove(vertex)
             frontier.update(other for other in self._graph[vertex] if self.sides[other] == 1)

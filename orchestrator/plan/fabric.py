@@ -1,4 +1,15 @@
-"""The network in a node's units: packets and ticks a slot, each capacity rounded once."""
+"""The network in the units that nodes work in.
+
+A scenario gives rates in Mbps, as exact fractions. Nodes count packets a slot, and move whole ticks. The
+`Fabric` converts one to the other, and rounds each capacity exactly once, so that every engine and the linear
+program start from the same numbers. It also numbers the layers, and each node's peers and resources.
+
+Links and processors are treated alike, as *arcs*. A processor is an arc from its node to itself, which takes
+packets to the next stage.
+
+Events can be added to a run while it is live. They must not change its past, so all that set-up derives is
+taken from the *planned* events alone: those that the run began with.
+"""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -21,54 +32,84 @@ from gdcnc.orchestrator.plan.fading import mean_bits_per_hertz
 from gdcnc.orchestrator.scenario.network import Scenario, Steps, peak
 
 _ROUNDING_WARNING = Fraction(1, 100)
+"""The user is told if rounding costs an arc more than this share of its capacity."""
 
 
 class Arc(NamedTuple):
     """A link, or a processor from its node to itself."""
 
     tail: int
+    """The node that owns it, and decides what it carries."""
     head: int
     place: int
-    """Among the tail's resources."""
+    """Its index among the tail's resources."""
     resource: Resource
+    """What the tail is told of it, with the capacity of slot 0."""
     changes: tuple[CapacityChange, ...]
     is_up: bool
-    """At slot 0."""
+    """Whether it can carry anything at slot 0: it has capacity or is in range, and both its ends are up."""
     nominal: float
-    """Its capacity at slot 0, else the largest that it gets; a radio link's mean. 0 if never usable."""
+    """The capacity that set-up assumes: that of slot 0 or, if that is 0, the largest that it ever gets.
+
+    It is 0 only for an arc that can never be used. A radio link has its mean rate.
+    """
     lag: int = 0
+
+    @property
+    def ends(self) -> tuple[int, int]:
+        return self.tail, self.head
+
+    @property
+    def is_link(self) -> bool:
+        return self.tail != self.head
 
 
 class Fabric:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.notes: list[str] = []
+        """Warnings for the user."""
         self.services: list[NumberedService] = []
         self.layers: list[Layer] = []
+        """By service, and then by stage."""
         self.arcs: list[Arc] = []
         """Wired links in the scenario's order, then radio links, then processors."""
         self.owned: list[list[Arc]] = [[] for _ in scenario.nodes]
+        """For each node, its resources: the arcs that it is the tail of. The last is its processor."""
         self.neighbours: list[dict[int, int]] = [{} for _ in scenario.nodes]
-        """For each node, its neighbours and their places."""
+        """For each node, a map from each neighbouring node to its peer number, in the order of those."""
         self.senders: list[list[int]] = [[] for _ in scenario.nodes]
+        """For each node, the peers with a usable link to it, in the order of those links."""
         self.radios = [self._radio(node) for node in range(len(scenario.nodes))]
-        self._sizes: list[Fraction] = []
-        self._link_ticks: dict[Fraction, tuple[int, ...]] = {}
-        self._worst_rounding = (Fraction(0), "")
+        """For each node; None if it has no radio."""
         planned = scenario.planned or scenario
         self.down_at_first = planned.down_at(0)
+        """The nodes that are down at slot 0."""
+        self._packet_sizes: list[Fraction] = []
+        """For each layer, relative to a packet at its source."""
+        self._link_ticks_by_capacity: dict[Fraction, tuple[int, ...]] = {}
+        self._worst_rounding = (Fraction(0), "")
+
         self._add_layers()
-        for link, foreseen in zip(scenario.links, planned.links):
+        for link, planned_link in zip(scenario.links, planned.links):
             price = link.cost * scenario.mbps_per_packet
-            self._add(link.tail, link.head, link.capacity, foreseen.capacity, price, link.lag)
+            self._add_arc(link.tail, link.head, link.capacity, planned_link.capacity, price, link.lag)
         self._add_radio_links()
-        for node, (cpu, foreseen_cpu) in enumerate(zip(scenario.cpus, planned.cpus)):
-            self._add(node, node, cpu, foreseen_cpu, scenario.nodes[node].cpu_cost)
+        for node, (cpu, planned_cpu) in enumerate(zip(scenario.cpus, planned.cpus)):
+            self._add_arc(node, node, cpu, planned_cpu, scenario.nodes[node].cpu_cost)
         loss, where = self._worst_rounding
         if loss > _ROUNDING_WARNING:
             self.notes.append(
                 f"rounding to whole ticks costs {where} {float(loss):.1%} of its capacity; lower packet_bits"
             )
+
+    @property
+    def has_traffic(self) -> bool:
+        return any(source.rate for service in self.scenario.services for source in service.sources)
+
+    @cached_property
+    def longest_lag(self) -> int:
+        return max(arc.lag for arc in self.arcs)
 
     @cached_property
     def link_rate(self) -> float:
@@ -78,13 +119,15 @@ class Fabric:
 
     @cached_property
     def eta(self) -> float:
+        """The bias for one step toward a destination, in packets. By default it is 3 * `link_rate`."""
         if (written := self.scenario.document.control.eta) is not None:
             return float(written)
         total, links = self._link_rates()
         return 3 * total / links
 
     def _link_rates(self) -> tuple[float, int]:
-        links = [arc for arc in self.arcs if arc.tail != arc.head and arc.nominal]
+        """`link_rate` as a sum and a count. Digests depend on eta being multiplied before it is divided."""
+        links = [arc for arc in self.arcs if arc.is_link and arc.nominal]
         if wired := [arc.nominal for arc in links if not arc.resource.is_radio]:
             return max(wired), 1
         radio = [arc.nominal for arc in links if arc.is_up] or [arc.nominal for arc in links]
@@ -93,42 +136,52 @@ class Fabric:
 
     @cached_property
     def dearest_price(self) -> float:
-        """Of moving or processing one packet."""
+        """The highest price of sending one packet over a link, or of processing one."""
         most_work = max(layer.workload for layer in self.layers)
-        usable = (arc for arc in self.arcs if arc.nominal)
-        return max(
-            (arc.resource.price * (most_work if arc.tail == arc.head else 1) for arc in usable), default=0
-        )
+        prices = [0.0]
+        for arc in self.arcs:
+            if arc.nominal:
+                prices.append(arc.resource.price if arc.is_link else arc.resource.price * most_work)
+        return max(prices)
 
     @cached_property
     def _lags(self) -> dict[tuple[int, int], int]:
-        return {(arc.tail, arc.head): arc.lag for arc in self.arcs if arc.nominal}
+        return {arc.ends: arc.lag for arc in self.arcs if arc.nominal}
 
     def lag(self, tail: int, head: int) -> int:
-        """Of the link between two neighbours or, where it runs only the other way, of that."""
+        """The lag of the link from `tail` to `head` or, if there is none, of the link the other way."""
         return self._lags.get((tail, head), self._lags.get((head, tail), 0))
 
     def ticks_in(self, packets: Fraction) -> list[int]:
         """For each layer, the whole ticks in that many packets of its own stage."""
-        return [min(int(packets * TICKS_PER_PACKET / size), limits.TICKS) for size in self._sizes]
+        return [min(int(packets * TICKS_PER_PACKET / size), limits.TICKS) for size in self._packet_sizes]
+
+    def layers_of(self, service: int) -> range:
+        first = self.services[service].first_layer
+        return range(first, first + len(self.scenario.services[service].functions) + 1)
 
     def layered_arcs(self, service: int) -> Iterator[tuple[Arc, int, int, int]]:
-        """(arc, layer, tail, head) for a service's layered graph, whose vertex is stage * nodes + node."""
+        """The edges of a service's layered graph, each as (arc, layer, tail vertex, head vertex).
+
+        That graph has a copy of the network for each stage, and its vertices are numbered stage * nodes +
+        node. Links stay within a copy, and a processor that hosts the next function leads to the next copy.
+        """
         nodes, functions = len(self.owned), self.scenario.services[service].functions
-        for stage in range(len(functions) + 1):
-            layer = self.services[service].first_layer + stage
+        for stage, layer in enumerate(self.layers_of(service)):
             for arc in self.arcs:
                 if not arc.nominal:
                     continue
-                if arc.tail != arc.head:
+                if arc.is_link:
                     yield arc, layer, stage * nodes + arc.tail, stage * nodes + arc.head
                 elif stage < len(functions) and arc.tail in functions[stage].hosts:
                     yield arc, layer, stage * nodes + arc.tail, (stage + 1) * nodes + arc.tail
 
     def use_per_packet(self, arc: Arc, layer: int) -> float:
         """How much of an arc's capacity one source packet takes."""
-        where = self.layers[layer]
-        return where.packets_per_tick * TICKS_PER_PACKET * (where.workload if arc.tail == arc.head else 1.0)
+        packets = self.layers[layer].packets_per_tick * TICKS_PER_PACKET
+        return packets if arc.is_link else packets * self.layers[layer].workload
+
+    # Building it.
 
     def _add_layers(self) -> None:
         destinations = 0
@@ -137,11 +190,12 @@ class Fabric:
             self.services.append(NumberedService(service.name, len(self.layers), destinations, names))
             destinations += len(names)
             size = Fraction(1)
-            functions = [(each.scaling, each.workload) for each in service.functions]
-            for stage, (scaling, workload) in enumerate([*functions, (Fraction(1), Fraction(0))]):
+            functions = [(function.scaling, function.workload) for function in service.functions]
+            no_function = (Fraction(1), Fraction(0))  # After the last stage.
+            for stage, (scaling, workload) in enumerate([*functions, no_function]):
                 ghz = float(workload * self.scenario.mbps_per_packet)
                 self.layers.append(Layer(index, stage, float(size / TICKS_PER_PACKET), float(scaling), ghz))
-                self._sizes.append(size)
+                self._packet_sizes.append(size)
                 size *= scaling
 
     def _radio(self, node: int) -> Radio | None:
@@ -156,63 +210,74 @@ class Fabric:
         wireless, pairs = self.scenario.document.wireless, self.scenario.radio_pairs
         range_m = float(wireless.range_m)
         users_in_range = Counter(pair.server for pair in pairs if pair.distance_m <= range_m)
-        both_ways = [(a, b, d) for user, server, d in pairs for a, b in ((user, server), (server, user))]
-        for tail, head, distance_m in sorted(both_ways):
+        downlinks = [(server, user, distance_m) for user, server, distance_m in pairs]
+        for tail, head, distance_m in sorted([*pairs, *downlinks]):
             radio = self.radios[tail]
             assert radio is not None
             watts = radio.budget_w / max(users_in_range[tail], 1)
-            mean = radio.bandwidth * mean_bits_per_hertz(wireless, min(distance_m, range_m), watts)
-            resource = Resource(self._connect(tail, head, True), 0.0, 0.0, (), True)
-            self._append(Arc(tail, head, len(self.owned[tail]), resource, (), distance_m <= range_m, mean))
+            mean_rate = radio.bandwidth * mean_bits_per_hertz(wireless, min(distance_m, range_m), watts)
+            peer = self._connect(tail, head, is_usable=True)
+            resource = Resource(peer, price=0.0, capacity=0.0, capacity_ticks=(), is_radio=True)
+            place, is_in_range = len(self.owned[tail]), distance_m <= range_m
+            self._append(Arc(tail, head, place, resource, (), is_in_range, mean_rate))
 
-    def _add(self, tail: int, head: int, steps: Steps, planned: Steps, price: Fraction, lag: int = 0) -> None:
-        """What set-up goes by comes from `planned`, so that an event added to a live run changes no past."""
+    def _add_arc(
+        self, tail: int, head: int, capacities: Steps, planned: Steps, price: Fraction, lag: int = 0
+    ) -> None:
+        """A wired link, with its capacities over time in Mbps, or a processor, with them in GHz."""
         place, is_link = len(self.owned[tail]), tail != head
         unit = self.scenario.mbps_per_packet if is_link else 1
+        if capacities[0] != planned[0]:  # An unplanned event at slot 0 is a change like any later one.
+            capacities = [planned[0], *capacities]
         first, *changes = (
-            CapacityChange(slot, place, float(value / unit), self._ticks(tail, head, value / unit))
-            for slot, value in (steps if steps[0] == planned[0] else [planned[0], *steps])
+            CapacityChange(slot, place, float(value / unit), self._capacity_ticks(tail, head, value / unit))
+            for slot, value in capacities
         )
-        peer = self._connect(tail, head, peak(planned) > 0) if is_link else PROCESSOR
-        resource = Resource(peer, float(price), first.capacity, first.capacity_ticks, False)
+        peer = self._connect(tail, head, is_usable=peak(planned) > 0) if is_link else PROCESSOR
+        resource = Resource(peer, float(price), first.capacity, first.capacity_ticks, is_radio=False)
         nominal = first.capacity or float(peak(planned) / unit)
         self._append(Arc(tail, head, place, resource, tuple(changes), first.capacity > 0, nominal, lag))
 
     def _append(self, arc: Arc) -> None:
-        if not self.down_at_first.isdisjoint(arc[:2]):
+        if not self.down_at_first.isdisjoint(arc.ends):
             arc = arc._replace(is_up=False)
         self.arcs.append(arc)
         self.owned[arc.tail].append(arc)
 
     def _connect(self, tail: int, head: int, is_usable: bool) -> int:
-        at_tail, at_head = self.neighbours[tail], self.neighbours[head]
-        at_head.setdefault(tail, len(at_head))
+        """Makes a link's ends each other's peers. Returns the head's peer number at the tail."""
+        peers_of_tail, peers_of_head = self.neighbours[tail], self.neighbours[head]
+        peers_of_head.setdefault(tail, len(peers_of_head))
         if is_usable:
-            self.senders[head].append(at_head[tail])
-        return at_tail.setdefault(head, len(at_tail))
+            self.senders[head].append(peers_of_head[tail])
+        return peers_of_tail.setdefault(head, len(peers_of_tail))
 
-    def _ticks(self, tail: int, head: int, capacity: Fraction) -> tuple[int, ...]:
-        scenario = self.scenario
+    def _capacity_ticks(self, tail: int, head: int, capacity: Fraction) -> tuple[int, ...]:
+        """For each layer, the most ticks that an arc of this capacity moves in a slot."""
         if not capacity:
             return (0,) * len(self.layers)
-        if tail != head:
-            if capacity not in self._link_ticks:
-                where = f"the link from {scenario.nodes[tail].name} to {scenario.nodes[head].name}"
-                self._link_ticks[capacity] = tuple(
-                    self._round(capacity / size, where) for size in self._sizes
-                )
-            return self._link_ticks[capacity]
-        ticks = []
-        for layer, size in zip(self.layers, self._sizes):
+        if tail == head:
+            return self._processor_ticks(tail, capacity)
+        if capacity not in self._link_ticks_by_capacity:
+            where = f"the link from {self.scenario.nodes[tail].name} to {self.scenario.nodes[head].name}"
+            ticks = tuple(self._whole_ticks(capacity / size, where) for size in self._packet_sizes)
+            self._link_ticks_by_capacity[capacity] = ticks
+        return self._link_ticks_by_capacity[capacity]
+
+    def _processor_ticks(self, node: int, ghz: Fraction) -> tuple[int, ...]:
+        scenario, ticks = self.scenario, []
+        where = f"the processor of {scenario.nodes[node].name}"
+        for layer, size in zip(self.layers, self._packet_sizes):
             functions = scenario.services[layer.service].functions
-            if layer.workload and tail in functions[layer.stage].hosts:
-                ghz = size * functions[layer.stage].workload * scenario.mbps_per_packet
-                ticks.append(self._round(capacity / ghz, f"the processor of {scenario.nodes[tail].name}"))
+            if layer.workload and node in functions[layer.stage].hosts:
+                ghz_per_packet = size * functions[layer.stage].workload * scenario.mbps_per_packet
+                ticks.append(self._whole_ticks(ghz / ghz_per_packet, where))
             else:
                 ticks.append(0)
         return tuple(ticks)
 
-    def _round(self, packets: Fraction, where: str) -> int:
+    def _whole_ticks(self, packets: Fraction, where: str) -> int:
         exact = packets * TICKS_PER_PACKET
-        self._worst_rounding = max(self._worst_rounding, (exact % 1 / exact, where))
+        share_lost = exact % 1 / exact
+        self._worst_rounding = max(self._worst_rounding, (share_lost, where))
         return min(int(exact), limits.TICKS)  # No queue is ever longer.

@@ -5,7 +5,7 @@ from collections import defaultdict
 from gdcnc.orchestrator.plan.bisection import Graph, equal_groups
 from gdcnc.orchestrator.plan.fabric import Fabric
 
-_HEAVIEST = 100
+_WEIGHT_WITHOUT_LAG = 100
 
 
 def partition(fabric: Fabric, parts: int) -> list[list[int]]:
@@ -28,7 +28,7 @@ def _weighted_links(fabric: Fabric) -> Graph:
 
     def weight(node: int, other: int) -> int:
         lag = min(fabric.lag(node, other), fabric.lag(other, node))
-        return max(_HEAVIEST // (1 + lag), 1)
+        return max(_WEIGHT_WITHOUT_LAG // (1 + lag), 1)
 
     return [
         {other: weight(node, other) for other in neighbours}
@@ -47,12 +47,12 @@ def metis_groups(graph: Graph, parts: int) -> list[list[int]]:
         ends += edges.keys()
         weights += edges.values()
         starts.append(len(ends))
-    places = pymetis.part_graph(
+    part_of_node = pymetis.part_graph(
         parts, pymetis.CSRAdjacency(starts, ends), eweights=weights or None, recursive=True
     )[1]
     groups = defaultdict(list)
-    for node, place in enumerate(places):
-        groups[place].append(node)
+    for node, part in enumerate(part_of_node):
+        groups[part].append(node)
     filled = list(groups.values())
     while len(filled) < parts:  # With few nodes to a part, METIS may leave one empty.
         filled.append([max(filled, key=len).pop()])

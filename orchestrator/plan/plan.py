@@ -1,4 +1,7 @@
-"""Everything computed before slot 0, cut into what each node may know."""
+"""All that is computed before slot 0, and the part of it that each node may know: its briefing.
+
+The costly parts are computed on first use, since an algorithm needs only some of them.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,7 +17,7 @@ from gdcnc.nodes.briefing import ITSELF, Briefing, Neighbour, Options, Outage
 from gdcnc.nodes.plain_data import pack_plain
 from gdcnc.nodes.policies.backpressure.queues import BackpressureBriefing, Chances, QueueSetup
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.plan.adaptive_setup import learning_for
+from gdcnc.orchestrator.plan.adaptive_setup import learning_setup
 from gdcnc.orchestrator.plan.algorithms import algorithm_named
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.plan.queue_table import Queues, build_queues, check_destinations
@@ -24,24 +27,25 @@ from gdcnc.orchestrator.scenario.network import Scenario
 if TYPE_CHECKING:
     from gdcnc.orchestrator.plan.routing_setup import RoutingSetup
 
-
-_PLAIN = Options()
+_DEFAULT_OPTIONS = Options()
+_REUSED_PROPERTIES = ("queues", "bias", "_packed_table")
 
 
 class Plan:
-    def __init__(self, scenario: Scenario, options: Options = _PLAIN, earlier: "Plan | None" = None) -> None:
-        """`earlier` is of the same scenario with fewer unplanned events, so its set-up still holds."""
-        made = vars(earlier) if earlier else {}
-        vars(self).update({key: made[key] for key in ("queues", "bias", "_packed_table") if key in made})
+    def __init__(
+        self, scenario: Scenario, options: Options = _DEFAULT_OPTIONS, earlier: "Plan | None" = None
+    ) -> None:
+        """`earlier` is the plan of a live run before events were added to it. Its set-up is reused."""
         self.scenario, self.options = scenario, options
         self.fabric = Fabric(scenario)
-        if earlier:
-            self.fabric.notes = earlier.fabric.notes
-        self.chances: Sequence[Sequence[Chances]] = earlier.chances if earlier else ()
-        """By node, for `stationary`. They come from the optimum, which lies above this layer."""
+        self.chances: Sequence[Sequence[Chances]] = ()
+        """By node, for `stationary`. They come from the linear program, so `runs/planning.py` sets them."""
         self.sources = [
-            (at, each) for at, service in enumerate(scenario.services) for each in service.sources
+            (index, source) for index, service in enumerate(scenario.services) for source in service.sources
         ]
+        """Every source of the scenario, with the index of its service."""
+        if earlier:
+            self._reuse_setup(earlier)
         with naming_the_file(scenario.origin.label):
             self.algorithm = algorithm_named(scenario.document.control.algorithm)
             check_destinations(self.fabric, self.algorithm)
@@ -50,11 +54,19 @@ class Plan:
                     "control.algorithm: stationary is for wired networks, and this one has radio"
                 )
             if not self.algorithm.is_source_routed:
-                _ = self.queues
-            self.learning = learning_for(self.fabric) if self.algorithm.bias == "learned" else None
+                _ = self.queues  # A table that is too large is refused now, with the file's name.
+            self.learning = learning_setup(self.fabric) if self.algorithm.bias == "learned" else None
+            """What `adaptive` is told; None for the others."""
+
+    def _reuse_setup(self, earlier: "Plan") -> None:
+        self.fabric.notes, self.chances = earlier.fabric.notes, earlier.chances
+        for name in _REUSED_PROPERTIES:
+            if name in vars(earlier):  # That is where a cached property keeps its value, once it has one.
+                setattr(self, name, getattr(earlier, name))
 
     @property
     def notes(self) -> list[str]:
+        """Warnings for the user."""
         notes, control = self.scenario.notes + self.fabric.notes, self.scenario.document.control
         if control.options and not self.algorithm.custom_policy:
             notes.append(f"control.options is for a custom policy, and {control.algorithm} ignores it")
@@ -62,7 +74,7 @@ class Plan:
 
     @property
     def tolerance(self) -> Fraction:
-        """In packets."""
+        """By how many packets a queue may change before that is advertised."""
         control = self.scenario.document.control
         if control.tolerance is None and self.learning:
             return Fraction(control.eta or self.learning.eta) / 2
@@ -70,30 +82,38 @@ class Plan:
 
     @cached_property
     def tolerance_ticks(self) -> list[int]:
+        """The tolerance in each layer's ticks."""
         return self.fabric.ticks_in(self.tolerance)
 
     @cached_property
     def queues(self) -> Queues:
+        """The table of queues and choices, for the backpressure family."""
         return build_queues(self.fabric, self.algorithm)
 
     @cached_property
     def bias(self) -> NDArray[np.float64] | None:
+        """The fixed bias, indexed [node, queue]; None if the algorithm has none."""
         if self.algorithm.bias in ("none", "learned"):
             return None
         from gdcnc.orchestrator.plan.bias import cost_to_go, fewest_steps  # It loads scipy.
 
-        return (fewest_steps if self.algorithm.bias == "steps" else cost_to_go)(self.fabric, self.queues)
+        if self.algorithm.bias == "steps":
+            return fewest_steps(self.fabric, self.queues)
+        return cost_to_go(self.fabric, self.queues)
 
     @cached_property
     def routing_setup(self) -> "RoutingSetup":
+        """For UCNC and EDSPA."""
         from gdcnc.orchestrator.plan.routing_setup import RoutingSetup  # It loads networkx.
 
-        return RoutingSetup(self.fabric, self.algorithm.policy == "ucnc", self.tolerance)
+        return RoutingSetup(self.fabric, adapts=self.algorithm.policy == "ucnc", tolerance=self.tolerance)
 
     @property
     def reach_hops(self) -> int:
         """How far away the state behind a decision can be."""
-        return self.routing_setup.reach_hops if self.algorithm.is_source_routed else int(not self.chances)
+        if self.algorithm.is_source_routed:
+            return self.routing_setup.reach_hops
+        return 0 if self.chances else 1  # `stationary` looks at no neighbour.
 
     def briefing(self, node: int) -> Briefing:
         fabric, nodes, control = self.fabric, self.scenario.nodes, self.scenario.document.control
@@ -101,11 +121,10 @@ class Plan:
         state_lags = tuple(fabric.lag(node, other) for other in peers)
         data_lags = tuple(fabric.lag(other, node) for other in peers)
         has_lags = any(state_lags + data_lags)
-        outages = [
-            Outage(slot, peer, is_up)
-            for other, peer in ((node, ITSELF), *peers.items())
-            for slot, is_up in self._outages.get(other, ())
-        ]
+        unused_links = [arc for arc in arcs if arc.is_link and not (arc.nominal or arc.resource.is_radio)]
+        outages = []
+        for other, peer in ((node, ITSELF), *peers.items()):
+            outages += [Outage(slot, peer, is_up) for slot, is_up in self._outages_by_node.get(other, ())]
         return Briefing(
             node=node,
             name=nodes[node].name,
@@ -116,16 +135,14 @@ class Plan:
             options=self.options,
             services=tuple(fabric.services),
             layers=tuple(fabric.layers),
-            neighbours=tuple(Neighbour(each, nodes[each].name) for each in fabric.neighbours[node]),
+            neighbours=tuple(Neighbour(other, nodes[other].name) for other in peers),
             senders=tuple(fabric.senders[node]),
             resources=tuple(arc.resource for arc in arcs),
             radio=fabric.radios[node],
             changes=tuple(sorted(change for arc in arcs for change in arc.changes)),
             policy=self.algorithm.custom_policy or self.algorithm.policy,
             policy_briefing=self._policy_briefing(node),
-            unused=tuple(
-                arc.resource.peer for arc in arcs[:-1] if not (arc.nominal or arc.resource.is_radio)
-            ),
+            unused=tuple(arc.resource.peer for arc in unused_links),
             state_lags=state_lags if has_lags else (),
             data_lags=data_lags if has_lags else (),
             outages=tuple(sorted(outages)),
@@ -134,7 +151,7 @@ class Plan:
         )
 
     @cached_property
-    def _outages(self) -> dict[int, list[tuple[int, bool]]]:
+    def _outages_by_node(self) -> dict[int, list[tuple[int, bool]]]:
         by_node = defaultdict(list)
         for slot, node, is_up in self.scenario.outages:
             by_node[node].append((slot, is_up))
@@ -144,14 +161,15 @@ class Plan:
         if self.algorithm.is_source_routed:
             options = self.options
             is_inspected = options.log_level == "debug" or options.record or options.explain[:1] == (node,)
-            return self.routing_setup.briefing(
-                node, has_names=is_inspected or bool(self.algorithm.custom_policy)
-            )
-        ahead = [self._queue_setup(arc.head) for arc in self.fabric.owned[node][:-1]]
-        chances = self.chances[node] if self.chances else ()
-        tolerances = self.tolerance_ticks if self.tolerance else ()
+            needs_names = bool(is_inspected or self.algorithm.custom_policy)
+            return self.routing_setup.briefing(node, has_names=needs_names)
         return BackpressureBriefing(
-            self._packed_table, self._queue_setup(node), ahead, tolerances, self.learning, chances
+            table=self._packed_table,
+            own=self._queue_setup(node),
+            ahead=[self._queue_setup(arc.head) for arc in self.fabric.owned[node] if arc.is_link],
+            tolerance_ticks=self.tolerance_ticks if self.tolerance else (),
+            learning=self.learning,
+            chances=self.chances[node] if self.chances else (),
         )
 
     @cached_property

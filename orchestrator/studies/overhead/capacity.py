@@ -6,7 +6,7 @@ from typing import Any
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.plan.algorithms import ALGORITHMS
 from gdcnc.orchestrator.plan.fabric import Fabric
-from gdcnc.orchestrator.plan.queue_table import count_choices
+from gdcnc.orchestrator.plan.queue_table import table_size
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.scenario.rates import at_mean_rates
@@ -25,7 +25,7 @@ def capacity_job(scenario: Scenario) -> Job:
     fabric = Fabric(scenario)
     is_small = (
         all(len(each.destinations) <= limits.FULL_DESTINATIONS for each in scenario.services)
-        and count_choices(fabric, ALGORITHMS["gdcnc"])[1] * len(fabric.arcs) <= _MOST_VARIABLES
+        and table_size(fabric, ALGORITHMS["gdcnc"]).choices * len(fabric.arcs) <= _MOST_VARIABLES
     )
     raw = scenario.document.as_written()
     raw["control"] = {"algorithm": "guided" if is_small else "guided-r", "trees": raw["control"]["trees"]}

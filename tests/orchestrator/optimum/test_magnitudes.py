@@ -67,10 +67,10 @@ def test_the_flows_come_with_the_optimum_and_keep_the_unscaled_constraints():
     fabric = Fabric(gdcnc.load("butterfly"))
     program = build_program(fabric, build_queues(fabric, ALGORITHMS["gdcnc"]))
     cheapest = objectives.minimize_cost(program, 1, objectives.maximize_load(program, 60), 60)
-    assert len(cheapest.flows) == len(program.arc) == len(program.choice)
+    assert len(cheapest.flow_rates) == len(program.flows.arc) == len(program.flows.choice)
     assert objectives.cost_of(program, cheapest) == pytest.approx(40)
-    assert violation(program, cheapest.flows, 1) < 1e-9
-    assert min(violation(program, cheapest.flows * factor, 1) for factor in (0.99, 2)) > 0.009
+    assert violation(program, cheapest.flow_rates, 1) < 1e-9
+    assert min(violation(program, cheapest.flow_rates * factor, 1) for factor in (0.99, 2)) > 0.009
 
 
 def simplex(gains, rows):
