@@ -1,7 +1,8 @@
-"""A batch of independent calls on a Dask cluster.
+"""Runs independent calls on a Dask cluster.
 
-Dask spreads the calls, and moves them off a worker that dies. We watch for what it would wait out in
-silence: a cluster with no workers, workers that are all busy, and a worker that has stopped answering.
+Dask spreads the calls over its workers, and moves them off a worker that dies. But it waits in silence, and
+perhaps for ever, if there are no workers, if all are busy with other work, or if one has stopped answering.
+So while results are collected, the cluster is checked for those three every second.
 """
 
 import asyncio
@@ -18,9 +19,9 @@ from gdcnc.orchestrator.engines.dask.workers import DaskWorkers, ResultLost, cal
 from gdcnc.orchestrator.errors import RunFailed
 
 _POLL_S = 0.05
-_WATCH_S = 1.0
-_WATCHES_TO_START = 3
-"""Free workers have started a job after this many looks at the cluster."""
+_CHECK_EVERY_S = 1.0
+_CHECKS_TO_START = 3
+"""After this many checks, a free worker would have started a job."""
 
 
 class ClusterBatch:
@@ -30,8 +31,8 @@ class ClusterBatch:
         self._futures: dict[str, Any] = {}
         """Of the calls that have not ended."""
         self._retried: set[str] = set()
-        self._given_up: set[str] = set()
-        """The workers that jobs were taken from."""
+        self._abandoned_workers: set[str] = set()
+        """Those that stopped answering, so that their jobs went to others."""
         self._may_be_stuck_in_queue = True
 
     async def run(self, finish: Callable[[str, Any], None]) -> None:
@@ -39,20 +40,20 @@ class ClusterBatch:
         # Before waiting for workers, since an adaptive cluster starts them only when it has tasks.
         for key in self._calls:
             self._submit(key)
-        watch_at, watches = monotonic(), 0
+        next_check, checks = monotonic(), 0
         while self._futures:
             for key in [key for key, future in self._futures.items() if future.done()]:
                 await self._collect(key, finish)
-            if self._futures and monotonic() >= watch_at:
+            if self._futures and monotonic() >= next_check:
                 await self._dask.wait_for_ready()
                 await self._move_stranded_jobs()
-                if self._may_be_stuck_in_queue and watches >= _WATCHES_TO_START:
-                    await self._tell_if_all_are_busy()
-                watch_at, watches = monotonic() + _WATCH_S, watches + 1
+                if self._may_be_stuck_in_queue and checks >= _CHECKS_TO_START:
+                    await self._warn_if_all_are_busy()
+                next_check, checks = monotonic() + _CHECK_EVERY_S, checks + 1
             await asyncio.sleep(_POLL_S)
 
     def _submit(self, key: str, **placement: object) -> None:
-        """In place of any earlier attempt."""
+        """Replaces any earlier attempt."""
         if key in self._futures:
             self._futures[key].release()
         self._futures[key] = self._dask.submit(run_in_batch, self._calls[key], self._name, **placement)
@@ -84,16 +85,16 @@ class ClusterBatch:
         keys = {future.key: key for key, future in self._futures.items()}
         for worker in dask.silent:
             stranded = [keys[task] for task in assigned.get(worker, ()) if task in keys]
-            if stranded and worker not in self._given_up:
-                self._given_up.add(worker)
+            if stranded and worker not in self._abandoned_workers:
+                self._abandoned_workers.add(worker)
                 dask.tell(f"the Dask worker {worker} does not answer, so its jobs go to others")
             for key in stranded:
                 self._submit(key, workers=sorted(dask.ready), allow_other_workers=True)
 
-    async def _tell_if_all_are_busy(self) -> None:
-        """Once. There is no time limit, since jobs on a shared cluster have to wait their turn."""
+    async def _warn_if_all_are_busy(self) -> None:
+        """Warns only once. There is no time limit, since jobs on a shared cluster have to wait their turn."""
         running = partial(self._dask.client.call_stack, list(self._futures.values()))
         with suppress(OSError, KeyError):  # A worker is lost, or the scheduler has not seen a task yet.
-            if not await self._dask.within(_WATCH_S, running):
+            if not await self._dask.within(_CHECK_EVERY_S, running):
                 self._dask.tell("the Dask workers are busy with other work; waiting for a free thread")
             self._may_be_stuck_in_queue = False

@@ -1,4 +1,8 @@
-"""A study's `jobs/` folder: each finished job, with the marks of the code that ran it."""
+"""A study's `jobs/` folder, which lets a study that is started again go on where it stopped.
+
+Each finished job is a file, named by the job's key. It also holds the *marks* of the code that ran the job:
+the versions and digests from `runs/provenance.py`. A result is reused only if those are still the same.
+"""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -15,6 +19,7 @@ class JobStore:
         self._folder = folder
 
     def read(self, key: str, code: Code) -> dict[str, Any] | None:
+        """None unless this very code saved a result."""
         saved = _read(self._folder / f"{key}.json")
         return saved if saved.pop("code", None) == code.marks and code.is_traced else None
 
@@ -22,10 +27,13 @@ class JobStore:
         with writing_to(self._folder):
             write_json(self._folder / f"{key}.json", {**result, "code": code.marks})
 
-    def notes(self, todo: Mapping[str, Code]) -> Iterator[str]:
-        """Why these jobs run although the folder holds results."""
+    def reasons_to_rerun(self, todo: Mapping[str, Code]) -> Iterator[str]:
+        """Tells the user why the jobs with these keys run although the folder holds results."""
+        if not todo:
+            return
+        gdcnc_now = next(iter(todo.values())).marks["gdcnc"]
         reasons: list[str] = []
-        for path in self._folder.glob("*.json") if todo else ():
+        for path in self._folder.glob("*.json"):
             if not (saved := _read(path)):
                 continue
             marks, code = saved.get("code"), todo.get(path.stem)
@@ -35,13 +43,14 @@ class JobStore:
                 reasons.append(f"{', '.join(changed)} changed")
             elif code:
                 reasons.append("the policy runs code that cannot be traced to a file")
-            elif marks.get("gdcnc") != next(iter(todo.values())).marks["gdcnc"]:
+            elif marks.get("gdcnc") != gdcnc_now:
                 reasons.append("gdcnc changed")  # It may have given the same job another key.
         for reason in sorted(set(reasons)):
             yield f"{reasons.count(reason)} saved result(s) are not reused, since {reason}; running again"
 
 
 def _read(path: Path) -> dict[str, Any]:
+    """Empty if the file is missing or damaged."""
     with suppress(OSError, ValueError):
         if isinstance(saved := json.loads(path.read_text("utf-8")), dict):
             return saved

@@ -1,9 +1,15 @@
-"""One run of a search: whether a load is carried, and how much of it at the least.
+"""One run of a search, which tells whether a load is carried.
 
-Filling queues and overload both leave traffic undelivered. They differ over time: as a run doubles
-in length, the share that filling withholds shrinks, and that of overload stays. A probe runs until
-one of the two is plain. V is set to 0, since it does not change what can be carried, only how long
-queues take to fill.
+A probe measures the *shortfall*: the share of the traffic that arrived in the second half of the run so far,
+but was not delivered, at the destination that fared worst. Both overload and queues that are still filling
+cause a shortfall. They differ over time. As the run doubles in length, the shortfall from filling shrinks,
+and that from overload stays. So a probe looks each time that its length has doubled, and ends as
+
+- *carried*, if the shortfall is at most MOST_SHORTFALL;
+- *overloaded*, if it is larger and has hardly shrunk;
+- or neither, if it runs out of slots first.
+
+V is set to 0, since it does not change what can be carried, only how long queues take to fill.
 
 A probe stands for its load only if that much really arrives. Capacity depends on mean rates alone, so
 arrivals that could stray from their mean within a probe are replaced by constant ones.
@@ -23,84 +29,90 @@ from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.jobs import fastest_engine
 
-SHORTFALL = 0.01
+Probe = dict[str, Any]
+"""As `gdcnc search --json` shows it: load, slots, shortfall, carried, overloaded and smoothed."""
+
+MOST_SHORTFALL = 0.01
 
 _DOUBLINGS = 4
 _DOUBLINGS_SOURCE_ROUTED = 1  # It builds no gradient of queues, so it has little to fill.
 _SHRINKING = 0.85
+"""A shortfall is shrinking if it is below this share of the one before."""
 _NOTHING_YET = 0.98
+"""With this much missing, the first packets may still be on their way."""
 _STEADY_PACKETS = 40_000  # A Poisson count this large has a standard deviation of 0.5%.
 _FEWEST_TICKS = 200  # One tick is then 0.5%.
 
 
-class _Shortfalls(Observer):
-    """Looks, each time the run has doubled, at the destination that got least of the last half.
+class _ShortfallObserver(Observer):
+    """Stops the run once it is plainly carried or overloaded."""
 
-    Deliveries do not name their source, so all that is missing counts against a service's smallest one.
-    """
-
-    def __init__(self, scenario: Scenario, half: int) -> None:
+    def __init__(self, scenario: Scenario, window_slots: int) -> None:
         self.shortfall = math.inf
         self.slots = 0
         self.is_overloaded = False
-        self._due = half
-        self._before: list[tuple[int, int]] = []
-        rates = [[each.rate for each in service.sources if each.rate] for service in scenario.services]
-        self._over_smallest = [float(sum(each) / min(each, default=1)) for each in rates]
+        self._next_look = window_slots
+        self._last_totals: list[tuple[int, int]] = []
+        """For each destination, the ticks that had arrived and been delivered at the last look."""
+        # Deliveries do not name their source, so all that is missing counts against a service's smallest one.
+        self._rate_over_smallest = []
+        for service in scenario.services:
+            rates = [source.rate for source in service.sources if source.rate]
+            self._rate_over_smallest.append(float(sum(rates) / min(rates, default=1)))
 
     def window(self, collector: Collector, row: MetricsRow) -> None:
-        if collector.slot < self._due:
+        if collector.slot < self._next_look:
             return
-        self._due *= 2
-        now = [
-            (collector.arrived[service], got)
-            for service, got in zip(collector.service_of, collector.delivered)
-        ]
-        before, self._before = self._before, now
-        if not before:
+        self._next_look *= 2
+        arrived = [collector.arrived[service] for service in collector.service_of]
+        last_totals, self._last_totals = self._last_totals, list(zip(arrived, collector.delivered))
+        if not last_totals:
             return
-        missing = [
-            (1 - (got - had) / (sent - was), self._over_smallest[service])
-            for (sent, got), (was, had), service in zip(now, before, collector.service_of)
-            if sent > was
-        ]
-        share, factor = max(missing, key=math.prod)
-        earlier, self.shortfall, self.slots = self.shortfall, max(share * factor, 0.0), collector.slot
-        self.is_overloaded = self.shortfall > SHORTFALL and (
-            self.shortfall >= _SHRINKING * earlier and share < _NOTHING_YET
-        )
-        if self.shortfall <= SHORTFALL or self.is_overloaded:
+        by_destination = []
+        for destination, (arrived_before, delivered_before) in enumerate(last_totals):
+            newly_arrived = arrived[destination] - arrived_before
+            if newly_arrived > 0:
+                missing = 1 - (collector.delivered[destination] - delivered_before) / newly_arrived
+                by_destination.append((missing, self._rate_over_smallest[collector.service_of[destination]]))
+        missing, factor = max(by_destination, key=math.prod)
+        earlier_shortfall = self.shortfall
+        self.shortfall, self.slots = max(missing * factor, 0.0), collector.slot
+        if self.shortfall <= MOST_SHORTFALL:
+            raise StopRun
+        if self.shortfall >= _SHRINKING * earlier_shortfall and missing < _NOTHING_YET:
+            self.is_overloaded = True
             raise StopRun
 
 
-def lowest_load(scenario: Scenario, half: int) -> float:
-    """Below it, some source sends too little in `half` slots to be measured."""
-    smallest = min(each.rate for service in scenario.services for each in service.sources if each.rate)
-    return float(_FEWEST_TICKS * scenario.mbps_per_packet / (smallest * TICKS_PER_PACKET * half))
+def lowest_measurable_load(scenario: Scenario, window_slots: int) -> float:
+    """Below it, some source sends too few ticks in a window."""
+    rates = [source.rate for service in scenario.services for source in service.sources if source.rate]
+    return float(_FEWEST_TICKS * scenario.mbps_per_packet / (min(rates) * TICKS_PER_PACKET * window_slots))
 
 
-def probe(scenario: Scenario, trying: float, half: int) -> dict[str, Any]:
-    """One that is neither `carried` nor `overloaded` ran out of slots with its queues still filling."""
+def run_probe(scenario: Scenario, tried_load: float, window_slots: int) -> Probe:
+    """The shortest probe takes two windows."""
     is_source_routed = algorithm_named(scenario.document.control.algorithm).is_source_routed
     doublings = _DOUBLINGS_SOURCE_ROUTED if is_source_routed else _DOUBLINGS
-    length = {"V": 0, "slots": half * 2 ** (doublings + 1), "run.warmup": 0, "run.window": half}
-    is_smoothed = _may_stray(scenario, trying * half)
-    steady = load(_smoothed(scenario) if is_smoothed else scenario, {**length, "load": trying})
-    seen = _Shortfalls(scenario, half)
+    most_slots = 2 * window_slots * 2**doublings
+    settings = {"V": 0, "slots": most_slots, "run.warmup": 0, "run.window": window_slots, "load": tried_load}
+    is_smoothed = _arrivals_may_stray(scenario, tried_load, window_slots)
+    probed = load(_with_constant_arrivals(scenario) if is_smoothed else scenario, settings)
+    observer = _ShortfallObserver(scenario, window_slots)
     with suppress(StopRun):
-        measure(steady, Settings(fastest_engine(scenario), log_level="error"), [seen])
+        measure(probed, Settings(fastest_engine(scenario), log_level="error"), [observer])
     return {
-        "load": trying,
-        "slots": seen.slots,
-        "shortfall": min(seen.shortfall, 1.0),
-        "carried": seen.shortfall <= SHORTFALL,
-        "overloaded": seen.is_overloaded,
+        "load": tried_load,
+        "slots": observer.slots,
+        "shortfall": min(observer.shortfall, 1.0),
+        "carried": observer.shortfall <= MOST_SHORTFALL,
+        "overloaded": observer.is_overloaded,
         "smoothed": is_smoothed,
     }
 
 
-def _may_stray(scenario: Scenario, load_times_slots: float) -> bool:
-    least_mbps = _STEADY_PACKETS * scenario.mbps_per_packet / load_times_slots
+def _arrivals_may_stray(scenario: Scenario, tried_load: float, window_slots: int) -> bool:
+    least_mbps = _STEADY_PACKETS * scenario.mbps_per_packet / (tried_load * window_slots)
     return any(
         service.arrivals == "onoff" or (service.arrivals == "poisson" and source.rate < least_mbps)
         for service in scenario.services
@@ -109,7 +121,7 @@ def _may_stray(scenario: Scenario, load_times_slots: float) -> bool:
     )
 
 
-def _smoothed(scenario: Scenario) -> Scenario:
+def _with_constant_arrivals(scenario: Scenario) -> Scenario:
     raw = scenario.document.as_written()
     for service in raw["services"]:
         service["arrivals"] = "constant"

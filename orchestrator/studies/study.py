@@ -14,57 +14,63 @@ from gdcnc.orchestrator.studies.rows import Row, grouped, write_csv
 from gdcnc.orchestrator.studies.sections import section
 from gdcnc.orchestrator.studies.workers import Job, Result, Workers, run_jobs
 
-_FILES = ("summary.json", "report.html", "runs.csv", "points.csv", "figures", "jobs")
-_SCENARIOS = ("scenario.toml", "scenarios")
+_STUDY_FILES = ("summary.json", "report.html", "runs.csv", "points.csv", "figures", "jobs")
+_SCENARIO_FILES = ("scenario.toml", "scenarios")
 
 
 class Study:
-    """Started again on its folder, a study reuses what the same code ran. With none, it keeps nothing."""
+    """Started again on its folder, it reuses what the same code ran. With no folder, it saves nothing."""
 
     def __init__(self, kind: str, title: str, folder: Path | None, workers: Workers) -> None:
-        self._head: dict[str, Any] = {"format": FORMAT, "kind": kind, "title": title}
+        self._header: dict[str, Any] = {"format": FORMAT, "kind": kind, "title": title}
         self._folder, self._workers = folder, workers
-        self._begun_with: dict[str | None, Code] = {}
-        if folder is None:
-            return
-        with writing_to(folder):
-            prefix = ""  # The user's own scenario may lie in the folder.
-            while any((folder / f"{prefix}{name}").exists() for name in _SCENARIOS):
-                prefix += "study-"
-            self._head["scenario_prefix"] = prefix
-            if (folder / "study.json").exists():
-                before = read_json(folder / "study.json")
-                if (held := before.get("title")) != title:
-                    raise InputError(f"{folder}: already holds another study ({held}); choose another --out")
-                if re.fullmatch("(study-)*", str(before.get("scenario_prefix"))):
-                    self._head["scenario_prefix"] = before["scenario_prefix"]
-            elif present := [name for name in _FILES if (folder / name).exists()]:
-                raise InputError(
-                    f"{folder}: holds {present[0]}, which a study would replace; choose another --out"
-                )
-            else:
-                folder.mkdir(parents=True, exist_ok=True)
-                unfinished = section("Unfinished", ["Give the same command and --out again to finish it."])
-                write_json(folder / "study.json", self._head | {"sections": [unfinished]})
-            (folder / "jobs").mkdir(exist_ok=True)
+        self._code_at_start: dict[str | None, Code] = {}
+        if folder is not None:
+            with writing_to(folder):
+                self._claim(folder)
 
-    def save(self, scenario: Scenario, name: str | None = None) -> str:
-        """Returns its path in the folder. Where a study has many, each needs a name that is safe."""
-        path = self._head.get("scenario_prefix", "") + (f"scenarios/{name}.toml" if name else "scenario.toml")
+    def _claim(self, folder: Path) -> None:
+        """Refuses a folder in which the study would replace anything but its own files."""
+        prefix = ""  # The user's own scenario may lie in the folder.
+        while any((folder / f"{prefix}{name}").exists() for name in _SCENARIO_FILES):
+            prefix += "study-"
+        self._header["scenario_prefix"] = prefix
+        if (folder / "study.json").exists():
+            earlier = read_json(folder / "study.json")
+            if (title := earlier.get("title")) != self._header["title"]:
+                raise InputError(f"{folder}: already holds another study ({title}); choose another --out")
+            if re.fullmatch("(study-)*", str(earlier.get("scenario_prefix"))):
+                self._header["scenario_prefix"] = earlier["scenario_prefix"]
+        elif present := [name for name in _STUDY_FILES if (folder / name).exists()]:
+            raise InputError(
+                f"{folder}: holds {present[0]}, which a study would replace; choose another --out"
+            )
+        else:
+            folder.mkdir(parents=True, exist_ok=True)
+            unfinished = section("Unfinished", ["Give the same command and --out again to finish it."])
+            write_json(folder / "study.json", self._header | {"sections": [unfinished]})
+        (folder / "jobs").mkdir(exist_ok=True)
+
+    def save_scenario(self, scenario: Scenario, name: str | None = None) -> str:
+        """Returns its path in the folder. Where a study has many, each needs a name that suits a file."""
+        file = f"scenarios/{name}.toml" if name else "scenario.toml"
+        path: str = self._header.get("scenario_prefix", "") + file
         if self._folder:
             with writing_to(self._folder):
                 (self._folder / path).parent.mkdir(exist_ok=True)
                 write_whole(self._folder / path, scenario_text(scenario))
-        return str(path)
+        return path
 
     def run(self, jobs: Sequence[Job]) -> list[Result]:
-        return run_jobs(jobs, self._workers, self._folder and self._folder / "jobs", self._begun_with)
+        jobs_folder = self._folder / "jobs" if self._folder else None
+        return run_jobs(jobs, self._workers, jobs_folder, self._code_at_start)
 
     def finish(self, sections: list[dict[str, Any]], runs: list[Row], **tables: list[Row]) -> dict[str, Any]:
+        """Writes a CSV file for the runs and each further table, and the report. Returns study.json."""
         if errors := grouped((row for row in runs if row["error"]), "error"):
             lines = [f"{len(rows)} run(s): {error}" for (error,), rows in errors.items()]
             sections = [*sections, section("Failed runs", lines)]
-        study = self._head | {"sections": sections, "runs": runs, **tables}
+        study = self._header | {"sections": sections, "runs": runs, **tables}
         if self._folder:
             from gdcnc.orchestrator.report.pages import write_report  # It loads matplotlib.
 

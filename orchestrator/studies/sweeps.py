@@ -1,4 +1,4 @@
-"""Any scenario keys against each other, over seeds."""
+"""Runs every combination of some scenario keys' values with several seeds, and gives the means."""
 
 import json
 import math
@@ -13,22 +13,23 @@ from gdcnc.orchestrator.results.measures.overload import overrule_beyond_capacit
 from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.scenario.loading import SHORT_KEYS, load
 from gdcnc.orchestrator.scenario.network import Scenario
-from gdcnc.orchestrator.studies.estimates import interval
-from gdcnc.orchestrator.studies.jobs import overhead_columns, result_columns, run_job
-from gdcnc.orchestrator.studies.rows import Row, picked
+from gdcnc.orchestrator.studies.columns import overhead_columns, result_columns
+from gdcnc.orchestrator.studies.estimates import Estimate, mean_with_interval
+from gdcnc.orchestrator.studies.jobs import run_job
+from gdcnc.orchestrator.studies.rows import Row, rows_where
 from gdcnc.orchestrator.studies.sections import section, table
-from gdcnc.orchestrator.studies.seed_optimum import (
+from gdcnc.orchestrator.studies.study import Study
+from gdcnc.orchestrator.studies.sweep_figures import sweep_figures
+from gdcnc.orchestrator.studies.sweep_optimum import (
     differs_by_seed,
     optimum_columns,
     optimum_job,
     optimum_over_seeds,
 )
-from gdcnc.orchestrator.studies.study import Study
-from gdcnc.orchestrator.studies.sweep_figures import sweep_figures
 from gdcnc.orchestrator.studies.workers import Result, Workers
 
-_MEANS = {"delay_ms": "delay (ms)", "cost": "cost", "delivered_share": "delivered share"}
-_SHORT = {long: short for short, long in SHORT_KEYS.items()}
+_AVERAGED = ("delay_ms", "cost", "delivered_share")
+_SHORT_KEY_OF = {long: short for short, long in SHORT_KEYS.items()}
 
 
 def sweep(
@@ -39,82 +40,99 @@ def sweep(
     folder: Path | None,
     workers: Workers,
 ) -> dict[str, Any]:
-    axes = {_SHORT.get(key, key): _values(key, values) for key, values in vary.items()}
-    first = scenario.document.run.seed
-    seeds = axes.pop("seed", None) or (
-        range(first, first + seeds) if isinstance(seeds, int) else _values("seed", seeds)
-    )
+    """`seeds` is a list, or how many to take from the scenario's seed on. Returns what study.json holds."""
+    axes = {_SHORT_KEY_OF.get(key, key): _distinct_values(key, values) for key, values in vary.items()}
+    if "seed" in axes:
+        seeds = axes.pop("seed")
+    elif isinstance(seeds, int):
+        seeds = range(scenario.document.run.seed, scenario.document.run.seed + seeds)
+    else:
+        seeds = _distinct_values("seed", seeds)
     if not 0 < math.prod(map(len, axes.values())) * len(seeds) <= limits.SWEEP_RUNS:
         raise InputError(f"a sweep has 1 to {limits.SWEEP_RUNS:,} runs; give other values or seeds")
-    engine = engine and Settings(engine).engine
-    points = [dict(zip(axes, values)) for values in product(*axes.values())]
-    jobs, optima, places = [], {}, []
-    for point, seed in product(points, seeds):
-        loaded = load(scenario, {**point, "seed": seed})
-        jobs.append(run_job(loaded, engine))
+    if engine:
+        engine = Settings(engine).engine  # This refuses an unknown one.
+
+    # Every scenario is loaded before the folder is touched, so that a bad value leaves nothing behind.
+    combinations = [dict(zip(axes, values)) for values in product(*axes.values())]
+    run_jobs, optimum_jobs, optimum_keys = [], {}, []
+    for combination, seed in product(combinations, seeds):
+        loaded = load(scenario, {**combination, "seed": seed})
+        run_jobs.append(run_job(loaded, engine))
         optimum = optimum_job(loaded)
-        places.append(optimum.key())
-        optima[places[-1]] = optimum
+        optimum_keys.append(optimum.key())
+        optimum_jobs[optimum_keys[-1]] = optimum
     study = Study("sweep", f"Sweep of {scenario.name}", folder, workers)
-    saved = study.save(scenario)
-    results = study.run([*jobs, *optima.values()])
-    solved = dict(zip(optima, results[len(jobs) :]))
-    outcomes = (_run_columns(run, solved[key]) for run, key in zip(results, places))
-    cells = [{key: _cell(value) for key, value in point.items()} for point in points]
-    runs = [[{**cell, "seed": seed, **next(outcomes)} for seed in seeds] for cell in cells]
-    means = [cell | _means(rows) | optimum_over_seeds(rows) for cell, rows in zip(cells, runs)]
-    varied = "; ".join(f"{key} = {', '.join(str(_cell(each)) for each in axes[key])}" for key in axes)
-    settings = [
-        f"Each run is {saved} with one combination of {varied or 'nothing'}, and a seed of {list(seeds)}."
+    scenario_file = study.save_scenario(scenario)
+    results = study.run([*run_jobs, *optimum_jobs.values()])
+
+    optima = dict(zip(optimum_jobs, results[len(run_jobs) :]))
+    outcomes = (_run_columns(result, optima[key]) for result, key in zip(results, optimum_keys))
+    runs, points = [], []
+    for combination in combinations:
+        cells = {key: _as_cell(value) for key, value in combination.items()}
+        rows = [{**cells, "seed": seed, **next(outcomes)} for seed in seeds]
+        runs += rows
+        points.append(cells | _means(rows) | optimum_over_seeds(rows))
+    sections = [
+        _results_section(points, list(axes), len(seeds)),
+        _settings_section(scenario_file, axes, seeds),
     ]
-    sections = [_results(means, list(axes), len(seeds)), section("Settings", settings)]
-    return study.finish(sections, [row for rows in runs for row in rows], points=means)
+    return study.finish(sections, runs, points=points)
 
 
-def _results(means: list[Row], keys: list[str], seeds: int) -> dict[str, Any]:
+def _settings_section(file: str, axes: Mapping[str, list[Any]], seeds: Sequence[int]) -> dict[str, Any]:
+    varied = []
+    for key, values in axes.items():
+        varied.append(f"{key} = " + ", ".join(str(_as_cell(value)) for value in values))
+    keys = "; ".join(varied) or "nothing"
+    text = f"Each run is {file} with one combination of {keys}, and a seed of {list(seeds)}."
+    return section("Settings", [text])
+
+
+def _results_section(points: list[Row], keys: list[str], seeds: int) -> dict[str, Any]:
     text = [f"Means over {seeds} seed(s), with 95% intervals."]
     columns = {key: key for key in keys} | {"delay_ms": "delay (ms)", "delay_ms_half": "±", "cost": "cost"}
     columns |= {"cost_half": "±", "min_cost": "least cost"}
-    if any(differs_by_seed(row, "min_cost") for row in means):
+    if any(differs_by_seed(point, "min_cost") for point in points):
         columns |= {"min_cost_least": "from", "min_cost_greatest": "to"}
         text.append(
             "Each seed has its own trees, and so its own least cost: shown are the mean and the range. "
             "There is no mean where the load is beyond some seed's capacity."
         )
-    if any(row["exact"] is False for row in means):
+    if any(point["exact"] is False for point in points):
         text.append("With radio links, the least cost is only a lower bound.")
     columns |= {"delivered_share": "delivered", "growing": "runs growing"}
-    if any(row["unsteady"] for row in means):
+    if any(point["unsteady"] for point in points):
         columns["unsteady_mark"] = "not steady"
         text.append("† These runs did not reach a steady state, so the row's means depend on their length.")
-    if any(row["without_arrivals"] for row in means):
+    if any(point["without_arrivals"] for point in points):
         columns["without_arrivals"] = "runs with no arrivals"
         text.append("A run with no arrivals after warm-up measures nothing, and counts in no mean.")
-    return section("Results", text, [table(map(_shown, means), columns)], list(sweep_figures(means, keys)))
+    return section(
+        "Results", text, [table(map(_table_row, points), columns)], list(sweep_figures(points, keys))
+    )
 
 
-def _shown(point: Row) -> Row:
-    shown = point | {
-        "unsteady_mark": f"† {point['unsteady']} of {point['runs']}" if point["unsteady"] else ""
-    }
-    for key in _MEANS:
-        high = point[f"{key}_high"]
-        shown[f"{key}_half"] = None if high is None else high - point[key]
-    return shown
+def _table_row(point: Row) -> Row:
+    mark = f"† {point['unsteady']} of {point['runs']}" if point["unsteady"] else ""
+    half_widths = {f"{key}_half": Estimate.from_columns(point, key).half_width for key in _AVERAGED}
+    return point | half_widths | {"unsteady_mark": mark}
 
 
-def _values(key: str, values: Any) -> list[Any]:
+def _distinct_values(key: str, values: Any) -> list[Any]:
     listed = [] if isinstance(values, str) or not hasattr(values, "__iter__") else list(values)
     if not listed:
         raise InputError(f"{key}: give a list of values to sweep")
     plain = [value.item() if hasattr(value, "item") else value for value in listed]  # From numpy.
-    return list({_cell(value): value for value in plain}.values())
+    return list({_as_cell(value): value for value in plain}.values())
 
 
-def _cell(value: Any) -> Any:
-    return (
-        value if isinstance(value, str | int | float) else json.dumps(value, default=str, ensure_ascii=False)
-    )
+def _as_cell(value: Any) -> Any:
+    """A list or table becomes JSON, which fits one cell of a row."""
+    if isinstance(value, str | int | float):
+        return value
+    return json.dumps(value, default=str, ensure_ascii=False)
 
 
 def _run_columns(run: Result, optimum: Result) -> Row:
@@ -127,9 +145,9 @@ def _means(rows: list[Row]) -> Row:
     """`runs` counts those behind the means. One with no arrivals after warm-up measured nothing."""
     finished = [row for row in rows if not row["error"]]
     measured = [row for row in finished if row["arrived_after_warmup"]]
-    means: Row = {"runs": len(measured), "growing": len(picked(measured, backlog_trend="growing"))}
-    for key in _MEANS:
-        means |= dict(zip((key, f"{key}_low", f"{key}_high"), interval(row[key] for row in measured)))
-    means["unsteady"] = len(picked(measured, steady=False))
+    means: Row = {"runs": len(measured), "growing": len(rows_where(measured, backlog_trend="growing"))}
+    for key in _AVERAGED:
+        means |= mean_with_interval(row[key] for row in measured).as_columns(key)
+    means["unsteady"] = len(rows_where(measured, steady=False))
     means["without_arrivals"] = len(finished) - len(measured)
     return means

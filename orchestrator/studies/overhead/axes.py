@@ -1,4 +1,8 @@
-"""What an overhead study varies, and the network at each of its points."""
+"""What an overhead study varies, and the network at each of its points.
+
+An *axis* is one thing to vary, as named by `--against`. A *family* is a kind of generated network. The
+*utilization* is the load as a share of the network's capacity.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.util import find_spec
@@ -7,7 +11,7 @@ from typing import Any, NamedTuple
 from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario
-from gdcnc.orchestrator.studies.generators import real, wired
+from gdcnc.orchestrator.studies.generators import real_network, wired
 
 BASE_NODES = 25
 BASE_LATENCY_MS = 2
@@ -31,14 +35,22 @@ AXES = {
     "networks": Axis("network", _REAL, ("real",)),
 }
 _FOR_ANY_SCENARIO = ("tolerance", "latency", "load")
+_GENERATOR_ARGUMENTS = {
+    "size": "nodes",
+    "latency": "latency_ms",
+    "sources": "sources",
+    "destinations": "destinations",
+}
 
 
 class Point(NamedTuple):
     against: str | None
+    """The axis; None if the study varies nothing."""
     family: str | None
     """None on the user's scenario."""
     value: Any
     utilization: float | None
+    """None where the load is the scenario's, or is given as a factor on its rates."""
 
 
 def chosen_axes(named: Sequence[str], has_scenario: bool, notes: list[str]) -> list[str]:
@@ -57,27 +69,36 @@ def chosen_axes(named: Sequence[str], has_scenario: bool, notes: list[str]) -> l
 
 
 def points_of(
-    against: str | None, values: Sequence[Any], shares: Sequence[float | None], has_scenario: bool
+    against: str | None, values: Sequence[Any], utilizations: Sequence[float | None], has_scenario: bool
 ) -> Iterator[Point]:
-    """Values of `load` are factors on the rates. Tolerances are no points, since each point has several."""
-    for value in values if against else ():
-        _check(against, value)
-    for family in (None,) if has_scenario or not against else AXES[against].families:
-        if against == "load" and values:
-            yield from (Point(against, family, value, None) for value in sorted(set(values)))
-        elif against == "load":
-            yield from (Point(against, family, share, share) for share in shares)
-        elif against in (None, "tolerance"):
-            yield from (Point(against, family, None, share) for share in shares)
-        else:
-            listed = dict.fromkeys(values) if against == "networks" else sorted(set(values))
-            for share in shares:
-                yield from (
-                    Point(against, family, each, share) for each in listed or AXES[str(against)].values
-                )
+    """`values` are the user's, if any."""
+    families: Sequence[str | None] = [None]
+    if against:
+        for value in values:
+            _check_value(against, value)
+        if not has_scenario:
+            families = AXES[against].families
+    for family in families:
+        for value, utilization in _values_and_utilizations(against, values, utilizations):
+            yield Point(against, family, value, utilization)
 
 
-def _check(against: str | None, value: Any) -> None:
+def _values_and_utilizations(
+    against: str | None, values: Sequence[Any], utilizations: Sequence[float | None]
+) -> list[tuple[Any, float | None]]:
+    if against is None or against == "tolerance":  # All tolerances are run on one point's network.
+        return [(None, utilization) for utilization in utilizations]
+    if against == "load" and values:  # These are factors on the rates.
+        return [(value, None) for value in sorted(set(values))]
+    if against == "load":
+        return [(utilization, utilization) for utilization in utilizations]
+    distinct = list(dict.fromkeys(values)) if against == "networks" else sorted(set(values))
+    return [
+        (value, utilization) for utilization in utilizations for value in distinct or AXES[against].values
+    ]
+
+
+def _check_value(against: str, value: Any) -> None:
     if against == "networks":
         is_good, wanted = isinstance(value, str), "a name such as topozoo/Abilene"
     elif against == "size":
@@ -90,22 +111,24 @@ def _check(against: str | None, value: Any) -> None:
         raise InputError(f"--values: {value!r} is not {wanted}")
 
 
-def network_at(point: Point, seed: int, given: Scenario | None, settings: Mapping[str, Any]) -> Scenario:
+def network_at(
+    point: Point, seed: int, users_scenario: Scenario | None, settings: Mapping[str, Any]
+) -> Scenario:
     """On generated networks a seed also draws the graph and the service's nodes."""
     against, value = point.against, point.value
-    chosen = {**settings, "seed": seed} | (
-        {"load": value} if against == "load" and not point.utilization else {}
-    )
-    if given:
+    settings = {**settings, "seed": seed}
+    if against == "load" and not point.utilization:
+        settings["load"] = value
+    if users_scenario:
         if against != "latency":
-            return load(given, chosen)
-        raw = given.document.as_written()
+            return load(users_scenario, settings)
+        raw = users_scenario.document.as_written()
         if not raw["links"]:
-            raise InputError(f"--against latency: {given.origin.label} has no wired link")
-        return load(raw | {"links": [link | {"latency_ms": value} for link in raw["links"]]}, chosen)
+            raise InputError(f"--against latency: {users_scenario.origin.label} has no wired link")
+        return load(raw | {"links": [link | {"latency_ms": value} for link in raw["links"]]}, settings)
     if against == "networks":
-        return load(real(value, seed), chosen)
-    key = {"size": "nodes", "latency": "latency_ms", "sources": "sources", "destinations": "destinations"}
+        return load(real_network(value, seed), settings)
     shape: dict[str, Any] = {"nodes": BASE_NODES, "latency_ms": BASE_LATENCY_MS}
-    shape |= {key[against]: value} if against in key else {}
-    return load(wired(str(point.family), seed=seed, **shape), chosen)
+    if against in _GENERATOR_ARGUMENTS:
+        shape[_GENERATOR_ARGUMENTS[against]] = value
+    return load(wired(str(point.family), seed=seed, **shape), settings)

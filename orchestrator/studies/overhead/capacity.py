@@ -1,4 +1,4 @@
-"""The capacity of which a study's load is a share. It is the same for every algorithm."""
+"""The capacity that a utilization is a share of. It is the same for every algorithm of a study."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -17,14 +17,15 @@ _MOST_VARIABLES = 200_000
 
 
 def capacity_job(scenario: Scenario) -> Job:
-    """Its result has `max_load`, and the `algorithm` that it is of: an -r form where all choices are many.
+    """Its result has `max_load`, and the `algorithm` whose capacity that is.
 
-    Where rates change, it is the capacity for their means over the run.
+    That is an -r form if the program with all choices would be too large. With radio links the program gives
+    only a bound, so a search takes its place. Where rates change, it is the capacity for their means.
     """
     scenario = at_mean_rates(scenario)
     fabric = Fabric(scenario)
     is_small = (
-        all(len(each.destinations) <= limits.FULL_DESTINATIONS for each in scenario.services)
+        all(len(service.destinations) <= limits.FULL_DESTINATIONS for service in scenario.services)
         and table_size(fabric, ALGORITHMS["gdcnc"]).choices * len(fabric.arcs) <= _MOST_VARIABLES
     )
     raw = scenario.document.as_written()

@@ -1,8 +1,16 @@
-"""The runs of an overhead study. Every byte in its rows was encoded and sent by agents."""
+"""Plans and runs an overhead study. Every byte in its rows was encoded and sent by agents.
+
+1. Each point of each axis, with each seed, gives a network.
+2. Where the point has a utilization, the network's capacity is found, and its load set to that share of it.
+3. On each network, each algorithm runs until it is steady, once for each tolerance: the change in a queue
+   above which it is advertised. Some also run once with every queue sent in every slot, for comparison.
+4. Beside each run stands the cost of its algorithm's set-up on that network.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,23 +23,25 @@ from gdcnc.orchestrator.runs.settings import Settings, can_compile
 from gdcnc.orchestrator.scenario.loading import SHORT_KEYS, load
 from gdcnc.orchestrator.scenario.names import safe_names
 from gdcnc.orchestrator.scenario.network import Scenario
+from gdcnc.orchestrator.studies.columns import until_steady_columns
 from gdcnc.orchestrator.studies.generators import wired
-from gdcnc.orchestrator.studies.jobs import settled_columns
 from gdcnc.orchestrator.studies.overhead import axes, setup_cost
 from gdcnc.orchestrator.studies.overhead.axes import Point
 from gdcnc.orchestrator.studies.overhead.capacity import capacity_job
 from gdcnc.orchestrator.studies.overhead.means import means_of
-from gdcnc.orchestrator.studies.overhead.presentation import metering_warnings, sections_of, settings_section
+from gdcnc.orchestrator.studies.overhead.notes import metering_warnings, settings_section
+from gdcnc.orchestrator.studies.overhead.presentation import sections_of
 from gdcnc.orchestrator.studies.rows import Row
 from gdcnc.orchestrator.studies.study import Study
-from gdcnc.orchestrator.studies.until_steady import Lengths, settling_job
+from gdcnc.orchestrator.studies.until_steady import Lengths, until_steady_job
 from gdcnc.orchestrator.studies.workers import Job, Workers
 
-_ALGORITHMS = ("edspa", "gdcnc", "gdcnc-r", "egdcnc", "guided", "adaptive", "ucnc")
-_GROWING = ("size", "sources", "load", "destinations")
-_CURVE_IN_ETAS = (0, 0.25, 0.5, 1, 2, 4)
-_COMPILED = Lengths(16_000, 1_024_000, 400)
-_AGENTS = Lengths(1_000, 16_000)
+_DEFAULT_ALGORITHMS = ("edspa", "gdcnc", "gdcnc-r", "egdcnc", "guided", "adaptive", "ucnc")
+_AXES_WITH_FULL_STATE = ("size", "sources", "load", "destinations")
+"""Along these, gdcnc and ucnc also run with every queue sent in every slot."""
+_TOLERANCES_IN_ETAS = (0, 0.25, 0.5, 1, 2, 4)
+_COMPILED_LENGTHS = Lengths(first=16_000, cap=1_024_000, metered=400)
+_AGENT_LENGTHS = Lengths(first=1_000, cap=16_000)
 # Under on-off arrivals, bytes are metered over this many cycles, as far as the agents' time allows.
 _METERED_BURSTS = 50
 _MOST_METERED_SLOTS = 32_000
@@ -39,7 +49,7 @@ _MOST_METERED_SLOTS = 32_000
 
 @dataclass(frozen=True)
 class Design:
-    """What the user asked for. `settings` replace scenario keys, and their `slots` is the cap."""
+    """What the user asked for. `settings` replace scenario keys, and their `slots` caps a run's length."""
 
     settings: Mapping[str, Any] = field(default_factory=dict)
     against: Sequence[str] = ()
@@ -52,44 +62,54 @@ class Design:
         return short_key in self.settings or SHORT_KEYS[short_key] in self.settings
 
 
-class _Instance(NamedTuple):
+class _Network(NamedTuple):
+    """One point with one seed."""
+
     point: Point
     is_first_seed: bool
     scenario: Scenario
 
 
-def compare(given: Scenario | None, design: Design, folder: Path | None, workers: Workers) -> dict[str, Any]:
-    """With no scenario, on generated networks. A given one already has the design's settings."""
+class _Run(NamedTuple):
+    row: Row
+    """The columns that say which run it is."""
+    job: Job
+    setup_job: Job
+
+
+def compare(
+    users_scenario: Scenario | None, design: Design, folder: Path | None, workers: Workers
+) -> dict[str, Any]:
+    """With no scenario, it runs on generated networks. The user's already has the design's settings."""
     notes: list[str] = []
-    networks = _networks(given, design, notes)
+    networks = _networks(users_scenario, design, notes)
     algorithms = _algorithms(design, networks[0].scenario, notes)
-    if len(networks) * len(algorithms) * len(design.values or "..") > limits.SWEEP_RUNS:
+    runs_of_each = len(design.values) or 2
+    if len(networks) * len(algorithms) * runs_of_each > limits.SWEEP_RUNS:
         raise InputError(f"a study has at most {limits.SWEEP_RUNS:,} runs; give fewer values or seeds")
-    title = f"Overhead on {given.name}" if given else "Overhead as the network grows"
+    title = f"Overhead on {users_scenario.name}" if users_scenario else "Overhead as the network grows"
     study = Study("overhead", title, folder, workers)
-    files = _save(study, given, networks)
+    files = _save_scenarios(study, users_scenario, networks)
     networks = _at_utilization(study, networks, notes)
-    planned = [
-        (row | {"scenario": file}, jobs)
-        for network, file in zip(networks, files)
-        for row, jobs in _runs(network, algorithms, design)
-    ]
-    results = study.run([job for _, jobs in planned for job in jobs])
-    rows = [
-        row
-        | settled_columns(run)
-        | {key: setup.get(key) for key in setup_cost.COLUMNS}
-        | {"error": run.get("error") or setup.get("error")}
-        for (row, _), run, setup in zip(planned, results[::2], results[1::2])
-    ]
-    points, first = means_of(rows), networks[0].scenario
-    notes += metering_warnings(first, rows)
-    settings = settings_section(first, rows, *(_lengths(first, design, each) for each in (True, False)))
-    return study.finish([*sections_of(points, rows, notes), settings], rows, points=points)
+    runs = [run for network, file in zip(networks, files) for run in _runs(network, file, algorithms, design)]
+    results = study.run([job for run in runs for job in (run.job, run.setup_job)])
+    rows = []
+    for run, summary, setup in zip(runs, results[::2], results[1::2]):
+        row = run.row | until_steady_columns(summary) | {key: setup.get(key) for key in setup_cost.COLUMNS}
+        rows.append(row | {"error": summary.get("error") or setup.get("error")})
+
+    points, scenario = means_of(rows), networks[0].scenario
+    notes += metering_warnings(scenario, rows)
+    compiled, agents = (
+        _lengths(scenario, design, is_compiled=True),
+        _lengths(scenario, design, is_compiled=False),
+    )
+    sections = [*sections_of(points, rows, notes), settings_section(scenario, rows, compiled, agents)]
+    return study.finish(sections, rows, points=points)
 
 
-def _networks(given: Scenario | None, design: Design, notes: list[str]) -> list[_Instance]:
-    against = axes.chosen_axes(design.against, given is not None, notes)
+def _networks(users_scenario: Scenario | None, design: Design, notes: list[str]) -> list[_Network]:
+    against = axes.chosen_axes(design.against, users_scenario is not None, notes)
     if design.values and len(against) != 1:
         raise InputError("--values needs exactly one --against")
     for share in design.utilization:
@@ -102,42 +122,45 @@ def _networks(given: Scenario | None, design: Design, notes: list[str]) -> list[
         raise InputError("--utilization sets the load; leave out --load, or the --values of load")
     if design.sets("tolerance") and "tolerance" in against:
         raise InputError("--against tolerance takes its tolerances from --values; leave out --tolerance")
-    shares: Sequence[float | None] = sorted(set(design.utilization))
-    usual = [None if given or has_load else axes.BASE_UTILIZATION]
-    settings = {} if given else design.settings
-    first = (given or load(wired("grid", 4), settings)).document.run.seed
-    points = [
-        point
-        for name in against or [None]  # type: ignore[list-item]
-        for point in axes.points_of(
-            name,
-            design.values,
-            shares or (axes.AXES["load"].values if name == "load" else usual),
-            bool(given),
-        )
-    ]
+    settings = {} if users_scenario else design.settings
+    first_seed = (users_scenario or load(wired("grid", 4), settings)).document.run.seed
+    points: list[Point] = []
+    for axis in against or [None]:  # type: ignore[list-item]
+        utilizations: Sequence[float | None]
+        if design.utilization:
+            utilizations = sorted(set(design.utilization))
+        elif axis == "load":
+            utilizations = axes.AXES["load"].values
+        else:
+            utilizations = [None if users_scenario or has_load else axes.BASE_UTILIZATION]
+        points += axes.points_of(axis, design.values, utilizations, has_scenario=bool(users_scenario))
     if len(points) * design.seeds > limits.SWEEP_RUNS // 10:
         raise InputError(
             f"a study has at most {limits.SWEEP_RUNS // 10:,} networks; give fewer values or seeds"
         )
-    return [
-        _Instance(point, seed == first, _halved(axes.network_at(point, seed, given, settings)))
-        for point in points
-        for seed in range(first, first + design.seeds)
-    ]
+    networks = []
+    for point, seed in product(points, range(first_seed, first_seed + design.seeds)):
+        scenario = _with_default_warmup(axes.network_at(point, seed, users_scenario, settings))
+        networks.append(_Network(point, seed == first_seed, scenario))
+    return networks
 
 
-def _halved(scenario: Scenario) -> Scenario:
-    """Without a warm-up of its own, so that `--slots` alone repeats a row's run."""
+def _with_default_warmup(scenario: Scenario) -> Scenario:
+    """That is half of the run, so `--slots` alone repeats a row's run. One with events keeps its own."""
     raw = scenario.document.as_written()
-    return scenario if raw["events"] or raw["run"].pop("warmup", None) is None else load(raw)
+    if raw["events"] or raw["run"].get("warmup") is None:
+        return scenario
+    del raw["run"]["warmup"]
+    return load(raw)
 
 
 def _algorithms(design: Design, scenario: Scenario, notes: list[str]) -> list[str]:
+    """One that refuses the scenario is an error if the user named it, and is otherwise left out."""
     fitting = []
-    for name in design.algorithms or _ALGORITHMS:
+    for name in design.algorithms or _DEFAULT_ALGORITHMS:
         try:
-            fitting.append(Plan(load(scenario, {"algorithm": name})).scenario.document.control.algorithm)
+            plan = Plan(load(scenario, {"algorithm": name}))
+            fitting.append(plan.scenario.document.control.algorithm)
         except InputError as error:
             if design.algorithms:
                 raise InputError(f"--algorithms: {error}") from None
@@ -145,33 +168,35 @@ def _algorithms(design: Design, scenario: Scenario, notes: list[str]) -> list[st
     return list(dict.fromkeys(fitting))
 
 
-def _save(study: Study, given: Scenario | None, networks: list[_Instance]) -> list[str]:
-    """The file of each network. A row's own columns give its seed and load."""
-    whole = study.save(_halved(given)) if given else ""
-    names = [
-        "-".join(
-            str(each)
-            for each in (*point[:3], None if given else scenario.document.run.seed)
-            if each is not None
-        )
-        for point, _, scenario in networks
-    ]
-    own = {
-        name: each.scenario
-        for name, each in zip(names, networks)
-        if not given or each.point.against == "latency"
-    }
-    files = {name: study.save(own[name], safe) for name, safe in zip(own, safe_names(list(own)))}
-    return [files.get(name, whole) for name in names]
+def _save_scenarios(study: Study, users_scenario: Scenario | None, networks: list[_Network]) -> list[str]:
+    """Returns the file of each network. Those that differ only by a row's columns share the user's."""
+    shared_file = study.save_scenario(_with_default_warmup(users_scenario)) if users_scenario else ""
+    names, needs_own_file = [], {}
+    for point, _, scenario in networks:
+        parts = [
+            point.against,
+            point.family,
+            point.value,
+            None if users_scenario else scenario.document.run.seed,
+        ]
+        name = "-".join(str(part) for part in parts if part is not None)
+        names.append(name)
+        if not users_scenario or point.against == "latency":
+            needs_own_file[name] = scenario
+    files = {}
+    for name, safe_name in zip(needs_own_file, safe_names(list(needs_own_file))):
+        files[name] = study.save_scenario(needs_own_file[name], safe_name)
+    return [files.get(name, shared_file) for name in names]
 
 
-def _at_utilization(study: Study, networks: list[_Instance], notes: list[str]) -> list[_Instance]:
-    shared = [each for each in networks if each.point.utilization]
-    found = iter(study.run([capacity_job(each.scenario) for each in shared]))
+def _at_utilization(study: Study, networks: list[_Network], notes: list[str]) -> list[_Network]:
+    """Sets the load of each network whose point has a utilization."""
+    jobs = [capacity_job(network.scenario) for network in networks if network.point.utilization]
+    capacities = iter(study.run(jobs))
     loaded = []
     for network in networks:
         if share := network.point.utilization:
-            capacity, name = next(found), network.scenario.name
+            capacity, name = next(capacities), network.scenario.name
             if capacity.get("error"):
                 raise RunFailed(f"the capacity of {name} is not known: {capacity['error']}")
             if not capacity["max_load"]:
@@ -186,43 +211,56 @@ def _at_utilization(study: Study, networks: list[_Instance], notes: list[str]) -
     return loaded
 
 
-def _tolerances(network: _Instance, design: Design) -> list[float]:
+def _tolerances(network: _Network, design: Design) -> list[float]:
     """The same for every algorithm."""
     eta, written = Fabric(network.scenario).eta, network.scenario.document.control.tolerance
     if network.point.against == "tolerance":
-        return sorted(set(design.values or (float(f"{share * eta:.4g}") for share in _CURVE_IN_ETAS)))
+        return sorted(set(design.values or (float(f"{share * eta:.4g}") for share in _TOLERANCES_IN_ETAS)))
     usual = float(f"{eta / 2:.4g}") if written is None else float(written)
     return [usual] if network.point.against or design.sets("tolerance") else sorted({0.0, usual})
 
 
 def _lengths(scenario: Scenario, design: Design, is_compiled: bool) -> Lengths:
-    usual = _COMPILED if is_compiled else _AGENTS
-    if bursts := min(_METERED_BURSTS * scenario.burst_slots, _MOST_METERED_SLOTS):
-        first = max(usual.first, 2 * bursts)
-        usual = Lengths(first, max(usual.cap, first), usual.metered and max(usual.metered, bursts))
-    return usual._replace(cap=scenario.schedule.slots) if design.sets("slots") else usual
+    first, cap, metered = _COMPILED_LENGTHS if is_compiled else _AGENT_LENGTHS
+    if burst_slots := min(_METERED_BURSTS * scenario.burst_slots, _MOST_METERED_SLOTS):
+        first = max(first, 2 * burst_slots)
+        cap = max(cap, first)
+        if metered:
+            metered = max(metered, burst_slots)
+    if design.sets("slots"):
+        cap = scenario.schedule.slots
+    return Lengths(first, cap, metered)
 
 
-def _runs(
-    network: _Instance, algorithms: Sequence[str], design: Design
-) -> Iterator[tuple[Row, tuple[Job, Job]]]:
-    (point, is_first_seed, scenario), tolerances = network, _tolerances(network, design)
+def _runs(network: _Network, file: str, algorithms: Sequence[str], design: Design) -> Iterator[_Run]:
+    point, scenario, tolerances = network.point, network.scenario, _tolerances(network, design)
     run = scenario.document.run
     for name in algorithms:
-        plain = load(scenario, {"algorithm": name, "control.state": "changes"})
+        base = load(scenario, {"algorithm": name, "control.state": "changes"})
         try:
-            is_compiled = can_compile(Settings().plan(plain))
+            is_compiled = can_compile(Settings().plan(base))
         except InputError:  # Its runs will fail, and say why.
             is_compiled = False
         lengths, algorithm = _lengths(scenario, design, is_compiled), algorithm_named(name)
-        setup = setup_cost.told_job(plain, min(setup_cost.LEARNING_SLOTS, math.ceil(lengths.cap / 2)))
-        variants = [("changes", each) for each in tolerances]
-        # A whole table has one size whatever the seed and the bias.
-        if is_first_seed and (not point.against or (name in ("gdcnc", "ucnc") and point.against in _GROWING)):
+        setup_job = setup_cost.setup_cost_job(
+            base, min(setup_cost.LEARNING_SLOTS, math.ceil(lengths.cap / 2))
+        )
+        sends_no_state = algorithm.policy == "edspa" or algorithm.is_stationary  # One run serves for all.
+        variants = [("changes", tolerance) for tolerance in tolerances]
+        if _also_sends_everything(network, name):
             variants.append(("everything", tolerances[0]))
         for state, tolerance in variants:
-            is_silent = algorithm.policy == "edspa" or algorithm.is_stationary  # One run serves for all.
-            varied = plain if is_silent else load(plain, {"control.state": state, "tolerance": tolerance})
+            varied = base if sends_no_state else load(base, {"control.state": state, "tolerance": tolerance})
             row = point._asdict() | {"algorithm": name, "state": state, "tolerance": tolerance}
-            row |= {"value": tolerance} if point.against == "tolerance" else {}
-            yield row | {"seed": run.seed, "load": float(run.load)}, (settling_job(varied, lengths), setup)
+            row |= {"seed": run.seed, "load": float(run.load), "scenario": file}
+            if point.against == "tolerance":
+                row["value"] = tolerance
+            yield _Run(row, until_steady_job(varied, lengths), setup_job)
+
+
+def _also_sends_everything(network: _Network, algorithm: str) -> bool:
+    """A full table of queues has one size whatever the seed and the bias, so few such runs are needed."""
+    if not network.is_first_seed:
+        return False
+    against = network.point.against
+    return not against or (against in _AXES_WITH_FULL_STATE and algorithm in ("gdcnc", "ucnc"))

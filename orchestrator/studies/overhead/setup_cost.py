@@ -1,6 +1,11 @@
-"""What nodes must be told beyond their own links and the services: at set-up, and again when a link fails.
+"""What nodes must be told beyond their own links and services: at set-up, and again when a link fails.
 
-Both are counted as msgpack integers, once for each node that needs them, however far they have to travel.
+Control bytes a slot would flatter an algorithm that is handed its knowledge in advance, as `guided` is its
+bias. So that knowledge is written down as *facts*, written a few integers, and counted in bytes of msgpack. A
+fact counts once for written node that needs it, however far it has to travel.
+
+Set-up is then done again without one busy link, and the facts that differ are the cost of that failure.
+`adaptive` learns its bias from messages instead, so its bias bytes are metered in a short run.
 """
 
 from collections import Counter
@@ -24,8 +29,9 @@ from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.workers import Job, Result
 
+Fact = tuple[tuple[Any, ...], tuple[int, ...]]
+"""Its key, and its numbers. The key is the kind of fact, and then what names it in a correction."""
 Facts = dict[tuple[Any, ...], tuple[int, ...]]
-"""By the kind of fact and its subject. A subject's numbers are sent only with a correction."""
 
 LEARNING_SLOTS = 500
 COLUMNS = (
@@ -38,23 +44,24 @@ COLUMNS = (
 )
 
 
-def told_job(scenario: Scenario, slots: int) -> Job:
+def setup_cost_job(scenario: Scenario, slots: int) -> Job:
+    """Its result has the COLUMNS. Learning is metered over `slots`."""
     return Job(_told, scenario.document.as_written(), (slots,))
 
 
 def _told(document: Mapping[str, Any], slots: int) -> Result:
     plan = plan_for(load(document), Options())
-    scenario, before = plan.scenario, facts_of(plan)
-    sizes = [_size([number for fact in each.values() for number in fact]) for each in before]
-    found: Result = dict.fromkeys(COLUMNS) | {"setup_bytes": sum(sizes), "setup_node_bytes": max(sizes)}
+    scenario, before = plan.scenario, _facts_by_node(plan)
+    sizes = [_size([number for fact in facts.values() for number in fact]) for facts in before]
+    costs: Result = dict.fromkeys(COLUMNS) | {"setup_bytes": sum(sizes), "setup_node_bytes": max(sizes)}
     link = None if scenario.document.events else failing_link(scenario)
     if link:
-        found["failed_link"] = " - ".join(link)
+        costs["failed_link"] = " - ".join(link)
         with suppress(InputError):  # Some traffic has no way left, and so there is no new set-up.
-            after = facts_of(plan_for(_without(plan, link), Options()))
-            found["failure_bytes"] = sum(map(_correction_size, before, after))
-    learned = _bias_bytes(scenario, link, slots) if plan.learning else (0, 0)
-    return found | {"learning_bytes": learned[0], "relearning_bytes": learned[1] if link else None}
+            after = _facts_by_node(plan_for(_without_link(plan, link), Options()))
+            costs["failure_bytes"] = sum(map(_correction_size, before, after))
+    learning, relearning = _bias_bytes(scenario, link, slots) if plan.learning else (0, 0)
+    return costs | {"learning_bytes": learning, "relearning_bytes": relearning if link else None}
 
 
 def _size(numbers: Sequence[int]) -> int:
@@ -62,8 +69,12 @@ def _size(numbers: Sequence[int]) -> int:
 
 
 def _correction_size(before: Facts, after: Facts) -> int:
-    changed = [key for key in before | after if before.get(key) != after.get(key)]
-    return _size([number for key in changed for number in (*key[1:], *after.get(key, (0,)))])
+    """A fact that no longer holds is withdrawn by a 0."""
+    numbers: list[int] = []
+    for key in before | after:
+        if before.get(key) != after.get(key):
+            numbers += [*key[1:], *after.get(key, (0,))]
+    return _size(numbers)
 
 
 def _ticks(packets: float) -> int:
@@ -71,18 +82,16 @@ def _ticks(packets: float) -> int:
     return min(1 + ceil(packets * TICKS_PER_PACKET), 2**63) if isfinite(packets) else 0
 
 
-def facts_of(plan: Plan) -> list[Facts]:
-    """By node."""
+def _facts_by_node(plan: Plan) -> list[Facts]:
     gather = _routing_facts if plan.algorithm.is_source_routed else _backpressure_facts
     return [dict(gather(plan, node)) for node in range(len(plan.scenario.nodes))]
 
 
-def _backpressure_facts(plan: Plan, node: int) -> Iterator[tuple[tuple[Any, ...], tuple[int, ...]]]:
+def _backpressure_facts(plan: Plan, node: int) -> Iterator[Fact]:
     if plan.algorithm.choices == "trees":
-        table, first = plan.queues.table, plan.queues.first
         for service in plan.fabric.services:
-            for queue in range(first[service.first_layer], first[service.first_layer + 1]):
-                halves = [each.sent for each in table.choices[queue] if each.sent != queue]
+            for queue in plan.queues.in_layer(service.first_layer):
+                halves = [choice.sent for choice in plan.queues.table.choices[queue] if choice.sent != queue]
                 if halves:
                     yield ("tree", queue), (queue, *halves)
     if plan.bias is not None:
@@ -91,16 +100,15 @@ def _backpressure_facts(plan: Plan, node: int) -> Iterator[tuple[tuple[Any, ...]
                 for queue, packets in enumerate(plan.bias[arc.head].tolist()):
                     yield ("bias", arc.place, queue), (_ticks(packets),)
     if plan.learning:
-        yield (
-            ("learning",),
-            (_ticks(plan.learning.eta), plan.learning.nodes, _ticks(plan.learning.toll_ceiling)),
-        )
-    for each in plan.chances[node] if plan.chances else ():
-        for choice, chance in zip(each.choices, each.chances):
-            yield ("chance", each.resource, *choice[:2]), (each.resource, *choice[:2], int(chance * 0xFFFF))
+        eta, nodes, toll_ceiling = plan.learning
+        yield ("learning",), (_ticks(eta), nodes, _ticks(toll_ceiling))
+    if plan.chances:
+        for resource, choices, chances in plan.chances[node]:
+            for (queue, sent, _), chance in zip(choices, chances):
+                yield ("chance", resource, queue, sent), (resource, queue, sent, int(chance * 0xFFFF))
 
 
-def _routing_facts(plan: Plan, node: int) -> Iterator[tuple[tuple[Any, ...], tuple[int, ...]]]:
+def _routing_facts(plan: Plan, node: int) -> Iterator[Fact]:
     """A source's map is counted as a list of links and processors, and not as the layered graph."""
     if any(source.node == node for _, source in plan.sources):
         for arc in plan.fabric.arcs:
@@ -108,38 +116,44 @@ def _routing_facts(plan: Plan, node: int) -> Iterator[tuple[tuple[Any, ...], tup
                 extra = (_ticks(arc.nominal), arc.lag) if plan.algorithm.policy == "ucnc" else ()
                 yield ("arc", arc.tail, arc.head), (arc.tail, arc.head, *extra)
     for owner, (to_owner, to_sources) in plan.routing_setup.first_trees.hops[node].items():
-        yield ("hops", owner), (owner, to_owner + 1, sum(1 << min(peer, 62) for peer in to_sources))
+        peer_mask = sum(1 << min(peer, 62) for peer in to_sources)
+        yield ("hops", owner), (owner, to_owner + 1, peer_mask)
 
 
 def failing_link(scenario: Scenario) -> tuple[str, str] | None:
     """The wired link on most shortest paths from sources to destinations; a bridge only if all are."""
     graph = nx.DiGraph([(link.tail, link.head) for link in scenario.links if link.capacity[0][1]])
     wires = set(graph.edges)
-    graph.add_edges_from(each for a, b, _ in scenario.radio_pairs for each in ((a, b), (b, a)))
+    if not wires:
+        return None
+    for user, server, _ in scenario.radio_pairs:
+        graph.add_edges_from([(user, server), (server, user)])
     uses: Counter[tuple[int, int]] = Counter()
     for service in scenario.services:
         for source in service.sources:
-            paths = nx.single_source_shortest_path(graph, source.node) if source.node in graph else {}
+            path_to = nx.single_source_shortest_path(graph, source.node) if source.node in graph else {}
             for destination in service.destinations:
-                uses.update(
-                    pairwise(min((paths[m] for m in destination.members if m in paths), key=len, default=[]))
-                )
-    bridges = {frozenset(each) for each in nx.bridges(graph.to_undirected())}
-    best = max(sorted(wires), key=lambda each: (frozenset(each) not in bridges, uses[each]), default=None)
-    return best and (scenario.nodes[best[0]].name, scenario.nodes[best[1]].name)
+                paths = [path_to[member] for member in destination.members if member in path_to]
+                uses.update(pairwise(min(paths, key=len, default=[])))
+    bridges = {frozenset(ends) for ends in nx.bridges(graph.to_undirected())}
+    tail, head = max(sorted(wires), key=lambda ends: (frozenset(ends) not in bridges, uses[ends]))
+    return scenario.nodes[tail].name, scenario.nodes[head].name
 
 
-def _without(plan: Plan, link: tuple[str, str]) -> Scenario:
+def _without_link(plan: Plan, link: tuple[str, str]) -> Scenario:
+    """It keeps its eta, whose default depends on the links."""
     raw = plan.scenario.document.as_written()
-    raw["links"] = [each | {"capacity": 0} if _joins(each, link) else each for each in raw["links"]]
+    raw["links"] = [
+        written | {"capacity": 0} if _is_between(written, link) else written for written in raw["links"]
+    ]
     return load(raw, {"eta": plan.fabric.eta})
 
 
-def _joins(written: Mapping[str, Any], link: tuple[str, str]) -> bool:
+def _is_between(written: Mapping[str, Any], link: tuple[str, str]) -> bool:
     return {written["from"], written["to"]} == set(link)
 
 
-class _BiasBytes(Observer):
+class _BiasBytesObserver(Observer):
     def __init__(self) -> None:
         self.by_window: list[int] = []
 
@@ -149,9 +163,10 @@ class _BiasBytes(Observer):
 
 def _bias_bytes(scenario: Scenario, link: tuple[str, str] | None, slots: int) -> tuple[int, int]:
     """Sent under load in the first `slots`, and in as many after the link has failed."""
-    raw, seen = scenario.document.as_written(), _BiasBytes()
-    cut = [each for each in raw["links"] if link and _joins(each, link)]
-    raw["events"] += [{"slot": slots, "link": [each["from"], each["to"]], "capacity": 0} for each in cut]
+    raw, observer = scenario.document.as_written(), _BiasBytesObserver()
+    for written in raw["links"]:
+        if link and _is_between(written, link):
+            raw["events"].append({"slot": slots, "link": [written["from"], written["to"]], "capacity": 0})
     lengths = {"slots": slots * (2 if link else 1), "run.warmup": 0, "run.window": slots}
-    measure(load(raw, lengths), Settings(log_level="error"), [seen])
-    return seen.by_window[0], seen.by_window[-1]
+    measure(load(raw, lengths), Settings(log_level="error"), [observer])
+    return observer.by_window[0], observer.by_window[-1]

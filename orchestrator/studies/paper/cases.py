@@ -1,4 +1,14 @@
-"""The runs of the paper's experiments. The layouts are seeds 1, 2, 3 and so on: nothing is fitted."""
+"""The runs of the paper's experiments. The layouts are seeds 1, 2, 3 and so on: nothing is fitted.
+
+The experiments are:
+
+    rate           the largest rate of each algorithm, by a search
+    power          the same for gdcnc under uniform and optimal power, on more layouts
+    delay          delay at rates below the largest, which must be found first
+    tradeoff       delay and cost as V rises
+    destinations   the same for 2 to 5 destinations
+    agents         runs that end on agents, for the time to decide and the control bytes
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,18 +17,21 @@ from gdcnc.orchestrator.plan.algorithms import ALGORITHMS
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.studies.generators import edge_layout
 from gdcnc.orchestrator.studies.jobs import fastest_engine
-from gdcnc.orchestrator.studies.rows import Row, picked
+from gdcnc.orchestrator.studies.rows import Row, rows_where
 from gdcnc.orchestrator.studies.search import search_job
-from gdcnc.orchestrator.studies.until_steady import Lengths, settling_job
+from gdcnc.orchestrator.studies.until_steady import Lengths, until_steady_job
 from gdcnc.orchestrator.studies.workers import Job
 
 WRITTEN_MBPS = 150
+"""Each service's rate in the `mec` example, and so at load 1."""
 COMPARED = {
     "uniform": ("gdcnc", "egdcnc", "ucnc", "gdcnc-r", "egdcnc-r", "edspa", "guided", "adaptive"),
     "optimal": ("gdcnc", "egdcnc", "gdcnc-r", "egdcnc-r", "dcnc", "edcnc", "guided", "adaptive"),
 }
+"""The algorithms, for each kind of power control."""
 FIXED_MBPS = (30, 100, 200)
 SHARES = (0.75, 0.9)
+"""Delay is measured at those rates, and at these shares of a layout's largest."""
 TRADEOFF_V = (1e5, 1e6, 3e6, 1e7, 1e8)
 DESTINATIONS_V = (1e4, 1e5, 3e5, 1e6)
 TIMED = {
@@ -26,12 +39,15 @@ TIMED = {
     ("optimal", 3): ("gdcnc", "gdcnc-r"),
     ("optimal", 5): ("gdcnc", "gdcnc-r"),
 }
+"""By power and D, the algorithms whose decisions are timed. The others are held against the first."""
 
 _SEARCH_SLOTS = {"array": 10_000, "sim": 2_000}
-_YARDSTICKS = {"dcnc": "dcnc", "edcnc": "dcnc", "edspa": "edspa"}
+_REFERENCE_ALGORITHMS = {"dcnc": "dcnc", "edcnc": "dcnc", "edspa": "edspa"}
 
 
 class Case(NamedTuple):
+    """One run or search. Its fields are the first columns of its row."""
+
     layout: int
     experiment: str
     algorithm: str
@@ -43,12 +59,13 @@ class Case(NamedTuple):
     """Of the layout's largest rate, where that sets `mbps`."""
 
 
-def power_layouts(layouts: int) -> int:
-    """The gain from optimal power varies most, so it gets more of them."""
+def _power_layouts(layouts: int) -> int:
+    """The gain from optimal power varies most, so it gets more layouts."""
     return layouts * min(layouts, 5)
 
 
 def first_cases(layouts: int) -> Iterator[Case]:
+    """All but those of delay."""
     for layout in range(1, layouts + 1):
         for power, names in COMPARED.items():
             yield from (Case(layout, "rate", name, power, 2 * WRITTEN_MBPS) for name in names)
@@ -60,26 +77,31 @@ def first_cases(layouts: int) -> Iterator[Case]:
                     yield Case(layout, "destinations", name, "optimal", 2 * WRITTEN_MBPS, V, count)
         for (power, count), timed in TIMED.items():
             yield from (Case(layout, "agents", name, power, destinations=count) for name in timed)
-    for layout in range(1, power_layouts(layouts) + 1):
+    for layout in range(1, _power_layouts(layouts) + 1):
         yield from (Case(layout, "power", "gdcnc", power, 2 * WRITTEN_MBPS) for power in COMPARED)
 
 
 def delay_cases(rows: list[Row]) -> Iterator[Case]:
     """Up to the largest rate of GDCNC, or of DCNC or EDSPA for those that carry less."""
-    for row in picked(rows, experiment="rate"):
+    for row in rows_where(rows, experiment="rate"):
         layout, name, power = row["layout"], row["algorithm"], row["power"]
-        yardstick = _YARDSTICKS.get(name, "gdcnc")
-        (found,) = picked(rows, experiment="rate", layout=layout, power=power, algorithm=yardstick)
-        if most := found["largest_mbps"]:
-            yield from (Case(layout, "delay", name, power, x) for x in FIXED_MBPS if x < SHARES[0] * most)
-            yield from (Case(layout, "delay", name, power, round(x * most), share=x) for x in SHARES)
+        reference = _REFERENCE_ALGORITHMS.get(name, "gdcnc")
+        (search,) = rows_where(rows, experiment="rate", layout=layout, power=power, algorithm=reference)
+        largest_mbps = search["largest_mbps"]
+        if not largest_mbps:
+            continue
+        for mbps in FIXED_MBPS:
+            if mbps < SHARES[0] * largest_mbps:
+                yield Case(layout, "delay", name, power, mbps)
+        for share in SHARES:
+            yield Case(layout, "delay", name, power, round(share * largest_mbps), share=share)
 
 
 def lengths_of(case: Case) -> Lengths:
     algorithm = ALGORITHMS[case.algorithm]
     if algorithm.is_source_routed:
         return Lengths(2_000, 8_000)
-    metered = 1_000 * (case.experiment == "agents")
+    metered = 1_000 if case.experiment == "agents" else 0
     if algorithm.bias in ("cost to go", "learned"):
         return Lengths(16_000, 64_000, metered)
     first = 48_000 + round(0.03 * case.V)  # Queues must grow to a height in proportion to V.
@@ -96,4 +118,4 @@ def job_for(case: Case) -> Job:
     scenario = load(edge_layout(case.layout, case.destinations), settings)
     if case.experiment in ("rate", "power"):
         return search_job(scenario, _SEARCH_SLOTS[fastest_engine(scenario)])
-    return settling_job(scenario, lengths_of(case))
+    return until_steady_job(scenario, lengths_of(case))

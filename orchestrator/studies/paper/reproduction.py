@@ -1,19 +1,18 @@
 """Runs the paper's experiments on random layouts of its network."""
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from gdcnc.orchestrator.scenario.loading import load
+from gdcnc.orchestrator.studies.columns import until_steady_columns
 from gdcnc.orchestrator.studies.generators import edge_layout
-from gdcnc.orchestrator.studies.jobs import settled_columns
 from gdcnc.orchestrator.studies.paper.cases import WRITTEN_MBPS, Case, delay_cases, first_cases, job_for
 from gdcnc.orchestrator.studies.paper.claims import RULE, verdicts
 from gdcnc.orchestrator.studies.paper.figures import figures_of
 from gdcnc.orchestrator.studies.paper.printed_numbers import beside_the_paper
-from gdcnc.orchestrator.studies.paper.results import NEAR_UPLINK, Results, counts, wanders
+from gdcnc.orchestrator.studies.paper.results import NEAR_UPLINK, Results, is_usable, wanders
 from gdcnc.orchestrator.studies.paper.uplink import uplink_limit_mbps
-from gdcnc.orchestrator.studies.rows import Row, grouped, picked
+from gdcnc.orchestrator.studies.rows import Row, grouped, rows_where
 from gdcnc.orchestrator.studies.sections import section
 from gdcnc.orchestrator.studies.study import Study
 from gdcnc.orchestrator.studies.workers import Workers
@@ -34,46 +33,42 @@ _ASSUMPTIONS = [
 
 def reproduce(layouts: int, folder: Path | None, workers: Workers) -> dict[str, Any]:
     study = Study("reproduce", "The paper's experiments", folder, workers)
-    rows = _rows(study, first_cases(layouts))
-    rows += _rows(study, delay_cases(rows))
-    return study.finish(compare_with_paper(rows), rows)
+    rows = _run_cases(study, list(first_cases(layouts)))
+    rows += _run_cases(study, list(delay_cases(rows)))
+    return study.finish(_sections(rows), rows)
 
 
-def compare_with_paper(rows: list[Row]) -> list[dict[str, Any]]:
-    results, layouts = Results(rows), len(grouped(picked(rows, experiment="rate"), "layout"))
+def _sections(rows: list[Row]) -> list[dict[str, Any]]:
+    results, layouts = Results(rows), len(grouped(rows_where(rows, experiment="rate"), "layout"))
     note = f"Ours is the mean over {layouts} random layout(s), with the least and the greatest."
     return [
-        section("Beside the paper", [note, *_unsteady(rows)], [beside_the_paper(results)]),
+        section("Beside the paper", [note, *_notes_on_steadiness(rows)], [beside_the_paper(results)]),
         section("Verdicts", [RULE], [verdicts(results)]),
-        section("Figures", [_FIGURES_TEXT], [], list(figures_of(results))),
+        section("Figures", [_FIGURES_TEXT], [], figures_of(results)),
         section("Assumptions", _ASSUMPTIONS),
     ]
 
 
-def _unsteady(rows: list[Row]) -> list[str]:
+def _notes_on_steadiness(rows: list[Row]) -> list[str]:
     runs = [row for row in rows if row["steady"] is not None]
-    left_out = grouped((row for row in runs if not counts(row)), "experiment", "algorithm")
-    listed = ", ".join(
-        f"{len(each)} of {name} ({experiment})" for (experiment, name), each in left_out.items()
-    )
-    return [
-        f"Of {len(runs)} runs, {len(picked(runs, steady=True))} are steady. Users walk, and in "
+    notes = [
+        f"Of {len(runs)} runs, {len(rows_where(runs, steady=True))} are steady. Users walk, and in "
         f"{sum(map(wanders, runs))} others the backlog wanders without growing while all is delivered, "
-        "within 0.5%: these count too.",
-        *[f"Left out, as filling or overloaded: {listed}."] * bool(left_out),
+        "within 0.5%: these count too."
     ]
+    if left_out := grouped((row for row in runs if not is_usable(row)), "experiment", "algorithm"):
+        counts = [f"{len(group)} of {name} ({experiment})" for (experiment, name), group in left_out.items()]
+        notes.append(f"Left out, as filling or overloaded: {', '.join(counts)}.")
+    return notes
 
 
-def _rows(study: Study, cases: Iterable[Case]) -> list[Row]:
-    listed = list(cases)
-    return [
-        case._asdict()
-        | {"largest_mbps": result.get("max_load") and result["max_load"] * WRITTEN_MBPS}
-        | {
-            "uplink_mbps": uplink_limit_mbps(load(edge_layout(case.layout)))
-            if case.experiment == "power"
-            else None
-        }
-        | settled_columns(result)
-        for case, result in zip(listed, study.run([job_for(case) for case in listed]))
-    ]
+def _run_cases(study: Study, cases: list[Case]) -> list[Row]:
+    rows = []
+    for case, result in zip(cases, study.run([job_for(case) for case in cases])):
+        row = case._asdict() | {"largest_mbps": None, "uplink_mbps": None}
+        if result.get("max_load") is not None:
+            row["largest_mbps"] = result["max_load"] * WRITTEN_MBPS
+        if case.experiment == "power":
+            row["uplink_mbps"] = uplink_limit_mbps(load(edge_layout(case.layout)))
+        rows.append(row | until_steady_columns(result))
+    return rows

@@ -1,8 +1,10 @@
-"""The most that a layout's sources can get out over their radios, whatever the servers do."""
+"""The most that a layout's sources can get out over their radios, whatever the servers do.
+
+A user sends at its whole budget under uniform and optimal power alike. So where a source's uplink is the
+bottleneck, optimal power gains nothing.
+"""
 
 import math
-from itertools import accumulate
-from operator import mul
 
 import numpy as np
 
@@ -14,8 +16,10 @@ _DRAWS = 20_000
 
 
 def uplink_limit_mbps(scenario: Scenario) -> float:
-    """For each service's rate, at the positions of slot 0. A user sends at its budget under either power."""
-    return min(_radio_mbps(scenario, each) + _saved_mbps(scenario, each) for each in scenario.services)
+    """The limit on the rate that all services have in common, at the positions of slot 0."""
+    return min(
+        _radio_mbps(scenario, service) + _saved_mbps(scenario, service) for service in scenario.services
+    )
 
 
 def _radio_mbps(scenario: Scenario, service: Service) -> float:
@@ -33,8 +37,11 @@ def _radio_mbps(scenario: Scenario, service: Service) -> float:
 
 
 def _saved_mbps(scenario: Scenario, service: Service) -> float:
-    """By running, at the source, the first functions of a chain that shrinks."""
-    sizes = [1.0, *accumulate((float(each.scaling) for each in service.functions), mul)]
-    works = accumulate(size * float(each.workload) for size, each in zip(sizes, service.functions))
+    """How much less the source has to send if it first runs functions that shrink its packets."""
     cpu = float(scenario.nodes[service.sources[0].node].cpu)
-    return max([0.0, *(cpu / work * (1 - size) for work, size in zip(works, sizes[1:]))])
+    size, work, most_saved = 1.0, 0.0, 0.0
+    for function in service.functions:
+        work += size * float(function.workload)
+        size *= float(function.scaling)
+        most_saved = max(most_saved, cpu / work * (1 - size))
+    return most_saved

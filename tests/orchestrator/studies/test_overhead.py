@@ -7,7 +7,7 @@ import pytest
 import tomli_w
 from scenarios import ROOT, Lockstep, restless_radio, run
 
-from gdcnc.orchestrator.studies.generators import real, wired
+from gdcnc.orchestrator.studies.generators import real_network, wired
 from gdcnc.orchestrator.studies.overhead.means import means_of
 
 
@@ -147,7 +147,7 @@ def test_bad_options_are_refused_before_anything_runs(command, arguments, words)
 
 
 @pytest.mark.slow
-def test_an_own_policy_is_compared_like_any_other(study, no_report, monkeypatch):
+def test_a_custom_policy_is_compared_like_any_other(study, no_report, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "docs")
     monkeypatch.setenv("GDCNC_POLICIES", "patient")
     row = study("fork", "--algorithms=patient,ucnc", "--seeds=1", "--tolerance=0")["runs"][0]
@@ -183,7 +183,9 @@ def test_overhead_against_size(study):
 
 
 def test_a_real_network_has_the_latencies_of_its_distances():
-    links = {(link["from"], link["to"]): link["latency_ms"] for link in real("sndlib/janos-us")["links"]}
+    links = {
+        (link["from"], link["to"]): link["latency_ms"] for link in real_network("sndlib/janos-us")["links"]
+    }
     assert links["SanFrancisco", "Seattle"] == pytest.approx(1093.37 / 200, abs=0.01)  # topohub's kilometres.
 
 

@@ -2,13 +2,13 @@ import msgpack
 from scenarios import line, network
 
 import gdcnc
-from gdcnc.orchestrator.studies.overhead.setup_cost import failing_link, told_job
+from gdcnc.orchestrator.studies.overhead.setup_cost import failing_link, setup_cost_job
 
 TRIANGLE = network([("a", "b"), ("b", "c"), ("a", "c")], [{"sources": {"a": 2}, "destinations": ["c"]}])
 
 
 def told(raw, algorithm):
-    job = told_job(gdcnc.load(raw, algorithm=algorithm), 40)
+    job = setup_cost_job(gdcnc.load(raw, algorithm=algorithm), 40)
     return job.function(job.document, *job.arguments)
 
 

@@ -13,7 +13,7 @@ import pytest
 from scenarios import line, run
 
 import gdcnc
-from gdcnc.orchestrator.studies.estimates import interval
+from gdcnc.orchestrator.studies.estimates import mean_with_interval
 from gdcnc.orchestrator.studies.generators import wired
 from gdcnc.orchestrator.studies.workers import Job, Workers, run_jobs
 
@@ -37,7 +37,9 @@ def test_a_sweep_gives_tidy_rows_intervals_and_figures_with_the_optimum(tmp_path
     assert {(row["algorithm"], row["engine"]) for row in rows} == {("gdcnc", "array"), ("ucnc", "sim")}
     assert rows[3]["digest"] == run("butterfly", load=0.5, V=10, seed=2, slots=100)["digest"]
     first = read(tmp_path / "points.csv")[0]
-    assert float(first["cost_high"]) == pytest.approx(interval(row["cost"] for row in rows[:2]).high)
+    assert float(first["cost_high"]) == pytest.approx(
+        mean_with_interval(row["cost"] for row in rows[:2]).high
+    )
     figures = {
         each["name"]: each
         for each in json.loads((tmp_path / "study.json").read_text())["sections"][0]["figures"]
@@ -70,7 +72,7 @@ def test_a_seed_beyond_its_capacity_leaves_no_mean_least_cost(tmp_path):
 
 def test_the_interval_is_students():
     # t is 2.776 for four degrees of freedom, and the standard error here is the root of 1/2.
-    assert interval([1, 2, 3, 4, 5]) == pytest.approx((3, 3 - 1.963, 3 + 1.963), abs=1e-3)
+    assert mean_with_interval([1, 2, 3, 4, 5]) == pytest.approx((3, 3 - 1.963, 3 + 1.963), abs=1e-3)
 
 
 def test_one_failed_run_does_not_end_the_rest(command):

@@ -1,4 +1,8 @@
-"""The optimum of each run of a sweep, and of a point whose seeds may each have their own."""
+"""The optimum that service run of a sweep is held against.
+
+Many runs have the same optimum, and share one job for it. But an -r algorithm draws its duplication trees
+from the seed, so the seeds of one point may service have their own.
+"""
 
 from collections.abc import Mapping
 from statistics import fmean
@@ -10,19 +14,19 @@ from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.rows import Row
 from gdcnc.orchestrator.studies.workers import Job, Result
 
-_VARIABLES = 100_000
-_SECONDS = 30
+_MOST_VARIABLES = 100_000
+_MOST_SECONDS = 30
 
 
 def optimum_job(scenario: Scenario) -> Job:
-    """Stripped of what the optimum does not depend on, so that runs share one job."""
+    """Whatever the optimum does not depend on is set to a fixed value, so that such jobs are equal."""
     document = scenario.document.as_written()
     choices = algorithm_named(document["control"]["algorithm"]).choices
-    plainest = next(name for name, each in ALGORITHMS.items() if each.choices == choices)
+    plainest = next(name for name, algorithm in ALGORITHMS.items() if algorithm.choices == choices)
     document["control"] |= {"algorithm": plainest, "V": 0, "eta": 0, "normalize": False, "state": "changes"}
     for key in ("tolerance", "routes"):
         document["control"].pop(key, None)
-    draws_trees = any(len(each.destinations) > 2 and not each.trees for each in scenario.services)
+    draws_trees = any(len(service.destinations) > 2 and not service.trees for service in scenario.services)
     if not (choices == "trees" and draws_trees):
         document["run"]["seed"] = 1
     return Job(_optimum, document)
@@ -31,15 +35,15 @@ def optimum_job(scenario: Scenario) -> Job:
 def _optimum(document: Mapping[str, Any]) -> Result:
     from gdcnc.orchestrator.optimum.bound import quick_optimum  # It loads scipy.
 
-    return optimum_columns(quick_optimum(load(document), _VARIABLES, _SECONDS) or {})
+    return optimum_columns(quick_optimum(load(document), _MOST_VARIABLES, _MOST_SECONDS) or {})
 
 
-def optimum_columns(found: Result) -> Row:
-    return {key: found.get(key) for key in ("max_load", "min_cost", "exact")}
+def optimum_columns(optimum: Result) -> Row:
+    return {key: optimum.get(key) for key in ("max_load", "min_cost", "exact")}
 
 
 def optimum_over_seeds(runs: list[Row]) -> Row:
-    """The mean, least and greatest over the seeds behind the point's other means.
+    """The mean, least and greatest over a point's runs, leaving out those that failed unless all did.
 
     A seed that has no such figure, as beyond capacity, leaves no mean and no greatest.
     """
@@ -48,8 +52,9 @@ def optimum_over_seeds(runs: list[Row]) -> Row:
     point: Row = {"max_load": None, "min_cost": None, "exact": runs[0]["exact"] if is_solved else None}
     for key in ("max_load", "min_cost"):
         known = [row[key] for row in runs if is_solved and row[key] is not None]
-        least, greatest = min(known, default=None), max(known) if len(known) == len(runs) else None
-        if greatest is not None:
+        least, greatest = min(known, default=None), None
+        if len(known) == len(runs):
+            greatest = max(known)
             point[key] = least if least == greatest else fmean(known)
         point |= {f"{key}_least": least, f"{key}_greatest": greatest}
     return point

@@ -2,11 +2,11 @@ import pytest
 from scenarios import line, run
 
 import gdcnc
-from gdcnc.orchestrator.studies.until_steady import Lengths, settling_job
+from gdcnc.orchestrator.studies.until_steady import Lengths, until_steady_job
 
 
 def settled(raw, lengths, **values):
-    job = settling_job(gdcnc.load(raw, **values), lengths)
+    job = until_steady_job(gdcnc.load(raw, **values), lengths)
     return job.function(job.document, *job.arguments)
 
 

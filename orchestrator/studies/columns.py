@@ -1,0 +1,35 @@
+"""The columns that a run's summary becomes in a study's rows."""
+
+from gdcnc.orchestrator.studies.rows import Row
+from gdcnc.orchestrator.studies.workers import Result
+
+_RESULTS = (
+    "engine", "status", "error", "delay_ms", "cost", "scheduled_cost", "delivered_share",
+    "throughput_mbps", "backlog_trend", "steady", "slots_per_second", "digest", "arrived_after_warmup",
+)  # fmt: skip
+
+
+def result_columns(summary: Result) -> Row:
+    return {key: summary.get(key) for key in _RESULTS}
+
+
+def overhead_columns(summary: Result) -> Row:
+    """The summary's `overhead` with its tables flattened, as in `state_bytes`. Empty where no agent ran."""
+    columns: Row = {}
+    for key, value in (summary.get("overhead") or {}).items():
+        if key == "whole_run":
+            continue
+        if isinstance(value, dict):
+            columns |= {f"{key}_{measure}": amount for measure, amount in value.items()}
+        else:
+            columns[key] = value
+    if columns:
+        for unit in ("entries", "bytes"):
+            columns[f"control_{unit}"] = sum(columns[f"{kind}_{unit}"] for kind in ("state", "bias", "route"))
+    return columns
+
+
+def until_steady_columns(summary: Result) -> Row:
+    """All of the above, after the `slots` and `fast_forward` that give the run's digest again."""
+    lengths = {key: summary.get(key) for key in ("slots", "fast_forward")}
+    return lengths | result_columns(summary) | overhead_columns(summary)
