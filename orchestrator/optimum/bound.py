@@ -29,7 +29,7 @@ _QUICK_S = 2.0
 def bound(
     scenario: Scenario, most_variables: int = limits.PROGRAM_VARIABLES, seconds: float = NO_TIME_LIMIT_S
 ) -> dict[str, Any]:
-    """For the network and the rates of slot 0.
+    """The optimum for the network and the rates of slot 0.
 
     `max_load` is None where nothing limits it, and `min_cost` beyond capacity. Where rates change later,
     `max_load_of_mean_rates` is added. `exact` is false with radio links, which make the figures only bounds.

@@ -8,7 +8,7 @@ The algorithms differ in which statuses and choices exist. For D destinations:
 
     "all"       any status can send any part of itself    2^D - 1 statuses, 3^D - 2^D choices
     "trees"     a status splits as a duplication tree     2D - 1 statuses, 4D - 3 choices, for each tree
-    "unicast"   the source makes one copy for each        D statuses, D choices
+    "unicast"   the source makes D separate copies        D statuses, D choices
 
 When a packet at its last stage enters one of its destinations, it is delivered there, and the rest of its
 status joins a queue. That is its *landing*. With trees, the rest may have no queue, and then joins several.

@@ -22,7 +22,7 @@ _DEGREE = 4
 def wired(
     family: str, nodes: int, sources: int = 1, destinations: int = 3, seed: int = 1, latency_ms: float = 0
 ) -> RawScenario:
-    """One multicast service among nodes shuffled at random. Its sources share one link's worth of traffic.
+    """One multicast service among nodes drawn at random. Its sources share one link's worth of traffic.
 
     A `grid` is as square as `nodes` allows. A `random` graph is connected, with four links at each node.
     """
@@ -79,7 +79,7 @@ def _multicast_scenario(
 
 
 def edge_layout(layout: int, destinations: int = 3) -> RawScenario:
-    """The `mec` example with users placed, and each service's ends shuffled, at random."""
+    """The `mec` example with users placed, and each service's ends drawn, at random."""
     raw = load(example_paths()["mec"], {"algorithm": "gdcnc", "seed": layout}).document.as_written()
     random, half_side_m = random_stream(layout, "layout"), raw["wireless"]["area_m"] / 2
     users = [node for node in raw["nodes"] if node["radio"] == "ue"]

@@ -1,7 +1,7 @@
-"""The optimum that service run of a sweep is held against.
+"""The optimum that each run of a sweep is held against.
 
 Many runs have the same optimum, and share one job for it. But an -r algorithm draws its duplication trees
-from the seed, so the seeds of one point may service have their own.
+from the seed, so the seeds of one point may each have their own.
 """
 
 from collections.abc import Mapping

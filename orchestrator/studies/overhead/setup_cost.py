@@ -1,8 +1,8 @@
 """What nodes must be told beyond their own links and services: at set-up, and again when a link fails.
 
-Control bytes a slot would flatter an algorithm that is handed its knowledge in advance, as `guided` is its
-bias. So that knowledge is written down as *facts*, written a few integers, and counted in bytes of msgpack. A
-fact counts once for written node that needs it, however far it has to travel.
+Control bytes a slot would flatter an algorithm that is given its knowledge in advance, such as the bias of
+`guided`. So that knowledge is written down as *facts*, each a few integers, and counted in bytes of msgpack.
+A fact counts once for each node that needs it, however far it has to travel.
 
 Set-up is then done again without one busy link, and the facts that differ are the cost of that failure.
 `adaptive` learns its bias from messages instead, so its bias bytes are metered in a short run.
