@@ -11,7 +11,7 @@ from networks import DOZEN, backbone, drawn
 
 import gdcnc
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
-from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, Observer
+from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, RunObserver
 from gdcnc.orchestrator.results.summary import describe_network
 from gdcnc.orchestrator.runs.measure import measure
 from gdcnc.orchestrator.runs.settings import Settings
@@ -64,7 +64,7 @@ def _slots(value: float) -> str:
     return f"{value:.1f}" if value < 10 else f"{value:,.0f}"
 
 
-class _Timeline(Observer):
+class _Timeline(RunObserver):
     def __init__(self) -> None:
         self.seen: dict[str, Any] = {"backlog": [], "cost": [], "delivered": []}
 

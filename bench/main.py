@@ -23,12 +23,12 @@ from networks import backbone, busy, with_lags
 
 import gdcnc
 from gdcnc.orchestrator.cli.terminal import print_table
-from gdcnc.orchestrator.engines.snapshot_schedule import Spacing
+from gdcnc.orchestrator.engines.snapshot_schedule import SnapshotSchedule
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.studies.generators import wired
 
 _ROUNDS = 3
-_NOTE = Spacing.note
+_NOTE = SnapshotSchedule.adapt
 
 
 class Goal(NamedTuple):
@@ -178,7 +178,10 @@ def recovery() -> Iterator[Goal]:
         ("array", backbone(), "array", 600_000),
     ):
         # Timed where they are taken: two whole runs differ by more than this.
-        with tempfile.TemporaryDirectory() as folder, patch.object(Spacing, "note", autospec=True) as note:
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            patch.object(SnapshotSchedule, "adapt", autospec=True) as note,
+        ):
             note.side_effect = _NOTE
             speed = gdcnc.run(raw, engine=engine, slots=slots, out=folder, report=False)["slots_per_second"]
         cost_s = sum(call.args[2] for call in note.call_args_list)

@@ -31,7 +31,7 @@ from gdcnc.channel.reliable import ReliableLink
 _PROBES_PER_TIMEOUT = 30
 
 
-class End(NamedTuple):
+class LinkEnd(NamedTuple):
     """This process's end of one link."""
 
     port: Port
@@ -42,7 +42,7 @@ class End(NamedTuple):
 class _Trunk:
     def __init__(
         self,
-        ends: Sequence[End],
+        ends: Sequence[LinkEnd],
         codec: DatagramCodec,
         link: ReliableLink,
         faults: FaultInjector | None,
@@ -73,7 +73,7 @@ class Trunks:
         self._timer_s = math.inf
         self._closed = False
 
-    def connect(self, far_process: int, ends: Sequence[End], transmit: Callable[[bytes], None]) -> None:
+    def connect(self, far_process: int, ends: Sequence[LinkEnd], transmit: Callable[[bytes], None]) -> None:
         """Adds a trunk, whose datagrams go to `transmit`. Both processes must list its links in one order."""
         codec = DatagramCodec(self._key, self._process, far_process)
         link = ReliableLink(self._timeout_s, self._pause_s)

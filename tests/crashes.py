@@ -25,7 +25,7 @@ from gdcnc.channel.streams import TcpStream
 from gdcnc.channel.virtual_time import VirtualLoop
 from gdcnc.nodes.runtime import process
 from gdcnc.orchestrator.engines import snapshot_schedule, supervisor
-from gdcnc.orchestrator.engines.event_loop import drive
+from gdcnc.orchestrator.engines.event_loop import run_coroutine
 from gdcnc.orchestrator.engines.server import Registrar
 from gdcnc.orchestrator.results.folder import files, writer
 from gdcnc.orchestrator.runs import resume, saved_run
@@ -211,7 +211,7 @@ class World:
             self._copy = None
             try:
                 saved.run(
-                    lambda live, n=lives_left: drive(
+                    lambda live, n=lives_left: run_coroutine(
                         self.run_orchestrator(live, settings.on_node_loss, n), VirtualLoop
                     )
                 )
@@ -270,7 +270,7 @@ def survive(seed):
             (process, "_connect", world.connect),
             (process, "UdpSocket", lambda *_: Udp(world)),
             (supervisor, "MIN_SNAPSHOT_GAP", rng.choice([3, 7])),
-            (snapshot_schedule.Spacing, "note", lambda *_: None),
+            (snapshot_schedule.SnapshotSchedule, "adapt", lambda *_: None),
             (saved_run, "STORE_INTERVAL_S", rng.choice([0, 1000])),
             (files.os, "fsync", lambda _: None),
             (files.os, "replace", world.around_write(files.os.replace)),

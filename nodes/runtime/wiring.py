@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from gdcnc.channel.ports import Port
-from gdcnc.channel.trunks import End, Trunks
+from gdcnc.channel.trunks import LinkEnd, Trunks
 from gdcnc.nodes.briefing import Briefing
 
 Wire = Callable[[bytes], None]
@@ -41,14 +41,14 @@ def join_by_trunks(
     elsewhere: Mapping[int, tuple[int, Wire]],
 ) -> None:
     """`elsewhere` gives each neighbour in another process: that one's first node, and the wire to it."""
-    links: dict[int, list[tuple[list[int], End]]] = defaultdict(list)
+    links: dict[int, list[tuple[list[int], LinkEnd]]] = defaultdict(list)
     for own in briefings:
         for peer, other in enumerate(own.neighbours):
             if other.node in elsewhere:
                 has_lag = bool(own.data_lags and (own.data_lags[peer] or own.state_lags[peer]))
                 far_process, _ = elsewhere[other.node]
                 ends = sorted((own.node, other.node))
-                links[far_process].append((ends, End(ports[own.node], peer, has_lag)))
+                links[far_process].append((ends, LinkEnd(ports[own.node], peer, has_lag)))
     wires = dict(elsewhere.values())
     for far_process, listed in links.items():
         listed.sort(key=lambda link: link[0])  # Both processes then number the trunk's links alike.

@@ -24,7 +24,7 @@ from gdcnc.orchestrator.cli.options import (
 from gdcnc.orchestrator.cli.terminal import print_json, print_notes, print_status, print_table, progress
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.results.measures.schema import Summary
-from gdcnc.orchestrator.results.wording import deliveries, findings, headline
+from gdcnc.orchestrator.results.summary_text import deliveries, findings, headline
 
 if TYPE_CHECKING:
     from gdcnc.orchestrator.engines.server import Listener

@@ -9,10 +9,10 @@ from typer import Argument, Option
 from gdcnc.orchestrator.cli.options import AsJson, ScenarioOptions
 from gdcnc.orchestrator.cli.terminal import print_json, print_notes, print_table
 from gdcnc.orchestrator.errors import InputError, did_you_mean
-from gdcnc.orchestrator.results.wording import number
+from gdcnc.orchestrator.results.summary_text import number
 
 if TYPE_CHECKING:
-    from gdcnc.orchestrator.formats.first_scenario import GivenKeys
+    from gdcnc.orchestrator.formats.first_scenario import TopologyKeys
     from gdcnc.orchestrator.scenario.network import Scenario
 
 _READING_KEYS = ("read", "units", "directed", "sheet", "demands_sheet", "ends_by")
@@ -151,8 +151,8 @@ def init(
     print_notes(notes)
 
 
-def _reading_keys(settings: list[str], flags: dict[str, str | None]) -> "GivenKeys":
-    from gdcnc.orchestrator.formats.first_scenario import GivenKeys
+def _reading_keys(settings: list[str], flags: dict[str, str | None]) -> "TopologyKeys":
+    from gdcnc.orchestrator.formats.first_scenario import TopologyKeys
     from gdcnc.orchestrator.scenario.document import TopologyTable
     from gdcnc.orchestrator.scenario.overrides import apply_setting, parse_settings
     from gdcnc.orchestrator.scenario.parsing import to_document
@@ -167,7 +167,7 @@ def _reading_keys(settings: list[str], flags: dict[str, str | None]) -> "GivenKe
             "change any other key in the scenario that it writes"
         )
     table = to_document({"topology": keys}).topology or TopologyTable()
-    return GivenKeys(keys, table.reading())
+    return TopologyKeys(keys, table.reading())
 
 
 def bound(scenario_options: ScenarioOptions, as_json: AsJson = False) -> None:

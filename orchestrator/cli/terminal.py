@@ -32,7 +32,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     from rich.console import Console
     from rich.table import Table
 
-    from gdcnc.orchestrator.results.wording import number
+    from gdcnc.orchestrator.results.summary_text import number
 
     rows = list(rows)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(header))

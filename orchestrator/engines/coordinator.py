@@ -23,7 +23,7 @@ from gdcnc.channel.streams import Frame, Stream
 from gdcnc.nodes.briefing import BATCH_SLOTS, Briefing
 from gdcnc.nodes.ledger import Window
 from gdcnc.nodes.runtime import frames
-from gdcnc.orchestrator.engines.snapshot_schedule import Spacing
+from gdcnc.orchestrator.engines.snapshot_schedule import SnapshotSchedule
 from gdcnc.orchestrator.errors import InputError, RunFailed
 from gdcnc.orchestrator.plan.inputs import batches_of
 from gdcnc.orchestrator.results.live_run import LiveRun, StartAgain
@@ -42,13 +42,13 @@ class Coordinator:
         self,
         run: LiveRun,
         until: int,
-        spacing: Spacing | None,
+        snapshot_schedule: SnapshotSchedule | None,
         snapshot_slots: Collection[int] = (),
         needs_snapshots: bool = False,
     ) -> None:
         """The start ends before slot `until`.
 
-        Snapshots are taken there, at the `snapshot_slots`, and as often as `spacing` says. With
+        Snapshots are taken there, at the `snapshot_slots`, and as often as `snapshot_schedule` says. With
         `needs_snapshots`, a policy that cannot be saved fails the run.
         """
         self.streams: dict[int, Stream] = {}
@@ -56,7 +56,7 @@ class Coordinator:
         self._run, self._collector = run, run.collector
         self._first_slot, self._until, self._slots_in_run = run.slot, until, run.collector.schedule.slots
         self._nodes = run.plan.scenario.nodes
-        self._spacing, self._fixed_snapshot_slots = spacing, {*snapshot_slots, until}
+        self._snapshot_schedule, self._fixed_snapshot_slots = snapshot_schedule, {*snapshot_slots, until}
         self._needs_snapshots = needs_snapshots or until < self._slots_in_run
         self._inputs = run.inputs()
         self._next_batch_of_node = [0] * len(self._nodes)
@@ -189,8 +189,8 @@ class Coordinator:
         first = max(batch_start, self._first_slot) + 1
         span = range(first, min(batch_start + BATCH_SLOTS + 1, self._slots_in_run))
         slots = [slot for slot in self._fixed_snapshot_slots if slot in span]
-        if self._spacing and not self._run.why_unsaveable:
-            slots += self._spacing.slots_in(span)
+        if self._snapshot_schedule and not self._run.why_unsaveable:
+            slots += self._snapshot_schedule.slots_in(span)
         return slots
 
     def _on_saved(self, node: int, saved: frames.Saved) -> None:
@@ -205,7 +205,7 @@ class Coordinator:
         cost_in_nodes_s = sum(part.seconds for part in parts.values())
         began_s = perf_counter()
         self._run.save(slot, [part.snapshot for _, part in sorted(parts.items())], self._inputs)
-        if self._spacing:
-            self._spacing.note(slot, cost_in_nodes_s + perf_counter() - began_s)
+        if self._snapshot_schedule:
+            self._snapshot_schedule.adapt(slot, cost_in_nodes_s + perf_counter() - began_s)
         if slot == self._until or self.ends_at_next_snapshot:
             raise StartAgain(f"the network changes at slot {slot}")

@@ -8,7 +8,7 @@ from typing import Any
 NewLoop = Callable[[], asyncio.AbstractEventLoop]
 
 
-def drive(work: Coroutine[Any, Any, None], new_loop: NewLoop = asyncio.new_event_loop) -> None:
+def run_coroutine(work: Coroutine[Any, Any, None], new_loop: NewLoop = asyncio.new_event_loop) -> None:
     """Runs `work` on a new event loop. Ctrl-C cancels it, lets it clean up, and is then raised here."""
     try:
         asyncio.get_running_loop()
@@ -29,7 +29,7 @@ def _drive_in_thread(work: Coroutine[Any, Any, None], new_loop: NewLoop) -> None
         await work
 
     with ThreadPoolExecutor(1) as pool:
-        finished = pool.submit(drive, work_in_known_task(), new_loop)
+        finished = pool.submit(run_coroutine, work_in_known_task(), new_loop)
         try:
             finished.result()
         except KeyboardInterrupt:

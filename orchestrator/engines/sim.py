@@ -7,9 +7,9 @@ from gdcnc.channel.virtual_time import Deadlock, VirtualLoop
 from gdcnc.nodes.briefing import Options
 from gdcnc.nodes.runtime.gc_tuning import fewer_gc_passes
 from gdcnc.orchestrator.engines.coordinator import Coordinator
-from gdcnc.orchestrator.engines.event_loop import drive
+from gdcnc.orchestrator.engines.event_loop import run_coroutine
 from gdcnc.orchestrator.engines.local_agents import local_agents
-from gdcnc.orchestrator.engines.snapshot_schedule import Spacing
+from gdcnc.orchestrator.engines.snapshot_schedule import SnapshotSchedule
 from gdcnc.orchestrator.errors import RunFailed
 from gdcnc.orchestrator.results.live_run import LiveRun, StartAgain
 
@@ -23,7 +23,7 @@ def run_sim(run: LiveRun, until: int | None = None) -> None:
     try:
         simulation = _simulate(run, until or run.collector.schedule.slots, options)
         with fewer_gc_passes(len(run.plan.scenario.nodes)):
-            drive(simulation, new_loop)
+            run_coroutine(simulation, new_loop)
     except Deadlock as error:
         raise RunFailed(f"deadlock: {error}") from None
 
@@ -33,8 +33,8 @@ async def _simulate(run: LiveRun, until: int, options: Options) -> None:
         node_count = len(run.plan.scenario.nodes)
         # A slot takes time for each node, so a large network has fewer slots between its snapshots.
         min_gap = min(max(_NODE_SLOTS_BETWEEN_SNAPSHOTS // node_count, 32), 256)
-        spacing = Spacing(run.slot, min_gap, options.pace) if run.saves_snapshots else None
-        coordinator = Coordinator(run, until, spacing)
+        snapshot_schedule = SnapshotSchedule(run.slot, min_gap, options.pace) if run.saves_snapshots else None
+        coordinator = Coordinator(run, until, snapshot_schedule)
         briefings = (run.plan.briefing(node)._replace(options=options) for node in range(node_count))
         try:
             async with local_agents(coordinator, briefings):

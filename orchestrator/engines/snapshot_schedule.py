@@ -11,21 +11,21 @@ _MIN_GAP_OVER_COST = 40
 _PER_SECOND_WHEN_PACED = 2
 
 
-def paced_slots(pace: float) -> int:
+def slots_between_paced_reports(pace: float) -> int:
     """The slots between two reports, or two snapshots, of a run at `pace` slots a second."""
     return ceil(pace / _PER_SECOND_WHEN_PACED)
 
 
-class Spacing:
+class SnapshotSchedule:
     """Chooses the slots of one start's snapshots. A gap is the number of slots between two."""
 
     def __init__(self, first_slot: int, min_gap: int, pace: float) -> None:
         self._first_slot, self._began_s = first_slot, perf_counter()
         self._min_gap = self._gap = min_gap
-        self._paced_gap = paced_slots(pace) if pace else None
+        self._paced_gap = slots_between_paced_reports(pace) if pace else None
         self._last_chosen = first_slot
 
-    def note(self, slot: int, cost_s: float) -> None:
+    def adapt(self, slot: int, cost_s: float) -> None:
         """Adapts the gap, given that the snapshot at `slot` has just been taken and took `cost_s`."""
         slots_per_s = (slot - self._first_slot) / (perf_counter() - self._began_s)
         gap_s = max(_TARGET_GAP_S, _MIN_GAP_OVER_COST * cost_s)

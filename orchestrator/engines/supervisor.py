@@ -28,7 +28,7 @@ from gdcnc.channel.streams import Stream
 from gdcnc.nodes.runtime import frames
 from gdcnc.orchestrator.engines.coordinator import FRAMES_FROM_NODES, Coordinator
 from gdcnc.orchestrator.engines.local_agents import local_agents
-from gdcnc.orchestrator.engines.snapshot_schedule import Spacing
+from gdcnc.orchestrator.engines.snapshot_schedule import SnapshotSchedule
 from gdcnc.orchestrator.errors import RunFailed
 from gdcnc.orchestrator.results.live_run import LiveRun, StartAgain
 from gdcnc.orchestrator.scenario.process_events import down_by_process, process_event
@@ -117,7 +117,7 @@ class Supervisor:
             self.missing = missing
             if self._coordinator and not missing <= announced:
                 announced |= missing
-                self.run.sink.tell(f"waiting up to {self._join_timeout_s:g} s for {self._named(missing)}")
+                self.run.sink.notify(f"waiting up to {self._join_timeout_s:g} s for {self._named(missing)}")
             self._members_changed.clear()
             try:
                 async with asyncio.timeout_at(deadline):
@@ -183,9 +183,9 @@ class Supervisor:
             run.add_events([process_event(scenario, node, node in back) for node in sorted(gone | back)])
             run.roll_back()
         if gone:
-            run.sink.tell(f"{self._named(gone)} is down from slot {run.slot:,}")
+            run.sink.notify(f"{self._named(gone)} is down from slot {run.slot:,}")
         if back:
-            run.sink.tell(f"{self._named(back)} is back from slot {run.slot:,}")
+            run.sink.notify(f"{self._named(back)} is back from slot {run.slot:,}")
 
     def _new_coordinator(self, absent: set[int]) -> Coordinator:
         run, scenario = self.run, self.run.plan.scenario
@@ -196,10 +196,10 @@ class Supervisor:
                 outage_slots.append(slot)
                 if node in absent:  # It is due to come up there, which it cannot without a process.
                     until = min(until, slot)
-        spacing = None
+        snapshot_schedule = None
         if run.saves_snapshots or self.recovers:
-            spacing = Spacing(run.slot, MIN_SNAPSHOT_GAP, run.plan.options.pace)
-        return Coordinator(run, until, spacing, outage_slots, needs_snapshots=self.recovers)
+            snapshot_schedule = SnapshotSchedule(run.slot, MIN_SNAPSHOT_GAP, run.plan.options.pace)
+        return Coordinator(run, until, snapshot_schedule, outage_slots, needs_snapshots=self.recovers)
 
     # Processes that join and are lost.
 
@@ -266,7 +266,7 @@ class Supervisor:
 
     def _abandon_start(self, coordinator: Coordinator, reason: str) -> None:
         if not coordinator.has_ended:
-            self.run.sink.tell(f"{reason}; going back to slot {self.run.slot:,}")
+            self.run.sink.notify(f"{reason}; going back to slot {self.run.slot:,}")
             coordinator.end(StartAgain(reason))
 
     def _named(self, nodes: set[int]) -> str:

@@ -8,7 +8,7 @@ from functools import partial
 
 from gdcnc.channel.handshake import TOKEN_VARIABLE
 from gdcnc.orchestrator.engines.dask.child_process import describe_exit
-from gdcnc.orchestrator.engines.event_loop import drive
+from gdcnc.orchestrator.engines.event_loop import run_coroutine
 from gdcnc.orchestrator.engines.node_processes import CodeCheck, node_processes
 from gdcnc.orchestrator.engines.server import Listener, listen_for_own_processes, serve
 from gdcnc.orchestrator.errors import RunFailed
@@ -37,7 +37,7 @@ def run_udp(
     # A few at a time: all at once would starve the heartbeats of those already in.
     launch = partial(node_processes, groups, start, 2 * (os.cpu_count() or 1))
     with listener.bound:
-        drive(serve(run, listener, on_node_loss, launch))
+        run_coroutine(serve(run, listener, on_node_loss, launch))
 
 
 class _LocalProcess:

@@ -35,14 +35,14 @@ _UNNAMED = re.compile(r"(none|null|unknown|\?+)(#.*)?", re.IGNORECASE)
 """The Topology Zoo's labels for junctions, which make poor sources and destinations."""
 
 
-class GivenKeys(NamedTuple):
+class TopologyKeys(NamedTuple):
     """The keys of `[topology]` that the user gave to `init`: as written, and as checked."""
 
     keys: Mapping[str, Any]
     options: ReadOptions
 
 
-_NOTHING_GIVEN = GivenKeys({}, ReadOptions())
+_NOTHING_GIVEN = TopologyKeys({}, ReadOptions())
 
 
 def starter_scenario(
@@ -51,7 +51,7 @@ def starter_scenario(
     demands: int | str | None = None,
     demands_file: Path | None = None,
     notes: list[str] | None = None,
-    given: GivenKeys = _NOTHING_GIVEN,
+    given: TopologyKeys = _NOTHING_GIVEN,
 ) -> str:
     """TOML for a file or a topohub name. Files are relative to `folder`, or absolute without one."""
     path, options = Path(topology), replace(given.options, refuses_ambiguity=True)
@@ -131,7 +131,7 @@ def _read_with_guesses(
     return names, network
 
 
-def _option_lines(given: GivenKeys, names: Mapping[str, tuple[str, ...]]) -> list[str]:
+def _option_lines(given: TopologyKeys, names: Mapping[str, tuple[str, ...]]) -> list[str]:
     """The keys that say how the files are read. `names` are the attributes that hold each quantity."""
     lines = []
     for key, value in given.keys.items():

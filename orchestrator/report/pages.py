@@ -13,7 +13,7 @@ from gdcnc.orchestrator.report.run_page import run_page
 from gdcnc.orchestrator.report.study_page import study_page
 from gdcnc.orchestrator.report.theme import report_theme
 from gdcnc.orchestrator.results.folder.files import writing_to
-from gdcnc.orchestrator.results.wording import number
+from gdcnc.orchestrator.results.summary_text import number
 
 _PERCENTAGE = re.compile(r"[\d.,]+%")
 

@@ -19,7 +19,7 @@ from gdcnc.orchestrator.report.chart import Chart, Series
 from gdcnc.orchestrator.report.labels import fitted, padded, width_pt, wrapped
 from gdcnc.orchestrator.report.styles import SeriesStyle, assign_styles
 from gdcnc.orchestrator.report.theme import LegendEntry, add_title_and_legend
-from gdcnc.orchestrator.results.wording import number
+from gdcnc.orchestrator.results.summary_text import number
 
 MOST_NUMBERED_EVENTS = 20
 

@@ -16,7 +16,7 @@ from gdcnc.orchestrator.report.plotting import MOST_NUMBERED_EVENTS, draw_chart
 from gdcnc.orchestrator.report.roles import node_roles
 from gdcnc.orchestrator.report.time_series import read_metrics, time_charts
 from gdcnc.orchestrator.results.folder.files import read_json
-from gdcnc.orchestrator.results.wording import Summary, deliveries, findings, headline
+from gdcnc.orchestrator.results.summary_text import Summary, deliveries, findings, headline
 
 _OVERHEAD_FIGURES = {
     "overhead": ("The algorithm's own bytes", ("state", "bias", "route", "data")),

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gdcnc.orchestrator.report.chart import Chart, ReferenceLine, Series
 from gdcnc.orchestrator.results.folder.metrics_file import MetricsFile, downsample
-from gdcnc.orchestrator.results.wording import Summary
+from gdcnc.orchestrator.results.summary_text import Summary
 
 MOST_POINTS = 400
 

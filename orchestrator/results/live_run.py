@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 
 from gdcnc.orchestrator.plan.inputs import Inputs
 from gdcnc.orchestrator.plan.plan import Plan
-from gdcnc.orchestrator.results.measures.collector import Collector, Observer
+from gdcnc.orchestrator.results.measures.collector import Collector, RunObserver
 from gdcnc.orchestrator.scenario.loading import with_events
 
 
@@ -40,7 +40,7 @@ class StartAgain(Exception):
     """Ends a start, but not the run. The engine catches it, rolls back and starts again."""
 
 
-class SnapshotSink(Observer):
+class SnapshotSink(RunObserver):
     """An observer that stores snapshots, and undoes its own output when the run rolls back."""
 
     def node_saved(self, node: int, slot: int) -> None:
@@ -58,12 +58,14 @@ class SnapshotSink(Observer):
     def rolled_back(self, run: "LiveRun") -> None:
         """All that came after `run.last` is void."""
 
-    def tell(self, news: str) -> None:
+    def notify(self, news: str) -> None:
         """Passes a line of news to the person who follows the run."""
 
 
 class LiveRun:
-    def __init__(self, plan: Plan, observers: Sequence[Observer] = (), last: Snapshot | None = None) -> None:
+    def __init__(
+        self, plan: Plan, observers: Sequence[RunObserver] = (), last: Snapshot | None = None
+    ) -> None:
         self.plan, self._observers = plan, observers
         self.last = last
         """The last snapshot. The next start begins there."""

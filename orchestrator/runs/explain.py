@@ -27,11 +27,11 @@ from gdcnc.orchestrator.results.folder.metrics_file import Columns, MetricsFile,
 from gdcnc.orchestrator.results.folder.reader import read_summary, saved_options
 from gdcnc.orchestrator.results.folder.snapshot_store import SnapshotStore
 from gdcnc.orchestrator.results.live_run import LiveRun, Snapshot
-from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, Observer, StopRun
+from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, RunObserver, StopRun
 from gdcnc.orchestrator.results.summary import run_digest
 from gdcnc.orchestrator.runs.planning import plan_for
-from gdcnc.orchestrator.runs.provenance import own_policy_marks
-from gdcnc.orchestrator.runs.settings import can_compile, run_array
+from gdcnc.orchestrator.runs.provenance import custom_policy_marks
+from gdcnc.orchestrator.runs.settings import array_can_run, run_array
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.versions import version_notes
 
@@ -40,7 +40,7 @@ _NODE_SLOTS_WORTH_COMPILING = 20_000
 """Nodes times slots: about as many as `sim` runs in the time that the `array` engine takes to load."""
 
 
-class _RerunObserver(Observer):
+class _RerunObserver(RunObserver):
     """Picks the explanation out of the log, and compares each window with the folder's."""
 
     def __init__(
@@ -130,7 +130,7 @@ def _nearest_snapshot(folder: Path, plan: Plan, slot: int, notes: list[str]) -> 
                 problem, _, _advice = str(error).rpartition(";")
                 notes.append(f"{problem}; it is passed over")
             continue
-        if stored.policy_code == own_policy_marks(plan.scenario.document.control.algorithm):
+        if stored.policy_code == custom_policy_marks(plan.scenario.document.control.algorithm):
             return stored.snapshot
         notes.append("the policy's code has changed since the run, so it is checked from slot 0")
         break
@@ -142,7 +142,7 @@ def _run_again(run: LiveRun, first_agent_slot: int, slot: int, end: int) -> None
     plan = run.plan
     is_long = (end - run.slot) * len(plan.scenario.nodes) > _NODE_SLOTS_WORTH_COMPILING
     with suppress(StopRun):
-        if is_long and can_compile(plan) and not plan.options.track:
+        if is_long and array_can_run(plan) and not plan.options.track:
             if first_agent_slot:
                 run_array(run, first_agent_slot)
             run_sim(run, slot + 1)

@@ -18,7 +18,7 @@ from typing import Any
 
 from gdcnc.orchestrator.errors import InputError, RunFailed, cause
 from gdcnc.orchestrator.formats.values.text import canonical
-from gdcnc.orchestrator.results.folder.files import read_json, write_whole
+from gdcnc.orchestrator.results.folder.files import read_json, write_atomically
 from gdcnc.orchestrator.results.folder.lock import is_live
 from gdcnc.orchestrator.results.live_run import LiveRun, StartAgain
 from gdcnc.orchestrator.scenario.document import EVENT_FORMS
@@ -36,7 +36,7 @@ def request_change(folder: Path, event: Mapping[str, Any], on_wait: Callable[[],
     request = folder / _REQUESTS_FOLDER / f"{time.time_ns()}-{secrets.token_hex(4)}.request"
     answer = request.with_suffix(".answer")
     try:
-        write_whole(request, json.dumps(event).encode())
+        write_atomically(request, json.dumps(event).encode())
         request.chmod(0o644)  # The orchestrator may be another user, as in a container.
     except FileNotFoundError:
         pass  # It has been taken already, or the run has just ended.
@@ -101,13 +101,13 @@ def serve_requests(folder: Path, run: LiveRun) -> None:
             event = _read_event(taken)
             _check_against_run(event, run)
             run.add_events([event])
-            run.sink.tell(f"from slot {run.slot:,}: {json.dumps(event, ensure_ascii=False)}")
+            run.sink.notify(f"from slot {run.slot:,}: {json.dumps(event, ensure_ascii=False)}")
             has_changed = True
         except InputError as error:
             # The message begins with the event's place in the scenario, which means nothing to the caller.
             place = f"events[{len(run.plan.scenario.document.events)}]"
             answer = {"error": str(error).removeprefix(place).lstrip(".: ")}
-        write_whole(request.with_suffix(".answer"), json.dumps(answer).encode())
+        write_atomically(request.with_suffix(".answer"), json.dumps(answer).encode())
         with suppress(OSError):
             taken.unlink()
     if has_changed:

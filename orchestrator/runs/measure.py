@@ -5,7 +5,7 @@ from typing import Any, cast
 
 from gdcnc.orchestrator.errors import RunFailed
 from gdcnc.orchestrator.results.live_run import LiveRun
-from gdcnc.orchestrator.results.measures.collector import Observer
+from gdcnc.orchestrator.results.measures.collector import RunObserver
 from gdcnc.orchestrator.results.measures.overload import overrule_beyond_capacity
 from gdcnc.orchestrator.results.measures.schema import Summary
 from gdcnc.orchestrator.results.summary import summarize
@@ -13,7 +13,7 @@ from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.scenario.network import Scenario
 
 
-def measure(scenario: Scenario, settings: Settings, observers: Sequence[Observer] = ()) -> Summary:
+def measure(scenario: Scenario, settings: Settings, observers: Sequence[RunObserver] = ()) -> Summary:
     """Runs the scenario with no folder. A RunFailed carries the summary so far."""
     run = LiveRun(settings.plan(scenario), observers)
     try:

@@ -18,7 +18,7 @@ from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.plan.inputs import Inputs
 from gdcnc.orchestrator.results.folder.files import read_json
 from gdcnc.orchestrator.results.live_run import LiveRun
-from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, Observer, StopRun
+from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, RunObserver, StopRun
 from gdcnc.orchestrator.runs.planning import plan_for
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.versions import version_notes
@@ -29,7 +29,7 @@ _STEP_ORDER = {"sent": 0, "processed": 0, "arrived": 0, "delivered": 1, "lost": 
 _FINAL_STEPS = ("delivered", "lost")
 
 
-class _StepObserver(Observer):
+class _StepObserver(RunObserver):
     def __init__(self, destinations: int) -> None:
         self.steps: list[Step] = []
         self._destinations = destinations

@@ -30,11 +30,11 @@ _LIBRARIES = ("msgpack", "networkx", "numba", "numpy", "scipy")
 _GDCNC_PACKAGES = ("gdcnc.channel", "gdcnc.nodes", "gdcnc.orchestrator")
 
 
-class Code(NamedTuple):
+class CodeVersion(NamedTuple):
     marks: dict[str, str]
-    is_traced: bool
+    covers_all_code: bool
     """False if a policy has code that the marks do not cover."""
-    outdated_here: list[str]
+    stale_modules: list[str]
     """Modules that this process may have loaded before their last edit."""
     policy_marks: dict[str, str]
     """The marks of the custom policy's modules alone, which are the same wherever it is installed."""
@@ -58,7 +58,7 @@ _changed_before_loading: dict[str, int] = {}
 """For each module that was seen before it was imported, when its file had last changed."""
 
 
-def code_on_disk(algorithm: str | None) -> Code:
+def code_on_disk(algorithm: str | None) -> CodeVersion:
     """The code that a new process would run for this algorithm."""
     if algorithm is None or is_built_in(algorithm):
         return _read_code([])
@@ -69,7 +69,7 @@ def code_on_disk(algorithm: str | None) -> Code:
     return _read_code(policies)
 
 
-def own_policy_marks(algorithm: str) -> dict[str, str]:
+def custom_policy_marks(algorithm: str) -> dict[str, str]:
     return {} if is_built_in(algorithm) else code_on_disk(algorithm).policy_marks
 
 
@@ -94,7 +94,7 @@ def _differences(ours: Mapping[str, str], theirs: Mapping[str, str]) -> list[str
     return sorted(name for name in {*ours, *theirs} if ours.get(name) != theirs.get(name))
 
 
-def _read_code(policies: list[str]) -> Code:
+def _read_code(policies: list[str]) -> CodeVersion:
     dependencies = dependencies_of(policies)
     libraries = {*dependencies.libraries, *_LIBRARIES}
     files = _gdcnc_files() | {name: file_of(name) for name in (*dependencies.modules, *libraries)}
@@ -112,7 +112,7 @@ def _read_code(policies: list[str]) -> Code:
     marks["Python"] = "{}.{}".format(*sys.version_info)
     if policies:  # Their order matters: of two policies with one name, the later counts.
         marks[POLICIES_VARIABLE] = " ".join(policies)
-    return Code(marks, dependencies.is_complete, outdated, policy_marks)
+    return CodeVersion(marks, dependencies.is_complete, outdated, policy_marks)
 
 
 def _may_be_outdated(module: str, changed_ns: int) -> bool:

@@ -12,7 +12,7 @@ from gdcnc.orchestrator.results.folder.lock import FolderLock
 from gdcnc.orchestrator.results.folder.reader import saved_options
 from gdcnc.orchestrator.results.folder.snapshot_store import SnapshotStore, StoredSnapshot
 from gdcnc.orchestrator.results.folder.writer import RunWriter
-from gdcnc.orchestrator.runs.provenance import own_policy_marks
+from gdcnc.orchestrator.runs.provenance import custom_policy_marks
 from gdcnc.orchestrator.runs.saved_run import SavedRun
 from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.scenario.loading import load
@@ -91,7 +91,7 @@ def _last_snapshot(folder: Path, plan: Plan, writer: RunWriter) -> StoredSnapsho
     if not (slots := store.slots()):
         return None
     stored, algorithm = store.read(plan, slots[-1]), plan.scenario.document.control.algorithm
-    code_now, code_then = own_policy_marks(algorithm), stored.policy_code
+    code_now, code_then = custom_policy_marks(algorithm), stored.policy_code
     edited = sorted(
         module for module in {*code_now, *code_then} if code_now.get(module) != code_then.get(module)
     )

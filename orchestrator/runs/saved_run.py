@@ -32,7 +32,7 @@ from gdcnc.orchestrator.results.measures.schema import Status, Summary
 from gdcnc.orchestrator.results.summary import describe_network, summarize
 from gdcnc.orchestrator.runs import live_changes
 from gdcnc.orchestrator.runs.measure import add_optimum
-from gdcnc.orchestrator.runs.provenance import own_policy_marks
+from gdcnc.orchestrator.runs.provenance import custom_policy_marks
 from gdcnc.orchestrator.runs.settings import Engine, Settings
 
 _SUMMARY_INTERVAL_S = 2.0
@@ -73,7 +73,7 @@ class SavedRun(SnapshotSink):
         self._settings, self._writer, self._wants_report = settings, writer, report
         self._store = SnapshotStore(self.path, plan)
         self._timeline = TimelineWriter(self.path, plan.fabric)
-        self._policy_code = own_policy_marks(plan.scenario.document.control.algorithm)
+        self._policy_code = custom_policy_marks(plan.scenario.document.control.algorithm)
         self._last_snapshot = self._snapshot_on_disk = stored
         self._node_sizes: dict[int, dict[int, tuple[int, int]]] = defaultdict(dict)
         """For a snapshot that is still being taken: the sizes of log and tape, by its slot and the node."""
@@ -149,7 +149,7 @@ class SavedRun(SnapshotSink):
         if monotonic() >= self._summary_due_s:
             self._save_summary("failed", _UNFINISHED)
 
-    def tell(self, news: str) -> None:
+    def notify(self, news: str) -> None:
         self.on_news(news)
 
     def node_saved(self, node: int, slot: int) -> None:

@@ -9,10 +9,10 @@ from gdcnc.nodes.inspection.log import LEVELS
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.engines.dask.engine import run_on_cluster
 from gdcnc.orchestrator.engines.dask.workers import check_scheduler
-from gdcnc.orchestrator.engines.event_loop import drive
+from gdcnc.orchestrator.engines.event_loop import run_coroutine
 from gdcnc.orchestrator.engines.server import Listener, serve
 from gdcnc.orchestrator.engines.sim import run_sim
-from gdcnc.orchestrator.engines.snapshot_schedule import paced_slots
+from gdcnc.orchestrator.engines.snapshot_schedule import slots_between_paced_reports
 from gdcnc.orchestrator.engines.supervisor import ON_NODE_LOSS
 from gdcnc.orchestrator.engines.udp import run_udp
 from gdcnc.orchestrator.errors import InputError, did_you_mean
@@ -100,7 +100,10 @@ class Settings:
             )
         if self.pace and scenario.document.run.window is None:
             # A paced run is meant to be watched, so it reports often.
-            scenario = load(scenario, {"run.window": min(scenario.schedule.window, paced_slots(self.pace))})
+            scenario = load(
+                scenario,
+                {"run.window": min(scenario.schedule.window, slots_between_paced_reports(self.pace))},
+            )
         # One pass over thousands of agents, or over their reports, takes seconds by itself.
         timeout_s = self.timeout + len(scenario.nodes) // _NODES_PER_EXTRA_TIMEOUT_S
         options = Options(self.log_level, self.track, self.record, timeout_s, faults, pace=self.pace or 0.0)
@@ -110,7 +113,7 @@ class Settings:
         return plan
 
     def _check_array_can_run(self, plan: Plan) -> None:
-        if not fits_array(plan.scenario):
+        if not array_has_algorithm(plan.scenario):
             name = plan.scenario.document.control.algorithm
             raise InputError(
                 f"--engine array runs only the backpressure family, not {name}; use --engine sim"
@@ -131,7 +134,7 @@ class Settings:
         engine = self._named_engine(plan, listener)
         if not self.fast_forward:
             return engine
-        fastest_engine = run_array if can_compile(plan) and not self.track else run_sim
+        fastest_engine = run_array if array_can_run(plan) and not self.track else run_sim
 
         def after_fast_forward(run: LiveRun) -> None:
             fastest_engine(run, self.fast_forward)
@@ -141,7 +144,7 @@ class Settings:
 
     def _named_engine(self, plan: Plan, listener: Listener | None) -> Engine:
         if listener:
-            return lambda run: drive(serve(run, listener, self.on_node_loss))
+            return lambda run: run_coroutine(serve(run, listener, self.on_node_loss))
         if self.engine == "sim":
             return run_sim
         if self.engine == "array":
@@ -169,11 +172,11 @@ def _past_queue_values(plan: Plan) -> int:
     return max(arc.lag for arc in plan.fabric.arcs) * len(plan.scenario.nodes) * plan.queues.first[-1]
 
 
-def can_compile(plan: Plan) -> bool:
+def array_can_run(plan: Plan) -> bool:
     """Whether the `array` engine has this plan's algorithm, and room for its lags."""
-    return fits_array(plan.scenario) and _past_queue_values(plan) <= limits.PAST_VIEWS
+    return array_has_algorithm(plan.scenario) and _past_queue_values(plan) <= limits.PAST_VIEWS
 
 
-def fits_array(scenario: Scenario) -> bool:
+def array_has_algorithm(scenario: Scenario) -> bool:
     """Whether the `array` engine has this scenario's algorithm."""
     return algorithm_named(scenario.document.control.algorithm).is_built_in_backpressure

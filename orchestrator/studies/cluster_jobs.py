@@ -15,7 +15,7 @@ from typing import Any
 
 from gdcnc.orchestrator.engines.dask.child_process import CallFailed, ProcessDied
 from gdcnc.orchestrator.engines.dask.tasks import run_in_batch
-from gdcnc.orchestrator.engines.dask.workers import DaskWorkers, ResultLost, call_of
+from gdcnc.orchestrator.engines.dask.workers import DaskWorkers, ResultLost, pickled_call
 from gdcnc.orchestrator.errors import RunFailed
 
 _POLL_S = 0.05
@@ -27,7 +27,7 @@ _CHECKS_TO_START = 3
 class ClusterBatch:
     def __init__(self, dask: DaskWorkers, functions: Mapping[str, Callable[[], object]]) -> None:
         self._dask, self._name = dask, secrets.token_hex(8)
-        self._calls = {key: call_of(function) for key, function in functions.items()}
+        self._calls = {key: pickled_call(function) for key, function in functions.items()}
         self._futures: dict[str, Any] = {}
         """Of the calls that have not ended."""
         self._retried: set[str] = set()
@@ -87,7 +87,7 @@ class ClusterBatch:
             stranded = [keys[task] for task in assigned.get(worker, ()) if task in keys]
             if stranded and worker not in self._abandoned_workers:
                 self._abandoned_workers.add(worker)
-                dask.tell(f"the Dask worker {worker} does not answer, so its jobs go to others")
+                dask.notify(f"the Dask worker {worker} does not answer, so its jobs go to others")
             for key in stranded:
                 self._submit(key, workers=sorted(dask.ready), allow_other_workers=True)
 
@@ -96,5 +96,5 @@ class ClusterBatch:
         running = partial(self._dask.client.call_stack, list(self._futures.values()))
         with suppress(OSError, KeyError):  # A worker is lost, or the scheduler has not seen a task yet.
             if not await self._dask.within(_CHECK_EVERY_S, running):
-                self._dask.tell("the Dask workers are busy with other work; waiting for a free thread")
+                self._dask.notify("the Dask workers are busy with other work; waiting for a free thread")
             self._may_be_stuck_in_queue = False

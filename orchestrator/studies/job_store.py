@@ -11,23 +11,23 @@ from pathlib import Path
 from typing import Any
 
 from gdcnc.orchestrator.results.folder.files import write_json, writing_to
-from gdcnc.orchestrator.runs.provenance import Code
+from gdcnc.orchestrator.runs.provenance import CodeVersion
 
 
 class JobStore:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
 
-    def read(self, key: str, code: Code) -> dict[str, Any] | None:
+    def read(self, key: str, code: CodeVersion) -> dict[str, Any] | None:
         """None unless this very code saved a result."""
         saved = _read(self._folder / f"{key}.json")
-        return saved if saved.pop("code", None) == code.marks and code.is_traced else None
+        return saved if saved.pop("code", None) == code.marks and code.covers_all_code else None
 
-    def write(self, key: str, code: Code, result: Mapping[str, Any]) -> None:
+    def write(self, key: str, code: CodeVersion, result: Mapping[str, Any]) -> None:
         with writing_to(self._folder):
             write_json(self._folder / f"{key}.json", {**result, "code": code.marks})
 
-    def reasons_to_rerun(self, todo: Mapping[str, Code]) -> Iterator[str]:
+    def reasons_to_rerun(self, todo: Mapping[str, CodeVersion]) -> Iterator[str]:
         """Tells the user why the jobs with these keys run although the folder holds results."""
         if not todo:
             return

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from gdcnc.orchestrator.runs.measure import measure
-from gdcnc.orchestrator.runs.settings import Settings, fits_array
+from gdcnc.orchestrator.runs.settings import Settings, array_has_algorithm
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.workers import Job, Result
 
 
 def fastest_engine(scenario: Scenario) -> str:
-    return "array" if fits_array(scenario) else "sim"
+    return "array" if array_has_algorithm(scenario) else "sim"
 
 
 def run_job(scenario: Scenario, engine: str | None = None) -> Job:

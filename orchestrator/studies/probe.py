@@ -22,7 +22,7 @@ from typing import Any
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.orchestrator.plan.algorithms import algorithm_named
-from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, Observer, StopRun
+from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, RunObserver, StopRun
 from gdcnc.orchestrator.runs.measure import measure
 from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.scenario.loading import load
@@ -44,7 +44,7 @@ _STEADY_PACKETS = 40_000  # A Poisson count this large has a standard deviation 
 _FEWEST_TICKS = 200  # One tick is then 0.5%.
 
 
-class _ShortfallObserver(Observer):
+class _ShortfallObserver(RunObserver):
     """Stops the run once it is plainly carried or overloaded."""
 
     def __init__(self, scenario: Scenario, window_slots: int) -> None:

@@ -6,9 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.results.folder.files import FORMAT, read_json, write_json, write_whole, writing_to
+from gdcnc.orchestrator.results.folder.files import (
+    FORMAT,
+    read_json,
+    write_atomically,
+    write_json,
+    writing_to,
+)
 from gdcnc.orchestrator.results.folder.writer import scenario_text
-from gdcnc.orchestrator.runs.provenance import Code
+from gdcnc.orchestrator.runs.provenance import CodeVersion
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.rows import Row, grouped, write_csv
 from gdcnc.orchestrator.studies.sections import section
@@ -24,7 +30,7 @@ class Study:
     def __init__(self, kind: str, title: str, folder: Path | None, workers: Workers) -> None:
         self._header: dict[str, Any] = {"format": FORMAT, "kind": kind, "title": title}
         self._folder, self._workers = folder, workers
-        self._code_at_start: dict[str | None, Code] = {}
+        self._code_at_start: dict[str | None, CodeVersion] = {}
         if folder is not None:
             with writing_to(folder):
                 self._claim(folder)
@@ -58,7 +64,7 @@ class Study:
         if self._folder:
             with writing_to(self._folder):
                 (self._folder / path).parent.mkdir(exist_ok=True)
-                write_whole(self._folder / path, scenario_text(scenario))
+                write_atomically(self._folder / path, scenario_text(scenario))
         return path
 
     def run(self, jobs: Sequence[Job]) -> list[Result]:

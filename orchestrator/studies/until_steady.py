@@ -16,11 +16,11 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, Observer, StopRun
+from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, RunObserver, StopRun
 from gdcnc.orchestrator.results.measures.overload import is_beyond_capacity, overrule_beyond_capacity
 from gdcnc.orchestrator.results.summary import is_steady
 from gdcnc.orchestrator.runs.measure import measure
-from gdcnc.orchestrator.runs.settings import Settings, can_compile
+from gdcnc.orchestrator.runs.settings import Settings, array_can_run
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.workers import Job, Result
@@ -43,7 +43,7 @@ def until_steady_job(scenario: Scenario, lengths: Lengths) -> Job:
     return Job(_settle, scenario.document.as_written(), tuple(lengths))
 
 
-class _StopUnlessSteady(Observer):
+class _StopUnlessSteady(RunObserver):
     """Looks at the last window that ends by this slot."""
 
     def __init__(self, slot: int) -> None:
@@ -71,7 +71,7 @@ def _settle(document: Mapping[str, Any], first: int, cap: int, metered: int) -> 
 
 
 def _run_until_steady(scenario: Scenario, lengths: Lengths) -> Result:
-    slots, is_compiled = lengths.first, can_compile(Settings().plan(scenario))
+    slots, is_compiled = lengths.first, array_can_run(Settings().plan(scenario))
     while slots < lengths.cap:
         with suppress(StopRun):
             summary = _run(scenario, slots, lengths.metered, is_compiled, is_last=False)

@@ -17,9 +17,9 @@ from typing import Any, NamedTuple
 
 from gdcnc.nodes.briefing import JOIN_TIMEOUT_S
 from gdcnc.orchestrator.engines.dask.workers import connected
-from gdcnc.orchestrator.engines.event_loop import drive
+from gdcnc.orchestrator.engines.event_loop import run_coroutine
 from gdcnc.orchestrator.errors import InputError, RunFailed, cause
-from gdcnc.orchestrator.runs.provenance import Code, code_on_disk
+from gdcnc.orchestrator.runs.provenance import CodeVersion, code_on_disk
 from gdcnc.orchestrator.studies.cluster_jobs import ClusterBatch
 from gdcnc.orchestrator.studies.job_store import JobStore
 from gdcnc.orchestrator.studies.local_jobs import Calls, Finish, run_locally
@@ -67,7 +67,7 @@ def run_jobs(
     jobs: Sequence[Job],
     workers: Workers,
     folder: Path | None,
-    code_at_start: dict[str | None, Code] | None = None,
+    code_at_start: dict[str | None, CodeVersion] | None = None,
 ) -> list[Result]:
     """A result for each job. Equal jobs run once, and those that the same code left in `folder` not at all.
 
@@ -103,10 +103,10 @@ def run_jobs(
 
     calls = {key: partial(_attempt, jobs_by_key[key], code) for key, code in todo.items()}
     if workers.scheduler:
-        drive(_run_on_cluster(calls, workers.scheduler, workers, finish))
+        run_coroutine(_run_on_cluster(calls, workers.scheduler, workers, finish))
     else:
         # This process may hold code that has since been edited. A new one loads what is on disk.
-        needs_new_process = any(code.outdated_here for code in todo.values())
+        needs_new_process = any(code.stale_modules for code in todo.values())
         run_locally(calls, workers.jobs, needs_new_process, finish)
     return [results[key] for key in keys]
 
@@ -116,7 +116,7 @@ async def _run_on_cluster(calls: Calls, scheduler: str, workers: Workers, finish
         await ClusterBatch(dask, calls).run(finish)
 
 
-def _attempt(job: Job, code: Code) -> Result:
+def _attempt(job: Job, code: CodeVersion) -> Result:
     try:
         _require_same_code(job, code)
         result = job.function(job.document, *job.arguments)
@@ -126,7 +126,7 @@ def _attempt(job: Job, code: Code) -> Result:
         return _failure(error)
 
 
-def _require_same_code(job: Job, code: Code) -> None:
+def _require_same_code(job: Job, code: CodeVersion) -> None:
     if parts := code_on_disk(job.algorithm()).differences(code.marks):
         raise RunFailed(
             f"a worker has other code than the study began with ({', '.join(parts[:5])}); start the study "

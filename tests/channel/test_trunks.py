@@ -6,7 +6,7 @@ import pytest
 from gdcnc.channel.faults import Faults
 from gdcnc.channel.peer_error import PeerError
 from gdcnc.channel.ports import Port
-from gdcnc.channel.trunks import End, Trunks
+from gdcnc.channel.trunks import LinkEnd, Trunks
 
 
 def joined(links, has_lag, far_links=None):
@@ -19,8 +19,8 @@ def joined(links, has_lag, far_links=None):
         datagrams.append(datagram)
         asyncio.get_running_loop().call_soon(far.datagram_received, datagram)
 
-    near.connect(1, [End(port, 0, has_lag) for port in ports[0]], outward)
-    far.connect(0, [End(port, 0, has_lag or links > 1) for port in ports[1]], near.datagram_received)
+    near.connect(1, [LinkEnd(port, 0, has_lag) for port in ports[0]], outward)
+    far.connect(0, [LinkEnd(port, 0, has_lag or links > 1) for port in ports[1]], near.datagram_received)
     return *ports, datagrams
 
 
@@ -64,8 +64,8 @@ async def test_what_is_no_bundle_is_refused(payload):
         Port(1),
         Port(1, 3),
     )
-    near.connect(1, [End(sender, 0, False)], far.datagram_received)
-    far.connect(0, [End(receiver, 0, True)], lambda datagram: None)
+    near.connect(1, [LinkEnd(sender, 0, False)], far.datagram_received)
+    far.connect(0, [LinkEnd(receiver, 0, True)], lambda datagram: None)
     sender.send(0, payload)
     with pytest.raises(PeerError, match="bundle"):
         await receiver.receive([0])

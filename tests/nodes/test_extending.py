@@ -181,12 +181,13 @@ def test_options_that_are_not_plain_values_are_refused(options):
             "in slot 0, at {}, line 4, in __init__: ZeroDivisionError",
         ),
         (
-            "class Mine(gdcnc.Backpressure):\n    def choose(self):\n        return __import__('json').loads('')",
+            "class Mine(gdcnc.Backpressure):\n    def choose(self):\n        __import__('json').loads('')",
             "in slot 1, at {}, line 4, in choose: JSONDecodeError",
         ),
         (
             "class Mine(gdcnc.Ucnc):\n    def edge_weight(self, edge, queue):\n        return -1",
-            "in slot 1: `edge_weight` must return a finite number from 0, not -1 (see {}, line 3, in edge_weight)",
+            "in slot 1: `edge_weight` must return a finite number from 0, not -1 "
+            "(see {}, line 3, in edge_weight)",
         ),
         (
             "class Mine(gdcnc.Backpressure):\n    def choose(self):\n        super().choose()",

@@ -16,8 +16,8 @@ from gdcnc.orchestrator.engines.array.conversion import dump_nodes, load_nodes
 from gdcnc.orchestrator.engines.array.events import Events
 from gdcnc.orchestrator.engines.array.packing import arrays_for
 from gdcnc.orchestrator.engines.array.windows import Reporter
-from gdcnc.orchestrator.engines.event_loop import drive
-from gdcnc.orchestrator.engines.snapshot_schedule import Spacing
+from gdcnc.orchestrator.engines.event_loop import run_coroutine
+from gdcnc.orchestrator.engines.snapshot_schedule import SnapshotSchedule
 from gdcnc.orchestrator.results.live_run import LiveRun, StartAgain
 
 _LEAST_GAP = 512
@@ -30,7 +30,7 @@ def run_array(run: LiveRun, until: int | None = None) -> None:
     until = until or run.collector.schedule.slots
     while run.slot < until and not run.is_complete:
         try:
-            drive(_start(run, until, pace), asyncio.new_event_loop if pace else VirtualLoop)
+            run_coroutine(_start(run, until, pace), asyncio.new_event_loop if pace else VirtualLoop)
         except StartAgain:
             run.roll_back()
 
@@ -46,11 +46,13 @@ async def _start(run: LiveRun, until: int, pace: float) -> None:
             events.apply_next()
         reporter.restore(load_nodes(plan, arrays, run.last.nodes))
     pacer, stretch = (Pacer(pace), ceil(pace * _PACED_STRETCH_S)) if pace else (None, BATCH_SLOTS)
-    spacing = Spacing(slot, _LEAST_GAP, pace)
+    snapshot_schedule = SnapshotSchedule(slot, _LEAST_GAP, pace)
     run.collector.start_clock(slot)
     for start, arrivals, fading, _ in inputs:
         batch_end = min(start + BATCH_SLOTS, until)
-        saves = deque(spacing.slots_in(range(slot + 1, batch_end + 1)) if run.saves_snapshots else ())
+        saves = deque(
+            snapshot_schedule.slots_in(range(slot + 1, batch_end + 1)) if run.saves_snapshots else ()
+        )
         while slot < batch_end:
             if events.next_slot == slot:
                 events.apply_next()
@@ -69,7 +71,7 @@ async def _start(run: LiveRun, until: int, pace: float) -> None:
                 for node in range(len(windows)):
                     run.sink.node_saved(node, slot)
                 run.save(slot, dump_nodes(plan, arrays, windows), inputs)
-                spacing.note(slot, perf_counter() - began_s)
+                snapshot_schedule.adapt(slot, perf_counter() - began_s)
             await asyncio.sleep(0)  # Ctrl-C lands here, and never inside a half-counted window.
         if slot == until:
             return

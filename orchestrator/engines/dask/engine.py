@@ -17,8 +17,8 @@ from gdcnc.channel.handshake import Refused
 from gdcnc.nodes.runtime.process import Joining, Output, run_node
 from gdcnc.orchestrator.engines.dask.child_process import CallFailed, ProcessDied
 from gdcnc.orchestrator.engines.dask.tasks import run_long
-from gdcnc.orchestrator.engines.dask.workers import DaskWorkers, ResultLost, call_of, connected
-from gdcnc.orchestrator.engines.event_loop import drive
+from gdcnc.orchestrator.engines.dask.workers import DaskWorkers, ResultLost, connected, pickled_call
+from gdcnc.orchestrator.engines.event_loop import run_coroutine
 from gdcnc.orchestrator.engines.node_processes import CodeCheck, node_processes
 from gdcnc.orchestrator.engines.server import Listener, listen_for_own_processes, serve
 from gdcnc.orchestrator.engines.supervisor import Supervisor, quoted_list
@@ -42,7 +42,7 @@ def run_on_cluster(
     scheduler: str,
 ) -> None:
     async def connect_and_run() -> None:
-        async with connected(scheduler, join_timeout_s, run.sink.tell) as dask:
+        async with connected(scheduler, join_timeout_s, run.sink.notify) as dask:
             free = await dask.wait_for_free()
             groups = partition(run.plan.fabric, workers or len(free))
             listener = listen_for_own_processes(_local_address_towards(free), join_timeout_s)
@@ -58,7 +58,7 @@ def run_on_cluster(
                     await dask.refresh()  # If the scheduler is gone, that is the cause to report.
                     raise
 
-    drive(connect_and_run())
+    run_coroutine(connect_and_run())
 
 
 def _local_address_towards(workers: Sequence[str]) -> str:
@@ -118,7 +118,7 @@ class _Placer:
         """Returns how the group's process ended."""
         try:
             worker = await self._choose_worker(names[0])
-            self._dask.tell(f"placing node {quoted_list(names)} on the Dask worker {worker}")
+            self._dask.notify(f"placing node {quoted_list(names)} on the Dask worker {worker}")
             return f"on the Dask worker {worker}, {await self._run(names, worker)}"
         except RunFailed as failure:  # Trying again would not help.
             self._supervisor.fail(failure)
@@ -137,7 +137,7 @@ class _Placer:
     async def _run(self, names: Sequence[str], worker: str) -> str:
         address = self._listener.bound.getsockname()
         joining = Joining(names[0], address, join_timeout_s=5, others=names[1:], token=self._listener.token)
-        call = call_of(partial(_run_nodes, joining, self._changed_code))
+        call = pickled_call(partial(_run_nodes, joining, self._changed_code))
         future = self._dask.submit(run_long, call, workers=[worker], priority=1)
         try:
             while not future.done():

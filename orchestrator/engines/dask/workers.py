@@ -57,7 +57,7 @@ def check_scheduler(address: str) -> None:
 
 @asynccontextmanager
 async def connected(
-    scheduler: str, join_timeout_s: float, tell: Callable[[str], None]
+    scheduler: str, join_timeout_s: float, notify: Callable[[str], None]
 ) -> AsyncIterator["DaskWorkers"]:
     """Connects to the scheduler. Leaving the context cancels every task that is still there."""
     check_scheduler(scheduler)
@@ -73,14 +73,14 @@ async def connected(
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({cause(error)})") from None
     try:
-        yield DaskWorkers(client, address, join_timeout_s, tell)
+        yield DaskWorkers(client, address, join_timeout_s, notify)
     finally:
         # A client that has lost its scheduler logs a traceback as it closes.
         with suppress(OSError), distributed.utils.silence_logging_cmgr(logging.CRITICAL):
             await asyncio.wait_for(client.close(), _CLOSE_S)
 
 
-def call_of(function: Callable[[], object]) -> Call:
+def pickled_call(function: Callable[[], object]) -> Call:
     """Packs a function for a worker, with our GDCNC_POLICIES in place of the worker's own."""
     import cloudpickle
 
@@ -88,8 +88,10 @@ def call_of(function: Callable[[], object]) -> Call:
 
 
 class DaskWorkers:
-    def __init__(self, client: Any, address: str, join_timeout_s: float, tell: Callable[[str], None]) -> None:
-        self.client, self.tell = client, tell
+    def __init__(
+        self, client: Any, address: str, join_timeout_s: float, notify: Callable[[str], None]
+    ) -> None:
+        self.client, self.notify = client, notify
         self.ready: set[str] = set()
         """As of the last `refresh`, the workers that send heartbeats and take tasks. They may be busy."""
         self.paused: set[str] = set()
@@ -202,7 +204,7 @@ class DaskWorkers:
                 is_overdue = monotonic() > started_at + self._join_timeout_s
                 if free and (all_had_their_turn or is_overdue):
                     if others := sorted({*self.ready, *self.paused, *self.silent} - {*free}):
-                        self.tell(f"leaving out Dask workers that are busy or silent: {', '.join(others)}")
+                        self.notify(f"leaving out Dask workers that are busy or silent: {', '.join(others)}")
                     return free
                 if is_overdue:
                     raise self._no_worker_error()
@@ -215,7 +217,9 @@ class DaskWorkers:
 
     def _announce_waiting(self) -> None:
         reason = self._describe_unusable() or "none has joined"
-        self.tell(f"waiting up to {self._join_timeout_s:g} s for a Dask worker at {self._address} ({reason})")
+        self.notify(
+            f"waiting up to {self._join_timeout_s:g} s for a Dask worker at {self._address} ({reason})"
+        )
 
     def _no_worker_error(self) -> RunFailed:
         lack = f"no worker within {self._join_timeout_s:g} s"

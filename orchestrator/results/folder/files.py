@@ -49,7 +49,7 @@ def writing_to(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: cannot write there ({cause(error)}); {cure}") from None
 
 
-def write_whole(path: Path, data: bytes, is_durable: bool = False) -> None:
+def write_atomically(path: Path, data: bytes, is_durable: bool = False) -> None:
     """Replaces the file completely or not at all, even if the process is killed or the disk is full.
 
     With `is_durable`, the data is on the disk before it replaces anything, in case the power fails.
@@ -82,7 +82,7 @@ def append_atomically(path: Path | str, data: bytes) -> None:
 
 
 def write_json(path: Path, value: Any) -> None:
-    write_whole(path, (json.dumps(value, indent=1, ensure_ascii=False, allow_nan=False) + "\n").encode())
+    write_atomically(path, (json.dumps(value, indent=1, ensure_ascii=False, allow_nan=False) + "\n").encode())
 
 
 def read_json(path: Path) -> Any:

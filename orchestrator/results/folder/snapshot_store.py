@@ -17,7 +17,7 @@ import msgpack
 
 from gdcnc.orchestrator.errors import InputError, cause
 from gdcnc.orchestrator.plan.plan import Plan
-from gdcnc.orchestrator.results.folder.files import write_whole
+from gdcnc.orchestrator.results.folder.files import write_atomically
 from gdcnc.orchestrator.results.folder.writer import FileSizes
 from gdcnc.orchestrator.results.live_run import Snapshot
 from gdcnc.orchestrator.scenario.parsing import to_document
@@ -59,7 +59,7 @@ class SnapshotStore:
         slot = stored.snapshot.slot
         body = msgpack.packb((self._identity(plan, slot), *stored))
         self._folder.mkdir(exist_ok=True)
-        write_whole(self.path_of(slot), _HEADER + sha256(body).digest() + body, is_durable=True)
+        write_atomically(self.path_of(slot), _HEADER + sha256(body).digest() + body, is_durable=True)
         self._thin_out()
 
     def _thin_out(self) -> None:

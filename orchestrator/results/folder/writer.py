@@ -21,7 +21,12 @@ import tomli_w
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.results.folder.files import append_atomically, write_json, write_whole, writing_to
+from gdcnc.orchestrator.results.folder.files import (
+    append_atomically,
+    write_atomically,
+    write_json,
+    writing_to,
+)
 from gdcnc.orchestrator.results.folder.lock import FolderLock
 from gdcnc.orchestrator.scenario.names import safe_names
 from gdcnc.orchestrator.scenario.network import Scenario
@@ -130,7 +135,7 @@ class RunWriter:
         self._awaits_first_summary = False
 
     def save_scenario(self, scenario: Scenario) -> None:
-        write_whole(self.path / "scenario.toml", scenario_text(scenario), is_durable=True)
+        write_atomically(self.path / "scenario.toml", scenario_text(scenario), is_durable=True)
 
     def close(self) -> None:
         # Without a summary no slot has run, and the rest could be neither resumed nor overwritten.

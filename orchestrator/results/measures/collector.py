@@ -62,7 +62,7 @@ class StopRun(Exception):
     """Raised by an observer that has seen enough."""
 
 
-class Observer:
+class RunObserver:
     """Follows a run as it goes. Override what you need."""
 
     def window(self, collector: "Collector", row: MetricsRow) -> None:
@@ -75,7 +75,7 @@ class Observer:
 class Collector:
     """Traffic is in ticks. Services, destinations and nodes are indexed by their numbers."""
 
-    def __init__(self, plan: Plan, observers: Sequence[Observer] = ()) -> None:
+    def __init__(self, plan: Plan, observers: Sequence[RunObserver] = ()) -> None:
         self.plan, self.observers = plan, observers
         self.schedule = plan.scenario.schedule
         fabric, nodes = plan.fabric, len(plan.scenario.nodes)

@@ -19,7 +19,7 @@ from gdcnc.orchestrator.errors import InputError, RunFailed
 from gdcnc.orchestrator.plan.algorithms import algorithm_named
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.plan.plan import Plan
-from gdcnc.orchestrator.runs.settings import Settings, can_compile
+from gdcnc.orchestrator.runs.settings import Settings, array_can_run
 from gdcnc.orchestrator.scenario.loading import SHORT_KEYS, load
 from gdcnc.orchestrator.scenario.names import safe_names
 from gdcnc.orchestrator.scenario.network import Scenario
@@ -238,7 +238,7 @@ def _runs(network: _Network, file: str, algorithms: Sequence[str], design: Desig
     for name in algorithms:
         base = load(scenario, {"algorithm": name, "control.state": "changes"})
         try:
-            is_compiled = can_compile(Settings().plan(base))
+            is_compiled = array_can_run(Settings().plan(base))
         except InputError:  # Its runs will fail, and say why.
             is_compiled = False
         lengths, algorithm = _lengths(scenario, design, is_compiled), algorithm_named(name)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from gdcnc.orchestrator.results.wording import number
+from gdcnc.orchestrator.results.summary_text import number
 from gdcnc.orchestrator.studies.estimates import Estimate
 from gdcnc.orchestrator.studies.rows import Row, grouped, rows_where
 from gdcnc.orchestrator.studies.sections import figure, series

@@ -5,7 +5,7 @@ from typing import Any
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.orchestrator.plan.fabric import Fabric
-from gdcnc.orchestrator.results.wording import number
+from gdcnc.orchestrator.results.summary_text import number
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.scenario.rates import rates_change
 from gdcnc.orchestrator.studies.overhead import axes

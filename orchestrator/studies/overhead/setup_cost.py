@@ -21,7 +21,7 @@ from gdcnc.channel.messages import pack
 from gdcnc.nodes.briefing import TICKS_PER_PACKET, Options
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.plan.plan import Plan
-from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, Observer
+from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, RunObserver
 from gdcnc.orchestrator.runs.measure import measure
 from gdcnc.orchestrator.runs.planning import plan_for
 from gdcnc.orchestrator.runs.settings import Settings
@@ -153,7 +153,7 @@ def _is_between(written: Mapping[str, Any], link: tuple[str, str]) -> bool:
     return {written["from"], written["to"]} == set(link)
 
 
-class _BiasBytesObserver(Observer):
+class _BiasBytesObserver(RunObserver):
     def __init__(self) -> None:
         self.by_window: list[int] = []
 

@@ -57,7 +57,9 @@ def test_a_changed_run_is_the_run_of_its_saved_scenario(steered, command, engine
 
 
 def test_a_change_that_makes_no_sense_is_refused_and_changes_nothing(steered, tmp_path, monkeypatch):
-    monkeypatch.setattr("gdcnc.orchestrator.engines.snapshot_schedule.Spacing.note", lambda *_: None)
+    monkeypatch.setattr(
+        "gdcnc.orchestrator.engines.snapshot_schedule.SnapshotSchedule.adapt", lambda *_: None
+    )
     raw = line(3)
     raw["links"].append({"from": 0, "to": 2, "capacity": 0})
     refusals = {
