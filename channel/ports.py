@@ -26,7 +26,8 @@ class Port:
         self.on_close: Callable[[], None] | None = None
         self._loop = asyncio.get_running_loop()
         self._barrier = Barrier(peers, self._wake, longest_lag)
-        self.deliver = self._barrier.put
+        self.message_arrived = self._barrier.put
+        """Takes a peer and its message. A neighbour's `send` ends here: see `nodes/runtime/wiring.py`."""
         self._turn_over: asyncio.Future[None] | None = None
         self._failure: Exception | None = None
 

@@ -179,7 +179,7 @@ def _deliver(trunk: _Trunk, payload: bytes) -> None:
     """Hands each message of a payload to the port at the end of its link."""
     ends = trunk.ends
     if not trunk.is_bundled:
-        return ends[0].port.deliver(ends[0].peer, payload)
+        return ends[0].port.message_arrived(ends[0].peer, payload)
     try:
         bundle = msgpack.unpackb(payload)
     except (ValueError, msgpack.UnpackException):
@@ -190,4 +190,4 @@ def _deliver(trunk: _Trunk, payload: bytes) -> None:
         if type(link_number) is not int or not 0 <= link_number < len(ends) or type(message) is not bytes:
             raise PeerError("a bundle names a link that does not exist, or holds no message for it")
         port, peer, _ = ends[link_number]
-        port.deliver(peer, message)
+        port.message_arrived(peer, message)

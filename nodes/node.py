@@ -171,7 +171,7 @@ class Node:
         """Passes what the channel brought to the inbox. Returns the messages that count in this turn."""
         if self.observer:
             for turn, peer, encoded in zip(self.inbox.awaited_turns(), self.awaited, received):
-                self.observer.arrived(turn, peer, len(encoded))
+                self.observer.message_arrived(turn, peer, len(encoded))
         return self.inbox.take(received, self.policy)
 
     def _give_to_policy(self, due: Sequence[Incoming], is_state: bool) -> None:

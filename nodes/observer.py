@@ -18,7 +18,7 @@ class NodeObserver(Protocol):
     def sent(self, turn: int, peer: int, message: Message, size: int) -> None:
         """`size` is the message's length on the wire, in bytes."""
 
-    def arrived(self, turn: int, peer: int, size: int) -> None:
+    def message_arrived(self, turn: int, peer: int, size: int) -> None:
         """A message of this turn has come off the channel. With latency, it may count only later."""
 
     def will_apply(self, is_state: bool, peer: int) -> None:

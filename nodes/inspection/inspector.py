@@ -85,7 +85,7 @@ class Inspector:
             described = {"kind": "state" if is_state else "data", **ends, "bytes": size, "entries": entries}
             self._explanation["sent"].append(described)
 
-    def arrived(self, turn: int, peer: int, size: int) -> None:
+    def message_arrived(self, turn: int, peer: int, size: int) -> None:
         if turn % 2 == 0:
             kind, lags, due = "state", self._briefing.state_lags, self._due_states
         else:

@@ -4,8 +4,8 @@ Lines at the info level are written here, for agents and for the array engine al
 come from the policy, which adds a LogEvent to the node's ledger: see `policies/backpressure/log_fields.py`
 and `policies/routing/forwarding.py`. `state` lines come from `inspector.py`.
 
-A new field needs only a key where its line is made, and a word in docs/run-folder.md. A new kind of line also
-goes into EVENTS.
+A new field needs a key where its line is made, and a word in docs/run-folder.md. `gdcnc logs` then shows it;
+a node's short output in a container shows only what `log_text.py` picks. A new kind of line goes into EVENTS.
 """
 
 import logging
@@ -89,14 +89,15 @@ class NodeLog:
     def window(self, window: Window, longest_queues: Callable[[], list[dict[str, Any]]]) -> None:
         if self._level > logging.INFO:
             return
+        # Arrivals are in packets. The others are in copies: a packet counts once for each destination.
         fields: dict[str, Any] = {
-            "arrived": _packets(window.arrived),
-            "delivered": _packets(window.delivered),
-            "pending": _packets(window.pending),
-            "lost": _packets(window.lost),
+            "arrived": _total(window.arrived),
+            "delivered": _total(window.delivered),
+            "pending": _total(window.pending),
+            "lost": _total(window.lost),
         }
         if self._briefing.data_lags:
-            fields["inbound"] = _packets(window.inbound)
+            fields["inbound"] = _total(window.inbound)
         self.write("info", "window", slot=window.end - 1, **fields, queues=longest_queues())
         if window.end == self._briefing.schedule.slots:
             self.write("info", "finished", slot=window.end - 1, digest=f"{window.digest:016x}")
@@ -107,5 +108,5 @@ class NodeLog:
         return text.encode()
 
 
-def _packets(counts: Pairs) -> float:
+def _total(counts: Pairs) -> float:
     return sum(ticks for _, ticks in counts) / TICKS_PER_PACKET

@@ -22,7 +22,7 @@ def join_in_memory(briefings: Iterable[Briefing], ports: Mapping[int, Port]) -> 
     peers = {(own.node, other.node): peer for own in briefings for peer, other in enumerate(own.neighbours)}
     for (own, other), peer in peers.items():
         if other in ports:
-            ports[own].wires[peer] = ports[other].deliver, peers[other, own]
+            ports[own].wires[peer] = ports[other].message_arrived, peers[other, own]
 
 
 def trunks_for(briefings: Sequence[Briefing], ports: Mapping[int, Port], key: bytes) -> Trunks:

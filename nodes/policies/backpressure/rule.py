@@ -9,7 +9,8 @@ With X the pressure of a queue, at this node i and at a neighbour j, the weight 
 Each link and the processor takes its heaviest choice, and works only if that weight is positive. The *relief*
 X_i[q] - X_i[q - s] is the same for all of them, so the best q for each s is found just once.
 
-Ties: every comparison is strict, so the first of equal choices wins, by rising q and then by falling s.
+Ties: every comparison is strict, so the first of equal choices wins, by rising q and then by falling s. Sets
+are ordered as bit masks: with the destinations x and y, {x} is 1, {y} is 2, and {x, y} is 3.
 """
 
 from collections.abc import Iterable, Mapping, Sequence

@@ -6,7 +6,7 @@ a source knows of one is its last *report*: 0 if it is down, and otherwise 1 mor
 
 UCNC weighs an edge as its load per packet * virtual queue / capacity**2. Weights are whole numbers, so that
 equal trees are exactly equal. Ties: the least sum of 1 + lag wins, and then the least sum of the edges'
-indices. Both sums are folded into the low digits of the weights.
+indices in the map. Both sums are folded into the low digits of the weights. `trees.py` settles what remains.
 """
 
 from collections import defaultdict
@@ -68,6 +68,7 @@ class TreeSelector:
                 breadth_first_tree(self._graph, down, self._root, self._terminals)
             )
             return
+        # No sum of indices reaches len(edges) ** 2, and no sum of tie-breaks reaches `_above_ties`.
         self._tie_breaks = [(1 + edge.lag) * len(edges) ** 2 + index for index, edge in enumerate(edges)]
         self._above_ties = sum(self._tie_breaks) + 1
         exact_slopes = [edge.load_per_tick / edge.capacity**2 for edge in edges]
