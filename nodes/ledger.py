@@ -50,6 +50,14 @@ class Cargo(NamedTuple):
     """Which ticks those are, when packets are tracked."""
 
 
+class ArrayPart(NamedTuple):
+    """The part of a window that the array engine ran. It meters messages, but none crosses a channel."""
+
+    slots: int = 0
+    messages: int = 0
+    size: int = 0
+
+
 class Window(NamedTuple):
     """One node's report. Sums are over the window's slots; traffic is in ticks."""
 
@@ -67,6 +75,7 @@ class Window(NamedTuple):
     used: Sequence[float]
     """By resource: packets carried, or GHz."""
     copied: int
+    """Ticks that were duplicated here. The separate copies that a DCNC source admits do not count."""
     digest: int
     lost: Pairs = ()
     inbound: Pairs = ()
@@ -75,11 +84,12 @@ class Window(NamedTuple):
     meter: Sequence[Sequence[int]] = ()
     """For each peer, the messages, entries and bytes that were sent to it, by class."""
     metered_slots: int = 0
-    """Those that an agent ran. `meter` and `decide_s` cover only these."""
+    """Those that `meter` covers: all, unless the array engine of release 0.2.0 ran some."""
     decide_s: float = 0.0
     tracked: Tracked | None = None
     unheard: Sequence[tuple[int, Sequence[int]]] = ()
     """(slot, the peers whose STATE does not come from then on), at each change."""
+    array_part: ArrayPart = ArrayPart()
 
 
 class LogEvent(NamedTuple):
@@ -103,6 +113,7 @@ class Ledger:
         self.used = [0.0] * resources
         self.cost = self.scheduled_cost = self.decide_s = 0.0
         self.copied = self.inbound_backlog = self._backlog = 0
+        self._array_part = ArrayPart()
 
     def close_slot(self, backlog: int, weighted_lengths: int) -> None:
         """`weighted_lengths` is the sum of each queue's length times its hash weight."""
@@ -127,6 +138,7 @@ class Ledger:
             inbound_backlog=float(self.inbound_backlog),
             metered_slots=end - self._metered_from,
             decide_s=self.decide_s,
+            array_part=self._array_part,
         )
 
     def start_window(self, slot: int) -> None:
@@ -145,3 +157,4 @@ class Ledger:
         self.cost, self.scheduled_cost, self.decide_s = window.cost, window.scheduled_cost, window.decide_s
         self.used, self.copied, self.digest = list(window.used), window.copied, window.digest
         self._metered_from = window.end - window.metered_slots
+        self._array_part = ArrayPart(*window.array_part)

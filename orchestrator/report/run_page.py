@@ -82,7 +82,9 @@ def _busiest_links(network: Mapping[str, Any]) -> dict[str, Any]:
 def _overhead(overhead: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     unit, parts = "bytes a slot", []
     for figure_name, (title, known) in _OVERHEAD_FIGURES.items():
-        classes = [name for name in known if name in overhead]
+        classes = [name for name in known if overhead.get(name)]
+        if not classes:  # The array engine has none of the emulation's.
+            continue
         series = Series(unit, classes, [overhead[name]["bytes"] for name in classes])
         rows = [[name, *(overhead[name][measure] for measure in meter.MEASURES)] for name in classes]
         chart = Chart(figure_name, title, "bars", "class of message", unit, [series])

@@ -59,7 +59,6 @@ def summarize(collector: Collector, engine: str, status: Status, error: str | No
     document = plan.scenario.document
     arrived, delivered = _measured_copies(collector)
     slot_ms, mbps_per_tick = float(document.slot_ms), float(plan.scenario.mbps_per_packet) / TICKS_PER_PACKET
-    agents_ran = engine != "array" or measured["metered_slots"]
     destinations = _destination_verdicts(collector)
     verdict = _run_verdict(collector, destinations)
     return {
@@ -90,7 +89,7 @@ def summarize(collector: Collector, engine: str, status: Status, error: str | No
             max(collector.slot - collector.timed_from, 0), collector.latest_s - collector.started_s
         ),
         "services": _services(collector, destinations),
-        "overhead": summarize_overhead(collector, delivered / TICKS_PER_PACKET) if agents_ran else None,
+        "overhead": summarize_overhead(collector, delivered / TICKS_PER_PACKET),
         "optimum": None,
         "notes": plan.notes,
         "versions": current_versions(),

@@ -66,7 +66,7 @@ def findings(summary: Summary) -> list[tuple[str, str]]:
         share = f"{_percent(summary['load'] / optimum['max_load'])} of capacity"
         rows.append(("load", share if optimum["exact"] else f"at least {share} (radio counted as unlimited)"))
     if (overhead := summary["overhead"]) and has_means and overhead.get("metered_slots", 1):
-        classes = [name for name in _CLASSES_AS_SHOWN if name in overhead]
+        classes = [name for name in _CLASSES_AS_SHOWN if overhead.get(name)]
         sizes = [f"{name} {number(overhead[name]['bytes'])}" for name in classes if overhead[name]["bytes"]]
         rows.append(("overhead", f"bytes a slot: {', '.join(sizes) or 'none'}{mark}"))
     if mark and has_means:

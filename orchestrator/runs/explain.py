@@ -31,7 +31,7 @@ from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow,
 from gdcnc.orchestrator.results.summary import run_digest
 from gdcnc.orchestrator.runs.planning import plan_for
 from gdcnc.orchestrator.runs.provenance import custom_policy_marks
-from gdcnc.orchestrator.runs.settings import array_can_run, run_array
+from gdcnc.orchestrator.runs.settings import array_can_stand_in, run_array
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.versions import version_notes
 
@@ -142,7 +142,7 @@ def _run_again(run: LiveRun, first_agent_slot: int, slot: int, end: int) -> None
     plan = run.plan
     is_long = (end - run.slot) * len(plan.scenario.nodes) > _NODE_SLOTS_WORTH_COMPILING
     with suppress(StopRun):
-        if is_long and array_can_run(plan) and not plan.options.track:
+        if is_long and array_can_stand_in(plan):
             if first_agent_slot:
                 run_array(run, first_agent_slot)
             run_sim(run, slot + 1)

@@ -7,6 +7,7 @@ from gdcnc.channel.faults import Faults
 from gdcnc.nodes.briefing import JOIN_TIMEOUT_S, TIMEOUT_S, Options
 from gdcnc.nodes.inspection.log import LEVELS
 from gdcnc.orchestrator import limits
+from gdcnc.orchestrator.engines.array.refusals import NeedsAgents, why_not_on_arrays
 from gdcnc.orchestrator.engines.dask.engine import run_on_cluster
 from gdcnc.orchestrator.engines.dask.workers import check_scheduler
 from gdcnc.orchestrator.engines.event_loop import run_coroutine
@@ -16,7 +17,6 @@ from gdcnc.orchestrator.engines.snapshot_schedule import slots_between_paced_rep
 from gdcnc.orchestrator.engines.supervisor import ON_NODE_LOSS
 from gdcnc.orchestrator.engines.udp import run_udp
 from gdcnc.orchestrator.errors import InputError, did_you_mean
-from gdcnc.orchestrator.plan.algorithms import algorithm_named
 from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.results.live_run import LiveRun
 from gdcnc.orchestrator.runs.planning import plan_for
@@ -113,20 +113,12 @@ class Settings:
         return plan
 
     def _check_array_can_run(self, plan: Plan) -> None:
-        if not array_has_algorithm(plan.scenario):
-            name = plan.scenario.document.control.algorithm
-            raise InputError(
-                f"--engine array runs only the backpressure family, not {name}; use --engine sim"
-            )
+        if reason := why_not_on_arrays(plan):
+            raise NeedsAgents(f"--engine array {reason}; use --engine sim")
         if plan.options.faults.active or self.track or self.record or self.log_level == "debug":
             raise InputError(
                 "--engine array has no agents, so no link faults, --track, --record or debug log; "
                 "use --engine sim"
-            )
-        if (values := _past_queue_values(plan)) > limits.PAST_VIEWS:
-            raise InputError(
-                f"--engine array keeps every queue for the longest lag, {values:,} values here and "
-                f"at most {limits.PAST_VIEWS:,}; raise slot_ms, or use --engine sim"
             )
 
     def make_engine(self, plan: Plan, listener: Listener | None = None) -> Engine:
@@ -134,7 +126,7 @@ class Settings:
         engine = self._named_engine(plan, listener)
         if not self.fast_forward:
             return engine
-        fastest_engine = run_array if array_can_run(plan) and not self.track else run_sim
+        fastest_engine = run_array if array_can_stand_in(plan) else run_sim
 
         def after_fast_forward(run: LiveRun) -> None:
             fastest_engine(run, self.fast_forward)
@@ -167,16 +159,6 @@ def run_array(run: LiveRun, until: int | None = None) -> None:
     driver.run_array(run, until)
 
 
-def _past_queue_values(plan: Plan) -> int:
-    """How many earlier queue lengths `array` has to keep, to show nodes their neighbours' with a lag."""
-    return max(arc.lag for arc in plan.fabric.arcs) * len(plan.scenario.nodes) * plan.queues.first[-1]
-
-
-def array_can_run(plan: Plan) -> bool:
-    """Whether the `array` engine has this plan's algorithm, and room for its lags."""
-    return array_has_algorithm(plan.scenario) and _past_queue_values(plan) <= limits.PAST_VIEWS
-
-
-def array_has_algorithm(scenario: Scenario) -> bool:
-    """Whether the `array` engine has this scenario's algorithm."""
-    return algorithm_named(scenario.document.control.algorithm).is_built_in_backpressure
+def array_can_stand_in(plan: Plan) -> bool:
+    """Whether `array` can run some of the slots in place of agents. It follows no single packets."""
+    return not (plan.options.track or why_not_on_arrays(plan))

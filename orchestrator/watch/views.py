@@ -162,7 +162,7 @@ class RunViews:
         """Delay is Little's law within a window, which holds only roughly while backlog moves."""
         control = sum(means.get(f"{name}_bytes", 0) for name in ("state", "bias", "route"))
         # Releases up to 0.2.0 wrote 0 for bytes that were not metered.
-        is_metered = control + means["data_bytes"] + means["barrier_bytes"] > 0
+        is_metered = control + means["data_bytes"] + means["barrier_bytes"] != 0
         arrived = np.where(means["arrived"] > 0, means["arrived"], np.nan)
         measures = {
             "delay": means["backlog"] / arrived * float(self._scenario.document.slot_ms),

@@ -48,8 +48,6 @@ def test_over_udp_too():
     assert run(random_scenario(1), "udp", **values)["digest"] == run(random_scenario(1), **values)["digest"]
 
 
-def test_radio_and_the_array_engine_are_refused_by_name():
+def test_radio_is_refused_by_name():
     with pytest.raises(gdcnc.InputError, match="stationary is for wired networks"):
         run(restless_radio(), algorithm="stationary")
-    with pytest.raises(gdcnc.InputError, match="not stationary"):
-        run("fork", "array", algorithm="stationary")

@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from scenarios import BACKPRESSURE, run
+from scenarios import ALGORITHMS, run
 
 import gdcnc
 
@@ -28,7 +28,7 @@ def test_a_scenario_keeps_its_digest(name, algorithm):
 
 @pytest.mark.parametrize("name", DIGESTS)
 def test_the_array_engine_keeps_them_too(name):
-    released = DIGESTS[name].keys() & BACKPRESSURE
+    released = DIGESTS[name].keys() & {*ALGORITHMS, "stationary"}
     found = {each: run(HERE / f"{name}.toml", "array", algorithm=each)["digest"] for each in released}
     assert found == {each: DIGESTS[name][each] for each in released}
 
@@ -62,12 +62,16 @@ def test_a_summary_keeps_every_key(name, tmp_path):
         ("adaptive", "sim", "ef6af28687b0d93ac6efae5e785d93a4"),
         ("adaptive", "array", "ef6af28687b0d93ac6efae5e785d93a4"),
         ("ucnc", "sim", "352e19fa653021805ef8bd63998c1b6e"),
+        ("ucnc", "array", "352e19fa653021805ef8bd63998c1b6e"),
         ("counting", "sim", "a6784114fd04d5f2bbb349444049a827"),
         ("edspa", "sim", "49208fcb3741cd4d764a67a3dfb3e9a9"),
+        ("edspa", "array", "49208fcb3741cd4d764a67a3dfb3e9a9"),
         ("stationary", "sim", "3801dd955d3b739840c54609906f748b"),
+        ("stationary", "array", "3801dd955d3b739840c54609906f748b"),
         ("radio-adaptive", "sim", "6e8e0b8b14b9a5b6043045d8480c5fbb"),
         ("radio-adaptive", "array", "6e8e0b8b14b9a5b6043045d8480c5fbb"),
         ("radio-ucnc", "sim", "8bac1c585498de37e1372818a13e88c3"),
+        ("radio-ucnc", "array", "8bac1c585498de37e1372818a13e88c3"),
     ],
 )
 def test_an_interrupted_folder_goes_on_from_its_snapshot(command, monkeypatch, name, engine, digest):

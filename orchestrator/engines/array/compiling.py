@@ -1,28 +1,62 @@
-"""numba's decorators, and a cache that is never stale."""
+"""How functions are compiled, and how the result is cached.
 
-from collections.abc import Callable
+Compiled code here never allocates memory: it works in arrays that Python made. So it needs none of numba's
+reference counting, which would otherwise run at each access to a field of a named tuple.
+"""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
-Compilable = TypeVar("Compilable", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+_SOURCES_HASH = sha256(_SOURCES).hexdigest()[:12]
 
 
-def compiled(function: Compilable) -> Compilable:
-    return cast(Compilable, numba.njit(error_model="numpy")(function))
+def compiled(function: Function) -> Function:
+    """For a function that only other compiled ones call. It is inlined, so its arguments cost nothing."""
+    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
-def compiled_and_cached(function: Compilable) -> Compilable:
-    """The cache holds all that it calls too."""
+def entry_point(function: Function, variant: str = "") -> Function:
+    """For a function that Python calls. It is compiled on first use, and cached with all that it calls."""
+    # numba names the cache after the function, and notices edits only to the function's own file.
+    function.__qualname__ = f"{function.__name__}_{variant}_{_SOURCES_HASH}"
     try:
-        return cast(Compilable, numba.njit(cache=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # There is nowhere to write the cache, so each process compiles anew.
-        return compiled(function)
+        return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
-def hash_of_sources() -> int:
-    """numba watches only a cached function's own file, and its closure. This goes into the closure."""
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return int.from_bytes(sha256(sources).digest()[:7])
+def interpreted(function: Function) -> Function:
+    """A compiled function as plain Python, for rare use outside the loop. It must call no other."""
+    return cast(Function, cast(Any, function).py_func)
+
+
+@contextmanager
+def announcing_compilation(algorithm: str) -> Iterator[None]:
+    """Says why the user has to wait, if code is compiled within this block and not loaded from the cache."""
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        has_announced = False
+
+        def on_start(self, _: object) -> None:
+            if not self.has_announced:
+                note = f"note: compiling the array engine for {algorithm}; later runs skip this wait"
+                print(note, file=sys.stderr, flush=True)
+            self.has_announced = True
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield

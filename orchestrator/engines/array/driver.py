@@ -2,7 +2,6 @@
 
 import asyncio
 from collections import deque
-from functools import partial
 from math import ceil
 from time import perf_counter
 
@@ -11,67 +10,113 @@ import numpy as np
 from gdcnc.channel.virtual_time import VirtualLoop
 from gdcnc.nodes.briefing import BATCH_SLOTS
 from gdcnc.nodes.runtime.pacing import Pacer
-from gdcnc.orchestrator.engines.array import kernel
-from gdcnc.orchestrator.engines.array.conversion import dump_nodes, load_nodes
+from gdcnc.nodes.snapshot import NodeSnapshot
+from gdcnc.orchestrator.engines.array.compiling import announcing_compilation
 from gdcnc.orchestrator.engines.array.events import Events
-from gdcnc.orchestrator.engines.array.packing import arrays_for
+from gdcnc.orchestrator.engines.array.family import Family, SlotInputs
+from gdcnc.orchestrator.engines.array.network import Network, Sums, empty_sums, network_of
 from gdcnc.orchestrator.engines.array.windows import Reporter
 from gdcnc.orchestrator.engines.event_loop import run_coroutine
 from gdcnc.orchestrator.engines.snapshot_schedule import SnapshotSchedule
+from gdcnc.orchestrator.plan.inputs import NetworkBatch
+from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.results.live_run import LiveRun, StartAgain
 
-_LEAST_GAP = 512
+_FEWEST_SLOTS_BETWEEN_SNAPSHOTS = 512
 _PACED_STRETCH_S = 0.05
 
 
 def run_array(run: LiveRun, until: int | None = None) -> None:
-    """With `until`, it only hurries to a snapshot at that slot."""
+    """With `until`, it fast-forwards to a snapshot at that slot, and keeps no pace."""
     pace = 0.0 if until else run.plan.options.pace
     until = until or run.collector.schedule.slots
     while run.slot < until and not run.is_complete:
         try:
-            run_coroutine(_start(run, until, pace), asyncio.new_event_loop if pace else VirtualLoop)
+            run_coroutine(_Start(run, until, pace).run(), asyncio.new_event_loop if pace else VirtualLoop)
         except StartAgain:
             run.roll_back()
 
 
-async def _start(run: LiveRun, until: int, pace: float) -> None:
-    plan, schedule, slot = run.plan, run.collector.schedule, run.slot
-    arrays = arrays_for(plan)
-    run_slots = partial(kernel.run_slots, *arrays, kernel.scratch_for(arrays.tables, arrays.state))
-    run_slots(0, np.zeros((0, 1), np.int64), np.zeros((0, 1)))  # Compiles, or loads the cache.
-    events, reporter, inputs = Events(plan, arrays), Reporter(run.collector, arrays, slot), run.inputs()
-    if run.last:
-        while events.next_slot < slot:
-            events.apply_next()
-        reporter.restore(load_nodes(plan, arrays, run.last.nodes))
-    pacer, stretch = (Pacer(pace), ceil(pace * _PACED_STRETCH_S)) if pace else (None, BATCH_SLOTS)
-    snapshot_schedule = SnapshotSchedule(slot, _LEAST_GAP, pace)
-    run.collector.start_clock(slot)
-    for start, arrivals, fading, _ in inputs:
-        batch_end = min(start + BATCH_SLOTS, until)
-        saves = deque(
-            snapshot_schedule.slots_in(range(slot + 1, batch_end + 1)) if run.saves_snapshots else ()
-        )
-        while slot < batch_end:
-            if events.next_slot == slot:
-                events.apply_next()
-            window_end = schedule.window_end(slot)
-            end = min(window_end, batch_end, events.next_slot, slot + stretch, saves[0] if saves else until)
-            if pacer:
-                await pacer.wait(end - slot)
-            rows = slice(slot - start, end - start)
-            run_slots(slot, arrivals[rows], events.fading(fading[rows]))
-            reporter.arrived += arrivals[rows].sum(axis=0)
-            slot = end
-            if slot == window_end:
-                reporter.report(slot)
-            if ((saves and saves[0] == slot and saves.popleft()) or slot == until) and slot < schedule.slots:
-                began_s, windows = perf_counter(), reporter.so_far(slot)
-                for node in range(len(windows)):
-                    run.sink.node_saved(node, slot)
-                run.save(slot, dump_nodes(plan, arrays, windows), inputs)
-                snapshot_schedule.adapt(slot, perf_counter() - began_s)
+def _family_for(plan: Plan, network: Network, sums: Sums) -> Family:
+    # Each is imported only here, since merely declaring compiled functions takes time.
+    if plan.algorithm.is_source_routed:
+        from gdcnc.orchestrator.engines.array.routing.family import SourceRoutingArrays
+
+        return SourceRoutingArrays(plan, network, sums)
+    from gdcnc.orchestrator.engines.array.backpressure.family import BackpressureArrays
+
+    return BackpressureArrays(plan, network, sums)
+
+
+class _Start:
+    """From slot 0 or the run's last snapshot, until the end or until the network is changed from outside."""
+
+    def __init__(self, run: LiveRun, until: int, pace: float) -> None:
+        self._run, self._until, self._slot = run, until, run.slot
+        self._schedule, self._inputs = run.collector.schedule, run.inputs()
+        self._pacer = Pacer(pace) if pace else None
+        self._longest_stretch = ceil(pace * _PACED_STRETCH_S) if pace else BATCH_SLOTS
+        self._snapshot_schedule = SnapshotSchedule(run.slot, _FEWEST_SLOTS_BETWEEN_SNAPSHOTS, pace)
+        network = network_of(run.plan.fabric)
+        sums = empty_sums(network)
+        with announcing_compilation(run.plan.scenario.document.control.algorithm):
+            self._family = _family_for(run.plan, network, sums)
+            # With no slots to run, this only compiles the loop or loads it, before the clock starts.
+            self._family.run_slots(
+                SlotInputs(0, np.zeros((0, 1), np.int64), np.zeros((0, 1)), np.zeros((0, 1)))
+            )
+        self._events = Events(run.plan, network, self._family)
+        self._reporter = Reporter(run.collector, network, sums, self._family, run.slot)
+        if run.last:
+            while self._events.next_slot < run.slot:
+                self._events.apply_next()
+            nodes = [NodeSnapshot.unpacked(packed) for packed in run.last.nodes]
+            self._family.load(nodes)
+            self._reporter.restore([node.window for node in nodes])
+
+    async def run(self) -> None:
+        self._run.collector.start_clock(self._slot)
+        for batch in self._inputs:
+            await self._run_batch(batch)
+            if self._slot == self._until:
+                return
+
+    async def _run_batch(self, batch: NetworkBatch) -> None:
+        batch_end = min(batch.start + BATCH_SLOTS, self._until)
+        draws = np.hstack([np.zeros((BATCH_SLOTS, 0)), *batch.draws.values()])
+        snapshot_slots: deque[int] = deque()
+        if self._run.saves_snapshots:
+            snapshot_slots += self._snapshot_schedule.slots_in(range(self._slot + 1, batch_end + 1))
+        while self._slot < batch_end:
+            if self._events.next_slot == self._slot:
+                self._events.apply_next()
+            window_end = self._schedule.window_end(self._slot)
+            next_snapshot = snapshot_slots[0] if snapshot_slots else self._until
+            longest = self._slot + self._longest_stretch
+            end = min(batch_end, window_end, next_snapshot, self._events.next_slot, longest)
+            if self._pacer:
+                await self._pacer.wait(end - self._slot)
+
+            rows = slice(self._slot - batch.start, end - batch.start)
+            fading = self._events.fading(batch.fading[rows])
+            inputs = SlotInputs(self._slot, batch.arrivals[rows], fading, draws[rows])
+            self._family.run_slots(inputs)
+            self._reporter.add_inputs(inputs)
+            self._slot = end
+
+            if end == window_end:
+                self._reporter.close_window(end)
+            if end == next_snapshot and end < self._schedule.slots:
+                self._save_snapshot()
+            if snapshot_slots and end == next_snapshot:
+                snapshot_slots.popleft()
             await asyncio.sleep(0)  # Ctrl-C lands here, and never inside a half-counted window.
-        if slot == until:
-            return
+
+    def _save_snapshot(self) -> None:
+        began_s, slot = perf_counter(), self._slot
+        windows, nodes = self._reporter.so_far(slot), []
+        for node, (window, rest) in enumerate(zip(windows, self._family.dump(slot))):
+            self._run.sink.node_saved(node, slot)
+            nodes.append(NodeSnapshot(window, *rest).packed())
+        self._run.save(slot, nodes, self._inputs)
+        self._snapshot_schedule.adapt(slot, perf_counter() - began_s)

@@ -1,4 +1,4 @@
-"""The windows and log lines that agents would write, from the arrays."""
+"""The reports and log lines that agents would write, from the arrays."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -6,92 +6,110 @@ from functools import partial
 
 import numpy as np
 
+from gdcnc.channel import meter
 from gdcnc.nodes.briefing import CapacityChange, Outage
 from gdcnc.nodes.inspection.log import NodeLog
-from gdcnc.nodes.ledger import Pairs, Window
-from gdcnc.nodes.policies.backpressure.log_fields import LogFields
-from gdcnc.nodes.policies.backpressure.queues import pending_of
-from gdcnc.orchestrator.engines.array.records import Arrays, Ints
+from gdcnc.nodes.ledger import ArrayPart, Window
+from gdcnc.orchestrator.engines.array.family import Family, SlotInputs
+from gdcnc.orchestrator.engines.array.network import Network, Sums
+from gdcnc.orchestrator.engines.array.silences import Silences
 from gdcnc.orchestrator.results.measures.collector import Collector
+
+_NOTHING_COUNTED = Window(0, (), (), (), 0.0, 0.0, 0.0, (), 0, 0)
 
 
 class Reporter:
-    def __init__(self, collector: Collector, arrays: Arrays, first_slot: int) -> None:
-        self._collector, self._arrays = collector, arrays
+    def __init__(self, collector: Collector, network: Network, sums: Sums, family: Family, slot: int) -> None:
+        self._collector, self._network, self._sums, self._family = collector, network, sums, family
         plan = collector.plan
-        self.arrived = np.zeros(len(plan.sources), np.int64)
         briefings = [plan.briefing(node) for node in range(len(plan.scenario.nodes))]
-        self._log_fields = LogFields(briefings[0], plan.queues.table)
         self._logs = [NodeLog(briefing) for briefing in briefings]
-        self._events: list[deque[CapacityChange | Outage]] = [
-            deque(event for event in each.events() if event.slot >= first_slot) for each in briefings
+        self._events_to_log: list[deque[CapacityChange | Outage]] = [
+            deque(event for event in briefing.events() if event.slot >= slot) for briefing in briefings
         ]
-        self._line_head = np.repeat(arrays.tables.head, arrays.tables.lag)
-        self._begun: Sequence[Window] = ()
-        for log in () if first_slot else self._logs:
-            log.started()
+        self._silences = Silences(plan.fabric, network) if plan.algorithm.policy == "ucnc" else None
+        self._arrived = np.zeros(len(plan.sources), np.int64)
+        self._first_slot = slot
+        """Of this window, or of the part of it that this engine runs."""
+        self._before: Sequence[Window] = [_NOTHING_COUNTED] * len(briefings)
+        """What had been counted in this window when a snapshot cut it."""
+        if slot == 0:
+            for log in self._logs:
+                log.started()
 
-    def restore(self, begun: Sequence[Window]) -> None:
+    def restore(self, windows: Sequence[Window]) -> None:
         """Goes on with the window that a snapshot cut."""
-        self._begun, (_, state, sums, _) = begun, self._arrays
+        self._before = windows
         for name in ("backlog", "inbound_backlog", "cost", "scheduled_cost", "copied"):
-            getattr(sums, name)[:] = [getattr(window, name) for window in begun]
-        sums.used[:] = [use for window in begun for use in window.used]
-        state.digest[:] = np.array([window.digest for window in begun], np.uint64)
+            getattr(self._sums, name)[:] = [getattr(window, name) for window in windows]
+        self._sums.used[:] = [use for window in windows for use in window.used]
+        self._sums.digest[:] = np.array([window.digest for window in windows], np.uint64)
+
+    def add_inputs(self, inputs: SlotInputs) -> None:
+        self._arrived += inputs.arrivals.sum(axis=0)
+        if self._silences:
+            self._silences.add(inputs.first_slot, inputs.fading)
 
     def so_far(self, end: int) -> list[Window]:
-        """Also hands over the log lines of the events so far."""
-        collector, (tables, state, sums, _) = self._collector, self._arrays
+        """Each node's open window, less what is pending. Also hands over the log lines of the events."""
         arrived: list[list[tuple[int, int]]] = [[] for _ in self._logs]
-        for (service, source), ticks in zip(collector.plan.sources, self.arrived.tolist()):
+        for (service, source), ticks in zip(self._collector.plan.sources, self._arrived.tolist()):
             arrived[source.node].append((service, ticks))
-        delivered = list(zip(tables.delivers.tolist(), sums.delivered.tolist()))
-        cuts = tables.delivers_start[:: state.lengths.shape[1]].tolist()
+        delivered, lost = self._family.delivered(), self._family.lost()
+        arc_start, channel_start = self._network.arc_start.tolist(), self._network.channel_start.tolist()
+        sums, used, meter_rows = self._sums, self._sums.used.tolist(), self._sums.meter.tolist()
+        slots = end - self._first_slot
         windows = []
-        for node, log in enumerate(self._logs):
-            begun = self._begun[node] if self._begun else _NOTHING
-            windows.append(
-                Window(
-                    end,
-                    [*begun.arrived, *arrived[node]],
-                    [*begun.delivered, *delivered[cuts[node] : cuts[node + 1]]],
-                    (),
-                    float(sums.backlog[node]),
-                    float(sums.cost[node]),
-                    float(sums.scheduled_cost[node]),
-                    sums.used[tables.arc_start[node] : tables.arc_start[node + 1]].tolist(),
-                    int(sums.copied[node]),
-                    int(state.digest[node]),
-                    [*begun.lost, *self._by_destination(sums.lost[node])],
-                    inbound_backlog=float(sums.inbound_backlog[node]),
-                    meter=begun.meter,
-                    metered_slots=begun.metered_slots,
-                    decide_s=begun.decide_s,
-                )
+        for node, before in enumerate(self._before):
+            rows = meter_rows[channel_start[node] : channel_start[node + 1]]
+            window = Window(
+                end,
+                arrived=[*before.arrived, *arrived[node]],
+                delivered=[*before.delivered, *delivered[node]],
+                pending=(),
+                backlog=float(sums.backlog[node]),
+                cost=float(sums.cost[node]),
+                scheduled_cost=float(sums.scheduled_cost[node]),
+                used=used[arc_start[node] : arc_start[node + 1]],
+                copied=int(sums.copied[node]),
+                digest=int(sums.digest[node]),
+                lost=[*before.lost, *lost[node]],
+                inbound_backlog=float(sums.inbound_backlog[node]),
+                meter=np.add(rows, before.meter).tolist() if before.meter else rows,
+                metered_slots=before.metered_slots + slots,
+                decide_s=before.decide_s,
+                unheard=[*before.unheard, *(self._silences.by_node[node] if self._silences else ())],
+                array_part=_with_more(ArrayPart(*before.array_part), slots, rows),
             )
-            while self._events[node] and self._events[node][0].slot < end:
-                log.changed(self._events[node].popleft())
-            if lines := log.take():
-                collector.files(node, lines, b"")
+            windows.append(window)
+            self._log_events_before(end, node)
         return windows
 
-    def report(self, end: int) -> None:
-        _, state, sums, _ = self._arrays
-        inbound = np.zeros_like(state.lengths)
-        np.add.at(inbound, (self._line_head, state.line[:, 0]), state.line[:, 1])
-        for node, (log, window) in enumerate(zip(self._logs, self.so_far(end))):
-            pending = self._by_destination(state.lengths[node])
-            window = window._replace(pending=pending, inbound=self._by_destination(inbound[node]))
-            log.window(window, partial(self._log_fields.longest, state.lengths[node].tolist()))
+    def _log_events_before(self, end: int, node: int) -> None:
+        events, log = self._events_to_log[node], self._logs[node]
+        while events and events[0].slot < end:
+            log.changed(events.popleft())
+        if lines := log.take():
+            self._collector.files(node, lines, b"")
+
+    def close_window(self, end: int) -> None:
+        windows, holdings = self.so_far(end), self._family.holdings()
+        for node, log in enumerate(self._logs):
+            window = windows[node]._replace(pending=holdings[node].pending, inbound=holdings[node].inbound)
+            log.window(window, partial(self._family.longest_queues, node))
             self._collector.files(node, log.take(), b"")
             self._collector.add(node, window)
-        self._begun = ()
-        for each in (self.arrived, *sums):
-            each.fill(0)
+        self._first_slot, self._before = end, [_NOTHING_COUNTED] * len(windows)
+        _, _, *counts_of_a_window = self._sums
+        for counts in (self._arrived, *counts_of_a_window):
+            counts.fill(0)
+        self._family.start_window()
+        if self._silences:
+            self._silences.start_window()
 
-    def _by_destination(self, ticks: Ints) -> Pairs:
-        table = self._collector.plan.queues.table
-        return list(pending_of(table, ticks.tolist()).items()) if ticks.any() else ()
 
-
-_NOTHING = Window(0, (), (), (), 0.0, 0.0, 0.0, (), 0, 0)
+def _with_more(part: ArrayPart, slots: int, rows: Sequence[Sequence[int]]) -> ArrayPart:
+    step = len(meter.MEASURES)
+    messages = sum(sum(row[::step]) for row in rows)
+    size = sum(sum(row[meter.BYTES :: step]) for row in rows)
+    return ArrayPart(part.slots + slots, part.messages + messages, part.size + size)

@@ -11,11 +11,10 @@ every window. For each destination, what has arrived equals what is delivered, p
 traffic is in a queue or on a link. A run that breaks the law has a bug, and fails.
 
 Means leave out the first slots, the *warm-up*. The totals named `measured` cover only the slots after it.
-A slot is *metered* if its messages were really encoded and counted, which the `array` engine does not do.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from time import perf_counter
 from typing import Any
 
@@ -24,7 +23,7 @@ from numpy.typing import NDArray
 
 from gdcnc.channel import meter
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
-from gdcnc.nodes.ledger import Tracked, Window
+from gdcnc.nodes.ledger import ArrayPart, Tracked, Window
 from gdcnc.nodes.plain_data import pack_plain, unpack_plain
 from gdcnc.orchestrator.errors import RunFailed
 from gdcnc.orchestrator.plan.plan import Plan
@@ -39,7 +38,7 @@ _SERIES_POINTS = 100
 # The attributes that go into a snapshot, by how they are saved. Their names are keys of the saved format.
 _SAVED_PLAIN = (
     "slot", "arrived", "delivered", "pending", "lost", "arrived_in_warmup", "delivered_in_warmup", "digests",
-    "series", "stream_frames", "stream_bytes",
+    "series", "stream_frames", "stream_bytes", "array_messages", "array_bytes",
 )  # fmt: skip
 _SAVED_ARRAYS = "measured_use", "measured_backlog", "measured_copies", "measured_meters", "sent"
 _SAVED_COUNTS = "measured", "_from_source"
@@ -109,10 +108,13 @@ class Collector:
         self.measured: dict[str, float] = defaultdict(float)
         self.measured_use = [np.zeros(len(resources)) for resources in fabric.owned]
         self.measured_backlog, self.measured_copies = np.zeros((2, nodes))
+        """The second counts real duplications, as `Window.copied` does, and not copies in the sense above."""
         self.measured_meters = [np.zeros((len(peers), _METER_WIDTH), np.int64) for peers in fabric.neighbours]
 
         # Messages since slot 0: on all links, and on the streams between the orchestrator and the nodes.
         self.sent = np.zeros(_METER_WIDTH, np.int64)
+        self.array_messages = self.array_bytes = 0
+        """The part of `sent` that the array engine worked out, and that never crossed a channel."""
         self.dropped: Counter[str] = Counter()
         self.stream_frames = self.stream_bytes = 0
 
@@ -202,8 +204,8 @@ class Collector:
             "cost": sums["cost"] / slots,
             "scheduled_cost": sums["scheduled_cost"] / slots,
         }
-        metered_slots = sums["metered_slots"]
         for name, size in zip(meter.CLASSES, sent[meter.BYTES :: len(meter.MEASURES)].tolist()):
+            metered_slots = slots_metered_for(name, sums)
             row[f"{name}_bytes"] = size / metered_slots if metered_slots else None
         row["lost"] = lost / TICKS_PER_PACKET
         return row
@@ -234,6 +236,9 @@ class Collector:
         """Returns the sum of all links' meters in this window."""
         sent = np.zeros(_METER_WIDTH, np.int64)
         for node, window in enumerate(windows):
+            array_part = ArrayPart(*window.array_part)
+            self.array_messages += array_part.messages
+            self.array_bytes += array_part.size
             if window.meter:
                 by_peer = np.array(window.meter)
                 sent += by_peer.sum(axis=0)
@@ -286,10 +291,17 @@ class Collector:
                 setattr(self, name, value)
 
 
+def slots_metered_for(traffic_class: str, sums: Mapping[str, float]) -> float:
+    """The array engine has no barrier and no datagrams, so those classes count only the agents' slots."""
+    is_agents_only = traffic_class in ("barrier", "retransmit")
+    return sums["metered_slots"] - (sums["array_slots"] if is_agents_only else 0)
+
+
 def _network_sums(windows: Sequence[Window]) -> dict[str, float]:
     """One window's sums over all nodes. The backlog includes the traffic on links."""
     keys = ("backlog", "cost", "scheduled_cost", "decide_s")
     sums = {key: sum(getattr(window, key) for window in windows) for key in keys}
     sums["metered_slots"] = windows[0].metered_slots
+    sums["array_slots"] = ArrayPart(*windows[0].array_part).slots
     sums["backlog"] += sum(window.inbound_backlog for window in windows)
     return sums

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdcnc.channel import meter
-from gdcnc.orchestrator.results.measures.collector import Collector
+from gdcnc.orchestrator.results.measures.collector import Collector, slots_metered_for
 from gdcnc.orchestrator.results.measures.schema import Overhead, PeakTraffic, Traffic
 
 _COUNTS = len(meter.MEASURES)
@@ -22,6 +22,15 @@ def summarize_overhead(collector: Collector, delivered_packets: float) -> Overhe
     meters = np.concatenate(collector.measured_meters) / max(metered_slots, 1)
     class_totals = meters.sum(axis=0).reshape(-1, _COUNTS).tolist()
     by_class = {name: _traffic(*counts) for name, counts in zip(meter.CLASSES, class_totals)}
+    agent_slots = slots_metered_for("barrier", collector.measured)
+    has_agents = bool(agent_slots or collector.stream_frames)
+
+    def in_agents_slots(name: str) -> Traffic | None:
+        if not agent_slots:
+            return None
+        return _traffic(
+            *(count * (metered_slots / agent_slots) for count in class_totals[meter.CLASSES.index(name)])
+        )
 
     # For each link: the three counts of all its control traffic, and then its entries of state alone.
     by_link = np.sum([meters[:, first : first + _COUNTS] for first in meter.CONTROL], axis=0)
@@ -43,16 +52,15 @@ def summarize_overhead(collector: Collector, delivered_packets: float) -> Overhe
     control_bytes = float(by_link[:, meter.BYTES].sum() * collector.measured_slots)
     link_messages, _, link_bytes = collector.sent.reshape(-1, _COUNTS).sum(axis=0).tolist()
     all_slots = max(collector.slot, 1)
+    orchestration = _traffic(collector.stream_frames / all_slots, 0.0, collector.stream_bytes / all_slots)
     overhead: Overhead = {
         "state": by_class["state"],
         "bias": by_class["bias"],
         "route": by_class["route"],
         "data": by_class["data"],
-        "barrier": by_class["barrier"],
-        "retransmit": by_class["retransmit"],
-        "orchestration": _traffic(
-            collector.stream_frames / all_slots, 0.0, collector.stream_bytes / all_slots
-        ),
+        "barrier": in_agents_slots("barrier"),
+        "retransmit": in_agents_slots("retransmit"),
+        "orchestration": orchestration if has_agents else None,
         "busiest_link_bytes": link_peak["bytes"],
         "busiest_node_bytes": node_peak["bytes"],
         "busiest_link_from": busiest_from,
@@ -63,11 +71,11 @@ def summarize_overhead(collector: Collector, delivered_packets: float) -> Overhe
         "reach_hops": collector.plan.reach_hops,
         "age_slots": collector.age.oldest_slots,
         "control_bytes_per_packet": control_bytes / delivered_packets if delivered_packets else None,
-        "decide_us": collector.measured["decide_s"] / max(metered_slots, 1) * 1e6,
+        "decide_us": collector.measured["decide_s"] / agent_slots * 1e6 if agent_slots else None,
         "metered_slots": metered_slots,
         "whole_run": {
-            "link_messages": link_messages,
-            "link_bytes": link_bytes,
+            "link_messages": link_messages - collector.array_messages,
+            "link_bytes": link_bytes - collector.array_bytes,
             "orchestration_bytes": collector.stream_bytes,
             "dropped": dict(collector.dropped),
         },
@@ -90,6 +98,6 @@ def _peak(control: NDArray[np.float64]) -> PeakTraffic:
 def _clear_means(overhead: Any) -> None:
     """For a run that ended before any slot was metered: its means are unknown, and not 0."""
     for key in (*meter.CLASSES, "busiest_link", "busiest_node"):
-        overhead[key] = dict.fromkeys(overhead[key])
+        overhead[key] = dict.fromkeys(overhead[key] or meter.MEASURES)
     for key in ("busiest_link_bytes", "busiest_node_bytes", "control_bytes_per_packet", "decide_us"):
         overhead[key] = None

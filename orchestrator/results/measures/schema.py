@@ -41,9 +41,9 @@ class Overhead(TypedDict):
     bias: Traffic
     route: Traffic
     data: Traffic
-    barrier: Traffic
-    retransmit: Traffic
-    orchestration: Traffic
+    barrier: Traffic | None
+    retransmit: Traffic | None
+    orchestration: Traffic | None
     busiest_link_bytes: float | None
     busiest_node_bytes: float | None
     busiest_link_from: str | None

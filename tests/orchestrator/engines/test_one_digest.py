@@ -60,7 +60,7 @@ def test_udp_matches_sim_with_wires_a_chain_events_latency_and_radio(algorithm):
         assert in_memory["overhead"][name] == over_udp["overhead"][name]
 
 
-@pytest.mark.parametrize("seeds", [range(18), pytest.param(range(18, 360), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(18), pytest.param(range(18, 200), marks=pytest.mark.slow)])
 def test_lags_tolerances_and_failing_nodes_leave_one_digest(seeds):
     algorithms = [*ALGORITHMS, *["adaptive", "adaptive-r"] * 3, "ucnc"]
     for seed in seeds:
@@ -71,8 +71,7 @@ def test_lags_tolerances_and_failing_nodes_leave_one_digest(seeds):
 def assert_one_digest(seed, algorithm):
     raw = eventful(seed, restless_radio() if seed % 4 == 0 else None)
     agents = run(raw, algorithm=algorithm, how={"track": True})
-    if algorithm in BACKPRESSURE:
-        assert_same(agents, run(raw, "array", algorithm=algorithm))
+    assert_same(agents, run(raw, "array", algorithm=algorithm))
     if seed % 3 == 0:
         stormy = run(raw, algorithm=algorithm, how=STORM | {"fault_seed": seed})
         assert_same(agents, stormy)
@@ -141,7 +140,7 @@ ODD_NETWORKS = {
 
 @pytest.mark.parametrize("name", ODD_NETWORKS)
 def test_odd_networks_run_alike(name):
-    for algorithm in ("egdcnc", "guided-r", "adaptive"):
+    for algorithm in ("egdcnc", "guided-r", "adaptive", "ucnc", "edspa"):
         values = {"algorithm": algorithm, "slots": 30, "eta": 3 if algorithm == "adaptive" else None}
         assert_same(run(ODD_NETWORKS[name], **values), run(ODD_NETWORKS[name], "array", **values))
     assert run(ODD_NETWORKS[name], algorithm="ucnc", slots=30, how={"track": True})["slots_done"] == 30

@@ -42,11 +42,10 @@ def test_the_kernel_loads_with_nowhere_to_write_its_cache():
     script = """
 from numba.core import caching
 caching.CacheImpl._locator_classes = []
-from gdcnc.orchestrator.engines.array import compiling, kernel
-import numpy as np
-print(compiling.compiled_and_cached(kernel._first.py_func)(np.ones((1, 2)), 0, 1.0, np.array([7, 4])))
+from gdcnc.orchestrator.engines.array import compiling, metering
+print(compiling.entry_point(metering.number_bytes.py_func)(70_000))
 """
-    assert subprocess.check_output([sys.executable, "-c", script]) == b"4\n"
+    assert subprocess.check_output([sys.executable, "-c", script]) == b"5\n"
 
 
 def test_nodes_run_where_the_default_loop_has_no_add_reader(tmp_path, monkeypatch):
@@ -61,3 +60,14 @@ asyncio.DefaultEventLoopPolicy._loop_factory = Loop
 """)
     monkeypatch.syspath_prepend(tmp_path)
     assert run("fork", "udp", slots=5, how={"timeout": 60})["digest"] == run("fork", slots=5)["digest"]
+
+
+@pytest.mark.slow
+def test_a_run_compiles_only_its_own_algorithm_and_says_so_once(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    script = "import gdcnc; gdcnc.run('fork', algorithm='stationary', engine='array', slots=5)"
+    first, second = (
+        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True) for _ in "12"
+    )
+    assert (first.stderr.count("note: compiling the array engine for stationary"), second.stderr) == (1, "")
+    assert [path.name.split("_loop")[0] for path in tmp_path.rglob("*.nbi")] == ["slot.stationary"]

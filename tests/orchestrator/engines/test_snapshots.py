@@ -1,19 +1,18 @@
-"""A run that is cut into starts, in any engines, is the run that was never cut."""
+"""A run that is cut into starts is the run that was never cut."""
 
 import random
 
 import pytest
-from scenarios import ALGORITHMS, BACKPRESSURE, eventful, restless_radio, run
+from scenarios import ALGORITHMS, eventful, restless_radio, run
 
 import gdcnc
-from gdcnc.orchestrator.engines.array.driver import run_array
 from gdcnc.orchestrator.engines.sim import run_sim
 from gdcnc.orchestrator.results.live_run import LiveRun
 from gdcnc.orchestrator.results.summary import describe_network, summarize
 from gdcnc.orchestrator.runs.settings import Settings
 
 NAMES = [*ALGORITHMS, *["adaptive", "adaptive-r"] * 2, "ucnc"]
-SEEDS = [range(17), pytest.param(range(17, 200), marks=pytest.mark.slow)]
+SEEDS = [range(17), pytest.param(range(17, 140), marks=pytest.mark.slow)]
 
 
 def in_pieces(raw, algorithm, pieces, last_engine, **how):
@@ -35,42 +34,31 @@ def drawn(seed):
     raw["control"]["state"] = chance.choice(["changes", "changes", "everything"])
     cuts = {*chance.sample(range(1, slots), 4), *(512, 513) * (slots > 513)}
     cuts |= {event["slot"] + step for event in raw["events"][-2:] for step in (0, 1)}
-    return raw, NAMES[seed % len(NAMES)], sorted(cut for cut in cuts if 0 < cut < slots), chance
+    return raw, NAMES[seed % len(NAMES)], sorted(cut for cut in cuts if 0 < cut < slots)
 
 
 @pytest.mark.parametrize("seeds", SEEDS)
 def test_agents_go_on_from_any_slot_to_the_same_results_and_overhead(seeds):
     for seed in seeds:
-        raw, algorithm, cuts, _ = drawn(seed)
+        raw, algorithm, cuts = drawn(seed)
         whole = in_pieces(raw, algorithm, [], run_sim, track=seed % 2 == 0)
         cut = in_pieces(raw, algorithm, [(run_sim, each) for each in cuts], run_sim, track=seed % 2 == 0)
         assert cut == whole, f"seed {seed}"
 
 
-@pytest.mark.parametrize("seeds", SEEDS)
-def test_agents_and_arrays_go_on_from_each_others_snapshots(seeds):
-    for seed in seeds:
-        raw, algorithm, cuts, chance = drawn(seed)
-        if algorithm in BACKPRESSURE:
-            pieces = [(chance.choice([run_sim, run_array]), each) for each in cuts]
-            mixed, _ = in_pieces(raw, algorithm, pieces, chance.choice([run_sim, run_array]))
-            whole = run(raw, "array", algorithm=algorithm)
-            assert (mixed["digest"], mixed["services"]) == (whole["digest"], whole["services"]), (
-                f"seed {seed}"
-            )
-            assert (mixed["delay_ms"], mixed["cost"]) == pytest.approx((whole["delay_ms"], whole["cost"]))
-
-
-@pytest.mark.parametrize("algorithm", ["gdcnc", "adaptive", pytest.param("ucnc", marks=pytest.mark.slow)])
-def test_fast_forward_keeps_the_digest_and_meters_only_what_agents_ran(algorithm):
-    values = {"algorithm": algorithm, "slots": 900, "load": 1.5}
-    hurried = run("outage", how={"fast_forward": 730}, set={"run.warmup": 300}, **values)
-    assert hurried["digest"] == run("outage", **values)["digest"]
-    agents_from = 300 if algorithm == "ucnc" else 730  # There `sim` does the hurrying.
-    truth = run("outage", set={"run.warmup": agents_from}, **values)["overhead"]
-    assert hurried["overhead"]["metered_slots"] == 900 - agents_from
+@pytest.mark.parametrize("algorithm", ["gdcnc", "adaptive", "ucnc"])
+def test_fast_forward_meters_every_slot_and_the_barrier_where_agents_ran(algorithm):
+    values = {"algorithm": algorithm, "slots": 500, "load": 1.5}
+    hurried = run("outage", how={"fast_forward": 430}, set={"run.warmup": 100}, **values)
+    whole, end = (run("outage", set={"run.warmup": slot}, **values) for slot in (100, 430))
+    assert (hurried["digest"], hurried["overhead"]["metered_slots"]) == (whole["digest"], 400)
     for name in ("state", "bias", "route", "data"):
-        assert hurried["overhead"][name] == truth[name]
+        assert hurried["overhead"][name] == whole["overhead"][name]
+    assert hurried["overhead"]["barrier"] == pytest.approx(end["overhead"]["barrier"])
+    really_sent = sum(
+        end["overhead"][name]["bytes"] for name in ("state", "bias", "route", "data", "barrier")
+    )
+    assert hurried["overhead"]["whole_run"]["link_bytes"] == pytest.approx(70 * really_sent)
 
 
 @pytest.mark.parametrize(

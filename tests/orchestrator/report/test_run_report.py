@@ -106,7 +106,7 @@ def test_a_thousand_nodes_without_logs_or_overhead(run_copy):
     (run_copy / "network.json").write_text(json.dumps(network))
     (run_copy / "summary.json").write_text(json.dumps(summary | {"overhead": None}))
     page = write_report(run_copy).read_text("utf-8")
-    assert page.count("No queues were found") == 1000 and "sends no messages" in page
+    assert page.count("No queues were found") == 1000 and "counted no messages" in page
     drawing = (run_copy / "figures" / "topology.svg").read_text("utf-8")
     assert ">n999<" in drawing and ">n500<" not in drawing
 

@@ -10,7 +10,7 @@ from gdcnc.orchestrator.results.measures.backlog_history import BacklogHistory
 @pytest.mark.parametrize("algorithm", ["guided", "adaptive", "ucnc"])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_run_with_nothing_to_fill_is_steady(algorithm, seed):
-    engine = "sim" if algorithm == "ucnc" else "array"
+    engine = "array"
     assert run("butterfly", engine, algorithm=algorithm, load=0.8, slots=1000, seed=seed)["steady"]
 
 

@@ -110,12 +110,15 @@ def test_a_frame_has_the_loads_and_outages_of_its_window(folder):
     assert views.state(state["version"]) == {"version": state["version"]}
 
 
-def test_array_has_no_control_traffic_and_a_new_run_in_the_folder_is_noticed(tmp_path):
-    gdcnc.run(line(3), engine="array", slots=40, out=tmp_path, report=False)
-    views = RunViews(tmp_path)
+def test_array_shows_the_agents_control_traffic_and_a_new_run_in_the_folder_is_noticed(tmp_path):
+    gdcnc.run(line(3), engine="array", slots=40, out=tmp_path / "r", report=False)
+    views = RunViews(tmp_path / "r")
     first = views.state("")
-    assert (first["series"]["control"], views.frame(0, 0)["control"]) == ([None] * 2, [None] * 4)
-    gdcnc.run(line(5), slots=40, out=tmp_path, report=False, overwrite=True)
+    gdcnc.run(line(3), slots=40, out=tmp_path / "agents", report=False)
+    agents = RunViews(tmp_path / "agents")
+    assert first["series"]["control"] == agents.state("")["series"]["control"]
+    assert views.frame(0, 0)["control"] == agents.frame(0, 0)["control"] != [None] * 4
+    gdcnc.run(line(5), slots=40, out=tmp_path / "r", report=False, overwrite=True)
     assert views.state("")["identity"] != first["identity"]
     assert len(views.frame(0, 0)["backlog"]) == 5
 

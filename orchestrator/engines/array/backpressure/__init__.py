@@ -1,0 +1,5 @@
+"""The backpressure family and `stationary`, on arrays.
+
+Read `slot.py` first, which lists the steps of a slot, and then `arrays.py`, which says what each array holds.
+`family.py` is what the driver sees; it builds the arrays with `setup.py`, and saves them with `snapshots.py`.
+"""

@@ -1,0 +1,139 @@
+"""STATE: what each node advertises in a slot, and how many bytes that takes on each link.
+
+A node sends the same changes to all who heard it in the last slot, so their length is worked out once for the
+node. A neighbour that was out of range or down gets what differs from its own last view.
+"""
+
+from gdcnc.channel.meter import BIAS, STATE
+from gdcnc.orchestrator.engines.array.backpressure.arrays import (
+    INFINITE_STEPS,
+    PRICE,
+    STEPS,
+    Learned,
+    Listeners,
+    State,
+    Tables,
+)
+from gdcnc.orchestrator.engines.array.compiling import compiled
+from gdcnc.orchestrator.engines.array.metering import (
+    NIL_BYTES,
+    count,
+    list_bytes,
+    number_bytes,
+    opening_bytes,
+)
+from gdcnc.orchestrator.engines.array.network import NOT_RADIO, Floats, Ints, Network, Sums, carries_messages
+
+_PAIRS, _PAIR_BYTES, _TRIPLES, _TRIPLE_BYTES = range(4)
+
+
+@compiled
+def note_lost_listeners(
+    network: Network,
+    tables: Tables,
+    state: State,
+    listeners: Listeners,
+    learned: Learned,
+    slot: int,
+    fading: Floats,
+) -> None:
+    """Keeps the last view of each node that goes out of range, before its neighbour advertises again."""
+    if not len(fading):
+        return
+    for arc in range(len(network.head)):
+        column, head = network.radio_column[arc], network.head[arc]
+        if column == NOT_RADIO or fading[column] > 0 or not listeners.is_up_to_date[arc]:
+            continue
+        for queue in range(len(tables.layer)):
+            listeners.lengths[column, queue] = state.advertised[(slot - 1) % tables.ring, head, queue]
+            if len(learned.distances):
+                for part in (PRICE, STEPS):
+                    listeners.distances[column, queue, part] = learned.advertised_distances[head, queue, part]
+
+
+@compiled
+def advertise_lengths(tables: Tables, state: State, listeners: Listeners, slot: int) -> None:
+    before, now = state.advertised[(slot - 1) % tables.ring], state.advertised[slot % tables.ring]
+    for node in range(len(now)):
+        pairs = size = 0
+        for queue in range(len(tables.layer)):
+            length, old = state.lengths[node, queue], before[node, queue]
+            has_moved = abs(length - old) > tables.tolerance[queue]
+            advertised = now[node, queue] = length if has_moved else old
+            is_sent = has_moved | tables.sends_everything
+            pairs += is_sent
+            size += is_sent * (number_bytes(queue) + number_bytes(advertised))
+        listeners.news[node, _PAIRS], listeners.news[node, _PAIR_BYTES] = pairs, size
+
+
+@compiled
+def advertise_distances(tables: Tables, listeners: Listeners, learned: Learned) -> None:
+    for node in range(len(learned.distances)):
+        triples = size = 0
+        if learned.has_changed[node] or tables.sends_everything:
+            advertised = learned.advertised_distances[node]
+            triples, size = _distance_news(tables, learned, node, advertised)
+            for queue in range(len(tables.layer)):
+                for part in (PRICE, STEPS):
+                    advertised[queue, part] = learned.distances[node, queue, part]
+        listeners.news[node, _TRIPLES], listeners.news[node, _TRIPLE_BYTES] = triples, size
+
+
+@compiled
+def _distance_news(tables: Tables, learned: Learned, node: int, known: Ints) -> tuple[int, int]:
+    """The triples that bring `known` up to date, and their bytes."""
+    triples = size = 0
+    for queue in range(len(tables.layer)):
+        price, steps = learned.distances[node, queue, PRICE], learned.distances[node, queue, STEPS]
+        is_new = price != known[queue, PRICE] or steps != known[queue, STEPS]
+        if learned.has_distance[node, queue] and (is_new or tables.sends_everything):
+            steps_on_wire = 0 if steps == INFINITE_STEPS else steps
+            triples += 1
+            size += number_bytes(queue) + number_bytes(price) + number_bytes(steps_on_wire)
+    return triples, size
+
+
+@compiled
+def _length_news(advertised: Ints, known: Ints) -> tuple[int, int]:
+    pairs = size = 0
+    for queue in range(len(advertised)):
+        if advertised[queue] != known[queue]:
+            pairs += 1
+            size += number_bytes(queue) + number_bytes(advertised[queue])
+    return pairs, size
+
+
+@compiled
+def meter_states(
+    network: Network,
+    sums: Sums,
+    tables: Tables,
+    state: State,
+    listeners: Listeners,
+    learned: Learned,
+    slot: int,
+    fading: Floats,
+) -> None:
+    """STATE goes against each link, as `[turn, pairs]` or as `[turn, pairs, nil, triples]`."""
+    opening, news = opening_bytes(2 * slot), listeners.news
+    for arc in range(len(network.head)):
+        was_up_to_date = listeners.is_up_to_date[arc]
+        is_listening = listeners.is_up_to_date[arc] = carries_messages(network, arc, fading)
+        if not is_listening:
+            continue
+        sender, channel = network.head[arc], network.reverse_channel[arc]
+        pairs, pair_bytes = news[sender, _PAIRS], news[sender, _PAIR_BYTES]
+        triples, triple_bytes = news[sender, _TRIPLES], news[sender, _TRIPLE_BYTES]
+        if not (was_up_to_date or tables.sends_everything):
+            row = network.radio_column[arc]
+            advertised = state.advertised[slot % tables.ring, sender]
+            pairs, pair_bytes = _length_news(advertised, listeners.lengths[row])
+            if len(learned.distances):
+                triples, triple_bytes = _distance_news(tables, learned, sender, listeners.distances[row])
+        up_to_pairs = opening + list_bytes(2 * pairs) + pair_bytes
+        if pairs:
+            count(sums.meter, channel, STATE, 1, pairs, up_to_pairs)
+        if triples:
+            count(sums.meter, channel, BIAS, 0, triples, NIL_BYTES + list_bytes(3 * triples) + triple_bytes)
+            if not pairs:
+                count(sums.meter, channel, BIAS, 1, 0, up_to_pairs)

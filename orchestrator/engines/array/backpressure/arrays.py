@@ -1,0 +1,171 @@
+"""The arrays that the backpressure family's loop reads and writes.
+
+An agent keeps a view of each neighbour, and the STATE that is still on its way. Here there are no views: what
+all nodes advertised in each of the last slots is kept in *frames*, a ring with one for each slot up to the
+longest lag. A node sees a neighbour in the frame that is one lag old. Two more frames follow the ring: how a
+node looks that has not been heard yet, and the nodes' true values.
+
+A distance of `adaptive` is a pair (price in ticks, steps), along an array's last axis.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gdcnc.orchestrator.engines.array.network import Flags, Floats, Hashes, Ints
+
+Indices = NDArray[np.uint32]
+"""Unsigned, so that indexing with them needs no test for a negative."""
+
+QUEUE, SENT, KEPT = range(3)
+"""The columns of a choice."""
+PRICE, STEPS = range(2)
+"""The parts of a distance."""
+INFINITE_STEPS = 2**40
+
+
+class Tables(NamedTuple):
+    V: float
+    min_weight: float
+    advertises_true_pressures: bool
+    """There is no tolerance, and no bias to learn."""
+    sends_everything: bool
+    ring: int
+    """The number of frames in the ring, and so the index of the frame for a node that is not heard."""
+
+    # By queue.
+    hash_weight: Hashes
+    layer: Indices
+    factor: Floats
+    destinations: Ints
+    """How many it owes."""
+    tolerance: Ints
+    processed: Indices
+    choice_start: Indices
+    choice: Indices
+
+    # By node * queues + status: where a copy goes that enters the node.
+    joins_start: Indices
+    joins: Indices
+    delivers_start: Indices
+    delivers: Indices
+
+    line_start: Ints
+    """By arc, into `State.line`."""
+    entry: Ints
+    """Rows of (source, its node, a status that its arrivals get)."""
+
+
+class State(NamedTuple):
+    lengths: Ints
+    bias: Floats
+    """Both [node, queue]."""
+    advertised: Ints
+    """[frame, node, queue]: lengths."""
+    entry_pressure: Floats
+    """[frame, node, status]: the pressure that a copy meets on entering the node."""
+    heard_from: Ints
+    """By arc, the first slot whose STATE from the far end counts. A failure at either end moves it on."""
+    toll: Ints
+    line: Ints
+    """Rows of (status, ticks) on the links. What is sent in slot t has row t % lag of its arc."""
+    delivered: Ints
+    """In this window, parallel to `Tables.delivers`."""
+    lost: Ints
+    """In this window, [node, status]."""
+
+
+class Listeners(NamedTuple):
+    """What the tail of each link has been sent by its head. It matters only for the length of STATE."""
+
+    is_up_to_date: Flags
+    """By arc: the tail was sent the head's STATE in the last slot."""
+    lengths: Ints
+    distances: Ints
+    """[radio link, queue]: what a tail that is not up to date believes.
+
+    A wired link falls silent only through a failure, after which the tail believes nothing. The last row
+    stands for that, so that NOT_RADIO selects it.
+    """
+    news: Ints
+    """[node, 4]: this slot's changed lengths and their bytes, and its changed distances and their bytes."""
+
+
+class Learned(NamedTuple):
+    """All that only `adaptive` needs. For another algorithm, the arrays by node are empty."""
+
+    eta: float
+    rounding: float
+    period: int
+    layer_start: Ints
+    most_steps: Ints
+    unicast_start: Indices
+    unicast: Indices
+    """For each queue, the queues of its destinations taken one by one."""
+
+    # By arc.
+    margin: Floats
+    toll_per_packet: Floats
+    toll_ceiling: Ints
+    surplus: Floats
+    fall_factor: Floats
+    was_usable: Flags
+
+    has_distance: Flags
+    """[node, queue]. A queue that is always empty at a node has none there."""
+    distances: Ints
+    advertised_distances: Ints
+    """Both [node, queue]."""
+    entry_distances: Ints
+    """[frame, node, status]: the distance of what remains of a copy that enters the node."""
+    has_news: Flags
+    """[frame, node]: it advertised a new distance."""
+    has_changed: Flags
+    """By node: a distance has changed since it was last advertised."""
+    is_stale: Flags
+    """By node: its distances must be recomputed."""
+
+
+class Chances(NamedTuple):
+    """All that only `stationary` needs, for each resource that it uses."""
+
+    arc: Ints
+    start: Ints
+    choice: Ints
+    """As a row of `Tables.choice`."""
+    cumulative: Floats
+
+
+class Scratch(NamedTuple):
+    """What is passed from step to step within a slot."""
+
+    pressure: Floats
+    """[node, queue], and 0 for the empty status."""
+    entering: Ints
+    staying: Ints
+    """Both [node, status]: ticks that come over a link or from the processor, and those that join a queue."""
+
+    # By status, for one node at a time.
+    relief: Floats
+    offer: Ints
+    weights: Floats
+
+    # By arc: the decision.
+    priority: Floats
+    """0 if the arc rests."""
+    chosen: Ints
+    watts: Floats
+    rate: Floats
+    step: Ints
+    frame: Ints
+    """For `adaptive`: the price of a step over the arc, and the frame in which its far end is seen."""
+
+
+class Arrays(NamedTuple):
+    tables: Tables
+    state: State
+    listeners: Listeners
+    learned: Learned
+    chances: Chances
+    scratch: Scratch

@@ -1,0 +1,142 @@
+"""The decision rule: each link and processor gets its choice and its priority.
+
+    on the link i -> j:  w = X_i[q] - X_i[q - s] - X_j[s] - V * price
+    on the processor:    w = (X_i[q] - X_i[q - s] - scaling * X_i[s, next stage]) / workload - V * price
+
+The relief X_i[q] - X_i[q - s] is the same for all of a node's arcs, so the best q for each s is found once.
+Of equally heavy choices, the first in the table wins.
+"""
+
+from math import inf
+
+import numpy as np
+
+from gdcnc.nodes.briefing import TICKS_PER_PACKET
+from gdcnc.orchestrator.engines.array.backpressure.arrays import (
+    KEPT,
+    QUEUE,
+    SENT,
+    Chances,
+    Scratch,
+    State,
+    Tables,
+)
+from gdcnc.orchestrator.engines.array.compiling import compiled
+from gdcnc.orchestrator.engines.array.network import Floats, Ints, Network, is_usable
+
+
+@compiled
+def frame_seen(network: Network, tables: Tables, state: State, arc: int, slot: int) -> int:
+    """The frame in which the arc's tail sees its head in this slot."""
+    sent_in = slot - network.lag[arc]
+    return int(sent_in % tables.ring if sent_in >= state.heard_from[arc] else tables.ring)
+
+
+@compiled
+def compute_pressures(tables: Tables, state: State, lengths: Ints, scratch: Scratch, frame: int) -> None:
+    """Sets `scratch.pressure` from these lengths, and from that the frame's entry pressures."""
+    nodes, queues = lengths.shape
+    for node in range(nodes):
+        for queue in range(queues):
+            scratch.pressure[node, queue] = (
+                tables.factor[queue] * lengths[node, queue] + state.bias[node, queue]
+            )
+        for status in range(queues):
+            cell, total = node * queues + status, 0.0
+            for index in range(tables.joins_start[cell], tables.joins_start[cell + 1]):
+                total += scratch.pressure[node, tables.joins[index]]
+            state.entry_pressure[frame, node, status] = total
+
+
+@compiled
+def choose(
+    network: Network,
+    tables: Tables,
+    state: State,
+    scratch: Scratch,
+    slot: int,
+    own_frame: int,
+    fading: Floats,
+) -> None:
+    for node in range(len(state.lengths)):
+        if not _find_offers(tables, state, scratch, node):
+            continue
+        for arc in range(network.arc_start[node], network.arc_start[node + 1]):
+            if not is_usable(network, arc, fading):
+                continue
+            is_link = network.head[arc] != node
+            if is_link:
+                frame = frame_seen(network, tables, state, arc, slot)
+                _weigh_link(scratch, state.entry_pressure[frame, network.head[arc]])
+            else:
+                _weigh_processor(network, tables, scratch, arc, state.entry_pressure[own_frame, node])
+            heaviest = -inf
+            for status in range(len(scratch.weights)):
+                heaviest = scratch.weights[status] if scratch.weights[status] > heaviest else heaviest
+            weight = heaviest - (tables.V * network.price[arc] + state.toll[arc] / TICKS_PER_PACKET)
+            if weight > tables.min_weight:
+                chosen = scratch.chosen[arc] = _first_choice_of_weight(scratch, heaviest)
+                workload = network.workload[tables.layer[tables.choice[chosen, QUEUE]]]
+                scratch.priority[arc] = weight if is_link else weight * workload
+
+
+@compiled
+def _find_offers(tables: Tables, state: State, scratch: Scratch, node: int) -> bool:
+    """For each status, the largest relief and the first choice that gives it. False if there is none."""
+    pressure, relief, offer = scratch.pressure[node], scratch.relief, scratch.offer
+    has_offers = False
+    for status in range(len(relief)):
+        relief[status] = -inf
+    for queue in range(len(relief)):
+        if state.lengths[node, queue] and pressure[queue] < inf:
+            has_offers = True
+            for choice in range(tables.choice_start[queue], tables.choice_start[queue + 1]):
+                sent = tables.choice[choice, SENT]
+                candidate = pressure[queue] - pressure[tables.choice[choice, KEPT]]
+                offer[sent] = np.int64(choice) if candidate > relief[sent] else offer[sent]
+                relief[sent] = max(relief[sent], candidate)
+    return has_offers
+
+
+@compiled
+def _weigh_link(scratch: Scratch, neighbour: Floats) -> None:
+    for status in range(len(scratch.weights)):
+        scratch.weights[status] = scratch.relief[status] - neighbour[status]
+
+
+@compiled
+def _weigh_processor(network: Network, tables: Tables, scratch: Scratch, arc: int, own: Floats) -> None:
+    for status in range(len(scratch.weights)):
+        layer = tables.layer[status]
+        scratch.weights[status] = -inf
+        if network.capacity_ticks[arc, layer]:
+            next_stage = network.scaling[layer] * own[tables.processed[status]]
+            scratch.weights[status] = (scratch.relief[status] - next_stage) / network.workload[layer]
+
+
+@compiled
+def _first_choice_of_weight(scratch: Scratch, weight: float) -> int:
+    first = 2**62
+    for status in range(len(scratch.weights)):
+        if scratch.weights[status] == weight:
+            first = min(first, scratch.offer[status])
+    return first
+
+
+@compiled
+def draw(
+    network: Network, tables: Tables, state: State, chances: Chances, scratch: Scratch, draws: Floats
+) -> None:
+    """`stationary`: each arc takes the choice on which its random number falls, or rests past the last."""
+    for index in range(len(chances.arc)):
+        arc = chances.arc[index]
+        for option in range(chances.start[index], chances.start[index + 1]):
+            if draws[index] < chances.cumulative[option]:
+                choice = chances.choice[option]
+                queue = tables.choice[choice, QUEUE]
+                if (
+                    network.capacity_ticks[arc, tables.layer[queue]]
+                    and state.lengths[network.tail[arc], queue]
+                ):
+                    scratch.chosen[arc], scratch.priority[arc] = choice, 1.0
+                break

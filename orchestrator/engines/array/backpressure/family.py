@@ -1,0 +1,91 @@
+"""The backpressure family's arrays, as the driver sees them."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from gdcnc.nodes.ledger import Pairs
+from gdcnc.nodes.policies.backpressure.log_fields import LogFields
+from gdcnc.nodes.policies.backpressure.queues import pending_of
+from gdcnc.nodes.snapshot import NodeSnapshot
+from gdcnc.orchestrator.engines.array.backpressure import snapshots
+from gdcnc.orchestrator.engines.array.backpressure.arrays import INFINITE_STEPS
+from gdcnc.orchestrator.engines.array.backpressure.setup import arrays_for
+from gdcnc.orchestrator.engines.array.backpressure.slot import backpressure_loop, stationary_loop
+from gdcnc.orchestrator.engines.array.family import Holdings, QueuesAndLinks, SlotInputs
+from gdcnc.orchestrator.engines.array.network import Ints, Network, Sums
+from gdcnc.orchestrator.plan.plan import Plan
+
+
+class BackpressureArrays:
+    """A Family."""
+
+    def __init__(self, plan: Plan, network: Network, sums: Sums) -> None:
+        self._plan, self._network, self._sums = plan, network, sums
+        self._arrays = arrays_for(plan, network)
+        self._learns = plan.learning is not None
+        self._loop = stationary_loop if plan.algorithm.is_stationary else backpressure_loop(self._learns)
+        self._log_fields = LogFields(plan.briefing(0), plan.queues.table)
+
+    def run_slots(self, inputs: SlotInputs) -> None:
+        self._loop(self._network, self._sums, self._arrays, inputs)
+
+    def node_failed(self, node: int) -> None:
+        state, learned = self._arrays.state, self._arrays.learned
+        state.lost[node] += state.lengths[node]
+        state.lengths[node] = state.advertised[:, node] = 0
+        if self._learns:
+            arcs = self._network.tail == node
+            state.bias[node], learned.distances[node, :-1] = np.inf, (0, INFINITE_STEPS)
+            state.toll[arcs], learned.surplus[arcs], learned.fall_factor[arcs] = 0, 0.0, 1.0
+            learned.has_changed[node] = True
+
+    def node_returned(self, node: int, slot: int) -> None:
+        """Both ends of each of its links start with empty views."""
+        network, listeners = self._network, self._arrays.listeners
+        arcs = (network.tail == node) | (network.head == node)
+        self._arrays.state.heard_from[arcs] = slot
+        listeners.is_up_to_date[arcs] = False
+        listeners.lengths[network.radio_column[arcs]] = 0
+        listeners.distances[network.radio_column[arcs]] = 0, INFINITE_STEPS
+
+    def events_applied(self, slot: int) -> None:
+        self._arrays.learned.is_stale[:] = True
+
+    def delivered(self) -> Sequence[Pairs]:
+        tables, state = self._arrays.tables, self._arrays.state
+        pairs = list(zip(tables.delivers.tolist(), state.delivered.tolist()))
+        node_start = tables.delivers_start[:: len(tables.layer)].tolist()
+        return [pairs[start:end] for start, end in pairwise(node_start)]
+
+    def lost(self) -> Sequence[Pairs]:
+        return self._by_destination(self._arrays.state.lost)
+
+    def holdings(self) -> Sequence[Holdings]:
+        network, state = self._network, self._arrays.state
+        inbound = np.zeros_like(state.lengths)
+        statuses, ticks = state.line.T
+        np.add.at(inbound, (np.repeat(network.head, network.lag), statuses), ticks)
+        return list(map(Holdings, self._by_destination(state.lengths), self._by_destination(inbound)))
+
+    def _by_destination(self, ticks: Ints) -> list[Pairs]:
+        """From [node, status]."""
+        by_node: list[Pairs] = [()] * len(ticks)
+        for node in np.flatnonzero(ticks.any(axis=1)).tolist():
+            by_node[node] = list(pending_of(self._plan.queues.table, ticks[node].tolist()).items())
+        return by_node
+
+    def longest_queues(self, node: int) -> list[dict[str, Any]]:
+        return self._log_fields.longest(self._arrays.state.lengths[node].tolist())
+
+    def start_window(self) -> None:
+        self._arrays.state.delivered.fill(0)
+        self._arrays.state.lost.fill(0)
+
+    def dump(self, slot: int) -> Sequence[QueuesAndLinks]:
+        return snapshots.dump(self._plan, self._network, self._arrays, slot)
+
+    def load(self, nodes: Sequence[NodeSnapshot]) -> None:
+        snapshots.load(self._plan, self._network, self._sums, self._arrays, nodes)

@@ -1,0 +1,196 @@
+"""A plan, laid out as the backpressure family's arrays of slot 0."""
+
+from collections.abc import Iterable, Sequence
+from itertools import accumulate, chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gdcnc.nodes.briefing import TICKS_PER_PACKET
+from gdcnc.nodes.ledger import hash_weights
+from gdcnc.nodes.policies.backpressure import distances, tolls
+from gdcnc.nodes.policies.backpressure.queues import LearningSetup, deliveries
+from gdcnc.nodes.policies.backpressure.rule import MIN_WEIGHT
+from gdcnc.orchestrator.engines.array.backpressure.arrays import (
+    INFINITE_STEPS,
+    STEPS,
+    Arrays,
+    Chances,
+    Indices,
+    Learned,
+    Listeners,
+    Scratch,
+    State,
+    Tables,
+)
+from gdcnc.orchestrator.engines.array.network import Ints, Network, ints, starts_of
+from gdcnc.orchestrator.plan.plan import Plan
+
+
+def arrays_for(plan: Plan, network: Network) -> Arrays:
+    tables = _tables(plan, network)
+    state = _state(plan, network, tables)
+    listeners = _listeners(plan, network, state)
+    learned = _learned(plan, network, tables, state)
+    return Arrays(
+        tables, state, listeners, learned, _chances(plan, network, tables), _scratch(network, state)
+    )
+
+
+def sums_on_entering(tables: Tables, values: NDArray[Any]) -> NDArray[Any]:
+    """For each [node, status], the sum of `values` over the queues that it joins, added in their order."""
+    nodes, queues = values.shape
+    cells = np.repeat(np.arange(nodes * queues), np.diff(tables.joins_start))
+    sums = np.zeros(nodes * queues, values.dtype)
+    np.add.at(sums, cells, values[cells // queues, tables.joins])
+    return sums.reshape(nodes, queues)
+
+
+def infinite_distances(*shape: int) -> Ints:
+    infinite = np.zeros((*shape, 2), np.int64)
+    infinite[..., STEPS] = INFINITE_STEPS
+    return infinite
+
+
+def _flattened(rows: Iterable[Sequence[int]]) -> tuple[Indices, Indices]:
+    """Where each row starts, and all rows one after another."""
+    rows = list(rows)
+    return starts_of(map(len, rows)).astype(np.uint32), np.fromiter(chain.from_iterable(rows), np.uint32)
+
+
+def _tables(plan: Plan, network: Network) -> Tables:
+    table, landings, _ = plan.queues
+    queues = range(len(table.layer))
+    itself = [(queue,) for queue in queues]
+    joins_start, joins = _flattened(here.get(queue, itself[queue]) for here in landings for queue in queues)
+    delivered = (deliveries(table, here) for here in landings)
+    delivers_start, delivers = _flattened(here.get(queue, ()) for here in delivered for queue in queues)
+    entries = []
+    for index, (service, source) in enumerate(plan.sources):
+        entries += [(index, source.node, status) for status in table.entries[service]]
+    control = plan.scenario.document.control
+    return Tables(
+        V=float(control.V),
+        min_weight=MIN_WEIGHT,
+        advertises_true_pressures=not (plan.tolerance or plan.learning),
+        sends_everything=control.state == "everything",
+        ring=int(network.lag.max()) + 1,
+        hash_weight=np.array(hash_weights(len(queues)), np.uint64),
+        layer=np.array(table.layer, np.uint32),
+        factor=np.array(table.factor),
+        destinations=ints(map(len, table.owed)),
+        tolerance=ints(plan.tolerance_ticks[layer] for layer in table.layer),
+        processed=np.array(table.processed, np.uint32),
+        choice_start=starts_of(map(len, table.choices)).astype(np.uint32),
+        choice=np.array(list(chain.from_iterable(table.choices)), np.uint32),
+        joins_start=joins_start,
+        joins=joins,
+        delivers_start=delivers_start,
+        delivers=delivers,
+        line_start=starts_of(network.lag.tolist()),
+        entry=np.array(entries, np.int64),
+    )
+
+
+def _state(plan: Plan, network: Network, tables: Tables) -> State:
+    shape, arcs = (len(network.node_is_up), len(tables.layer)), len(network.head)
+    bias = plan.bias
+    if bias is None:
+        bias = np.full(shape, np.inf if plan.learning else 0.0)
+    entry_pressure = np.zeros((tables.ring + 2, *shape))
+    entry_pressure[tables.ring] = sums_on_entering(tables, bias)
+    return State(
+        lengths=np.zeros(shape, np.int64),
+        bias=np.ascontiguousarray(bias),
+        advertised=np.zeros((tables.ring, *shape), np.int64),
+        entry_pressure=entry_pressure,
+        heard_from=np.zeros(arcs, np.int64),
+        toll=np.zeros(arcs, np.int64),
+        line=np.zeros((tables.line_start[-1], 2), np.int64),
+        delivered=np.zeros(len(tables.delivers), np.int64),
+        lost=np.zeros(shape, np.int64),
+    )
+
+
+def _listeners(plan: Plan, network: Network, state: State) -> Listeners:
+    nodes, queues = state.lengths.shape
+    rows = int(network.radio_column.max()) + 2
+    return Listeners(
+        is_up_to_date=np.ones(len(network.head), bool),
+        lengths=np.zeros((rows, queues), np.int64),
+        distances=infinite_distances(rows, queues if plan.learning else 0),
+        news=np.zeros((nodes, 4), np.int64),
+    )
+
+
+def _learned(plan: Plan, network: Network, tables: Tables, state: State) -> Learned:
+    eta, nodes, toll_ceiling = plan.learning or LearningSetup(eta=0.0, nodes=0, toll_ceiling=0.0)
+    table, landings, layer_start = plan.queues
+    arcs, queues = len(network.head), len(tables.layer)
+    toll_per_packet = np.full(arcs, float(TICKS_PER_PACKET))
+    toll_per_packet[network.head == network.tail] /= network.workload.max() or 1.0
+    unicast_start, unicast = _flattened(distances.unicast_queues(table))
+    has_distance = np.ones((nodes, queues), bool)
+    for node in range(nodes):
+        has_distance[node, list(landings[node])] = False
+    own_distances = infinite_distances(nodes, queues + 1)
+    own_distances[:, -1] = 0  # The empty status.
+    entry_distances = np.zeros((tables.ring + 2, nodes, queues, 2), np.int64)
+    is_infinite = np.isinf(state.entry_pressure[tables.ring, :nodes])
+    entry_distances[..., STEPS] = np.where(is_infinite, INFINITE_STEPS, 0)
+    return Learned(
+        eta=eta,
+        rounding=tolls.ROUNDING,
+        period=tolls.PERIOD_SLOTS,
+        layer_start=ints(layer_start),
+        most_steps=ints(distances.most_steps(plan.fabric.layers, table, nodes)),
+        unicast_start=unicast_start,
+        unicast=unicast,
+        margin=np.array([tolls.margin(eta, lag) for lag in network.lag.tolist()]),
+        toll_per_packet=toll_per_packet,
+        toll_ceiling=ints(tolls.round_up(toll_ceiling * each) for each in toll_per_packet.tolist()),
+        surplus=np.zeros(arcs),
+        fall_factor=np.ones(arcs),
+        was_usable=np.zeros(arcs, bool),
+        has_distance=has_distance,
+        distances=own_distances,
+        advertised_distances=infinite_distances(nodes, queues),
+        entry_distances=entry_distances,
+        has_news=np.zeros((tables.ring + 2, nodes), bool),
+        has_changed=np.zeros(nodes, bool),
+        is_stale=np.ones(nodes, bool),
+    )
+
+
+def _chances(plan: Plan, network: Network, tables: Tables) -> Chances:
+    choices_of_queue = plan.queues.table.choices
+    arcs, counts, choices, cumulative = [], [], [], []
+    for node, resources in enumerate(plan.chances):
+        for resource, options, chances in resources:
+            arcs.append(network.arc_start[node] + resource)
+            counts.append(len(options))
+            for option in options:
+                choices.append(
+                    tables.choice_start[option.queue] + choices_of_queue[option.queue].index(option)
+                )
+            cumulative += list(accumulate(chances))
+    return Chances(ints(arcs), starts_of(counts), ints(choices), np.array(cumulative, float))
+
+
+def _scratch(network: Network, state: State) -> Scratch:
+    (nodes, queues), arcs = state.lengths.shape, len(network.head)
+    return Scratch(
+        pressure=np.zeros((nodes, queues + 1)),
+        entering=np.zeros((nodes, queues), np.int64),
+        staying=np.zeros((nodes, queues + 1), np.int64),
+        relief=np.zeros(queues),
+        offer=np.zeros(queues, np.int64),
+        weights=np.zeros(queues),
+        priority=np.zeros(arcs),
+        chosen=np.zeros(arcs, np.int64),
+        watts=np.zeros(arcs),
+        rate=np.zeros(arcs),
+        step=np.zeros(arcs, np.int64),
+        frame=np.zeros(arcs, np.int64),
+    )

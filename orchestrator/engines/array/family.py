@@ -1,0 +1,66 @@
+"""What the driver asks of a family of algorithms."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+from gdcnc.nodes.ledger import Pairs
+from gdcnc.nodes.snapshot import InFlightDump, NodeSnapshot
+from gdcnc.orchestrator.engines.array.network import Floats, Ints
+
+
+class SlotInputs(NamedTuple):
+    """For a stretch of consecutive slots, with a row for each."""
+
+    first_slot: int
+    arrivals: Ints
+    """[row, source], in ticks."""
+    fading: Floats
+    """[row, radio link]."""
+    draws: Floats
+    """[row, resource that `stationary` uses]."""
+
+
+class Holdings(NamedTuple):
+    """One node's traffic at the end of a window, in ticks for each destination."""
+
+    pending: Pairs
+    inbound: Pairs
+
+
+class QueuesAndLinks(NamedTuple):
+    """The family's part of one node's snapshot."""
+
+    states_in_flight: InFlightDump
+    data_in_flight: InFlightDump
+    queues: Any
+
+
+class Family(Protocol):
+    """It holds the queues of all nodes, and works on the `Network` and the `Sums` that it was given."""
+
+    def run_slots(self, inputs: SlotInputs) -> None: ...
+
+    def node_failed(self, node: int) -> None: ...
+
+    def node_returned(self, node: int, slot: int) -> None: ...
+
+    def events_applied(self, slot: int) -> None:
+        """The network has all the changes of this slot."""
+
+    def delivered(self) -> Sequence[Pairs]:
+        """For each node, in this window, by destination. So is `lost`."""
+
+    def lost(self) -> Sequence[Pairs]: ...
+
+    def holdings(self) -> Sequence[Holdings]: ...
+
+    def longest_queues(self, node: int) -> list[dict[str, Any]]:
+        """For the log."""
+
+    def start_window(self) -> None: ...
+
+    def dump(self, slot: int) -> Sequence[QueuesAndLinks]:
+        """What agents would save before this slot."""
+
+    def load(self, nodes: Sequence[NodeSnapshot]) -> None:
+        """Into a new family, which has been told of the events before the snapshot."""

@@ -1,0 +1,161 @@
+"""The arrays that every algorithm uses: the network, and what its nodes count.
+
+An *arc* is a link or a processor, and arcs are numbered node by node. A *channel* is the way from a node to
+one neighbour, along a link or against it; messages are metered by channel. An array `x_start` cuts another
+into slices: the arcs of node n, for example, are those from `arc_start[n]` up to `arc_start[n + 1]`.
+"""
+
+from collections.abc import Iterable
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gdcnc.channel import meter
+from gdcnc.nodes.ledger import HASH_MULTIPLIER
+from gdcnc.orchestrator.engines.array.compiling import compiled
+from gdcnc.orchestrator.plan.fabric import Fabric
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Hashes = NDArray[np.uint64]
+Records = NDArray[Any]
+"""A structured array, whose elements have named fields."""
+
+NOT_RADIO = -1
+_HASH_MULTIPLIER = np.uint64(HASH_MULTIPLIER)
+_RADIO = np.dtype(
+    [("is_user", "?"), ("is_optimal", "?"), ("budget_w", "f8"), ("price", "f8"), ("bandwidth", "f8")],
+    align=True,
+)
+
+
+class Network(NamedTuple):
+    # By layer.
+    packets_per_tick: Floats
+    scaling: Floats
+    workload: Floats
+
+    # By node.
+    arc_start: Ints
+    channel_start: Ints
+    radio: Records
+    """All 0 for a node that has none."""
+    node_is_up: Flags
+
+    # By arc.
+    tail: Ints
+    head: Ints
+    price: Floats
+    lag: Ints
+    radio_column: Ints
+    """The link's column in a slot's fading, or NOT_RADIO."""
+    channel: Ints
+    reverse_channel: Ints
+    """From the tail to the head, and back. A processor has neither."""
+    is_connected: Flags
+    """A link that ever has capacity, and whose ends are both up. In range, it carries messages."""
+    capacity: Floats
+    """As it is now: 0 for a radio link, and while either end is down."""
+    capacity_ticks: Ints
+    """[arc, layer], likewise."""
+
+
+class Sums(NamedTuple):
+    """What the nodes count, as in `nodes/ledger.py`. All but the first two start afresh with each window."""
+
+    digest: Hashes
+    inbound: Ints
+    """The backlog that is now on the links to each node."""
+    backlog: Floats
+    inbound_backlog: Floats
+    cost: Floats
+    scheduled_cost: Floats
+    copied: Ints
+    used: Floats
+    """By arc."""
+    meter: Ints
+    """[channel, column], with the columns of `channel/meter.py`."""
+
+
+def starts_of(lengths: Iterable[int]) -> Ints:
+    return np.cumsum([0, *lengths], dtype=np.int64)
+
+
+def ints(values: Iterable[int]) -> Ints:
+    return np.fromiter(values, np.int64)
+
+
+def network_of(fabric: Fabric) -> Network:
+    """As it is before the events of slot 0."""
+    arcs = list(chain.from_iterable(fabric.owned))
+    channel_start = starts_of(map(len, fabric.neighbours))
+
+    def channel(sender: int, receiver: int) -> int:
+        return -1 if sender == receiver else int(channel_start[sender]) + fabric.neighbours[sender][receiver]
+
+    is_radio = np.array([arc.resource.is_radio for arc in arcs])
+    no_ticks = (0,) * len(fabric.layers)
+    return Network(
+        packets_per_tick=np.array([layer.packets_per_tick for layer in fabric.layers]),
+        scaling=np.array([layer.scaling for layer in fabric.layers]),
+        workload=np.array([layer.workload for layer in fabric.layers]),
+        arc_start=starts_of(map(len, fabric.owned)),
+        channel_start=channel_start,
+        radio=np.array([tuple(radio or (0,) * 5) for radio in fabric.radios], _RADIO),
+        node_is_up=np.ones(len(fabric.owned), bool),
+        tail=ints(arc.tail for arc in arcs),
+        head=ints(arc.head for arc in arcs),
+        price=np.array([arc.resource.price for arc in arcs]),
+        lag=ints(arc.lag if arc.nominal else 0 for arc in arcs),
+        radio_column=np.where(is_radio, np.cumsum(is_radio), 0).astype(np.int64) + NOT_RADIO,
+        channel=ints(channel(arc.tail, arc.head) for arc in arcs),
+        reverse_channel=ints(channel(arc.head, arc.tail) for arc in arcs),
+        is_connected=is_radio | np.array([arc.tail != arc.head and arc.nominal > 0 for arc in arcs]),
+        capacity=np.array([arc.resource.capacity for arc in arcs]),
+        capacity_ticks=np.array([arc.resource.capacity_ticks or no_ticks for arc in arcs], np.int64),
+    )
+
+
+def empty_sums(network: Network) -> Sums:
+    nodes = len(network.node_is_up)
+    return Sums(
+        digest=np.zeros(nodes, np.uint64),
+        inbound=np.zeros(nodes, np.int64),
+        backlog=np.zeros(nodes),
+        inbound_backlog=np.zeros(nodes),
+        cost=np.zeros(nodes),
+        scheduled_cost=np.zeros(nodes),
+        copied=np.zeros(nodes, np.int64),
+        used=np.zeros(len(network.head)),
+        meter=np.zeros((network.channel_start[-1], len(meter.CLASSES) * len(meter.MEASURES)), np.int64),
+    )
+
+
+@compiled
+def fading_of(network: Network, arc: int, fading: Floats) -> float:
+    """A radio link's signal-to-noise ratio per watt in this slot. 0 out of range, and for any other arc."""
+    column = network.radio_column[arc]
+    return 0.0 if column == NOT_RADIO else float(fading[column])
+
+
+@compiled
+def carries_messages(network: Network, arc: int, fading: Floats) -> bool:
+    column = network.radio_column[arc]
+    return bool(network.is_connected[arc] and (column == NOT_RADIO or fading[column] > 0))
+
+
+@compiled
+def is_usable(network: Network, arc: int, fading: Floats) -> bool:
+    """Whether a link or processor can move packets in this slot."""
+    return bool(network.capacity[arc] > 0 or fading_of(network, arc, fading) > 0)
+
+
+@compiled
+def close_ledger(sums: Sums, node: int, backlog: int, hashed_lengths: np.uint64) -> None:
+    """At the end of a slot in which the node is up."""
+    sums.backlog[node] += backlog
+    digest = sums.digest[node]
+    sums.digest[node] = (digest ^ (digest >> np.uint64(29))) * _HASH_MULTIPLIER + hashed_lengths

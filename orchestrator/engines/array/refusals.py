@@ -1,0 +1,47 @@
+"""What the array engine does not run. This module does not load numba, so that asking is quick."""
+
+from gdcnc.nodes.policies.routing.tree_selection import SLOPE_PRECISION
+from gdcnc.orchestrator import limits
+from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.plan.plan import Plan
+
+_WORD = 2**62
+
+
+class NeedsAgents(InputError):
+    """The array engine cannot run this scenario, but agents can."""
+
+
+def why_not_on_arrays(plan: Plan) -> str | None:
+    """In words that follow the engine's name."""
+    if plan.algorithm.custom_policy:
+        return f"runs only the built-in algorithms, and {plan.algorithm.custom_policy} is a custom policy"
+    longest_lag = plan.fabric.longest_lag
+    if not plan.algorithm.is_source_routed:
+        values = longest_lag * len(plan.scenario.nodes) * plan.queues.first[-1]
+        if values > limits.PAST_VIEWS:
+            return (
+                f"keeps every queue for the longest lag, {values:,} values here and at most "
+                f"{limits.PAST_VIEWS:,}; a larger slot_ms makes lags shorter"
+            )
+    if plan.algorithm.policy == "ucnc" and not _ucnc_weights_fit(plan, longest_lag):
+        return (
+            "cannot hold UCNC's exact weights here: capacities differ too widely, or the graph is too large"
+        )
+    return None
+
+
+def _ucnc_weights_fit(plan: Plan, longest_lag: int) -> bool:
+    """An edge's slope, and the sum of a tree's tie-breaks, must each fit in one machine word."""
+    fabric = plan.fabric
+    for number, service in enumerate(plan.scenario.services):
+        slopes = [
+            fabric.use_per_packet(arc, layer) / (arc.nominal**2 * plan.routing_setup.load_per_unit(arc))
+            for arc, layer, _, _ in fabric.layered_arcs(number)
+        ]
+        if slopes and max(slopes) * SLOPE_PRECISION >= min(slopes) * _WORD / 2:
+            return False
+        most_terms = len(fabric.owned) * (len(service.functions) + 1) * len(service.destinations)
+        if most_terms * (2 + longest_lag) * len(slopes) ** 2 >= _WORD:
+            return False
+    return True

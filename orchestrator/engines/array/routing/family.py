@@ -1,0 +1,193 @@
+"""Source routing's arrays, as the driver sees them."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gdcnc.nodes.briefing import TICKS_PER_PACKET
+from gdcnc.nodes.ledger import Pairs
+from gdcnc.nodes.snapshot import NodeSnapshot
+from gdcnc.orchestrator.engines.array.compiling import interpreted
+from gdcnc.orchestrator.engines.array.family import Holdings, QueuesAndLinks, SlotInputs
+from gdcnc.orchestrator.engines.array.network import Ints, Network, Sums
+from gdcnc.orchestrator.engines.array.routing import snapshots
+from gdcnc.orchestrator.engines.array.routing.arrays import ABSENT, HAS_OVERFLOWED, LEAVES, WAITING
+from gdcnc.orchestrator.engines.array.routing.forwarding import list_owed
+from gdcnc.orchestrator.engines.array.routing.next_hops import Entries
+from gdcnc.orchestrator.engines.array.routing.pools import NONE, Pool, listed, relinked, room_in
+from gdcnc.orchestrator.engines.array.routing.routes import CellWriter, keep_only_reachable
+from gdcnc.orchestrator.engines.array.routing.setup import arrays_for
+from gdcnc.orchestrator.engines.array.routing.slot import room_needed, routing_loop
+from gdcnc.orchestrator.errors import RunFailed
+from gdcnc.orchestrator.plan.plan import Plan
+
+_SPARE_RECORDS = 4096
+
+
+class SourceRoutingArrays:
+    """A Family."""
+
+    def __init__(self, plan: Plan, network: Network, sums: Sums) -> None:
+        self._plan, self._network, self._sums = plan, network, sums
+        self._entries, self._first_cells = Entries(plan, network), CellWriter()
+        self._arrays = arrays_for(plan, network, self._entries, self._first_cells)
+        self._loop = routing_loop(self._arrays.has_virtual_queues)
+        self._rebuilt_in_slot = 0
+        self.holdings()  # So that it is compiled before the clock starts.
+
+    def run_slots(self, inputs: SlotInputs) -> None:
+        while True:
+            done = self._loop(self._network, self._sums, self._arrays, inputs)
+            if self._arrays.queues.counters[HAS_OVERFLOWED]:
+                raise RunFailed(
+                    "UCNC's weights have outgrown what the array engine can hold; use --engine sim"
+                )
+            if done == len(inputs.arrivals):
+                return
+            self._make_room()
+            first_slot, arrivals, fading, draws = inputs
+            inputs = SlotInputs(first_slot + done, arrivals[done:], fading[done:], draws[done:])
+
+    def _make_room(self) -> None:
+        arrays = self._arrays
+        for_cells, for_names, for_batches, for_notices = map(int, interpreted(room_needed)(arrays))
+        if _is_short(arrays.cells, for_cells):
+            batches, names = arrays.batches.records, arrays.names.pool.records
+            roots = [batches["route"][batches["is_used"] > 0], names["cell"][names["is_used"] > 0]]
+            keep_only_reachable(arrays.cells, np.concatenate([*roots, arrays.graphs.idle_route]))
+        self._arrays = arrays._replace(
+            cells=_with_room(arrays.cells, for_cells),
+            names=arrays.names._replace(pool=_with_room(arrays.names.pool, for_names)),
+            batches=_with_room(arrays.batches, for_batches),
+            notices=_with_room(arrays.notices, for_notices),
+        )
+
+    # Events.
+
+    def node_failed(self, node: int) -> None:
+        """It loses its packets, its virtual queues, the loads that it was to send, and all that it heard."""
+        arrays, network = self._arrays, self._network
+        queues, control, batches = arrays.queues, arrays.control, arrays.batches.records
+        for destination, ticks in self.holdings()[node].pending:
+            queues.lost[queues.lost_row[node], destination] += ticks
+        is_lost = (batches["is_used"] > 0) & (batches["node"] == node) & (batches["due"] == WAITING)
+        queues.counters[LEAVES] -= arrays.cells.records["leaves"][batches["route"][is_lost]].sum()
+        batches["is_used"][is_lost] = False
+        arcs = network.tail == node
+        queues.waiting[arcs] = queues.backlog[arcs] = queues.virtual_queue[arcs] = 0
+        queues.unrouted[arrays.graphs.sources["node"] == node] = queues.unrouted_backlog[node] = 0
+
+        entries = slice(*self._entries.node_start[node : node + 2])
+        control.report[entries], control.waiting_load[entries] = self._entries.first_reports[entries], ABSENT
+        control.waiting_loads[slice(*network.channel_start[node : node + 2])] = ABSENT
+
+        tables, names = np.add.outer(2 * self._channels_of(node), [0, 1]).ravel(), arrays.names.pool.records
+        names["is_used"][np.isin(names["table"], tables)] = False
+        arrays.names.tables[tables] = 0
+        self._arrays = arrays._replace(
+            batches=relinked(batches), names=arrays.names._replace(pool=relinked(names))
+        )
+
+    def node_returned(self, node: int, slot: int) -> None:
+        """STATE from before the failure is dropped, and with it the loads that ride on STATE."""
+        channels = self._channels_of(node)
+        self._drop_notices(
+            self._arrays.channels.loads, channels[self._arrays.channels.arc[channels] == ABSENT]
+        )
+
+    def events_applied(self, slot: int) -> None:
+        if trees := self._plan.routing_setup.rebuilt.get(slot):
+            self._rebuilt_in_slot = slot
+            self._drop_notices(self._arrays.channels.reports, self._arrays.channels.state_order)
+            control = self._entries.rebuilt(self._arrays.control, self._arrays.queues.counters, trees)
+            self._arrays = self._arrays._replace(control=control)
+
+    def _channels_of(self, node: int) -> Ints:
+        """From it and to it."""
+        outgoing = np.arange(*self._network.channel_start[node : node + 2])
+        return np.concatenate([outgoing, np.flatnonzero(self._arrays.channels.receiver == node)])
+
+    def _drop_notices(self, by_channel: Ints, channels: Ints) -> None:
+        notices = self._arrays.notices
+        for channel in channels.tolist():
+            notices.records["is_used"][listed(notices, by_channel[channel])] = False
+        by_channel[channels] = NONE
+        self._arrays = self._arrays._replace(notices=relinked(notices.records))
+
+    # Reports.
+
+    def delivered(self) -> Sequence[Pairs]:
+        queues = self._arrays.queues
+        destinations = np.repeat(np.arange(len(queues.member_start) - 1), np.diff(queues.member_start))
+        by_node: list[list[tuple[int, int]]] = [[] for _ in self._network.node_is_up]
+        for node, destination, ticks in zip(
+            queues.member.tolist(), destinations.tolist(), queues.delivered.tolist()
+        ):
+            if ticks:
+                by_node[node].append((destination, ticks))
+        return by_node
+
+    def lost(self) -> Sequence[Pairs]:
+        queues = self._arrays.queues
+        by_node: list[Pairs] = [()] * len(queues.lost_row)
+        for node in np.flatnonzero(queues.lost_row != ABSENT).tolist():
+            by_node[node] = [
+                pair for pair in enumerate(queues.lost[queues.lost_row[node]].tolist()) if pair[1]
+            ]
+        return by_node
+
+    def holdings(self) -> Sequence[Holdings]:
+        graphs, queues, nodes = self._arrays.graphs, self._arrays.queues, len(self._network.node_is_up)
+        rows = np.zeros((queues.counters[LEAVES], 4), np.int64)
+        list_owed(self._arrays, rows)
+        # An overloaded network has very many batches, so numpy adds them up first.
+        shape = nodes, 2, len(queues.member_start)
+        keys, key_of_row = np.unique(np.ravel_multi_index(tuple(rows.T[:3]), shape), return_inverse=True)
+        totals = np.zeros(len(keys), np.int64)
+        np.add.at(totals, key_of_row, rows[:, 3])
+        held: list[list[Counter[int]]] = [[Counter(), Counter()] for _ in range(nodes)]
+        places = (each.tolist() for each in np.unravel_index(keys, shape))
+        for node, is_inbound, destination, ticks in zip(*places, totals.tolist()):
+            held[node][is_inbound][destination] = ticks
+        for source in np.flatnonzero(queues.unrouted).tolist():
+            for destination in snapshots.destinations_of_source(graphs, queues, source):
+                held[graphs.sources["node"][source]][0][destination] += int(queues.unrouted[source])
+        return [Holdings(list(pending.items()), list(inbound.items())) for pending, inbound in held]
+
+    def longest_queues(self, node: int) -> list[dict[str, Any]]:
+        queues, arcs = self._arrays.queues, slice(*self._network.arc_start[node : node + 2])
+        resources = zip(
+            self._plan.fabric.owned[node], queues.backlog[arcs].tolist(), queues.virtual_queue[arcs].tolist()
+        )
+        lines = []
+        for arc, backlog, virtual in sorted(resources, key=lambda resource: -resource[1]):
+            if backlog or virtual:
+                to = None if arc.head == node else self._plan.scenario.nodes[arc.head].name
+                lines.append({"to": to, "backlog": round(backlog / TICKS_PER_PACKET, 3), "virtual": virtual})
+        return lines
+
+    def start_window(self) -> None:
+        self._arrays.queues.delivered.fill(0)
+        self._arrays.queues.lost.fill(0)
+
+    def dump(self, slot: int) -> Sequence[QueuesAndLinks]:
+        return snapshots.Dumper(self._plan, self._network, self._arrays, self._entries, slot).dump()
+
+    def load(self, nodes: Sequence[NodeSnapshot]) -> None:
+        loader = snapshots.Loader(
+            self._plan, self._network, self._sums, self._arrays, self._entries, self._first_cells
+        )
+        self._arrays = loader.load(nodes, self._rebuilt_in_slot)
+
+
+def _is_short(pool: Pool, needed: int) -> bool:
+    return interpreted(room_in)(pool) < needed
+
+
+def _with_room(pool: Pool, needed: int) -> Pool:
+    """With far more than is needed, so that the time spent here stays a small share."""
+    if not _is_short(pool, needed):
+        return pool
+    return relinked(pool.records, 2 * needed + 2 * int(pool.records["is_used"].sum()) + _SPARE_RECORDS)

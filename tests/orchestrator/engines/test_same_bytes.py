@@ -1,0 +1,155 @@
+"""The agents and the array engine agree on every queue and every byte, on scenarios that mix all features.
+
+GDCNC_SAME_BYTES_SEEDS=3000 runs that many, in place of the share that CI runs.
+"""
+
+import os
+import random
+
+import pytest
+from scenarios import (
+    BACKPRESSURE,
+    eventful,
+    line,
+    network,
+    random_links,
+    random_scenario,
+    restless_radio,
+    run,
+)
+
+import gdcnc
+from gdcnc.nodes.policies.routing import route_compression
+from gdcnc.orchestrator.engines.array.driver import run_array
+from gdcnc.orchestrator.engines.array.routing import family
+from gdcnc.orchestrator.engines.sim import run_sim
+from gdcnc.orchestrator.results.live_run import LiveRun
+from gdcnc.orchestrator.results.summary import summarize
+from gdcnc.orchestrator.runs.settings import Settings
+
+NAMES = [*BACKPRESSURE, "adaptive", "adaptive-r", "stationary", "edspa", "edspa", *["ucnc"] * 8]
+EXACT = [
+    *(
+        "state",
+        "bias",
+        "route",
+        "data",
+        "busiest_link",
+        "busiest_node",
+        "busiest_link_from",
+        "busiest_link_to",
+    ),
+    *("busiest_node_name", "reach_hops", "age_slots", "control_bytes_per_packet", "metered_slots"),
+]
+MEANS = "delay_ms", "cost", "scheduled_cost"
+QUICK, ALL = len(NAMES), int(os.environ.get("GDCNC_SAME_BYTES_SEEDS", "300"))
+
+
+def drawn(seed):
+    """A scenario, and how many names its links may keep."""
+    chance, algorithm = random.Random(seed), NAMES[seed % len(NAMES)]
+    if chance.random() < 0.25 and algorithm != "stationary":
+        raw = restless_radio(chance.choice(["optimal", "uniform"]))
+    else:
+        raw = random_scenario(seed, events=chance.random() < 0.5)
+        if chance.random() < 0.3 and not raw["events"]:  # More hops, and more ways.
+            raw["nodes"] += [{"name": node} for node in range(len(raw["nodes"]), 9)]
+            raw["links"] = random_links(seed, 9)
+            for service in raw["services"]:
+                service["destinations"] = (
+                    [6, [7, 1], 8] if service["destinations"] == "all" else service["destinations"]
+                )
+        if chance.random() < 0.3:  # UCNC's weights then need all their bits.
+            for link in raw["links"]:
+                link["capacity"] *= chance.choice([1, 1, 37, 4099])
+    raw = eventful(seed, raw, slots=chance.choice([60, 100, 140]))
+    raw["control"] |= {
+        "algorithm": algorithm,
+        "state": chance.choice(["changes", "changes", "everything"]),
+        "routes": chance.choice(["named", "named", "full"]),
+    }
+    raw["run"] |= {
+        "seed": seed,
+        "load": chance.choice([0.3, 1, 1, 3, 40]),
+        "window": chance.choice([7, 20, 50]),
+    }
+    return raw, chance.choice([2, 5, 1024])
+
+
+def in_pieces(raw, *pieces):
+    """Each piece is an engine, and the slot up to which it runs."""
+    live = LiveRun(Settings().plan(gdcnc.load(raw)))
+    for engine, until in pieces:
+        engine(live, until)
+    return summarize(live.collector, "sim", "complete")
+
+
+def assert_same(found, truth):
+    assert (found["digest"], found["services"]) == (truth["digest"], truth["services"])
+    assert {key: found["overhead"][key] for key in EXACT} == {key: truth["overhead"][key] for key in EXACT}
+    assert [found[key] for key in MEANS] == pytest.approx([truth[key] for key in MEANS])
+
+
+@pytest.mark.parametrize(
+    "seeds",
+    [range(QUICK), *(pytest.param(range(QUICK + half, ALL, 2), marks=pytest.mark.slow) for half in (0, 1))],
+)
+def test_either_engine_and_any_mix_of_the_two_give_the_same_queues_and_bytes(seeds, monkeypatch):
+    monkeypatch.setattr(family, "_SPARE_RECORDS", 1)  # So that pools fill up, and cells are collected.
+    for seed in seeds:
+        print("seed", seed)
+        raw, most_names = drawn(seed)
+        monkeypatch.setattr(route_compression, "MOST_NAMES", most_names)
+        agents = in_pieces(raw, (run_sim, None))
+        assert_same(in_pieces(raw, (run_array, None)), agents)
+
+        chance, slots = random.Random(seed), raw["run"]["slots"]
+        cuts = {
+            *chance.sample(range(1, slots), 3),
+            *(event["slot"] + seed % 2 for event in raw["events"][-2:]),
+        }
+        ends = [*sorted(cut for cut in cuts if 0 < cut < slots), None]
+        engines = [run_array, run_sim] * len(ends)
+        assert_same(in_pieces(raw, *zip(engines[chance.randrange(2) :], ends)), agents)
+
+
+@pytest.mark.parametrize("algorithm", ["adaptive", "ucnc", "edspa"])
+def test_they_agree_where_a_turn_takes_five_bytes(algorithm):
+    raw = random_scenario(3) | {
+        "control": {"algorithm": algorithm},
+        "run": {"slots": 32_800, "warmup": 32_740},
+    }
+    raw["run"]["load"] = 0.2
+    assert_same(in_pieces(raw, (run_array, None)), in_pieces(raw, (run_array, 32_740), (run_sim, None)))
+
+
+@pytest.mark.parametrize("algorithm", ["gdcnc", "adaptive", "ucnc"])
+def test_they_agree_on_long_lists_and_large_numbers(algorithm):
+    """Over 255 queues and over 127 resources, lists of over 15 numbers, and amounts above 2**32 ticks."""
+    ring = [(node, (node + 1) % 50) for node in range(50)]
+    services = [
+        {"sources": {str(node): 5e6}, "destinations": [node + 2, node + 9, node + 20]} for node in range(4)
+    ]
+    services += [{"sources": {"0": 1}, "destinations": list(range(1, 9))}] * (algorithm != "ucnc")
+    raw = network(ring, services, capacity=9e6, control={"algorithm": algorithm}, run={"slots": 25})
+    assert_same(in_pieces(raw, (run_array, None)), in_pieces(raw, (run_sim, None)))
+
+
+def test_the_array_engine_has_nothing_that_only_agents_have():
+    found = run(line(3), "array", slots=50)["overhead"]
+    assert [found[key] for key in ("barrier", "retransmit", "orchestration", "decide_us")] == [None] * 4
+    assert found["whole_run"]["link_bytes"] == 0 < found["state"]["bytes"]
+
+
+def test_bytes_worked_out_by_hand():
+    """In each slot 5,120 ticks cross a link, as [turn, [0, 5120]]: 1 + 1 + 1 + 1 + 3 bytes."""
+    found = run(line(2, arrivals="constant"), "array", slots=50)["overhead"]
+    assert (found["data"], found["state"]["bytes"]) == ({"messages": 1, "entries": 1, "bytes": 7}, 0)
+
+
+def test_weights_that_the_array_engine_cannot_hold_are_refused_and_studies_take_agents():
+    raw = network([("a", "b", 0.01), ("b", "c", 1e9)], [{"sources": {"a": 0.001}, "destinations": ["c"]}])
+    with pytest.raises(gdcnc.InputError, match="cannot hold UCNC's exact weights"):
+        run(raw, "array", algorithm="ucnc")
+    rows = gdcnc.sweep(raw, {"algorithm": ["ucnc", "edspa"]}, seeds=1, jobs=1, slots=20)
+    assert [row["engine"] for row in rows] == ["sim", "array"]
