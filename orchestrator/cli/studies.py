@@ -15,6 +15,10 @@ from gdcnc.orchestrator.errors import InputError, RunFailed
 if TYPE_CHECKING:
     from gdcnc.orchestrator.studies.workers import Workers
 
+Engine = Annotated[
+    str | None, Option(metavar="NAME", help="[default: array for a built-in algorithm, and otherwise sim]")
+]
+
 
 def sweep(
     scenario_options: ScenarioOptions,
@@ -24,9 +28,7 @@ def sweep(
         Option(metavar="KEY=A,B,...", help="A key and its values, as in V=0,1e3,1e5. Repeatable."),
     ] = None,
     seeds: Annotated[int, Option(metavar="N", min=1, help="Runs per point, with seeds from --seed up.")] = 3,
-    engine: Annotated[
-        str | None, Option(metavar="NAME", help="[default: array where it applies, else sim]")
-    ] = None,
+    engine: Engine = None,
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
@@ -44,13 +46,15 @@ def sweep(
     )
 
 
-def search(scenario_options: ScenarioOptions, as_json: AsJson = False) -> None:
+def search(scenario_options: ScenarioOptions, engine: Engine = None, as_json: AsJson = False) -> None:
     """Find the largest load that an algorithm carries. --slots is the shortest probe."""
+    from gdcnc.orchestrator.studies.jobs import checked_engine
     from gdcnc.orchestrator.studies.search import largest_load
 
     scenario = scenario_options.loaded()
     with progress("probes") as show:
-        result = largest_load(scenario, scenario.schedule.slots if scenario_options.slots else None, show)
+        shortest_probe = scenario.schedule.slots if scenario_options.slots else None
+        result = largest_load(scenario, shortest_probe, show, checked_engine(engine))
     print_notes(result["notes"])
     if as_json:
         print_json(result)
@@ -99,12 +103,14 @@ def overhead(
         Option(metavar="A,B,...", help="The load, as shares of capacity. [default without SCENARIO: 0.8]"),
     ] = "",
     seeds: Annotated[int, Option(metavar="N", min=1, help="Runs per point, with seeds from --seed up.")] = 3,
+    engine: Engine = None,
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
     """Compare communication overhead in steady runs on the same arrivals. --slots caps each run."""
     from gdcnc.orchestrator.scenario.loading import load
     from gdcnc.orchestrator.scenario.overrides import parse_values
+    from gdcnc.orchestrator.studies.jobs import checked_engine
     from gdcnc.orchestrator.studies.overhead.comparison import Design, compare
 
     if overrides.algorithm:
@@ -118,6 +124,7 @@ def overhead(
         [name.strip() for name in algorithms.split(",") if name.strip()],
         parse_values(utilization, "--utilization"),
         seeds,
+        checked_engine(engine),
     )
     loaded = load(scenario, design.settings) if scenario else None
     name = f"overhead-{loaded.name}" if loaded else "overhead"

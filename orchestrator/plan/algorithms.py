@@ -16,10 +16,6 @@ class Algorithm(NamedTuple):
     custom_policy: str | None = None
 
     @property
-    def is_built_in_backpressure(self) -> bool:
-        return self.policy in ("backpressure", "backpressure.adaptive") and not self.custom_policy
-
-    @property
     def is_stationary(self) -> bool:
         return self.policy == "backpressure.stationary"
 

@@ -18,7 +18,7 @@ from gdcnc.nodes.plain_data import pack_plain
 from gdcnc.nodes.policies.backpressure.queues import BackpressureBriefing, Chances, QueueSetup
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.plan.adaptive_setup import learning_setup
-from gdcnc.orchestrator.plan.algorithms import algorithm_named
+from gdcnc.orchestrator.plan.algorithms import algorithm_named, is_built_in
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.plan.queue_table import Queues, build_queues, check_destinations
 from gdcnc.orchestrator.scenario.loading import naming_the_file
@@ -67,10 +67,7 @@ class Plan:
     @property
     def notes(self) -> list[str]:
         """Warnings for the user."""
-        notes, control = self.scenario.notes + self.fabric.notes, self.scenario.document.control
-        if control.options and not self.algorithm.custom_policy:
-            notes.append(f"control.options is for a custom policy, and {control.algorithm} ignores it")
-        return notes
+        return self.scenario.notes + self.fabric.notes + notes_on_options(self.scenario)
 
     @property
     def tolerance(self) -> Fraction:
@@ -184,3 +181,10 @@ class Plan:
     def _queue_setup(self, node: int) -> QueueSetup:
         bias = [] if self.bias is None else self.bias[node].tolist()
         return QueueSetup(bias, list(self.queues.landings[node].items()))
+
+
+def notes_on_options(scenario: Scenario) -> list[str]:
+    control = scenario.document.control
+    if control.options and is_built_in(control.algorithm):
+        return [f"control.options is for a custom policy, and {control.algorithm} ignores it"]
+    return []

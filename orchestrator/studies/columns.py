@@ -1,5 +1,6 @@
 """The columns that a run's summary becomes in a study's rows."""
 
+from gdcnc.channel.meter import MEASURES
 from gdcnc.orchestrator.studies.rows import Row
 from gdcnc.orchestrator.studies.workers import Result
 
@@ -7,6 +8,7 @@ _RESULTS = (
     "engine", "status", "error", "delay_ms", "cost", "scheduled_cost", "delivered_share",
     "throughput_mbps", "backlog_trend", "steady", "slots_per_second", "digest", "arrived_after_warmup",
 )  # fmt: skip
+_ONLY_AGENTS_HAVE = ("barrier", "retransmit", "orchestration")
 
 
 def result_columns(summary: Result) -> Row:
@@ -14,11 +16,13 @@ def result_columns(summary: Result) -> Row:
 
 
 def overhead_columns(summary: Result) -> Row:
-    """The summary's `overhead` with its tables flattened, as in `state_bytes`. Empty where no agent ran."""
+    """The summary's `overhead` with its tables flattened, as in `state_bytes`. Empty for a failed job."""
     columns: Row = {}
     for key, value in (summary.get("overhead") or {}).items():
         if key == "whole_run":
             continue
+        if value is None and key in _ONLY_AGENTS_HAVE:
+            value = dict.fromkeys(MEASURES)
         if isinstance(value, dict):
             columns |= {f"{key}_{measure}": amount for measure, amount in value.items()}
         else:

@@ -1,22 +1,50 @@
 """The plainest job: one run of a scenario, whose result is the run's summary."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
+from gdcnc.orchestrator.engines.array.refusals import NeedsAgents
+from gdcnc.orchestrator.plan.algorithms import is_built_in
+from gdcnc.orchestrator.results.measures.collector import RunObserver
 from gdcnc.orchestrator.runs.measure import measure
-from gdcnc.orchestrator.runs.settings import Settings, array_has_algorithm
+from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.workers import Job, Result
 
 
-def fastest_engine(scenario: Scenario) -> str:
-    return "array" if array_has_algorithm(scenario) else "sim"
-
-
 def run_job(scenario: Scenario, engine: str | None = None) -> Job:
-    return Job(_run, scenario.document.as_written(), (engine or fastest_engine(scenario),))
+    return Job(_run, scenario.document.as_written(), (engine,))
 
 
-def _run(document: Mapping[str, Any], engine: str) -> Result:
-    return dict(measure(load(document), Settings(engine, log_level="error")))
+def _run(document: Mapping[str, Any], engine: str | None) -> Result:
+    return run_quietly(load(document), engine)
+
+
+def run_quietly(
+    scenario: Scenario, engine: str | None = None, observers: Sequence[RunObserver] = ()
+) -> Result:
+    """With no log and no folder. Unless an engine is named, it takes `array` wherever that can run it."""
+    if engine is None:
+        with suppress(NeedsAgents):
+            return run_quietly(scenario, "array", observers)
+    return dict(measure(scenario, Settings(engine or "sim", log_level="error"), observers))
+
+
+def checked_engine(engine: str | None) -> str | None:
+    """Refuses an unknown one."""
+    return Settings(engine).engine if engine else None
+
+
+def runs_on_arrays(algorithm: str, engine: str | None) -> bool:
+    """Whether long runs are affordable."""
+    return engine == "array" or (engine is None and is_built_in(algorithm))
+
+
+def notes_on_engines(algorithms: Iterable[str], engine: str | None) -> list[str]:
+    return [
+        f"{name} is a custom policy, so it runs on agents, which are far slower than the array engine"
+        for name in dict.fromkeys(algorithms)
+        if engine is None and not is_built_in(name)
+    ]

@@ -23,11 +23,9 @@ from typing import Any
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.orchestrator.plan.algorithms import algorithm_named
 from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, RunObserver, StopRun
-from gdcnc.orchestrator.runs.measure import measure
-from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario
-from gdcnc.orchestrator.studies.jobs import fastest_engine
+from gdcnc.orchestrator.studies.jobs import run_quietly
 
 Probe = dict[str, Any]
 """As `gdcnc search --json` shows it: load, slots, shortfall, carried, overloaded and smoothed."""
@@ -90,7 +88,7 @@ def lowest_measurable_load(scenario: Scenario, window_slots: int) -> float:
     return float(_FEWEST_TICKS * scenario.mbps_per_packet / (min(rates) * TICKS_PER_PACKET * window_slots))
 
 
-def run_probe(scenario: Scenario, tried_load: float, window_slots: int) -> Probe:
+def run_probe(scenario: Scenario, tried_load: float, window_slots: int, engine: str | None = None) -> Probe:
     """The shortest probe takes two windows."""
     is_source_routed = algorithm_named(scenario.document.control.algorithm).is_source_routed
     doublings = _DOUBLINGS_SOURCE_ROUTED if is_source_routed else _DOUBLINGS
@@ -100,7 +98,7 @@ def run_probe(scenario: Scenario, tried_load: float, window_slots: int) -> Probe
     probed = load(_with_constant_arrivals(scenario) if is_smoothed else scenario, settings)
     observer = _ShortfallObserver(scenario, window_slots)
     with suppress(StopRun):
-        measure(probed, Settings(fastest_engine(scenario), log_level="error"), [observer])
+        run_quietly(probed, engine, [observer])
     return {
         "load": tried_load,
         "slots": observer.slots,

@@ -21,15 +21,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from gdcnc.orchestrator.errors import InputError, RunFailed
-from gdcnc.orchestrator.plan.algorithms import is_built_in
+from gdcnc.orchestrator.plan.algorithms import algorithm_named, is_built_in
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario
-from gdcnc.orchestrator.studies.jobs import fastest_engine
+from gdcnc.orchestrator.studies.jobs import notes_on_engines, runs_on_arrays
 from gdcnc.orchestrator.studies.probe import MOST_SHORTFALL, Probe, lowest_measurable_load, run_probe
 from gdcnc.orchestrator.studies.workers import Job, Progress, Result
 
-_SHORTEST_PROBE_SLOTS = {"array": 20_000, "sim": 2_000}
+_LONG_PROBE_SLOTS, _SHORT_PROBE_SLOTS = 20_000, 2_000
 _MOST_PROBES = 30
 _USUAL_PROBES = 8
 _SLIGHT_SHORTFALL = 0.1
@@ -48,7 +48,7 @@ _SMOOTHED_NOTE = (
 
 
 def largest_load(
-    scenario: Scenario, slots: int | None = None, progress: Progress | None = None
+    scenario: Scenario, slots: int | None = None, progress: Progress | None = None, engine: str | None = None
 ) -> dict[str, Any]:
     """`slots` is the length of the shortest probe.
 
@@ -60,18 +60,22 @@ def largest_load(
         raise InputError(
             f"{scenario.origin.label}: a search needs steady rates above 0, with no events or trace"
         )
-    window_slots = max((slots or _SHORTEST_PROBE_SLOTS[fastest_engine(scenario)]) // 2, 1)
+    algorithm = scenario.document.control.algorithm
+    # Backpressure needs long to fill its queues, which only the array engine can afford.
+    is_long = runs_on_arrays(algorithm, engine) and not algorithm_named(algorithm).is_source_routed
+    shortest_probe = slots or (_LONG_PROBE_SLOTS if is_long else _SHORT_PROBE_SLOTS)
+    window_slots = max(shortest_probe // 2, 1)
     probes: list[Probe] = []
     outcome, reason = "unlimited", None
     if first_load := _first_load(fabric):
-        reason = _run_probes(scenario, first_load, window_slots, probes, progress)
+        reason = _run_probes(scenario, first_load, window_slots, probes, progress, engine)
         reason = reason or _disagreement_with_optimum(scenario, probes)
         outcome = "unknown" if reason else "found"
-    notes = list(fabric.notes)
+    notes = fabric.notes + notes_on_engines([algorithm], engine)
     if any(probe["smoothed"] for probe in probes):
         notes.append(_SMOOTHED_NOTE)
     return {
-        "algorithm": scenario.document.control.algorithm,
+        "algorithm": algorithm,
         "outcome": outcome,
         "reason": reason,
         "max_load": _most_delivered(probes) if outcome == "found" else None,
@@ -105,7 +109,12 @@ def _first_load(fabric: Fabric) -> float | None:
 
 
 def _run_probes(
-    scenario: Scenario, first_load: float, window_slots: int, probes: list[Probe], progress: Progress | None
+    scenario: Scenario,
+    first_load: float,
+    window_slots: int,
+    probes: list[Probe],
+    progress: Progress | None,
+    engine: str | None,
 ) -> str | None:
     """Steps 1 to 4. Adds to `probes`, and returns why the limit is not known, if it is not."""
     lowest = lowest_measurable_load(scenario, window_slots)
@@ -118,7 +127,7 @@ def _run_probes(
         if trying < lowest:
             return f"below load {lowest:.4g}, a source sends too little to measure; lower packet_bits"
         try:
-            probes.append(run_probe(scenario, trying, window_slots))
+            probes.append(run_probe(scenario, trying, window_slots, engine))
         except InputError as error:
             if not probes:
                 raise

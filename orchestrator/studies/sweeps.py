@@ -9,13 +9,13 @@ from typing import Any
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.plan.plan import notes_on_options
 from gdcnc.orchestrator.results.measures.overload import overrule_beyond_capacity
-from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.scenario.loading import SHORT_KEYS, load
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.columns import overhead_columns, result_columns
 from gdcnc.orchestrator.studies.estimates import Estimate, mean_with_interval
-from gdcnc.orchestrator.studies.jobs import run_job
+from gdcnc.orchestrator.studies.jobs import checked_engine, notes_on_engines, run_job
 from gdcnc.orchestrator.studies.rows import Row, rows_where
 from gdcnc.orchestrator.studies.sections import section, table
 from gdcnc.orchestrator.studies.study import Study
@@ -50,18 +50,21 @@ def sweep(
         seeds = _distinct_values("seed", seeds)
     if not 0 < math.prod(map(len, axes.values())) * len(seeds) <= limits.SWEEP_RUNS:
         raise InputError(f"a sweep has 1 to {limits.SWEEP_RUNS:,} runs; give other values or seeds")
-    if engine:
-        engine = Settings(engine).engine  # This refuses an unknown one.
+    engine = checked_engine(engine)
 
     # Every scenario is loaded before the folder is touched, so that a bad value leaves nothing behind.
     combinations = [dict(zip(axes, values)) for values in product(*axes.values())]
     run_jobs, optimum_jobs, optimum_keys = [], {}, []
+    notes: list[str] = []
     for combination, seed in product(combinations, seeds):
         loaded = load(scenario, {**combination, "seed": seed})
         run_jobs.append(run_job(loaded, engine))
+        notes += notes_on_engines([loaded.document.control.algorithm], engine) + notes_on_options(loaded)
         optimum = optimum_job(loaded)
         optimum_keys.append(optimum.key())
         optimum_jobs[optimum_keys[-1]] = optimum
+    for note in dict.fromkeys(notes):
+        workers.note(note)
     study = Study("sweep", f"Sweep of {scenario.name}", folder, workers)
     scenario_file = study.save_scenario(scenario)
     results = study.run([*run_jobs, *optimum_jobs.values()])

@@ -1,4 +1,4 @@
-"""Plans and runs an overhead study. Every byte in its rows was encoded and sent by agents.
+"""Plans and runs an overhead study.
 
 1. Each point of each axis, with each seed, gives a network.
 2. Where the point has a utilization, the network's capacity is found, and its load set to that share of it.
@@ -19,12 +19,12 @@ from gdcnc.orchestrator.errors import InputError, RunFailed
 from gdcnc.orchestrator.plan.algorithms import algorithm_named
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.plan.plan import Plan
-from gdcnc.orchestrator.runs.settings import Settings, array_can_run
 from gdcnc.orchestrator.scenario.loading import SHORT_KEYS, load
 from gdcnc.orchestrator.scenario.names import safe_names
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.columns import until_steady_columns
 from gdcnc.orchestrator.studies.generators import wired
+from gdcnc.orchestrator.studies.jobs import notes_on_engines, runs_on_arrays
 from gdcnc.orchestrator.studies.overhead import axes, setup_cost
 from gdcnc.orchestrator.studies.overhead.axes import Point
 from gdcnc.orchestrator.studies.overhead.capacity import capacity_job
@@ -40,9 +40,10 @@ _DEFAULT_ALGORITHMS = ("edspa", "gdcnc", "gdcnc-r", "egdcnc", "guided", "adaptiv
 _AXES_WITH_FULL_STATE = ("size", "sources", "load", "destinations")
 """Along these, gdcnc and ucnc also run with every queue sent in every slot."""
 _TOLERANCES_IN_ETAS = (0, 0.25, 0.5, 1, 2, 4)
-_COMPILED_LENGTHS = Lengths(first=16_000, cap=1_024_000, metered=400)
+_BACKPRESSURE_LENGTHS = Lengths(first=16_000, cap=1_024_000)
+_SOURCE_ROUTING_LENGTHS = Lengths(first=16_000, cap=256_000)
 _AGENT_LENGTHS = Lengths(first=1_000, cap=16_000)
-# Under on-off arrivals, bytes are metered over this many cycles, as far as the agents' time allows.
+# Under on-off arrivals, at least this many cycles are measured, as far as the agents' time allows.
 _METERED_BURSTS = 50
 _MOST_METERED_SLOTS = 32_000
 
@@ -57,6 +58,7 @@ class Design:
     algorithms: Sequence[str] = ()
     utilization: Sequence[Any] = ()
     seeds: int = 3
+    engine: str | None = None
 
     def sets(self, short_key: str) -> bool:
         return short_key in self.settings or SHORT_KEYS[short_key] in self.settings
@@ -84,6 +86,8 @@ def compare(
     notes: list[str] = []
     networks = _networks(users_scenario, design, notes)
     algorithms = _algorithms(design, networks[0].scenario, notes)
+    for note in notes_on_engines(algorithms, design.engine):
+        workers.note(note)
     runs_of_each = len(design.values) or 2
     if len(networks) * len(algorithms) * runs_of_each > limits.SWEEP_RUNS:
         raise InputError(f"a study has at most {limits.SWEEP_RUNS:,} runs; give fewer values or seeds")
@@ -100,11 +104,8 @@ def compare(
 
     points, scenario = means_of(rows), networks[0].scenario
     notes += metering_warnings(scenario, rows)
-    compiled, agents = (
-        _lengths(scenario, design, is_compiled=True),
-        _lengths(scenario, design, is_compiled=False),
-    )
-    sections = [*sections_of(points, rows, notes), settings_section(scenario, rows, compiled, agents)]
+    lengths = {name: _lengths(scenario, design, name) for name in algorithms}
+    sections = [*sections_of(points, rows, notes), settings_section(scenario, rows, lengths)]
     return study.finish(sections, rows, points=points)
 
 
@@ -220,16 +221,16 @@ def _tolerances(network: _Network, design: Design) -> list[float]:
     return [usual] if network.point.against or design.sets("tolerance") else sorted({0.0, usual})
 
 
-def _lengths(scenario: Scenario, design: Design, is_compiled: bool) -> Lengths:
-    first, cap, metered = _COMPILED_LENGTHS if is_compiled else _AGENT_LENGTHS
-    if burst_slots := min(_METERED_BURSTS * scenario.burst_slots, _MOST_METERED_SLOTS):
-        first = max(first, 2 * burst_slots)
-        cap = max(cap, first)
-        if metered:
-            metered = max(metered, burst_slots)
-    if design.sets("slots"):
-        cap = scenario.schedule.slots
-    return Lengths(first, cap, metered)
+def _lengths(scenario: Scenario, design: Design, algorithm: str) -> Lengths:
+    measured_for_bursts = _METERED_BURSTS * scenario.burst_slots
+    if not runs_on_arrays(algorithm, design.engine):
+        usual, measured_for_bursts = _AGENT_LENGTHS, min(measured_for_bursts, _MOST_METERED_SLOTS)
+    elif algorithm_named(algorithm).is_source_routed:
+        usual = _SOURCE_ROUTING_LENGTHS
+    else:
+        usual = _BACKPRESSURE_LENGTHS
+    first = max(usual.first, min(2 * measured_for_bursts, _BACKPRESSURE_LENGTHS.cap))
+    return Lengths(first, scenario.schedule.slots if design.sets("slots") else max(usual.cap, first))
 
 
 def _runs(network: _Network, file: str, algorithms: Sequence[str], design: Design) -> Iterator[_Run]:
@@ -237,11 +238,7 @@ def _runs(network: _Network, file: str, algorithms: Sequence[str], design: Desig
     run = scenario.document.run
     for name in algorithms:
         base = load(scenario, {"algorithm": name, "control.state": "changes"})
-        try:
-            is_compiled = array_can_run(Settings().plan(base))
-        except InputError:  # Its runs will fail, and say why.
-            is_compiled = False
-        lengths, algorithm = _lengths(scenario, design, is_compiled), algorithm_named(name)
+        lengths, algorithm = _lengths(scenario, design, name), algorithm_named(name)
         setup_job = setup_cost.setup_cost_job(
             base, min(setup_cost.LEARNING_SLOTS, math.ceil(lengths.cap / 2))
         )
@@ -255,7 +252,7 @@ def _runs(network: _Network, file: str, algorithms: Sequence[str], design: Desig
             row |= {"seed": run.seed, "load": float(run.load), "scenario": file}
             if point.against == "tolerance":
                 row["value"] = tolerance
-            yield _Run(row, until_steady_job(varied, lengths), setup_job)
+            yield _Run(row, until_steady_job(varied, lengths, design.engine), setup_job)
 
 
 def _also_sends_everything(network: _Network, algorithm: str) -> bool:

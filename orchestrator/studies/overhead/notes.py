@@ -65,10 +65,8 @@ def _listed(values: Iterable[Any]) -> str:
     return ", ".join(words)
 
 
-def settings_section(
-    scenario: Scenario, rows: list[Row], compiled: Lengths, agents: Lengths
-) -> dict[str, Any]:
-    """`scenario` is one of the study's, for what they all share."""
+def settings_section(scenario: Scenario, rows: list[Row], lengths: Mapping[str, Lengths]) -> dict[str, Any]:
+    """`scenario` is one of the study's, for what they all share. `lengths` are by algorithm."""
     document, control = scenario.document, scenario.document.control
     stated: Mapping[str, Iterable[Any]] = {
         "Algorithms": (row["algorithm"] for row in rows),
@@ -76,6 +74,7 @@ def settings_section(
         "Tolerances (packets)": sorted(row["tolerance"] for row in rows),
         "Shares of capacity": sorted(row["utilization"] for row in rows if row["utilization"]),
         "Loads (× the rates as written)": sorted(row["load"] for row in rows),
+        "Engines": (row["engine"] for row in rows if row["engine"]),
         "V": [float(control.V)],
         "Eta (packets)": [Fabric(scenario).eta],
         "Routes": [control.routes or "named"],
@@ -94,21 +93,19 @@ def settings_section(
             "distances. A seed draws the service's nodes, the arrivals and a random graph."
         )
     if document.events:
-        text.append("The scenario has events, so each run is as it is written, all by agents.")
+        text.append("The scenario has events, so each run is as it is written.")
     else:
+        ranges = [f"{name} {min(first, cap):,} to {cap:,}" for name, (first, cap, _) in lengths.items()]
         text.append(
             f"A run's second half is measured, and it is made {GROWTH} times longer until that is steady, "
-            "unless its load is beyond what gdcnc bound gives. The backpressure family goes from "
-            f"{min(compiled.first, compiled.cap):,} up to {compiled.cap:,} slots, fast-forwarded to at most "
-            f"its last {compiled.metered}, in which bytes are metered. Source routing and custom policies go "
-            f"from {min(agents.first, agents.cap):,} up to {agents.cap:,}, all by agents. --slots sets both "
-            "caps."
+            "unless its load is beyond what gdcnc bound gives. Its length in slots goes as follows, and "
+            f"--slots sets the caps: {'; '.join(ranges)}."
         )
     text.append(
         f"Byte counts depend on the size of a packet, {number(float(document.packet_bits))} bits, and of a "
         f"tick, 1/{TICKS_PER_PACKET} of one: they set how long each number is. Entries do not. A ratio is "
         "the geometric mean over the seeds at which both runs are steady. The barrier and orchestration "
-        "belong to the emulation, and are not control traffic."
+        "belong to the emulation, and are not control traffic; only --engine sim measures them."
     )
     if scenario.radio_pairs and document.wireless.power == "optimal":
         text.append(

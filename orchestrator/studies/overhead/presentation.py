@@ -67,7 +67,7 @@ def sections_of(points: list[Row], rows: list[Row], notes: Sequence[str]) -> Ite
         changes = rows_where(table_rows, state="changes")
         tables = [
             table(changes, varied | _VARIANT | _HEADLINE),
-            table(table_rows, varied | _VARIANT | _DETAILS),
+            table(table_rows, varied | _VARIANT | _that_have_values(_DETAILS, table_rows)),
         ]
         # Set-up is the same at every tolerance.
         setup_rows = [same[0] for same in grouped(changes, *varied, "algorithm").values()]
@@ -83,9 +83,15 @@ def sections_of(points: list[Row], rows: list[Row], notes: Sequence[str]) -> Ite
             yield section("Told at set-up", _SETUP_TEXT, [setup_table])
             for measure in MEASURES:
                 columns = {f"{part}_{measure}": part.replace("_", " ") for part in TRAFFIC_PARTS}
+                columns = _that_have_values(columns, table_rows)
                 details = table(table_rows, varied | _VARIANT | {"state": "sends"} | columns)
                 yield section(f"{measure.capitalize()} a slot", [], [details])
         notes = []  # Only the first section has them.
+
+
+def _that_have_values(columns: dict[str, str], rows: list[Row]) -> dict[str, str]:
+    """Only agents have a barrier, a control stream, and a time that their decisions take."""
+    return {key: title for key, title in columns.items() if any(row[key] is not None for row in rows)}
 
 
 def _varied_columns(against: str | None, points: list[Row]) -> dict[str, str]:

@@ -22,11 +22,10 @@ from gdcnc.nodes.briefing import TICKS_PER_PACKET, Options
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, RunObserver
-from gdcnc.orchestrator.runs.measure import measure
 from gdcnc.orchestrator.runs.planning import plan_for
-from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario
+from gdcnc.orchestrator.studies.jobs import run_quietly
 from gdcnc.orchestrator.studies.workers import Job, Result
 
 Fact = tuple[tuple[Any, ...], tuple[int, ...]]
@@ -168,5 +167,5 @@ def _bias_bytes(scenario: Scenario, link: tuple[str, str] | None, slots: int) ->
         if link and _is_between(written, link):
             raw["events"].append({"slot": slots, "link": [written["from"], written["to"]], "capacity": 0})
     lengths = {"slots": slots * (2 if link else 1), "run.warmup": 0, "run.window": slots}
-    measure(load(raw, lengths), Settings(log_level="error"), [observer])
+    run_quietly(load(raw, lengths), observers=[observer])
     return observer.by_window[0], observer.by_window[-1]

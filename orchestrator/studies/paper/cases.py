@@ -16,7 +16,6 @@ from typing import NamedTuple
 from gdcnc.orchestrator.plan.algorithms import ALGORITHMS
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.studies.generators import edge_layout
-from gdcnc.orchestrator.studies.jobs import fastest_engine
 from gdcnc.orchestrator.studies.rows import Row, rows_where
 from gdcnc.orchestrator.studies.search import search_job
 from gdcnc.orchestrator.studies.until_steady import Lengths, until_steady_job
@@ -41,7 +40,8 @@ TIMED = {
 }
 """By power and D, the algorithms whose decisions are timed. The others are held against the first."""
 
-_SEARCH_SLOTS = {"array": 10_000, "sim": 2_000}
+_BACKPRESSURE_PROBE_SLOTS = 10_000
+_TIMED_SLOTS = 1_000
 _REFERENCE_ALGORITHMS = {"dcnc": "dcnc", "edcnc": "dcnc", "edspa": "edspa"}
 
 
@@ -99,13 +99,13 @@ def delay_cases(rows: list[Row]) -> Iterator[Case]:
 
 def lengths_of(case: Case) -> Lengths:
     algorithm = ALGORITHMS[case.algorithm]
+    timed = _TIMED_SLOTS if case.experiment == "agents" else 0
     if algorithm.is_source_routed:
-        return Lengths(2_000, 8_000)
-    metered = 1_000 if case.experiment == "agents" else 0
+        return Lengths(2_000, 8_000, timed)
     if algorithm.bias in ("cost to go", "learned"):
-        return Lengths(16_000, 64_000, metered)
+        return Lengths(16_000, 64_000, timed)
     first = 48_000 + round(0.03 * case.V)  # Queues must grow to a height in proportion to V.
-    return Lengths(first, 2 * first + 96_000, metered)
+    return Lengths(first, 2 * first + 96_000, timed)
 
 
 def job_for(case: Case) -> Job:
@@ -117,5 +117,6 @@ def job_for(case: Case) -> Job:
     }
     scenario = load(edge_layout(case.layout, case.destinations), settings)
     if case.experiment in ("rate", "power"):
-        return search_job(scenario, _SEARCH_SLOTS[fastest_engine(scenario)])
+        is_source_routed = ALGORITHMS[case.algorithm].is_source_routed
+        return search_job(scenario, None if is_source_routed else _BACKPRESSURE_PROBE_SLOTS)
     return until_steady_job(scenario, lengths_of(case))

@@ -80,7 +80,7 @@ def test_bytes_under_bursts_are_metered_over_many_of_them_with_a_warning(command
     shorter = {"services.s.on_slots": 20, "services.s.off_slots": 40, "tolerance": 0}
     options = [f"--set={key}={value}" for key, value in shorter.items()]
     done = overhead(command, answer("bursty"), *options, f"--algorithms={algorithm}", "--seeds=3")
-    assert {row["metered_slots"] for row in done["runs"]} == {50 * 60}
+    assert min(row["metered_slots"] for row in done["runs"]) >= 50 * 60
     assert any("Warning: arrivals are bursty" in text for text in done["sections"][0]["text"])
 
     scenario = gdcnc.load(answer("bursty"), set=shorter, algorithm=algorithm, slots=30_000, seed=99)
@@ -123,10 +123,11 @@ def test_a_sweep_leaves_runs_without_arrivals_out_of_its_means(command, no_repor
 
 def test_bytes_that_were_not_metered_are_empty_cells(tmp_path):
     gdcnc.run(line(3, arrivals="constant"), slots=200, fast_forward=110, out=tmp_path / "r")
-    cells = [row["state_bytes"] for row in rows_of(tmp_path / "r/metrics.csv")]
+    cells = [row["barrier_bytes"] for row in rows_of(tmp_path / "r/metrics.csv")]
     assert cells[:5] == [""] * 5 and all(cells[5:])
-    read = [row["data_bytes"] for row in gdcnc.read(tmp_path / "r").metrics]
-    assert read[:5] == [None] * 5 and min(read[5:]) > 0
+    rows = gdcnc.read(tmp_path / "r").metrics
+    assert [row["barrier_bytes"] for row in rows[:5]] == [None] * 5
+    assert min(row["data_bytes"] for row in rows) > 0
 
 
 def test_a_run_that_ends_before_any_slot_is_metered_has_no_means_of_bytes(monkeypatch):

@@ -10,12 +10,18 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from scenarios import line, run
+from scenarios import ROOT, line, run
 
 import gdcnc
 from gdcnc.orchestrator.studies.estimates import mean_with_interval
 from gdcnc.orchestrator.studies.generators import wired
 from gdcnc.orchestrator.studies.workers import Job, Workers, run_jobs
+
+
+@pytest.fixture
+def patient(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "docs")
+    monkeypatch.setenv("GDCNC_POLICIES", "patient")
 
 
 def read(path):
@@ -34,7 +40,7 @@ def test_a_sweep_gives_tidy_rows_intervals_and_figures_with_the_optimum(tmp_path
     vary = {"algorithm": ["gdcnc", "ucnc"], "load": np.array([0.5, 1.0]), "control.V": [0, 10]}
     rows = gdcnc.sweep("butterfly", vary, seeds=2, slots=100, out=tmp_path, jobs=1)
     assert len(rows) == len(read(tmp_path / "runs.csv")) == 16
-    assert {(row["algorithm"], row["engine"]) for row in rows} == {("gdcnc", "array"), ("ucnc", "sim")}
+    assert {(row["algorithm"], row["engine"]) for row in rows} == {("gdcnc", "array"), ("ucnc", "array")}
     assert rows[3]["digest"] == run("butterfly", load=0.5, V=10, seed=2, slots=100)["digest"]
     first = read(tmp_path / "points.csv")[0]
     assert float(first["cost_high"]) == pytest.approx(
@@ -75,12 +81,12 @@ def test_the_interval_is_students():
     assert mean_with_interval([1, 2, 3, 4, 5]) == pytest.approx((3, 3 - 1.963, 3 + 1.963), abs=1e-3)
 
 
-def test_one_failed_run_does_not_end_the_rest(command):
+def test_one_failed_run_does_not_end_the_rest(command, patient):
     code, _, error = command(
         "sweep",
         "fork",
         "--vary",
-        "algorithm=ucnc,gdcnc",
+        "algorithm=patient,gdcnc",
         "--engine=array",
         "--seeds=1",
         "--jobs=1",
@@ -168,8 +174,10 @@ def test_a_sweep_on_a_dask_cluster_survives_a_killed_worker(tmp_path):
     assert [row["digest"] for row in read(tmp_path / "s/runs.csv")] == digests
 
 
-def test_rows_say_whether_they_are_steady_and_have_the_overhead_where_agents_ran():
-    compiled, agents = gdcnc.sweep("fork", {"algorithm": ["adaptive", "ucnc"]}, seeds=1, jobs=1)
+def test_rows_have_the_overhead_and_only_a_custom_policy_runs_on_agents_with_a_note(patient):
+    with pytest.warns(UserWarning, match="patient is a custom policy, so it runs on agents"):
+        compiled, agents = gdcnc.sweep("fork", {"algorithm": ["ucnc", "patient"]}, seeds=1, jobs=1)
     overhead = gdcnc.run("fork", algorithm="ucnc")["overhead"]
-    assert (compiled["steady"], agents["steady"], compiled.get("control_bytes")) == (True, True, None)
-    assert agents["control_bytes"] == overhead["state"]["bytes"] + overhead["route"]["bytes"] > 0
+    assert (compiled["engine"], compiled["steady"], compiled["barrier_bytes"]) == ("array", True, None)
+    assert compiled["control_bytes"] == overhead["state"]["bytes"] + overhead["route"]["bytes"] > 0
+    assert agents["engine"] == "sim" and agents["barrier_bytes"] > 0

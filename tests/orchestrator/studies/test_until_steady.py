@@ -10,12 +10,12 @@ def settled(raw, lengths, **values):
     return job.function(job.document, *job.arguments)
 
 
-def test_a_run_grows_until_its_pile_stands_and_agents_meter_the_end():
+def test_a_run_grows_until_its_pile_stands_and_agents_are_timed_at_the_end():
     # A link sends only above a difference of V, so 3V + 2V + V packets must gather, at 5 a slot.
     found = settled(line(4, arrivals="constant"), Lengths(500, 100_000, 50), V=1000)
     assert (found["steady"], found["slots"], found["fast_forward"]) == (True, 8000, 7950)
     assert found["delay_ms"] == pytest.approx(6000 / 5, rel=0.02)
-    assert found["overhead"]["metered_slots"] == 50
+    assert found["overhead"]["metered_slots"] == 4000 and found["overhead"]["decide_us"] > 0
 
 
 def test_at_the_cap_a_run_says_that_it_is_not_steady():
