@@ -13,10 +13,8 @@ import gdcnc
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, RunObserver
 from gdcnc.orchestrator.results.summary import describe_network
-from gdcnc.orchestrator.runs.measure import measure
-from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.studies.generators import wired
-from gdcnc.orchestrator.studies.jobs import fastest_engine, run_job
+from gdcnc.orchestrator.studies.jobs import run_job, run_quietly
 from gdcnc.orchestrator.studies.workers import Job, Workers, run_jobs
 
 Row = list[str]
@@ -78,7 +76,7 @@ class _Timeline(RunObserver):
 
 def _follow(document: Mapping[str, Any]) -> dict[str, Any]:
     scenario = gdcnc.load(document)
-    measure(scenario, Settings(fastest_engine(scenario), "error"), [timeline := _Timeline()])
+    run_quietly(scenario, observers=[timeline := _Timeline()])
     return timeline.seen
 
 

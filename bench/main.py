@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import product
 from pathlib import Path
 from statistics import median
@@ -15,11 +16,12 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import psutil
+import release
 import tomli_w
 import watching
 from big_files import seconds_to_read
 from floor import floor_slots_per_second
-from networks import backbone, busy, with_lags
+from networks import backbone, busy, many_services, with_lags
 
 import gdcnc
 from gdcnc.orchestrator.cli.terminal import print_table
@@ -97,6 +99,7 @@ def engines() -> Iterator[Goal]:
         "udp": speed_of(backbone(), 600, "--engine=udp"),
         "array": speed_of(backbone(), 100_000, "--engine=array"),
         "array, adaptive": speed_of(backbone(), 100_000, "--engine=array", "--algorithm=adaptive"),
+        "array, ucnc": speed_of(backbone(), 50_000, "--engine=array", "--algorithm=ucnc"),
         "sim, radio": speed_of("mec", 1500, "--algorithm=gdcnc"),
         "array, radio": speed_of("mec", 40_000, "--algorithm=gdcnc", "--engine=array"),
     })  # fmt: skip
@@ -109,8 +112,65 @@ def engines() -> Iterator[Goal]:
         ("sim, ucnc", "sim", 0.25),
         ("sim, adaptive", "sim", 1),
         ("array, adaptive", "array", 1 / 3),
+        ("array, ucnc", "sim, ucnc", 30),
     ):
         yield Goal(f"speed of {first} over {second}", speed[first] / speed[second], ">=", goal)
+
+
+def against_release() -> Iterator[Goal]:
+    cases = {
+        "sim": (backbone(), {"slots": 1500}, 0.95),
+        "sim, adaptive": (backbone(), {"slots": 1500, "algorithm": "adaptive"}, 0.95),
+        "sim, ucnc": (backbone(), {"slots": 700, "algorithm": "ucnc"}, 0.95),
+        "sim, lags of 5": (with_lags(backbone(), 5, 5), {"slots": 1500}, 0.95),
+        "array": (backbone(), {"slots": 200_000, "engine": "array"}, 0.75),
+        "array, adaptive": (backbone(), {"slots": 200_000, "engine": "array", "algorithm": "adaptive"}, 0.75),
+        "array, radio": ("mec", {"slots": 60_000, "engine": "array", "algorithm": "gdcnc"}, 0.75),
+    }
+    with release.released_source() as released:
+        runs = {}
+        for name, (scenario, options, _) in cases.items():
+            runs[name] = partial(release.slots_per_second, None, scenario, **options)
+            runs[f"{name}, 0.2.0"] = partial(release.slots_per_second, released, scenario, **options)
+        speed = side_by_side(runs)
+        searches = release.searches_per_second(None) / release.searches_per_second(released)
+    for name, (_, _, goal) in cases.items():
+        yield Goal(f"speed of {name} over 0.2.0's", speed[name] / speed[f"{name}, 0.2.0"], ">=", goal)
+    yield Goal("speed of a search with ucnc over 0.2.0's", searches, ">=", 15)
+
+
+def array_scaling() -> Iterator[Goal]:
+    """Ten times the nodes with the same two services, and ten times the services on the same nodes."""
+    networks = {"": many_services(30, 2), "nodes": many_services(300, 2), "services": many_services(30, 20)}
+    for algorithm in ("adaptive", "ucnc"):
+        options = "--engine=array", f"--algorithm={algorithm}"
+        small = run(networks[""], 100_000, *options, watch=True)
+        for grown in ("nodes", "services"):
+            large = run(networks[grown], 10_000, *options, watch=True)
+            what = f"of {algorithm} in array, ten times the {grown}"
+            yield Goal(f"time per slot {what}", small.slots_per_second / large.slots_per_second, "<=", 10)
+            yield Goal(f"memory {what}", large.orchestrator_mb / small.orchestrator_mb, "<=", 10)
+
+
+def commands() -> Iterator[Goal]:
+    """Whole commands as a user waits for them, on all cores. They have no goals."""
+    rows = []
+    for command in (
+        "run abilene",
+        "run abilene --engine array --algorithm ucnc --slots 1000000",
+        "search abilene --algorithm ucnc",
+        "search abilene --algorithm adaptive",
+        "sweep abilene --vary load=0.5,1,1.5 --vary algorithm=gdcnc,adaptive,ucnc --seeds 5",
+        "overhead abilene",
+    ):
+        with tempfile.TemporaryDirectory() as folder:
+            began_s = time.perf_counter()
+            subprocess.run(
+                [sys.executable, "-m", "gdcnc", *command.split()], cwd=folder, capture_output=True, check=True
+            )
+        rows.append((command, time.perf_counter() - began_s))
+    print_table(("gdcnc", "seconds"), rows)
+    yield from ()
 
 
 def scaling() -> Iterator[Goal]:
@@ -247,7 +307,8 @@ def start_up() -> Iterator[Goal]:
 
 
 def main() -> None:
-    every = engines, scaling, workers, ten_thousand, memory, recovery, inside, files, start_up
+    every = [engines, against_release, array_scaling, commands, scaling, workers, ten_thousand, memory]
+    every += [recovery, inside, files, start_up]
     parts = {part.__name__: part for part in every}
     goals = [goal for name in sys.argv[1:] or parts for goal in parts[name]()]
     rows = [

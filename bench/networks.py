@@ -31,6 +31,20 @@ def busy(nodes: int, family: str = "random") -> dict[str, Any]:
     return raw
 
 
+def many_services(nodes: int, services: int) -> dict[str, Any]:
+    """A random graph whose links grow with its services, each of which has three destinations."""
+    raw, chance = wired("random", nodes), Random(1)
+    names = [node["name"] for node in raw["nodes"]]
+    raw["links"] = [link | {"capacity": 5 * services} for link in raw["links"]]
+    raw["services"] = []
+    for number in range(services):
+        source, *destinations = chance.sample(names, 4)
+        raw["services"].append(
+            {"name": f"s{number}", "sources": {str(source): 10}, "destinations": destinations}
+        )
+    return raw
+
+
 def with_lags(raw: dict[str, Any], least: int, most: int) -> dict[str, Any]:
     chance = Random(1)
     return raw | {"links": [link | {"latency_ms": chance.randint(least, most)} for link in raw["links"]]}
