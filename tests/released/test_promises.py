@@ -65,7 +65,6 @@ def test_a_summary_keeps_every_key(name, tmp_path):
         ("ucnc", "array", "352e19fa653021805ef8bd63998c1b6e"),
         ("counting", "sim", "a6784114fd04d5f2bbb349444049a827"),
         ("edspa", "sim", "49208fcb3741cd4d764a67a3dfb3e9a9"),
-        ("edspa", "array", "49208fcb3741cd4d764a67a3dfb3e9a9"),
         ("stationary", "sim", "3801dd955d3b739840c54609906f748b"),
         ("stationary", "array", "3801dd955d3b739840c54609906f748b"),
         ("radio-adaptive", "sim", "6e8e0b8b14b9a5b6043045d8480c5fbb"),

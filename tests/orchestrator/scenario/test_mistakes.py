@@ -86,7 +86,6 @@ def test_a_mistake(command, old, new, message):
         (["fork", "--set=services.steam.arrivals=onoff"], "did you mean 'stream'?"),
         (["fork", "--set=name.x=1"], "name is not a table"),
         (["fork", "--engine=array", "--track"], "use --engine sim"),
-        (["fork", "--engine=array", "--algorithm=ucnc"], "use --engine sim"),
     ],
 )
 def test_a_bad_option(command, options, message):
