@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -28,6 +29,7 @@ from gdcnc.orchestrator.cli.terminal import print_table
 from gdcnc.orchestrator.engines.snapshot_schedule import SnapshotSchedule
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.studies.generators import wired
+from gdcnc.orchestrator.studies.jobs import run_quietly
 
 _ROUNDS = 3
 _NOTE = SnapshotSchedule.adapt
@@ -144,12 +146,23 @@ def array_scaling() -> Iterator[Goal]:
     networks = {"": many_services(30, 2), "nodes": many_services(300, 2), "services": many_services(30, 20)}
     for algorithm in ("adaptive", "ucnc"):
         options = "--engine=array", f"--algorithm={algorithm}"
-        small = run(networks[""], 100_000, *options, watch=True)
+        speed = {name: run(raw, 100_000, *options).slots_per_second for name, raw in networks.items()}
+        allocated = {name: _most_allocated(raw, algorithm) for name, raw in networks.items()}
         for grown in ("nodes", "services"):
-            large = run(networks[grown], 10_000, *options, watch=True)
             what = f"of {algorithm} in array, ten times the {grown}"
-            yield Goal(f"time per slot {what}", small.slots_per_second / large.slots_per_second, "<=", 10)
-            yield Goal(f"memory {what}", large.orchestrator_mb / small.orchestrator_mb, "<=", 10)
+            yield Goal(f"time per slot {what}", speed[""] / speed[grown], "<=", 10)
+            yield Goal(f"memory {what}", allocated[grown] / allocated[""], "<=", 10)
+
+
+def _most_allocated(raw: dict[str, Any], algorithm: str) -> int:
+    """By Python and numpy. A process's size would show little but numba's own."""
+    scenario = gdcnc.load(raw, algorithm=algorithm, slots=5000, set={"run.window": 1000})
+    run_quietly(gdcnc.load(scenario, slots=10), "array")
+    tracemalloc.start()
+    run_quietly(scenario, "array")
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak
 
 
 def commands() -> Iterator[Goal]:

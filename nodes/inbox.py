@@ -38,6 +38,8 @@ class Inbox:
         """End the turn, given a message for each of `awaited`. Returns those that count now."""
         turn, codec = self._turn, policy.codec
         nothing_to_say = pack((turn,))
+        if received.count(nothing_to_say) == len(received):
+            return ()
         due: list[Incoming] = []
         for peer, encoded in zip(self.awaited, received):
             try:

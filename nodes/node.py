@@ -98,8 +98,10 @@ class Node:
 
     def receive_states(self, received: Sequence[bytes]) -> None:
         """Takes one message for each of `awaited`."""
-        due = self._take(received)
-        if self.links.node_is_up:
+        if self.observer:
+            self._show_arrivals(self.observer, received)
+        due = self.inbox.take(received, self.policy)
+        if due and self.links.node_is_up:
             self._give_to_policy(due, is_state=True)
 
     def decide(self) -> None:
@@ -126,8 +128,10 @@ class Node:
 
     def close_slot(self, received: Sequence[bytes]) -> None:
         """Takes one message for each of `awaited`."""
-        due = self._take(received)
-        if self.links.node_is_up:
+        if self.observer:
+            self._show_arrivals(self.observer, received)
+        due = self.inbox.take(received, self.policy)
+        if due and self.links.node_is_up:
             self._give_to_policy(due, is_state=False)
         else:
             for _, _, cargo in due:
@@ -167,12 +171,9 @@ class Node:
             if observer:
                 observer.sent(turn, peer, message, len(encoded))
 
-    def _take(self, received: Sequence[bytes]) -> Sequence[Incoming]:
-        """Passes what the channel brought to the inbox. Returns the messages that count in this turn."""
-        if self.observer:
-            for turn, peer, encoded in zip(self.inbox.awaited_turns(), self.awaited, received):
-                self.observer.message_arrived(turn, peer, len(encoded))
-        return self.inbox.take(received, self.policy)
+    def _show_arrivals(self, observer: NodeObserver, received: Sequence[bytes]) -> None:
+        for turn, peer, encoded in zip(self.inbox.awaited_turns(), self.awaited, received):
+            observer.message_arrived(turn, peer, len(encoded))
 
     def _give_to_policy(self, due: Sequence[Incoming], is_state: bool) -> None:
         apply, observer = self.policy.hear if is_state else self.policy.receive, self.observer
