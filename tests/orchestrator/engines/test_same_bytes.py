@@ -153,3 +153,31 @@ def test_weights_that_the_array_engine_cannot_hold_are_refused_and_studies_take_
         run(raw, "array", algorithm="ucnc")
     rows = gdcnc.sweep(raw, {"algorithm": ["ucnc", "edspa"]}, seeds=1, jobs=1, slots=20)
     assert [row["engine"] for row in rows] == ["sim", "array"]
+
+
+def test_they_choose_the_same_trees_where_weights_need_over_80_bits():
+    """Slopes of about 2**56 on three thin links, whose virtual queues pass 2**25."""
+    thin = [("s", relay, capacity) for relay, capacity in zip("abc", (3, 4, 5))]
+    wide = [(relay, end, 1e6) for relay in "abc" for end in "xy"]
+    raw = network(thin + wide, [{"sources": {"s": 3000}, "destinations": ["x", "y"]}], directed=True)
+    raw |= {"control": {"algorithm": "ucnc"}, "run": {"slots": 150}}
+    agents = in_pieces(raw, (run_sim, None))
+    assert_same(in_pieces(raw, (run_array, None)), agents)
+    assert agents["throughput_mbps"] == pytest.approx(2 * (3 + 4 + 5))  # So all three were chosen.
+
+
+@pytest.mark.slow
+def test_they_agree_over_a_run_in_which_tables_of_names_fill_and_cells_are_collected(monkeypatch):
+    monkeypatch.setattr(route_compression, "MOST_NAMES", 100)
+    collections = []
+    collect = family.keep_only_reachable
+    monkeypatch.setattr(family, "keep_only_reachable", lambda *given: collections.append(collect(*given)))
+    services = [{"name": f"s{at}", "sources": {str(at): 5}, "destinations": [5, 9, 13]} for at in range(2)]
+    raw = {
+        "nodes": [{"name": node} for node in range(16)],
+        "links": random_links(4, 16),
+        "services": services,
+    }
+    raw |= {"control": {"algorithm": "ucnc"}, "run": {"slots": 3000, "load": 3}}
+    assert_same(in_pieces(raw, (run_array, None)), in_pieces(raw, (run_sim, None)))
+    assert len(collections) > 1
