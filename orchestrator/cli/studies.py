@@ -166,7 +166,9 @@ def _run_study(
     folder = out or fresh_folder(name)
     try:
         with progress("runs") as show:
-            pool = Workers(workers.jobs, workers.scheduler, show, _print_note, workers.join_timeout)
+            pool = Workers(
+                workers.jobs, workers.scheduler, show, _print_note, workers.join_timeout, _print_note
+            )
             results = study(folder, pool)
     except KeyboardInterrupt:
         print(f"finished runs are kept: add --out {folder} to go on", file=sys.stderr)

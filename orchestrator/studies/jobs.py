@@ -4,8 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from gdcnc.orchestrator.engines.array.refusals import NeedsAgents
+from gdcnc.orchestrator.engines.array.refusals import NeedsAgents, why_not_on_arrays
+from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.plan.algorithms import is_built_in
+from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.results.measures.collector import RunObserver
 from gdcnc.orchestrator.runs.measure import measure
 from gdcnc.orchestrator.runs.settings import Settings
@@ -37,9 +39,14 @@ def checked_engine(engine: str | None) -> str | None:
     return Settings(engine).engine if engine else None
 
 
-def runs_on_arrays(algorithm: str, engine: str | None) -> bool:
+def runs_on_arrays(scenario: Scenario, engine: str | None) -> bool:
     """Whether long runs are affordable."""
-    return engine == "array" or (engine is None and is_built_in(algorithm))
+    if engine is not None:
+        return engine == "array"
+    try:
+        return why_not_on_arrays(Plan(scenario)) is None
+    except InputError:  # Its runs will fail, and say why.
+        return False
 
 
 def notes_on_engines(algorithms: Iterable[str], engine: str | None) -> list[str]:

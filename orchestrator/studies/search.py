@@ -62,7 +62,7 @@ def largest_load(
         )
     algorithm = scenario.document.control.algorithm
     # Backpressure needs long to fill its queues, which only the array engine can afford.
-    is_long = runs_on_arrays(algorithm, engine) and not algorithm_named(algorithm).is_source_routed
+    is_long = not algorithm_named(algorithm).is_source_routed and runs_on_arrays(scenario, engine)
     shortest_probe = slots or (_LONG_PROBE_SLOTS if is_long else _SHORT_PROBE_SLOTS)
     window_slots = max(shortest_probe // 2, 1)
     probes: list[Probe] = []

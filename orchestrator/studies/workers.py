@@ -61,6 +61,8 @@ class Workers(NamedTuple):
     note: Callable[[str], None] = _warn
     join_timeout: float = JOIN_TIMEOUT_S
     """For how many seconds a Dask cluster may have no worker."""
+    remark: Callable[[str], None] = lambda _: None
+    """As `note`, for what only helps a person who waits. From Python it is no cause for a warning."""
 
 
 def run_jobs(

@@ -87,7 +87,7 @@ def compare(
     networks = _networks(users_scenario, design, notes)
     algorithms = _algorithms(design, networks[0].scenario, notes)
     for note in notes_on_engines(algorithms, design.engine):
-        workers.note(note)
+        workers.remark(note)
     runs_of_each = len(design.values) or 2
     if len(networks) * len(algorithms) * runs_of_each > limits.SWEEP_RUNS:
         raise InputError(f"a study has at most {limits.SWEEP_RUNS:,} runs; give fewer values or seeds")
@@ -104,7 +104,7 @@ def compare(
 
     points, scenario = means_of(rows), networks[0].scenario
     notes += metering_warnings(scenario, rows)
-    lengths = {name: _lengths(scenario, design, name) for name in algorithms}
+    lengths = {name: _lengths(load(scenario, {"algorithm": name}), design) for name in algorithms}
     sections = [*sections_of(points, rows, notes), settings_section(scenario, rows, lengths)]
     return study.finish(sections, rows, points=points)
 
@@ -221,11 +221,11 @@ def _tolerances(network: _Network, design: Design) -> list[float]:
     return [usual] if network.point.against or design.sets("tolerance") else sorted({0.0, usual})
 
 
-def _lengths(scenario: Scenario, design: Design, algorithm: str) -> Lengths:
+def _lengths(scenario: Scenario, design: Design) -> Lengths:
     measured_for_bursts = _METERED_BURSTS * scenario.burst_slots
-    if not runs_on_arrays(algorithm, design.engine):
+    if not runs_on_arrays(scenario, design.engine):
         usual, measured_for_bursts = _AGENT_LENGTHS, min(measured_for_bursts, _MOST_METERED_SLOTS)
-    elif algorithm_named(algorithm).is_source_routed:
+    elif algorithm_named(scenario.document.control.algorithm).is_source_routed:
         usual = _SOURCE_ROUTING_LENGTHS
     else:
         usual = _BACKPRESSURE_LENGTHS
@@ -238,7 +238,7 @@ def _runs(network: _Network, file: str, algorithms: Sequence[str], design: Desig
     run = scenario.document.run
     for name in algorithms:
         base = load(scenario, {"algorithm": name, "control.state": "changes"})
-        lengths, algorithm = _lengths(scenario, design, name), algorithm_named(name)
+        lengths, algorithm = _lengths(base, design), algorithm_named(name)
         setup_job = setup_cost.setup_cost_job(
             base, min(setup_cost.LEARNING_SLOTS, math.ceil(lengths.cap / 2))
         )

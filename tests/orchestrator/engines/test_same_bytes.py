@@ -3,6 +3,7 @@
 GDCNC_SAME_BYTES_SEEDS=3000 runs that many, in place of the share that CI runs.
 """
 
+import json
 import os
 import random
 
@@ -181,3 +182,11 @@ def test_they_agree_over_a_run_in_which_tables_of_names_fill_and_cells_are_colle
     raw |= {"control": {"algorithm": "ucnc"}, "run": {"slots": 3000, "load": 3}}
     assert_same(in_pieces(raw, (run_array, None)), in_pieces(raw, (run_sim, None)))
     assert len(collections) > 1
+
+
+def test_a_study_that_has_to_take_agents_keeps_its_runs_short(command, monkeypatch):
+    monkeypatch.setattr("gdcnc.orchestrator.report.pages.write_report", lambda folder: None)
+    monkeypatch.setattr("gdcnc.orchestrator.limits.PAST_VIEWS", 0)
+    options = "--set=links.0.latency_ms=2", "--algorithms=guided", "--tolerance=0", "--seeds=1", "--jobs=1"
+    runs = json.loads(command("overhead", "fork", *options, "--json")[1])["runs"]
+    assert {(run["engine"], run["slots"]) for run in runs} == {("sim", 1000)}

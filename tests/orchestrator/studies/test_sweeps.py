@@ -174,9 +174,11 @@ def test_a_sweep_on_a_dask_cluster_survives_a_killed_worker(tmp_path):
     assert [row["digest"] for row in read(tmp_path / "s/runs.csv")] == digests
 
 
-def test_rows_have_the_overhead_and_only_a_custom_policy_runs_on_agents_with_a_note(patient):
-    with pytest.warns(UserWarning, match="patient is a custom policy, so it runs on agents"):
-        compiled, agents = gdcnc.sweep("fork", {"algorithm": ["ucnc", "patient"]}, seeds=1, jobs=1)
+def test_rows_have_the_overhead_and_only_a_custom_policy_runs_on_agents_with_a_note(command, patient):
+    options = "--vary=algorithm=ucnc,patient", "--set=control.options.x=1", "--seeds=1", "--jobs=1", "--json"
+    _, printed, notes = command("sweep", "fork", *options)
+    assert "patient is a custom policy, so it runs on agents" in notes and "and ucnc ignores it" in notes
+    compiled, agents = json.loads(printed)["runs"]
     overhead = gdcnc.run("fork", algorithm="ucnc")["overhead"]
     assert (compiled["engine"], compiled["steady"], compiled["barrier_bytes"]) == ("array", True, None)
     assert compiled["control_bytes"] == overhead["state"]["bytes"] + overhead["route"]["bytes"] > 0
