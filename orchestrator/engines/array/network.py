@@ -88,6 +88,11 @@ def ints(values: Iterable[int]) -> Ints:
     return np.fromiter(values, np.int64)
 
 
+def arcs_of(network: Network, node: int) -> range:
+    """Its links, and then its processor."""
+    return range(network.arc_start[node], network.arc_start[node + 1])
+
+
 def network_of(fabric: Fabric) -> Network:
     """As it is before the events of slot 0."""
     arcs = list(chain.from_iterable(fabric.owned))

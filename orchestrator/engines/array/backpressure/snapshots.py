@@ -18,7 +18,7 @@ from gdcnc.nodes.snapshot import NodeSnapshot
 from gdcnc.orchestrator.engines.array.backpressure.arrays import INFINITE_STEPS, PRICE, STEPS, Arrays
 from gdcnc.orchestrator.engines.array.backpressure.setup import infinite_distances, sums_on_entering
 from gdcnc.orchestrator.engines.array.family import QueuesAndLinks
-from gdcnc.orchestrator.engines.array.network import NOT_RADIO, Floats, Ints, Network, Sums
+from gdcnc.orchestrator.engines.array.network import NOT_RADIO, Floats, Ints, Network, Sums, arcs_of
 from gdcnc.orchestrator.plan.plan import Plan
 
 
@@ -57,7 +57,7 @@ def _apply(news: _News, view: _View) -> None:
 
 
 def _links_of(network: Network, node: int) -> range:
-    return range(network.arc_start[node], network.arc_start[node + 1] - 1)
+    return arcs_of(network, node)[:-1]
 
 
 def dump(plan: Plan, network: Network, arrays: Arrays, slot: int) -> list[QueuesAndLinks]:
@@ -101,7 +101,7 @@ def dump(plan: Plan, network: Network, arrays: Arrays, slot: int) -> list[Queues
         )
         queues = QueuesDump(lengths_dump)
         if plan.learning:
-            arcs = slice(*network.arc_start[node : node + 2])
+            arcs = arcs_of(network, node)
             tolls = (each[arcs].tolist() for each in (state.toll, learned.surplus, learned.fall_factor))
             queues = queues._replace(distances=distances_dump, tolls=TollsDump(*tolls))
         dumps.append(QueuesAndLinks(states_in_flight[node], data_in_flight[node], queues))
@@ -149,7 +149,7 @@ def load(plan: Plan, network: Network, sums: Sums, arrays: Arrays, nodes: Sequen
         last_advertised = _View(state.advertised[last_frame, node], advertised_distances[last_frame, node])
         _apply(_News(lengths.advertised, distances.advertised), last_advertised)
         if queues.tolls:
-            arcs = slice(*network.arc_start[node : node + 2])
+            arcs = arcs_of(network, node)
             state.toll[arcs], learned.surplus[arcs], learned.fall_factor[arcs] = queues.tolls
 
         for peer, believed in lengths.stale_peers:

@@ -11,7 +11,7 @@ from gdcnc.nodes.ledger import Pairs
 from gdcnc.nodes.snapshot import NodeSnapshot
 from gdcnc.orchestrator.engines.array.compiling import interpreted
 from gdcnc.orchestrator.engines.array.family import Holdings, QueuesAndLinks, SlotInputs
-from gdcnc.orchestrator.engines.array.network import Ints, Network, Sums
+from gdcnc.orchestrator.engines.array.network import Ints, Network, Sums, arcs_of
 from gdcnc.orchestrator.engines.array.routing import snapshots
 from gdcnc.orchestrator.engines.array.routing.arrays import ABSENT, HAS_OVERFLOWED, LEAVES, WAITING
 from gdcnc.orchestrator.engines.array.routing.forwarding import list_owed
@@ -157,7 +157,7 @@ class SourceRoutingArrays:
         return [Holdings(list(pending.items()), list(inbound.items())) for pending, inbound in held]
 
     def longest_queues(self, node: int) -> list[dict[str, Any]]:
-        queues, arcs = self._arrays.queues, slice(*self._network.arc_start[node : node + 2])
+        queues, arcs = self._arrays.queues, arcs_of(self._network, node)
         resources = zip(
             self._plan.fabric.owned[node], queues.backlog[arcs].tolist(), queues.virtual_queue[arcs].tolist()
         )

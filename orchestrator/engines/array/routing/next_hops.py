@@ -127,15 +127,15 @@ class Entries:
 
 
 _SET_BY_TREES = (
-    *(
-        "channel_to_owner",
-        "entry_toward_owner",
-        "relay_start",
-        "relay_entry",
-        "relay_channel",
-        "relay_target",
-    ),
-    *("advertised", "is_listed", "next_listed"),
+    "channel_to_owner",
+    "entry_toward_owner",
+    "relay_start",
+    "relay_entry",
+    "relay_channel",
+    "relay_target",
+    "advertised",
+    "is_listed",
+    "next_listed",
 )
 
 

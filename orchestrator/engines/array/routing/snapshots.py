@@ -14,7 +14,7 @@ from gdcnc.channel.messages import Message, decode, encode
 from gdcnc.nodes.snapshot import InFlightDump, NodeSnapshot
 from gdcnc.orchestrator.engines.array.compiling import interpreted
 from gdcnc.orchestrator.engines.array.family import QueuesAndLinks
-from gdcnc.orchestrator.engines.array.network import Ints, Network, Records, Sums
+from gdcnc.orchestrator.engines.array.network import Ints, Network, Records, Sums, arcs_of
 from gdcnc.orchestrator.engines.array.routing.arrays import (
     ABSENT,
     BATCH,
@@ -76,7 +76,7 @@ class Dumper:
             unrouted[node].append((layer, int(queues.unrouted[source]), (), owed, 0, self._slot - 1, ()))
         dumps = []
         for node in range(len(self._network.node_is_up)):
-            arcs = range(*self._network.arc_start[node : node + 2])
+            arcs = arcs_of(self._network, node)
             virtual_queues, waiting = queues.virtual_queue[arcs].tolist(), list(map(self._waiting_for, arcs))
             control_plane, names = self._control_plane(node), self._name_tables(node)
             saved = self._slot - 1, virtual_queues, waiting, unrouted[node], control_plane, names
@@ -201,7 +201,7 @@ class Loader:
         }
         for node, saved in enumerate(nodes):
             _, virtual_queues, waiting, unrouted, control_plane, name_tables = saved.queues
-            arcs = range(*self._network.arc_start[node : node + 2])
+            arcs = arcs_of(self._network, node)
             queues.virtual_queue[arcs] = virtual_queues
             for arc, batches in zip(arcs, waiting):
                 self._load_waiting(node, arc, batches)
