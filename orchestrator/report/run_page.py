@@ -16,11 +16,12 @@ from gdcnc.orchestrator.report.plotting import MOST_NUMBERED_EVENTS, draw_chart
 from gdcnc.orchestrator.report.roles import node_roles
 from gdcnc.orchestrator.report.time_series import read_metrics, time_charts
 from gdcnc.orchestrator.results.folder.files import read_json
+from gdcnc.orchestrator.results.measures.collector import EMULATION_TRAFFIC
 from gdcnc.orchestrator.results.summary_text import Summary, deliveries, findings, headline
 
 _OVERHEAD_FIGURES = {
     "overhead": ("The algorithm's own bytes", ("state", "bias", "route", "data")),
-    "overhead-harness": ("The emulation's bytes", ("barrier", "retransmit", "orchestration")),
+    "overhead-harness": ("The emulation's bytes", EMULATION_TRAFFIC),
 }
 _BUSIEST_LINKS = 10
 

@@ -1,6 +1,7 @@
 """The columns that a run's summary becomes in a study's rows."""
 
 from gdcnc.channel.meter import MEASURES
+from gdcnc.orchestrator.results.measures.collector import EMULATION_TRAFFIC
 from gdcnc.orchestrator.studies.rows import Row
 from gdcnc.orchestrator.studies.workers import Result
 
@@ -8,7 +9,6 @@ _RESULTS = (
     "engine", "status", "error", "delay_ms", "cost", "scheduled_cost", "delivered_share",
     "throughput_mbps", "backlog_trend", "steady", "slots_per_second", "digest", "arrived_after_warmup",
 )  # fmt: skip
-_ONLY_AGENTS_HAVE = ("barrier", "retransmit", "orchestration")
 
 
 def result_columns(summary: Result) -> Row:
@@ -21,7 +21,7 @@ def overhead_columns(summary: Result) -> Row:
     for key, value in (summary.get("overhead") or {}).items():
         if key == "whole_run":
             continue
-        if value is None and key in _ONLY_AGENTS_HAVE:
+        if value is None and key in EMULATION_TRAFFIC:
             value = dict.fromkeys(MEASURES)
         if isinstance(value, dict):
             columns |= {f"{key}_{measure}": amount for measure, amount in value.items()}

@@ -32,6 +32,9 @@ from gdcnc.orchestrator.results.measures.audit import Audit
 from gdcnc.orchestrator.results.measures.backlog_history import BacklogHistory
 from gdcnc.orchestrator.results.measures.trend import Trend
 
+EMULATION_TRAFFIC = ("barrier", "retransmit", "orchestration")
+"""What the emulation sends for its own sake. Only agents have it."""
+
 _METER_WIDTH = len(meter.CLASSES) * len(meter.MEASURES)
 _SERIES_POINTS = 100
 
@@ -293,8 +296,7 @@ class Collector:
 
 def slots_metered_for(traffic_class: str, sums: Mapping[str, float]) -> float:
     """The array engine has no barrier and no datagrams, so those classes count only the agents' slots."""
-    is_agents_only = traffic_class in ("barrier", "retransmit")
-    return sums["metered_slots"] - (sums["array_slots"] if is_agents_only else 0)
+    return sums["metered_slots"] - (sums["array_slots"] if traffic_class in EMULATION_TRAFFIC else 0)
 
 
 def _network_sums(windows: Sequence[Window]) -> dict[str, float]:
