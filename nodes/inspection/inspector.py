@@ -21,7 +21,7 @@ from gdcnc.nodes.policies.routing.forwarding import SourceRouting
 
 EXPLANATION = "explanation"
 """The log event that carries an explanation to the orchestrator."""
-_LEARNING_EVENTS = ("bias", "toll", "split")
+_LEARNING_EVENTS = ("bias", "toll", "doubt", "split")
 
 
 def inspect_if_asked(node: Node) -> None:
@@ -143,12 +143,16 @@ class Inspector:
         if not self._is_explaining:
             return
         explainer = self._explainer
-        decisions = {fields["to"]: fields for fields in self._logged("decision")}
+        decisions = {fields["to"]: fields for fields in self._logged("decision") if "round" not in fields}
+        second_round = [fields for fields in self._logged("decision") if "round" in fields]
         for index, resource in enumerate(self._node.policy.resources):
             name = self._briefing.resource_name(index)
             capacity = None if resource.is_radio else resource.capacity
             idle = {"to": name, "weight": None, "packets": 0, "capacity": capacity}
-            self._explanation["resources"].append(idle | explainer.resource(index, decisions.get(name)))
+            row = idle | explainer.resource(index, decisions.get(name))
+            if filled := [explainer.resource(index, each) for each in second_round if each["to"] == name]:
+                row["fill"] = filled
+            self._explanation["resources"].append(row)
         self._explanation["queues"] = explainer.queues()
         self._explanation["neighbours"] = list(map(self._neighbour, range(len(self._briefing.neighbours))))
         if isinstance(explainer, RoutingExplainer):

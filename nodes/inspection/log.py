@@ -24,6 +24,7 @@ EVENTS = {
     "bias": "debug",
     "toll": "debug",
     "split": "debug",
+    "doubt": "debug",
     "route": "debug",
     "started": "info",
     "finished": "info",

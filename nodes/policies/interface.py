@@ -52,10 +52,12 @@ class Policy(ABC):
         self.first_radio = self.processor - sum(each.is_radio for each in self.resources)
         packets_per_tick = [layer.packets_per_tick for layer in briefing.layers]
         ghz_per_tick = [layer.packets_per_tick * layer.workload for layer in briefing.layers]
-        self._use_and_price_per_tick = []
-        for index, resource in enumerate(self.resources):
-            uses = ghz_per_tick if index == self.processor else packets_per_tick
-            self._use_and_price_per_tick.append([(use, use * resource.price) for use in uses])
+        self._use_per_tick = [packets_per_tick] * self.processor + [ghz_per_tick]
+        """By resource and layer, as is the next."""
+        self._price_per_tick = [
+            [use * resource.price for use in uses]
+            for resource, uses in zip(self.resources, self._use_per_tick)
+        ]
 
     @cached_property
     def options(self) -> dict[str, Any]:
@@ -159,9 +161,8 @@ class Policy(ABC):
 
     def charge(self, resource: int, layer: int, ticks: int) -> float:
         """Book `ticks` moved by a link or the processor. Returns the cost of one tick."""
-        use_per_tick, price_per_tick = self._use_and_price_per_tick[resource][layer]
-        ledger = self.ledger
-        ledger.used[resource] += ticks * use_per_tick
+        ledger, price_per_tick = self.ledger, self._price_per_tick[resource][layer]
+        ledger.used[resource] += ticks * self._use_per_tick[resource][layer]
         ledger.cost += ticks * price_per_tick
         return price_per_tick
 

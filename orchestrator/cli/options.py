@@ -42,8 +42,8 @@ class Overrides:
         str | None,
         Option(
             metavar="NAME",
-            help="gdcnc, egdcnc, guided or adaptive, each also with -r; dcnc, edcnc, ucnc, edspa,"
-            " stationary.",
+            help="gdcnc, egdcnc, guided, adaptive or lean, each also with -r; dcnc, edcnc, ucnc,"
+            " ucnc-priced, edspa, stationary.",
         ),
     ] = None
     slots: Annotated[str | None, Option(metavar="N", help="How long to run.")] = None

@@ -1,10 +1,26 @@
 """Each algorithm as a row of one table. A custom policy takes the row of the algorithm that it extends."""
 
+from fractions import Fraction
 from typing import Literal, NamedTuple
 
 from gdcnc.nodes.policies.interface import Policy
 from gdcnc.nodes.policies.registry import BUILT_IN_POLICIES, custom_policies
 from gdcnc.orchestrator.errors import InputError, did_you_mean
+
+
+class Defaults(NamedTuple):
+    """For the keys of `[control]` that a scenario leaves out."""
+
+    eta_slots: int = 3
+    """eta, in slots of the largest link's capacity."""
+    tolerance_etas: Fraction = Fraction(0)
+    bias_tolerance_etas: Fraction = Fraction(0)
+    toll_slots: int = 50
+    fill: bool = False
+
+
+_ADAPTIVE = Defaults(tolerance_etas=Fraction(1, 2))
+_LEAN = Defaults(2, tolerance_etas=Fraction(1), bias_tolerance_etas=Fraction(1, 2), toll_slots=200, fill=True)
 
 
 class Algorithm(NamedTuple):
@@ -13,6 +29,11 @@ class Algorithm(NamedTuple):
     bias: Literal["none", "steps", "cost to go", "learned"] = "none"
     policy: str = "backpressure"
     """The built-in policy that its nodes run, or that its custom policy derives from."""
+    defaults: Defaults = Defaults()
+    sets_doubtful_aside: bool = False
+    """`lean`'s rule for a destination that may have been cut off."""
+    prices_routes: bool = False
+    """Whether a source-routed algorithm weighs prices."""
     custom_policy: str | None = None
 
     @property
@@ -22,6 +43,11 @@ class Algorithm(NamedTuple):
     @property
     def is_source_routed(self) -> bool:
         return self.policy in ("ucnc", "edspa")
+
+    @property
+    def weighs_queues(self) -> bool:
+        """Whether it decides by the backpressure rule."""
+        return not (self.is_stationary or self.is_source_routed)
 
 
 ALGORITHMS = {
@@ -33,15 +59,18 @@ ALGORITHMS = {
     "edcnc": Algorithm("unicast", "steps"),
     "guided": Algorithm("all", "cost to go"),
     "guided-r": Algorithm("trees", "cost to go"),
-    "adaptive": Algorithm("all", "learned", "backpressure.adaptive"),
-    "adaptive-r": Algorithm("trees", "learned", "backpressure.adaptive"),
+    "adaptive": Algorithm("all", "learned", "backpressure.adaptive", _ADAPTIVE),
+    "adaptive-r": Algorithm("trees", "learned", "backpressure.adaptive", _ADAPTIVE),
+    "lean": Algorithm("all", "learned", "backpressure.adaptive", _LEAN, sets_doubtful_aside=True),
+    "lean-r": Algorithm("trees", "learned", "backpressure.adaptive", _LEAN, sets_doubtful_aside=True),
     "stationary": Algorithm("all", policy="backpressure.stationary"),
     "ucnc": Algorithm("all", policy="ucnc"),
+    "ucnc-priced": Algorithm("all", policy="ucnc", prices_routes=True),
     "edspa": Algorithm("one route", policy="edspa"),
 }
 """The first row of each policy is what a subclass of it gets, unless that names another."""
 
-_ADDED_AFTER_FIRST_RELEASE = ("adaptive", "adaptive-r", "stationary")
+_ADDED_AFTER_FIRST_RELEASE = ("adaptive", "adaptive-r", "stationary", "lean", "lean-r", "ucnc-priced")
 """A custom policy may have had such a name first, and keeps it."""
 _PUBLIC_BASES = {
     "backpressure": "gdcnc.Backpressure",

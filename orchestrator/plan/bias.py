@@ -43,7 +43,7 @@ def fewest_steps(fabric: Fabric, queues: Queues) -> Floats:
                 destinations = np.subtract(queues.table.owed[queue], service.first_destination)
                 steps[:, queue] = distances[destinations, stage].sum(axis=0)
     # Infinity stays, even where eta is 0.
-    return np.multiply(steps, fabric.eta, out=steps, where=np.isfinite(steps))
+    return np.multiply(steps, fabric.eta(), out=steps, where=np.isfinite(steps))
 
 
 def _steps_to_destinations(fabric: Fabric, service_index: int) -> Floats:
@@ -63,7 +63,7 @@ def _steps_to_destinations(fabric: Fabric, service_index: int) -> Floats:
 
 
 def cost_to_go(fabric: Fabric, queues: Queues) -> Floats:
-    V, eta, nodes = float(fabric.scenario.document.control.V), fabric.eta, len(fabric.owned)
+    V, eta, nodes = float(fabric.scenario.document.control.V), fabric.eta(), len(fabric.owned)
     dearest_step = margin(eta, fabric.longest_lag) + V * fabric.dearest_price
 
     def step_price(arc: Arc, use: float) -> float:

@@ -117,13 +117,12 @@ class Fabric:
         total, links = self._link_rates()
         return total / links
 
-    @cached_property
-    def eta(self) -> float:
-        """The bias for one step toward a destination, in packets. By default it is 3 * `link_rate`."""
+    def eta(self, default_slots: int = 3) -> float:
+        """The bias for one step toward a destination, in packets: as written, or in slots of `link_rate`."""
         if (written := self.scenario.document.control.eta) is not None:
             return float(written)
         total, links = self._link_rates()
-        return 3 * total / links
+        return default_slots * total / links
 
     def _link_rates(self) -> tuple[float, int]:
         """`link_rate` as a sum and a count. Digests depend on eta being multiplied before it is divided."""
@@ -151,6 +150,11 @@ class Fabric:
     def lag(self, tail: int, head: int) -> int:
         """The lag of the link from `tail` to `head` or, if there is none, of the link the other way."""
         return self._lags.get((tail, head), self._lags.get((head, tail), 0))
+
+    def longest_lag_at(self, node: int) -> int:
+        """Of the links to and from it."""
+        lags = [max(self.lag(node, other), self.lag(other, node)) for other in self.neighbours[node]]
+        return max(lags, default=0)
 
     def ticks_in(self, packets: Fraction) -> list[int]:
         """For each layer, the whole ticks in that many packets of its own stage."""

@@ -18,7 +18,7 @@ from gdcnc.nodes.plain_data import pack_plain
 from gdcnc.nodes.policies.backpressure.queues import BackpressureBriefing, Chances, QueueSetup
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.plan.adaptive_setup import learning_setup
-from gdcnc.orchestrator.plan.algorithms import algorithm_named, is_built_in
+from gdcnc.orchestrator.plan.algorithms import algorithm_named
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.plan.queue_table import Queues, build_queues, check_destinations
 from gdcnc.orchestrator.scenario.loading import naming_the_file
@@ -55,8 +55,9 @@ class Plan:
                 )
             if not self.algorithm.is_source_routed:
                 _ = self.queues  # A table that is too large is refused now, with the file's name.
-            self.learning = learning_setup(self.fabric) if self.algorithm.bias == "learned" else None
-            """What `adaptive` is told; None for the others."""
+            learns = self.algorithm.bias == "learned"
+            self.learning = learning_setup(self.fabric, self.algorithm) if learns else None
+            """What `adaptive` and `lean` are told; None for the others."""
 
     def _reuse_setup(self, earlier: "Plan") -> None:
         self.fabric.notes, self.chances = earlier.fabric.notes, earlier.chances
@@ -69,13 +70,23 @@ class Plan:
         """Warnings for the user."""
         return self.scenario.notes + self.fabric.notes + notes_on_options(self.scenario)
 
+    @cached_property
+    def eta(self) -> float:
+        return self.fabric.eta(self.algorithm.defaults.eta_slots)
+
     @property
     def tolerance(self) -> Fraction:
         """By how many packets a queue may change before that is advertised."""
         control = self.scenario.document.control
-        if control.tolerance is None and self.learning:
-            return Fraction(control.eta or self.learning.eta) / 2
-        return control.tolerance or Fraction(0)
+        if control.tolerance is not None:
+            return control.tolerance
+        return self.algorithm.defaults.tolerance_etas * Fraction(control.eta or self.eta)
+
+    @property
+    def fills(self) -> bool:
+        """Whether a backpressure slot has a second round, in which resources serve further queues."""
+        written = self.scenario.document.control.fill
+        return self.algorithm.weighs_queues and (self.algorithm.defaults.fill if written is None else written)
 
     @cached_property
     def tolerance_ticks(self) -> list[int]:
@@ -103,7 +114,8 @@ class Plan:
         """For UCNC and EDSPA."""
         from gdcnc.orchestrator.plan.routing_setup import RoutingSetup  # It loads networkx.
 
-        return RoutingSetup(self.fabric, adapts=self.algorithm.policy == "ucnc", tolerance=self.tolerance)
+        V = float(self.scenario.document.control.V) if self.algorithm.prices_routes else 0.0
+        return RoutingSetup(self.fabric, self.algorithm.policy == "ucnc", self.tolerance, V)
 
     @property
     def reach_hops(self) -> int:
@@ -167,6 +179,7 @@ class Plan:
             tolerance_ticks=self.tolerance_ticks if self.tolerance else (),
             learning=self.learning,
             chances=self.chances[node] if self.chances else (),
+            fills=self.fills,
         )
 
     @cached_property
@@ -184,7 +197,16 @@ class Plan:
 
 
 def notes_on_options(scenario: Scenario) -> list[str]:
+    """On the keys of `[control]` that have no meaning for the algorithm."""
     control = scenario.document.control
-    if control.options and is_built_in(control.algorithm):
-        return [f"control.options is for a custom policy, and {control.algorithm} ignores it"]
-    return []
+    algorithm, meant_for = algorithm_named(control.algorithm), {}
+    if control.options and not algorithm.custom_policy:
+        meant_for["options"] = "a custom policy"
+    if control.fill and not algorithm.weighs_queues:
+        meant_for["fill"] = "the algorithms that weigh queues by backpressure"
+    for key in ("bias_tolerance", "toll_slots"):
+        if getattr(control, key) and algorithm.bias != "learned":
+            meant_for[key] = "adaptive and lean"
+    return [
+        f"control.{key} is for {use}, and {control.algorithm} ignores it" for key, use in meant_for.items()
+    ]

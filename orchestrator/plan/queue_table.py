@@ -74,7 +74,7 @@ def check_destinations(fabric: Fabric, algorithm: Algorithm) -> None:
             raise InputError(
                 f"services[{index}] ({service.name}): {fabric.scenario.document.control.algorithm} takes up "
                 f"to {limits.FULL_DESTINATIONS} destinations a service, and this one has "
-                f"{len(service.destinations)}; use gdcnc-r, egdcnc-r, guided-r or adaptive-r"
+                f"{len(service.destinations)}; use gdcnc-r, egdcnc-r, guided-r, adaptive-r or lean-r"
             )
 
 

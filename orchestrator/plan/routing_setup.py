@@ -26,9 +26,12 @@ from gdcnc.orchestrator.plan.fabric import Arc, Fabric
 
 
 class RoutingSetup:
-    def __init__(self, fabric: Fabric, adapts: bool, tolerance: Fraction = Fraction(0)) -> None:
-        """It `adapts` for UCNC, whose trees follow the reports. `tolerance` is in packets."""
-        self._fabric, self._adapts, self._tolerance = fabric, adapts, tolerance
+    def __init__(self, fabric: Fabric, adapts: bool, tolerance: Fraction = Fraction(0), V: float = 0) -> None:
+        """It `adapts` for UCNC, whose trees follow the reports. `tolerance` is in packets.
+
+        `V` is the weight of prices, which only `ucnc-priced` heeds.
+        """
+        self._fabric, self._adapts, self._tolerance, self._V = fabric, adapts, tolerance, V
         self._first_resource = [0, *accumulate(map(len, fabric.owned))]
         ghz_per_tick = [layer.packets_per_tick * layer.workload for layer in fabric.layers if layer.workload]
         self._load_per_ghz = 1 / min(ghz_per_tick, default=1)
@@ -112,7 +115,12 @@ class RoutingSetup:
             unit = self.load_per_unit(arc)
             load_per_tick = self._fabric.use_per_packet(arc, layer) / TICKS_PER_PACKET * unit
             resource, capacity, price = self._resource_number(arc), arc.nominal * unit, arc.resource.price
-            edges.append(Edge(tail, head, resource, arc.place, load_per_tick, capacity, arc.lag, price))
+            edge = Edge(tail, head, resource, arc.place, load_per_tick, capacity, arc.lag, price)
+            if self._V:
+                # Over the square of the largest capacity, so that V means about what it does for GDCNC.
+                cost = price * self._fabric.use_per_packet(arc, layer)
+                edge = edge._replace(price_weight=self._V * cost / (self._fabric.link_rate or 1) ** 2)
+            edges.append(edge)
         return edges
 
     def _service_map(self, index: int, source: int, edges: list[Edge]) -> ServiceMap:

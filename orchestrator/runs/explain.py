@@ -88,7 +88,7 @@ def explain_slot(folder: Path, name: str, slot: int, progress: Callable[[int, in
     plan = plan_for(scenario, Options("error", is_tracked, explain=(node, slot)))
 
     # What the node receives in the slot was sent up to a lag earlier, so agents have to run from then on.
-    first_agent_slot = max(slot - _longest_lag_at(plan, node), 0)
+    first_agent_slot = max(slot - plan.fabric.longest_lag_at(node), 0)
     snapshot = _nearest_snapshot(folder, plan, first_agent_slot, notes)
     start, end = snapshot.slot if snapshot else 0, scenario.schedule.window_end(slot)
     observer = _RerunObserver(metrics, summary, slot, lambda reached: progress(reached - start, end - start))
@@ -105,16 +105,12 @@ def explain_slot(folder: Path, name: str, slot: int, progress: Callable[[int, in
         "node": canonical(name),
         "slot": slot,
         "algorithm": scenario.document.control.algorithm,
+        "source_routed": plan.algorithm.is_source_routed,
         **_without_infinities(observer.explanation),
         "started_at": start,
         "checked_to": end,
         "notes": notes,
     }
-
-
-def _longest_lag_at(plan: Plan, node: int) -> int:
-    lag = plan.fabric.lag
-    return max((max(lag(node, other), lag(other, node)) for other in plan.fabric.neighbours[node]), default=0)
 
 
 def _nearest_snapshot(folder: Path, plan: Plan, slot: int, notes: list[str]) -> Snapshot | None:

@@ -32,7 +32,7 @@ def _lines(explanation: Fields) -> Iterator[str]:
     if not explanation["up"]:
         yield "It is down: it holds, hears and sends nothing, and what lands here is lost."
         return
-    is_routed = explanation["algorithm"] in ("ucnc", "edspa")
+    is_routed = explanation["source_routed"]
     queues_title = "Queues, after sending" if is_routed else "Queues"
     sections = {
         "Links and processor": [line for row in explanation["resources"] for line in _resource_lines(row)],
@@ -51,13 +51,23 @@ def _lines(explanation: Fields) -> Iterator[str]:
 
 
 def _resource_lines(row: Fields) -> Iterator[str]:
-    what = f"moved {_number(row['packets'])} packets" if row["packets"] else f"idle: {row['reason']}"
+    filled = row.get("fill", [])
+    packets = sum(move["packets"] for move in (row, *filled))
+    what = f"moved {_number(packets)} packets" if packets or filled else f"idle: {row['reason']}"
     power = f", at {row['watts']:.3g} W" if row.get("watts") else ""
     yield f"{queue_words({'to': row['to']})}: {what}{power}"
+    if filled:
+        yield from _choice_lines(row, f"first {_number(row['packets'])} packets")
+    else:
+        yield from _choice_lines(row, "choice" if row["packets"] else "best choice")
+    for move in filled:
+        yield from _choice_lines(move, f"then {_number(move['packets'])} packets to fill the slot")
+
+
+def _choice_lines(row: Fields, lead: str) -> Iterator[str]:
     if "sent" in row:
         verb = "process" if row["to"] is None else "send"
         kept = f", keep {status_words(row['kept'])}" if row["kept"] else ""
-        lead = "choice" if row["packets"] else "best choice"
         yield f"    {lead}: from {queue_words(row)}, {verb} {status_words(row['sent'])}{kept}"
     if "chance" in row:
         yield f"    drawn, with a chance of {_number(row['chance'])}"
@@ -125,6 +135,8 @@ def _tree_lines(tree: Fields) -> Iterator[str]:
         words = queue_words(step) + (f", stage {step['stage']}" if step["stage"] else "")
         if "weight" in step:
             words += f": virtual {_number(step['virtual'])}, weight {_number(step['weight'])}"
+            if "price_weight" in step:
+                words += f" (of which {_number(step['price_weight'])} for its price)"
             words += f", at least {step['age']} slot(s) old" if step["age"] else ""
         yield f"    {words}"
 

@@ -271,6 +271,9 @@ class ControlTable(Table):
     V: Number = Fraction(0)
     eta: Number | None = None
     tolerance: Number | None = None
+    fill: StrictBool | None = None
+    bias_tolerance: Number | None = None
+    toll_slots: Count | None = None
     trees: Count = 1
     cluster_by: Literal["position", "capacity", "cost"] | None = None
     normalize: StrictBool = False

@@ -1,14 +1,17 @@
-"""`adaptive`: backpressure on a bias that neighbours learn from each other, at prices that follow congestion.
+"""`adaptive` and `lean`: backpressure on a bias that neighbours learn, at prices that follow congestion.
 
-It adds three things to the slot of `policy.py`:
+They add three things to the slot of `policy.py`:
 
 - STATE also carries the distances that have changed. Before it decides, a node recomputes its own from its
   neighbours', and takes them as its queues' biases. `distances.py` says how and why.
 - A queue of which only some destinations can be reached is split, so that those do not wait for the rest.
+  `lean` does so already when it suspects that one cannot: see `doubts.py`.
 - Every so many slots, the tolls of `tolls.py` move. They count in the weights and in the distances.
+
+Apart from its doubts, `lean` differs from `adaptive` only in the defaults of its settings.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from math import inf
 from typing import Any
 
@@ -24,14 +27,16 @@ from gdcnc.nodes.policies.backpressure.distances import (
     bias_of,
     dense_distances,
     distance_of,
+    is_worth_advertising,
     price_and_steps,
     sparse_distances,
 )
+from gdcnc.nodes.policies.backpressure.doubts import Doubts
 from gdcnc.nodes.policies.backpressure.policy import Backpressure
 from gdcnc.nodes.policies.backpressure.queues import LearningSetup, QueueSetup, QueueView
 from gdcnc.nodes.policies.backpressure.rule import Offers
 from gdcnc.nodes.policies.backpressure.snapshot import QueuesDump, ViewsDump
-from gdcnc.nodes.policies.backpressure.tolls import PERIOD_SLOTS, Tolls, round_up
+from gdcnc.nodes.policies.backpressure.tolls import Tolls, round_up
 from gdcnc.nodes.policies.decision import Choice, Decision
 from gdcnc.nodes.tracking import Tracker
 
@@ -41,6 +46,7 @@ class Adaptive(Backpressure):
         super().__init__(briefing, ledger, tracker)
         assert self._policy_briefing.learning is not None
         learning, queues = LearningSetup(*self._policy_briefing.learning), self._queue_count
+        self._learning = learning
         self.tolls = Tolls(briefing, learning)
         self._bellman_ford = BellmanFord(briefing, self.table, learning.nodes, self.own.joins)
         self._vector_of_peer = {
@@ -53,6 +59,7 @@ class Adaptive(Backpressure):
         """Those whose distances must be recomputed."""
         self._cut_off = set(range(queues))
         """The queues whose distance is infinite."""
+        self._doubts = Doubts(briefing.longest_lag)
         self._changed_by_splitting: list[int] = []
         self._slot = 0
 
@@ -67,9 +74,12 @@ class Adaptive(Backpressure):
         advertised.set_listeners(peers)
         if not (self._new_distances or advertised.stale_peers or self.briefing.sends_everything):
             return messages
-        news, self._new_distances = self._new_distances, []
-        for queue in news:
-            advertised.values[queue] = self._bellman_ford.own.distances[queue]
+        news, own, tolerance = [], self._bellman_ford.own.distances, self._learning.bias_tolerance_ticks
+        for queue in self._new_distances:
+            if is_worth_advertising(own[queue], advertised.values[queue], tolerance):
+                advertised.values[queue] = own[queue]
+                news.append(queue)
+        self._new_distances = []
         if self.briefing.sends_everything:
             advertised.stale_peers.clear()
             news = [queue for queue in range(self._queue_count) if queue not in self.own.joins]
@@ -113,11 +123,19 @@ class Adaptive(Backpressure):
 
     def decide(self, slot: int) -> Mapping[int, Message]:
         self._slot = slot
+        if self._doubts.doubtful:
+            self._doubts.expire(slot)
         if self._stale_layers:
             self._recompute_distances()
-        if not self._cut_off.isdisjoint(self.backlogged):
-            self._split_partly_cut_off_queues()
+        if self._doubts.doubtful or not self._cut_off.isdisjoint(self.backlogged):
+            self._split_mixed_queues()
         return super().decide(slot)
+
+    def sendable_queues(self) -> Collection[int]:
+        doubtful, parts = self._doubts.doubtful, self._bellman_ford.unicast_queues
+        if not doubtful:
+            return self.backlogged
+        return [queue for queue in self.backlogged if doubtful.isdisjoint(parts[queue])]
 
     def _recompute_distances(self) -> None:
         links = [
@@ -128,8 +146,10 @@ class Adaptive(Backpressure):
         while self._stale_layers:
             layer = max(self._stale_layers)  # A stage's distances rest on those of the next.
             self._stale_layers.remove(layer)
-            for queue in self._bellman_ford.recompute(layer, links, self._processor_step(layer)):
+            for queue, old in self._bellman_ford.recompute(layer, links, self._processor_step(layer)):
                 self._take_as_bias(queue)
+                if self._learning.sets_doubtful_aside and len(self.table.owed[queue]) == 1:
+                    self._watch_steps(queue, old)
                 if self.briefing.layers[layer].stage:
                     self._stale_layers.add(layer - 1)
 
@@ -159,24 +179,31 @@ class Adaptive(Backpressure):
             else:
                 self._log("bias", **named, bias=bias_of(distance), steps=price_and_steps(distance)[1])
 
-    def _split_partly_cut_off_queues(self) -> None:
-        """Parts the destinations that can be reached from those that cannot.
+    def _watch_steps(self, queue: int, old: Distance) -> None:
+        was_doubtful = queue in self._doubts.doubtful
+        (_, old_steps), (_, steps) = map(price_and_steps, (old, self._bellman_ford.own.distances[queue]))
+        self._doubts.steps_changed(queue, old_steps, steps, self._slot)
+        if self.explains and queue in self._doubts.doubtful and not was_doubtful:
+            self._log("doubt", **self._log_fields.describe(queue, self.own.lengths[queue]), steps=steps)
+
+    def _split_mixed_queues(self) -> None:
+        """Parts the destinations that can be reached from those that are cut off or doubtful.
 
         A restricted variant may split only as its trees do, and so may need several cuts.
         """
-        unicast_queues = self._bellman_ford.unicast_queues
-        to_check = self._cut_off & self.backlogged
+        unicast_queues, set_aside = self._bellman_ford.unicast_queues, self._cut_off | self._doubts.doubtful
+        to_check = set(self.backlogged)
         while to_check:
             queue = max(to_check)
             to_check.remove(queue)
-            reachable = [part for part in unicast_queues[queue] if part not in self._cut_off]
+            reachable = [part for part in unicast_queues[queue] if part not in set_aside]
             if not 0 < len(reachable) < len(unicast_queues[queue]):
                 continue
             cuts = [choice for choice in self.table.choices[queue] if choice.sent != queue]
             clean_cuts = [cut for cut in cuts if unicast_queues[cut.sent] == reachable]
             cut = (clean_cuts or cuts)[0]
             self._split(cut)
-            to_check |= self._cut_off & {cut.sent, cut.kept}
+            to_check |= {cut.sent, cut.kept}
 
     def _split(self, cut: Choice) -> None:
         queue, sent, kept = cut
@@ -212,7 +239,7 @@ class Adaptive(Backpressure):
         if self._changed_by_splitting:
             self._changed_queues += self._changed_by_splitting
             self._changed_by_splitting = []
-        if (self._slot + 1) % PERIOD_SLOTS == 0:
+        if (self._slot + 1) % self.tolls.period_slots == 0:
             for resource in self.tolls.close_period():
                 self._tolls[resource] = toll = self.tolls.ticks[resource] / TICKS_PER_PACKET
                 self.resources_changed()
@@ -238,13 +265,16 @@ class Adaptive(Backpressure):
             [sparse_distances(vector.distances) for vector in self._vector_of_peer.values()],
             [(peer, sparse_distances(believed)) for peer, believed in advertised.stale_peers.items()],
         )
-        return super().dump_queues()._replace(distances=distances, tolls=self.tolls.dump())
+        dump = super().dump_queues()
+        return dump._replace(distances=distances, tolls=self.tolls.dump(), doubts=self._doubts.dump())
 
     def load_queues(self, dumped: Any) -> None:
         super().load_queues(dumped)
-        _, _, distances, tolls = dumped
-        saved, queues = ViewsDump(*distances), self._queue_count
-        self.tolls.load(tolls)
+        dump, queues = QueuesDump(*dumped), self._queue_count
+        assert dump.distances is not None and dump.tolls is not None
+        saved = ViewsDump(*dump.distances)
+        self._doubts.load(dump.doubts)
+        self.tolls.load(dump.tolls)
         self._tolls = [ticks / TICKS_PER_PACKET for ticks in self.tolls.ticks]
 
         own = self._bellman_ford.own

@@ -42,6 +42,18 @@ def bias_of(distance: Distance) -> float:
     return inf if distance == inf else float(distance // _STEPS) / TICKS_PER_PACKET
 
 
+def is_worth_advertising(distance: Distance, advertised: Distance, tolerance_ticks: int) -> bool:
+    """Under a tolerance, a small move of the price waits, and so does a rise of the steps alone.
+
+    A fall of the steps never waits: a neighbour that still believed the larger count might take a distance
+    for infinite that is not.
+    """
+    if not tolerance_ticks or inf in (distance, advertised):
+        return distance != advertised
+    (price, steps), (advertised_price, advertised_steps) = map(price_and_steps, (distance, advertised))
+    return abs(price - advertised_price) > tolerance_ticks or steps < advertised_steps
+
+
 def sparse_distances(distances: Iterable[Distance]) -> list[int]:
     """Triples of (queue, price, steps) for the finite ones."""
     triples: list[int] = []
@@ -87,8 +99,8 @@ class BellmanFord:
 
     def recompute(
         self, layer: int, links: Sequence[tuple[Distance, DistanceVector]], processor_step: Distance
-    ) -> Iterable[int]:
-        """Sets a layer's distances afresh, and yields each queue whose distance has changed.
+    ) -> Iterable[tuple[int, Distance]]:
+        """Sets a layer's distances afresh. Yields each queue whose distance has changed, with its old one.
 
         `links` has the step of each link that works, and the vector of its far end. Later stages must be
         up to date. Within the layer, each status comes after all its parts.
@@ -113,8 +125,8 @@ class BellmanFord:
                         if candidate % _STEPS <= most_steps:
                             best = candidate
             if best != own[queue]:
-                own[queue] = best
-                yield queue
+                old, own[queue] = own[queue], best
+                yield queue, old
 
     def _through_processor(self, queue: int, step: Distance) -> Distance:
         if step == inf:

@@ -7,9 +7,9 @@ from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.nodes.policies.backpressure.adaptive import Adaptive
 from gdcnc.nodes.policies.backpressure.policy import Backpressure
 from gdcnc.nodes.policies.backpressure.queues import QueueView
-from gdcnc.nodes.policies.backpressure.rule import MIN_WEIGHT, best_offers, weigh_link
+from gdcnc.nodes.policies.backpressure.rule import MIN_WEIGHT, best_offers
 from gdcnc.nodes.policies.backpressure.stationary import Stationary
-from gdcnc.nodes.policies.decision import Choice, Decision
+from gdcnc.nodes.policies.decision import Choice
 from gdcnc.nodes.policies.explain import Explainer, Fields, KnownValues
 
 _ROUNDING_IN_LOG = 0.001
@@ -84,18 +84,11 @@ class BackpressureExplainer(Explainer):
 
     def _best_rejected_choice(self, index: int) -> Fields:
         policy = self.policy
-        offers = best_offers(policy.table, policy.own.pressure, policy.backlogged)
-        if index == policy.processor:
-            weight, choice = policy._weigh_processor(offers)
-        else:
-            price_term = policy.briefing.V * policy.resources[index].price + policy._tolls[index]
-            weight, choice = weigh_link(offers, policy.ahead[index].pressure, price_term)
+        offers = best_offers(policy.table, policy.own.pressure, policy.sendable_queues())
+        weight, choice = policy._weigh(index, offers)
         if choice is None:
             return {"reason": self._why_no_candidate(index)}
-        priority = weight
-        if index == policy.processor:
-            priority *= policy.briefing.layers[policy.table.layer[choice.queue]].workload
-        logged = policy._describe_decision(Decision(priority, index, choice, 0), 0)
+        logged = policy._describe_decision(policy._decision(weight, index, choice, 0), 0)
         reason = "its best weight is not above 0" if weight <= MIN_WEIGHT else self._why_passed_over()
         return self._further_terms(index, choice) | logged | {"reason": reason}
 
@@ -128,6 +121,8 @@ class BackpressureExplainer(Explainer):
         policy = self.policy
         if all(policy.own.pressure[queue] == inf for queue in policy.backlogged):
             return "no way is known for what waits here"
+        if all(policy.own.pressure[queue] == inf for queue in policy.sendable_queues()):
+            return "what waits here is held: its destination seems cut off, since its distance keeps rising"
         if index < policy.processor:
             return "no way on is known from its far end, for what waits here"
         capacity_ticks = policy.resources[index].capacity_ticks

@@ -7,7 +7,8 @@ The variants of GDCNC differ only in their briefings: which choices there are, a
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from math import inf
 from operator import itemgetter
 from typing import Any
 
@@ -17,6 +18,8 @@ from gdcnc.nodes.briefing import Briefing
 from gdcnc.nodes.ledger import Cargo, Ledger, LogEvent, Stretch, hash_weights
 from gdcnc.nodes.policies import power
 from gdcnc.nodes.policies.backpressure.advertised import Advertised
+from gdcnc.nodes.policies.backpressure.data import traffic_in, with_traffic
+from gdcnc.nodes.policies.backpressure.fill import SpareCapacity
 from gdcnc.nodes.policies.backpressure.log_fields import LogFields
 from gdcnc.nodes.policies.backpressure.queues import (
     BackpressureBriefing,
@@ -34,10 +37,13 @@ from gdcnc.nodes.policies.backpressure.rule import (
     weigh_processor,
 )
 from gdcnc.nodes.policies.backpressure.snapshot import QueuesDump, ViewsDump, dense_lengths, sparse_lengths
-from gdcnc.nodes.policies.backpressure.validation import validated
+from gdcnc.nodes.policies.backpressure.validation import validated, validated_fill
 from gdcnc.nodes.policies.decision import Choice, Decision
 from gdcnc.nodes.policies.interface import Policy
 from gdcnc.nodes.tracking import RangeQueue, Ranges, Tracker, stretches
+
+Move = tuple[Decision, int]
+"""A decision, and the ticks that it gets."""
 
 _PRIORITY = itemgetter(0)
 _new = tuple.__new__  # It takes a third of the time of a named tuple's own constructor.
@@ -64,7 +70,8 @@ class Backpressure(Policy):
         tolerance_of_layer = setup.tolerance_ticks or [0] * len(briefing.layers)
         self._tolerance_ticks = [tolerance_of_layer[layer] for layer in table.layer]
         self._tolls = [0.0] * len(self.resources)
-        """Added to each resource's V * price. Only `adaptive` has any."""
+        """Added to each resource's V * price. Only `adaptive` and `lean` have any."""
+        self._least_use_per_tick = [min(filter(None, uses), default=inf) for uses in self._use_per_tick]
         self._tracked: dict[int, RangeQueue] = defaultdict(RangeQueue)
         self._hash_weights = hash_weights(self._queue_count)
         self._backlog_and_hash = 0, 0
@@ -114,10 +121,14 @@ class Backpressure(Policy):
 
     # Deciding.
 
+    def sendable_queues(self) -> Collection[int]:
+        """The backlogged queues whose packets may leave in this slot."""
+        return self.backlogged
+
     def choose(self) -> list[Decision]:
         """What each link and the processor should do. A custom policy overrides this."""
         table, V, resources, tolls = self.table, self.briefing.V, self.resources, self._tolls
-        offers = best_offers(table, self.own.pressure, self.backlogged)
+        offers = best_offers(table, self.own.pressure, self.sendable_queues())
         decisions = []
         for link in range(self.first_radio):
             _, price, capacity, capacity_ticks, _ = resources[link]
@@ -129,22 +140,40 @@ class Backpressure(Policy):
         if self.fading:
             decisions += self._choose_for_radio(offers)
         if resources[-1].capacity:
-            weight, choice = self._weigh_processor(offers)
+            weight, choice = self._weigh(self.processor, offers)
             if weight > MIN_WEIGHT and choice:
-                layer = table.layer[choice.queue]
-                # Times the workload it is a weight per packet, and so can be ranked among the links'.
-                priority = weight * self.briefing.layers[layer].workload
-                decisions.append(
-                    Decision(priority, self.processor, choice, resources[-1].capacity_ticks[layer])
-                )
+                ticks = resources[-1].capacity_ticks[table.layer[choice.queue]]
+                decisions.append(self._decision(weight, self.processor, choice, ticks))
         return decisions
 
-    def _weigh_processor(self, offers: Offers) -> tuple[float, Choice | None]:
-        processor = self.resources[-1]
-        layers = enumerate(self.briefing.layers)
-        hosted = {number: layer for number, layer in layers if processor.capacity_ticks[number]}
-        price_term = self.briefing.V * processor.price + self._tolls[-1]
-        return weigh_processor(offers, self.own.pressure, price_term, self.table, hosted)
+    def choose_fill(self, resources: Sequence[int], queues: Sequence[int]) -> list[Decision]:
+        """The candidates of the second round, under `fill`. A custom policy may override this too.
+
+        `resources` have a decision and capacity to spare, and `queues` have packets left. Both are sorted.
+        """
+        offers_of_queues = [best_offers(self.table, self.own.pressure, (queue,)) for queue in queues]
+        candidates = []
+        for resource in resources:
+            for offers in offers_of_queues:
+                weight, choice = self._weigh(resource, offers)
+                if weight > MIN_WEIGHT and choice:
+                    candidates.append(
+                        self._decision(weight, resource, choice, self.own.lengths[choice.queue])
+                    )
+        return candidates
+
+    def _weigh(self, resource: int, offers: Offers) -> tuple[float, Choice | None]:
+        price_term = self.briefing.V * self.resources[resource].price + self._tolls[resource]
+        if resource != self.processor:
+            return weigh_link(offers, self.ahead[resource].pressure, price_term)
+        capacity_ticks, layers = self.resources[resource].capacity_ticks, self.briefing.layers
+        return weigh_processor(offers, self.own.pressure, price_term, self.table, layers, capacity_ticks)
+
+    def _decision(self, weight: float, resource: int, choice: Choice, ticks: int) -> Decision:
+        if resource == self.processor:
+            # Times the workload it is a weight per packet, and so can be ranked among the links'.
+            weight *= self.briefing.layers[self.table.layer[choice.queue]].workload
+        return _new(Decision, (weight, resource, choice, ticks, 0.0))
 
     def _weigh_radio_links(self, offers: Offers) -> list[tuple[int, float, Choice]]:
         """(link, weight, choice) for each radio link of positive weight. Its price is that of its power."""
@@ -173,44 +202,100 @@ class Backpressure(Policy):
     # Moving packets.
 
     def decide(self, slot: int) -> Mapping[int, Message]:
-        """Carries out what `choose` returns. Where decisions draw on one queue, the heaviest goes first."""
         if not self.backlogged:
             return {}
         decisions = self.choose()
         if self._needs_validation:
             decisions = validated(decisions, self, self.table)
+        first_round = self._serve_first_round(decisions)
+        second_round = self._serve_second_round(first_round) if self._policy_briefing.fills else []
+        self._book(first_round, second_round)
+        return self._carry_out(first_round + second_round)
+
+    def _serve_first_round(self, decisions: list[Decision]) -> list[Move]:
+        """Takes the packets out of their queues. Where decisions share a queue, the heaviest goes first."""
         decisions.sort(key=_PRIORITY, reverse=True)  # The sort is stable, so a tie goes to the earlier link.
-        changes, lengths, ledger, tracker = self._length_changes, self.own.lengths, self.ledger, self.tracker
-        data = {}
-        staying = []  # Kept copies and the processor's output, which no decision of this slot may take.
-        processed = []
-        ranges: Ranges = ()
+        changes, lengths, moves = self._length_changes, self.own.lengths, []
         for decision in decisions:
-            _, resource, (queue, sent, kept), capacity_ticks, watts = decision
+            queue = decision.choice.queue
             change = changes.get(queue, 0)
-            ticks = lengths[queue] + change
-            if ticks > capacity_ticks:
-                ticks = capacity_ticks
-            layer = self.table.layer[queue]
-            ledger.scheduled_cost += capacity_ticks * self.charge(resource, layer, ticks)
+            ticks = min(lengths[queue] + change, decision.ticks)
+            if ticks:
+                changes[queue] = change - ticks
+            moves.append((decision, ticks))
+        return moves
+
+    def _serve_second_round(self, first_round: Sequence[Move]) -> list[Move]:
+        changes, lengths, layer_of = self._length_changes, self.own.lengths, self.table.layer
+        queues = [queue for queue in self.sendable_queues() if lengths[queue] + changes.get(queue, 0)]
+        spare = self._spare_capacities(first_round) if queues else {}
+        if not spare:
+            return []
+        candidates = self.choose_fill(sorted(spare), sorted(queues))
+        if self._needs_validation:
+            candidates = validated_fill(candidates, spare, self, self.table)
+        candidates.sort(key=_PRIORITY, reverse=True)
+        moves = []
+        for candidate in candidates:
+            queue = candidate.choice.queue
+            change = changes.get(queue, 0)
+            wanted = min(lengths[queue] + change, candidate.ticks)
+            if ticks := spare[candidate.resource].take(layer_of[queue], wanted):
+                changes[queue] = change - ticks
+                moves.append((candidate, ticks))
+        return moves
+
+    def _spare_capacities(self, first_round: Sequence[Move]) -> dict[int, SpareCapacity]:
+        """For each resource that has a decision, and may have room for another tick."""
+        spare, radio = {}, self.briefing.radio
+        for (_, resource, choice, _, watts), ticks in first_round:
+            capacity = self.resources[resource].capacity
+            if radio and watts:  # A radio link keeps the power of its decision.
+                capacity = power.rate(radio, self.fading[resource - self.first_radio], watts)
+            room = SpareCapacity(capacity, self._use_per_tick[resource])
+            room.take(self.table.layer[choice.queue], ticks)
+            if room.left >= self._least_use_per_tick[resource]:
+                spare[resource] = room
+        return spare
+
+    def _book(self, first_round: Sequence[Move], second_round: Sequence[Move]) -> None:
+        """Charges and logs the moves. The scheduled cost and a radio's power count once for a resource."""
+        ledger, layer_of = self.ledger, self.table.layer
+        for decision, ticks in first_round:
+            _, resource, choice, capacity_ticks, watts = decision
+            ledger.scheduled_cost += capacity_ticks * self.charge(resource, layer_of[choice.queue], ticks)
             if watts:
-                self.charge_energy(watts, is_sending=ticks > 0)
+                is_filled = any(other.resource == resource for other, _ in second_round)
+                self.charge_energy(watts, is_sending=ticks > 0 or is_filled)
             if self.explains:
                 ledger.events.append(LogEvent("debug", "decision", self._describe_decision(decision, ticks)))
+        for decision, ticks in second_round:
+            self.charge(decision.resource, layer_of[decision.choice.queue], ticks)
+            if self.explains:
+                fields = self._describe_decision(decision, ticks) | {"round": 2}
+                ledger.events.append(LogEvent("debug", "decision", fields))
+
+    def _carry_out(self, moves: Sequence[Move]) -> dict[int, Message]:
+        """Lands what stays here, and returns the DATA for each peer."""
+        data: dict[int, Message] = {}
+        staying, processed = [], []  # They land last, so that tracked packets leave before others join.
+        ranges: Ranges = ()
+        for (_, resource, (queue, sent, kept), _, _), ticks in moves:
             if not ticks:
                 continue
-            changes[queue] = change - ticks
-            if tracker:
+            if self.tracker:
                 ranges = self._tracked[queue].take(ticks)
-                tracker.moved(layer, resource, ranges, self.table.owed[sent])
+                self.tracker.moved(self.table.layer[queue], resource, ranges, self.table.owed[sent])
             if queue != sent:
-                ledger.copied += ticks
+                self.ledger.copied += ticks
                 staying.append((kept, ticks, ranges))
+            peer = self.resources[resource].peer
             if resource == self.processor:
                 processed.append((self.table.processed[sent], ticks, ranges))
+            elif peer in data:
+                data[peer] = with_traffic(data[peer], sent, ticks, ranges)
             else:
-                message = Message((sent, ticks), ranges=(ranges,)) if ranges else of_values((sent, ticks))
-                data[self.resources[resource][0]] = message
+                data[peer] = Message((sent, ticks), ranges=(ranges,)) if ranges else of_values((sent, ticks))
         for status, ticks, ranges in staying + processed:
             self._land(status, ticks, ranges)
         return data
@@ -223,8 +308,8 @@ class Backpressure(Policy):
             self._land(status, ticks, ranges)
 
     def receive(self, peer: int, data: Message) -> None:
-        status, ticks, ranges = self._unpack(data)
-        self._land(status, ticks, ranges)
+        for status, ticks, ranges in traffic_in(data, self._queue_count):
+            self._land(status, ticks, ranges)
 
     def _land(self, status: int, ticks: int, ranges: Ranges) -> None:
         """Packets enter this node. They are delivered if it is a destination, and what remains is queued."""
@@ -240,15 +325,14 @@ class Backpressure(Policy):
     def cargo(self, peer: int, data: Message) -> Cargo:
         if type(self).receive is not Backpressure.receive:  # Then DATA may mean something else.
             return super().cargo(peer, data)
-        status, ticks, ranges = self._unpack(data)
-        owed = self.table.owed[status]
-        return Cargo(dict.fromkeys(owed, ticks), stretches(owed, ranges) if ranges else ())
-
-    def _unpack(self, data: Message) -> tuple[int, int, Ranges]:
-        values, _, _, ranges = data
-        if len(values) != 2 or values[0] >= self._queue_count:
-            raise PeerError("its data is not for one queue that exists")
-        return values[0], values[1], ranges[0] if ranges else ()
+        owed: dict[int, int] = {}
+        tracked: list[Stretch] = []
+        for status, ticks, ranges in traffic_in(data, self._queue_count):
+            for destination in self.table.owed[status]:
+                owed[destination] = owed.get(destination, 0) + ticks
+            if ranges:
+                tracked += stretches(self.table.owed[status], ranges)
+        return Cargo(owed, tracked)
 
     def close_slot(self) -> tuple[int, int]:
         self._changed_queues = self._apply_length_changes()

@@ -71,12 +71,16 @@ class QueueSetup(NamedTuple):
 
 
 class LearningSetup(NamedTuple):
-    """All that `adaptive` is told beyond what GDCNC is."""
+    """All that `adaptive` and `lean` are told beyond what GDCNC is."""
 
     eta: float
     """The margin of one step, in packets: see `tolls.margin`."""
     nodes: int
     toll_ceiling: float
+    toll_slots: int = 50
+    bias_tolerance_ticks: int = 0
+    sets_doubtful_aside: bool = False
+    """The rule of `doubts.py`."""
 
 
 class Chances(NamedTuple):
@@ -98,6 +102,8 @@ class BackpressureBriefing(NamedTuple):
     learning: LearningSetup | None = None
     chances: Sequence[Chances] = ()
     """For each resource that carries anything."""
+    fills: bool = False
+    """Whether a slot has the second round of `fill.py`."""
 
 
 class QueueView:

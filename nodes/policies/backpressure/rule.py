@@ -53,12 +53,18 @@ def weigh_link(offers: Offers, neighbour: Sequence[float], price_term: float) ->
 
 
 def weigh_processor(
-    offers: Offers, own: Sequence[float], price_term: float, table: QueueTable, hosted: Mapping[int, Layer]
+    offers: Offers,
+    own: Sequence[float],
+    price_term: float,
+    table: QueueTable,
+    layers: Sequence[Layer],
+    capacity_ticks: Sequence[int],
 ) -> tuple[float, Choice | None]:
-    """`hosted` has the layers whose next function runs at this node."""
+    """`capacity_ticks` is 0 for each layer whose next function does not run at this node."""
     heaviest, best = -inf, None
     for sent, (relief, choice) in offers.items():
-        if layer := hosted.get(table.layer[sent]):
+        if capacity_ticks[table.layer[sent]]:
+            layer = layers[table.layer[sent]]
             weight = (relief - layer.scaling * own[table.processed[sent]]) / layer.workload
             if weight > heaviest:
                 heaviest, best = weight, choice

@@ -33,6 +33,8 @@ class QueuesDump(NamedTuple):
     """When packets are tracked: (queue, the ranges that it holds)."""
     distances: ViewsDump | None = None
     tolls: TollsDump | None = None
+    doubts: Sequence[tuple[int, int, int]] = ()
+    """Under `lean`: (unicast queue, rises of its steps in a row, slot of the last)."""
 
 
 def sparse_lengths(lengths: Iterable[int]) -> list[int]:

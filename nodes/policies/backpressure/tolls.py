@@ -13,7 +13,6 @@ from gdcnc.nodes.briefing import TICKS_PER_PACKET, Briefing
 from gdcnc.nodes.policies.backpressure.queues import LearningSetup
 from gdcnc.nodes.policies.backpressure.snapshot import TollsDump
 
-PERIOD_SLOTS = 50
 ROUNDING = 1 - 2**-50
 """Keeps a whole number that floats overshoot by a hair from being rounded up."""
 
@@ -32,7 +31,7 @@ class Tolls:
         resources = len(briefing.resources)
         self.ticks = [0] * resources
         self.margins = [margin(learning.eta, briefing.lag(resource)) for resource in range(resources)]
-        self._eta = learning.eta
+        self.period_slots, self._eta = learning.toll_slots, learning.eta
         self._ticks_per_packet = [float(TICKS_PER_PACKET)] * resources
         self._ticks_per_packet[-1] /= max(layer.workload for layer in briefing.layers) or 1.0
         self._ceilings = [round_up(learning.toll_ceiling * each) for each in self._ticks_per_packet]
@@ -50,7 +49,7 @@ class Tolls:
         """Moves each toll toward a mean surplus of eta. Returns the resources whose toll changed."""
         changed, eta = [], self._eta
         for resource, old in enumerate(self.ticks):
-            excess = self._surpluses[resource] / PERIOD_SLOTS - eta
+            excess = self._surpluses[resource] / self.period_slots - eta
             step = excess / 2 * self._ticks_per_packet[resource]
             fall_factor = self._fall_factors[resource]
             self._surpluses[resource], self._fall_factors[resource] = 0.0, 1.0

@@ -1,6 +1,6 @@
-"""Checks what a custom policy's `choose` returns, before anything moves."""
+"""Checks what a custom policy's `choose` and `choose_fill` return, before anything moves."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from numbers import Real
 from operator import index
 from typing import Any
@@ -14,23 +14,47 @@ _ROUNDING = 1 + 1e-9
 
 
 def validated(chosen: Any, policy: Policy, table: QueueTable) -> list[Decision]:
-    if not isinstance(chosen, Iterable):
-        raise InvalidDecision(None, f"`choose` must return a list of decisions, not {chosen!r}")
-    decisions = [_as_decision(each, len(policy.resources)) for each in chosen]
+    decisions = _as_decisions(chosen, "choose", policy, table)
     taken = set()
     for decision in decisions:
         resource, choice = decision.resource, decision.choice
         if resource in taken:
             raise InvalidDecision(resource, "it is given two decisions")
         taken.add(resource)
-        if not 0 <= choice.queue < len(table.choices) or choice not in table.choices[choice.queue]:
-            raise InvalidDecision(resource, f"{choice} is not in `table.choices`")
         most = _most_ticks(decision, policy, table.layer[choice.queue])
         if not 0 <= decision.ticks <= most:
             raise InvalidDecision(
                 resource, f"it is to move {decision.ticks} ticks, and can move from 0 to {most}"
             )
     _check_power([each for each in decisions if each.watts], policy)
+    return decisions
+
+
+def validated_fill(
+    chosen: Any, offered: Collection[int], policy: Policy, table: QueueTable
+) -> list[Decision]:
+    """Its amounts need no check against capacity, since each is cut to what is left."""
+    decisions = _as_decisions(chosen, "choose_fill", policy, table)
+    for _, resource, choice, ticks, watts in decisions:
+        if resource not in offered:
+            raise InvalidDecision(resource, "it is not among the resources that `choose_fill` was given")
+        if watts:
+            raise InvalidDecision(resource, "it keeps the power of the first round, so it takes no watts")
+        if ticks < 0:
+            raise InvalidDecision(resource, f"it is to move {ticks} ticks")
+        is_hosted = policy.resources[-1].capacity_ticks[table.layer[choice.queue]]
+        if resource == policy.processor and not is_hosted:
+            raise InvalidDecision(resource, f"{choice} needs no function that runs here")
+    return decisions
+
+
+def _as_decisions(chosen: Any, method: str, policy: Policy, table: QueueTable) -> list[Decision]:
+    if not isinstance(chosen, Iterable):
+        raise InvalidDecision(None, f"`{method}` must return a list of decisions, not {chosen!r}")
+    decisions = [_as_decision(each, len(policy.resources)) for each in chosen]
+    for _, resource, choice, _, _ in decisions:
+        if not 0 <= choice.queue < len(table.choices) or choice not in table.choices[choice.queue]:
+            raise InvalidDecision(resource, f"{choice} is not in `table.choices`")
     return decisions
 
 

@@ -118,6 +118,8 @@ class RoutingExplainer(Explainer):
                     custom_weight = self.policy._last_weights.get((graph.service, index))
                     step["virtual"] = self._virtual_queue(edge.resource, report)
                     step["weight"] = _weight(edge, report, custom_weight)
+                    if edge.price_weight and custom_weight is None:
+                        step["price_weight"] = edge.price_weight
                 steps.append(step)
                 open_ends.append(edge.head)
         return {"service": logged["service"], "packets": logged["packets"], "steps": steps}
@@ -128,4 +130,4 @@ def _weight(edge: Edge, report: int, custom_weight: float | None) -> float | Non
         return None
     if custom_weight is not None:
         return custom_weight
-    return edge.load_per_tick * TICKS_PER_PACKET / edge.capacity**2 * (report - IDLE)
+    return edge.load_per_tick * TICKS_PER_PACKET / edge.capacity**2 * (report - IDLE) + edge.price_weight

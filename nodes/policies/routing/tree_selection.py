@@ -4,9 +4,10 @@ The layered graph has a copy of the network for each stage of the service. A lin
 and a processor an edge from one copy to the next. Resources are numbered through the whole network here. What
 a source knows of one is its last *report*: 0 if it is down, and otherwise 1 more than its virtual queue.
 
-UCNC weighs an edge as its load per packet * virtual queue / capacity**2. Weights are whole numbers, so that
-equal trees are exactly equal. Ties: the least sum of 1 + lag wins, and then the least sum of the edges'
-indices in the map. Both sums are folded into the low digits of the weights. `trees.py` settles what remains.
+UCNC weighs an edge as its load per packet * virtual queue / capacity**2, and `ucnc-priced` adds a fixed
+weight for its price. Weights are whole numbers, so that equal trees are exactly equal. Ties: the least sum of
+1 + lag wins, and then the least sum of the edges' indices in the map. Both sums are folded into the low
+digits of the weights. `trees.py` settles what remains.
 """
 
 from collections import defaultdict
@@ -35,6 +36,8 @@ class Edge(NamedTuple):
     """In units of load a slot."""
     lag: int = 0
     price: float = 0.0
+    price_weight: float = 0.0
+    """Under `ucnc-priced`: V * the price of one source packet here / the largest link's capacity**2."""
 
 
 class ServiceMap(NamedTuple):
@@ -77,18 +80,21 @@ class TreeSelector:
         """Each edge's weight, per unit of load in its virtual queue."""
         self.weight_unit = least_slope * TICKS_PER_PACKET / SLOPE_PRECISION
         """What a whole-number weight of 1 is, when loads and capacities are in packets or GHz."""
-        self._idle_tree = self._as_tree(
-            steiner_tree(self._graph, self._tie_breaks, self._root, self._terminals)
-        )
+        self.price_weights = [round(edge.price_weight / self.weight_unit) for edge in edges]
+        idle_weights = [
+            weight * self._above_ties + tie_break
+            for weight, tie_break in zip(self.price_weights, self._tie_breaks)
+        ]
+        self._idle_tree = self._as_tree(steiner_tree(self._graph, idle_weights, self._root, self._terminals))
 
     def select(self) -> Tree:
         if not self._follows_reports:
             return self._idle_tree
-        # With nothing queued on the tree that wins all ties, no other can be lighter.
+        # With nothing queued on the tree that wins in an idle network, no other can be lighter.
         if all(self._reports[resource] == IDLE for resource in self._idle_tree.load_per_tick):
             return self._idle_tree
-        slopes = self.slopes
-        return self.select_by(lambda index, virtual_queue: slopes[index] * virtual_queue)
+        slopes, prices = self.slopes, self.price_weights
+        return self.select_by(lambda index, virtual_queue: slopes[index] * virtual_queue + prices[index])
 
     def select_by(self, weight_of: Callable[[int, int], int]) -> Tree:
         """The lightest tree. `weight_of` takes the index of an edge that is up, and its virtual queue."""

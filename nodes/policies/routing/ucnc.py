@@ -40,6 +40,8 @@ class WeighedEdge(NamedTuple):
     lag: int
     slope: float
     """load / capacity**2, rounded as UCNC's own whole-number weights are."""
+    price_weight: float = 0.0
+    """What `ucnc-priced` adds for the price, rounded likewise. 0 under `ucnc`."""
 
 
 class Ucnc(SourceRouting):
@@ -63,7 +65,7 @@ class Ucnc(SourceRouting):
 
     def edge_weight(self, edge: WeighedEdge, virtual_queue: float) -> float:
         """A source takes the tree whose edges weigh least in sum. A custom policy overrides this."""
-        return edge.slope * virtual_queue
+        return edge.slope * virtual_queue + edge.price_weight
 
     def _select_tree(self, service: int) -> Tree:
         if not self._weighed_edges:
@@ -88,7 +90,7 @@ class Ucnc(SourceRouting):
         ends = {resource: (owner, to) for resource, owner, to in self.routing.names}
         nodes = graph.vertices // self.briefing.stages_of(graph.service)
         edges = []
-        for edge, slope in zip(selector.edges, selector.slopes):
+        for edge, slope, price_weight in zip(selector.edges, selector.slopes, selector.price_weights):
             owner, to = ends[edge.resource]
             unit = self._load_per_unit(is_processor=to is None)
             edges.append(
@@ -102,6 +104,7 @@ class Ucnc(SourceRouting):
                     price=edge.price,
                     lag=edge.lag,
                     slope=slope * selector.weight_unit * unit,
+                    price_weight=price_weight * selector.weight_unit,
                 )
             )
         return edges

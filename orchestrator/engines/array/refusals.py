@@ -24,23 +24,38 @@ def why_not_on_arrays(plan: Plan) -> str | None:
                 f"keeps every queue for the longest lag, {values:,} values here and at most "
                 f"{limits.PAST_VIEWS:,}; a larger slot_ms makes lags shorter"
             )
+        values = sum(arc.lag for arc in plan.fabric.arcs) * plan.queues.first[-1]
+        if plan.fills and values > limits.PAST_VIEWS:
+            return (
+                f"keeps room for every queue in every slot of each link's lag, {values:,} values here and at "
+                f"most {limits.PAST_VIEWS:,}; a larger slot_ms makes lags shorter"
+            )
     if plan.algorithm.policy == "ucnc" and not _ucnc_weights_fit(plan, longest_lag):
         return (
-            "cannot hold UCNC's exact weights here: capacities differ too widely, or the graph is too large"
+            "cannot hold UCNC's exact weights here: capacities differ too widely, or the graph or V "
+            "is too large"
         )
     return None
 
 
 def _ucnc_weights_fit(plan: Plan, longest_lag: int) -> bool:
-    """An edge's slope, and the sum of a tree's tie-breaks, must each fit in one machine word."""
+    """An edge's slope, and the sum of a tree's tie-breaks, must each fit in one word, and a price in two."""
     fabric = plan.fabric
     for number, service in enumerate(plan.scenario.services):
         slopes = [
             fabric.use_per_packet(arc, layer) / (arc.nominal**2 * plan.routing_setup.load_per_unit(arc))
             for arc, layer, _, _ in fabric.layered_arcs(number)
         ]
+        costs = [
+            fabric.use_per_packet(arc, layer) * arc.resource.price
+            for arc, layer, _, _ in fabric.layered_arcs(number)
+        ]
         if slopes and max(slopes) * SLOPE_PRECISION >= min(slopes) * _WORD / 2:
             return False
+        if slopes and plan.algorithm.prices_routes:
+            price_weight = float(plan.scenario.document.control.V) * max(costs) / (fabric.link_rate or 1) ** 2
+            if price_weight * SLOPE_PRECISION >= min(slopes) * _WORD * 2**20:
+                return False
         most_terms = len(fabric.owned) * (len(service.functions) + 1) * len(service.destinations)
         if most_terms * (2 + longest_lag) * len(slopes) ** 2 >= _WORD:
             return False

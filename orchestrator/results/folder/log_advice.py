@@ -12,10 +12,11 @@ from gdcnc.orchestrator.results.folder.files import read_json
 from gdcnc.orchestrator.results.folder.log_merge import LogFilter, merged_lines
 
 _ALGORITHMS_THAT_LOG = {
-    "bias": "adaptive",
-    "toll": "adaptive",
-    "split": "adaptive",
-    "route": "ucnc and edspa",
+    "bias": "adaptive and lean",
+    "toll": "adaptive and lean",
+    "split": "adaptive and lean",
+    "doubt": "lean",
+    "route": "ucnc, ucnc-priced and edspa",
 }
 
 

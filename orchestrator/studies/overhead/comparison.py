@@ -214,7 +214,7 @@ def _at_utilization(study: Study, networks: list[_Network], notes: list[str]) ->
 
 def _tolerances(network: _Network, design: Design) -> list[float]:
     """The same for every algorithm."""
-    eta, written = Fabric(network.scenario).eta, network.scenario.document.control.tolerance
+    eta, written = Fabric(network.scenario).eta(), network.scenario.document.control.tolerance
     if network.point.against == "tolerance":
         return sorted(set(design.values or (float(f"{share * eta:.4g}") for share in _TOLERANCES_IN_ETAS)))
     usual = float(f"{eta / 2:.4g}") if written is None else float(written)

@@ -76,7 +76,7 @@ def settings_section(scenario: Scenario, rows: list[Row], lengths: Mapping[str, 
         "Loads (× the rates as written)": sorted(row["load"] for row in rows),
         "Engines": (row["engine"] for row in rows if row["engine"]),
         "V": [float(control.V)],
-        "Eta (packets)": [Fabric(scenario).eta],
+        "Eta (packets)": [Fabric(scenario).eta()],
         "Routes": [control.routes or "named"],
         "Scenarios, in this folder": (row["scenario"] for row in rows),
     }

@@ -99,7 +99,7 @@ def _backpressure_facts(plan: Plan, node: int) -> Iterator[Fact]:
                 for queue, packets in enumerate(plan.bias[arc.head].tolist()):
                     yield ("bias", arc.place, queue), (_ticks(packets),)
     if plan.learning:
-        eta, nodes, toll_ceiling = plan.learning
+        eta, nodes, toll_ceiling = plan.learning[:3]  # The rest are settings of the algorithm, as V is.
         yield ("learning",), (_ticks(eta), nodes, _ticks(toll_ceiling))
     if plan.chances:
         for resource, choices, chances in plan.chances[node]:
@@ -112,7 +112,10 @@ def _routing_facts(plan: Plan, node: int) -> Iterator[Fact]:
     if any(source.node == node for _, source in plan.sources):
         for arc in plan.fabric.arcs:
             if arc.nominal:
-                extra = (_ticks(arc.nominal), arc.lag) if plan.algorithm.policy == "ucnc" else ()
+                extra: tuple[int, ...] = ()
+                extra += (_ticks(arc.nominal), arc.lag) if plan.algorithm.policy == "ucnc" else ()
+                if plan.algorithm.prices_routes:
+                    extra += (_ticks(float(plan.scenario.document.control.V) * arc.resource.price),)
                 yield ("arc", arc.tail, arc.head), (arc.tail, arc.head, *extra)
     for owner, (to_owner, to_sources) in plan.routing_setup.first_trees.hops[node].items():
         peer_mask = sum(1 << min(peer, 62) for peer in to_sources)
@@ -145,7 +148,7 @@ def _without_link(plan: Plan, link: tuple[str, str]) -> Scenario:
     raw["links"] = [
         written | {"capacity": 0} if _is_between(written, link) else written for written in raw["links"]
     ]
-    return load(raw, {"eta": plan.fabric.eta})
+    return load(raw, {"eta": plan.eta})
 
 
 def _is_between(written: Mapping[str, Any], link: tuple[str, str]) -> bool:

@@ -33,7 +33,7 @@ def test_the_default_eta_does_not_depend_on_how_python_sums(monkeypatch):
     etas = []
     for add_up in (math.fsum, lambda numbers: sum(sorted(numbers))):
         monkeypatch.setattr(fabric, "sum", add_up, raising=False)
-        etas.append([fabric.Fabric(each).eta for each in scenarios])
+        etas.append([fabric.Fabric(each).eta() for each in scenarios])
     assert etas[0] == etas[1]
 
 

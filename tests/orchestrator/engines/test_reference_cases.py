@@ -27,13 +27,21 @@ def test_the_late_run(engine):
         )
 
 
-def adaptive_run(row, engine, slots):
+@pytest.mark.parametrize("engine", ["sim", "array"])
+@pytest.mark.parametrize("row", expected("fill_runs"), ids=lambda row: f"V={row['V']}")
+def test_the_runs_that_fill(row, engine):
+    for slots, lengths in row["pending_per_destination_after_slots"].items():
+        more = parse_settings([row["set"]])
+        assert pending(run(case(row["case"]), engine, set=more, V=row["V"], slots=int(slots))) == lengths
+
+
+def adaptive_run(row, engine, slots, algorithm="adaptive"):
     raw = tomllib.loads(case(row["case"]).read_text())
     for link in raw["links"]:
         link["latency_ms"] = row["latency_ms_of_every_link"]
     values = {key: row[key] for key in ("load", "V", "eta")}
     more = parse_settings([row["set"]] if "set" in row else [])
-    return run(raw, engine, algorithm="adaptive", slots=slots, set=more, **values)
+    return run(raw, engine, algorithm=algorithm, slots=slots, set=more, **values)
 
 
 @pytest.mark.parametrize("row", expected("adaptive_runs"), ids=lambda row: f"{row['case']}-{row['load']}")
@@ -41,6 +49,16 @@ def test_adaptive_runs(row):
     summary = adaptive_run(row, "array", row["slots"])
     assert summary["cost"] == pytest.approx(row["cost"], rel=0.04)
     assert 0.5 < summary["delay_ms"] / row["delay_ms"] < 2
+
+
+@pytest.mark.parametrize("row", expected("lean_runs"), ids=lambda row: f"{row['case']}-{row['load']}")
+def test_lean_runs(row):
+    summary = adaptive_run(row, "array", row["slots"], "lean")
+    assert summary["cost"] == pytest.approx(row["cost"], rel=0.04)
+    assert 0.5 < summary["delay_ms"] / row["delay_ms"] < 2
+    for name in ("state", "bias"):
+        entries, truth = summary["overhead"][name]["entries"], row[f"{name}_entries"]
+        assert (entries < 0.1 and truth < 1) or 0.1 < entries / truth < 10
 
 
 @pytest.mark.slow

@@ -28,7 +28,8 @@ from gdcnc.orchestrator.results.live_run import LiveRun
 from gdcnc.orchestrator.results.summary import summarize
 from gdcnc.orchestrator.runs.settings import Settings
 
-NAMES = [*BACKPRESSURE, "adaptive", "adaptive-r", "stationary", "edspa", "edspa", *["ucnc"] * 8]
+NAMES = [*BACKPRESSURE, "adaptive", "lean", "lean-r", "stationary", "edspa", "edspa"]
+NAMES += ["ucnc"] * 5 + ["ucnc-priced"] * 3
 EXACT = [
     *(
         "state",
@@ -69,6 +70,8 @@ def drawn(seed):
         "state": chance.choice(["changes", "changes", "everything"]),
         "routes": chance.choice(["named", "named", "full"]),
     }
+    raw["control"] |= chance.choice([{}, {"fill": True}, {"fill": False}])
+    raw["control"] |= chance.choice([{}, {"toll_slots": 7}, {"toll_slots": 20, "bias_tolerance": 1.5}])
     raw["run"] |= {
         "seed": seed,
         "load": chance.choice([0.3, 1, 1, 3, 40]),

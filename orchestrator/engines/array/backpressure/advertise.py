@@ -67,29 +67,47 @@ def advertise_lengths(tables: Tables, state: State, listeners: Listeners, slot: 
 
 
 @compiled
-def advertise_distances(tables: Tables, listeners: Listeners, learned: Learned) -> None:
+def advertise_distances(tables: Tables, state: State, listeners: Listeners, learned: Learned) -> None:
+    """Afterwards, `has_changed` says whether the node has advertised anything new."""
     for node in range(len(learned.distances)):
         triples = size = 0
         if learned.has_changed[node] or tables.sends_everything:
-            advertised = learned.advertised_distances[node]
-            triples, size = _distance_news(tables, learned, node, advertised)
+            learned.has_changed[node] = False
+            own, advertised = learned.distances[node], learned.advertised_distances[node]
             for queue in range(len(tables.layer)):
-                for part in (PRICE, STEPS):
-                    advertised[queue, part] = learned.distances[node, queue, part]
+                is_new = _is_worth_advertising(own[queue], advertised[queue], learned.bias_tolerance)
+                if is_new:
+                    advertised[queue, PRICE], advertised[queue, STEPS] = own[queue, PRICE], own[queue, STEPS]
+                    state.advertised_bias[node, queue] = state.bias[node, queue]
+                    learned.has_changed[node] = True
+                if learned.has_distance[node, queue] and (is_new or tables.sends_everything):
+                    triples += 1
+                    size += _triple_bytes(queue, advertised[queue])
         listeners.news[node, _TRIPLES], listeners.news[node, _TRIPLE_BYTES] = triples, size
 
 
 @compiled
-def _distance_news(tables: Tables, learned: Learned, node: int, known: Ints) -> tuple[int, int]:
+def _is_worth_advertising(distance: Ints, advertised: Ints, tolerance: int) -> bool:
+    if abs(distance[PRICE] - advertised[PRICE]) > tolerance or distance[STEPS] < advertised[STEPS]:
+        return True
+    has_more_steps = distance[STEPS] > advertised[STEPS]
+    return bool(has_more_steps and (tolerance == 0 or distance[STEPS] == INFINITE_STEPS))
+
+
+@compiled
+def _triple_bytes(queue: int, distance: Ints) -> int:
+    steps_on_wire = 0 if distance[STEPS] == INFINITE_STEPS else distance[STEPS]
+    return number_bytes(queue) + number_bytes(distance[PRICE]) + number_bytes(steps_on_wire)
+
+
+@compiled
+def _distance_news(advertised: Ints, known: Ints) -> tuple[int, int]:
     """The triples that bring `known` up to date, and their bytes."""
     triples = size = 0
-    for queue in range(len(tables.layer)):
-        price, steps = learned.distances[node, queue, PRICE], learned.distances[node, queue, STEPS]
-        is_new = price != known[queue, PRICE] or steps != known[queue, STEPS]
-        if learned.has_distance[node, queue] and (is_new or tables.sends_everything):
-            steps_on_wire = 0 if steps == INFINITE_STEPS else steps
+    for queue in range(len(advertised)):
+        if advertised[queue, PRICE] != known[queue, PRICE] or advertised[queue, STEPS] != known[queue, STEPS]:
             triples += 1
-            size += number_bytes(queue) + number_bytes(price) + number_bytes(steps_on_wire)
+            size += _triple_bytes(queue, advertised[queue])
     return triples, size
 
 
@@ -129,7 +147,8 @@ def meter_states(
             advertised = state.advertised[slot % tables.ring, sender]
             pairs, pair_bytes = _length_news(advertised, listeners.lengths[row])
             if len(learned.distances):
-                triples, triple_bytes = _distance_news(tables, learned, sender, listeners.distances[row])
+                distances = learned.advertised_distances[sender]
+                triples, triple_bytes = _distance_news(distances, listeners.distances[row])
         up_to_pairs = opening + list_bytes(2 * pairs) + pair_bytes
         if pairs:
             count(sums.meter, channel, STATE, 1, pairs, up_to_pairs)

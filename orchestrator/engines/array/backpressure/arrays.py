@@ -5,7 +5,7 @@ all nodes advertised in each of the last slots is kept in *frames*, a ring with 
 longest lag. A node sees a neighbour in the frame that is one lag old. Two more frames follow the ring: how a
 node looks that has not been heard yet, and the nodes' true values.
 
-A distance of `adaptive` is a pair (price in ticks, steps), along an array's last axis.
+A distance of `adaptive` and `lean` is a pair (price in ticks, steps), along an array's last axis.
 """
 
 from typing import NamedTuple
@@ -23,6 +23,10 @@ QUEUE, SENT, KEPT = range(3)
 PRICE, STEPS = range(2)
 """The parts of a distance."""
 INFINITE_STEPS = 2**40
+STATUS, TICKS = range(2)
+"""The parts of a pair of DATA."""
+NEVER = -1
+"""In place of a slot."""
 
 
 class Tables(NamedTuple):
@@ -31,6 +35,7 @@ class Tables(NamedTuple):
     advertises_true_pressures: bool
     """There is no tolerance, and no bias to learn."""
     sends_everything: bool
+    fills: bool
     ring: int
     """The number of frames in the ring, and so the index of the frame for a node that is not heard."""
 
@@ -52,7 +57,7 @@ class Tables(NamedTuple):
     delivers: Indices
 
     line_start: Ints
-    """By arc, into `State.line`."""
+    """By arc, into `State.line`. An arc has lag + 1 rows."""
     entry: Ints
     """Rows of (source, its node, a status that its arrivals get)."""
 
@@ -60,7 +65,8 @@ class Tables(NamedTuple):
 class State(NamedTuple):
     lengths: Ints
     bias: Floats
-    """Both [node, queue]."""
+    advertised_bias: Floats
+    """All [node, queue]."""
     advertised: Ints
     """[frame, node, queue]: lengths."""
     entry_pressure: Floats
@@ -68,8 +74,12 @@ class State(NamedTuple):
     heard_from: Ints
     """By arc, the first slot whose STATE from the far end counts. A failure at either end moves it on."""
     toll: Ints
+    held_until: Ints
+    """[node, queue]: under `lean`, the last slot in which one of its destinations is doubtful; or NEVER."""
     line: Ints
-    """Rows of (status, ticks) on the links. What is sent in slot t has row t % lag of its arc."""
+    """[row, pair]: the DATA on the links. What is sent in slot t has row t % (lag + 1) of its arc."""
+    line_pairs: Ints
+    """By row: how many pairs it has."""
     delivered: Ints
     """In this window, parallel to `Tables.delivers`."""
     lost: Ints
@@ -93,11 +103,13 @@ class Listeners(NamedTuple):
 
 
 class Learned(NamedTuple):
-    """All that only `adaptive` needs. For another algorithm, the arrays by node are empty."""
+    """All that only `adaptive` and `lean` need. For another algorithm, the arrays by node are empty."""
 
     eta: float
     rounding: float
     period: int
+    bias_tolerance: int
+    sets_doubtful_aside: bool
     layer_start: Ints
     most_steps: Ints
     unicast_start: Indices
@@ -125,6 +137,11 @@ class Learned(NamedTuple):
     """By node: a distance has changed since it was last advertised."""
     is_stale: Flags
     """By node: its distances must be recomputed."""
+    doubt_slots: Ints
+    """By node: how long after its last rise a destination stays doubtful."""
+    rises: Ints
+    last_rise: Ints
+    """Both [node, unicast queue]: how often in a row its steps have risen, and the slot of the last."""
 
 
 class Chances(NamedTuple):
@@ -157,9 +174,19 @@ class Scratch(NamedTuple):
     chosen: Ints
     watts: Floats
     rate: Floats
+    spare: Floats
+    """What the first round has left of its capacity, in packets or GHz. 0 if it has no decision."""
+    unpaid_energy: Floats
+    """The cost of a radio link's power, until it moves its first tick of the slot."""
     step: Ints
     frame: Ints
     """For `adaptive`: the price of a step over the arc, and the frame in which its far end is seen."""
+
+    # The candidates of `fill`, for one node at a time.
+    candidate_priority: Floats
+    candidate_arc: Ints
+    candidate_choice: Ints
+    candidate_heap: Ints
 
 
 class Arrays(NamedTuple):

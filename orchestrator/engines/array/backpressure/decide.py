@@ -33,14 +33,14 @@ def frame_seen(network: Network, tables: Tables, state: State, arc: int, slot: i
 
 
 @compiled
-def compute_pressures(tables: Tables, state: State, lengths: Ints, scratch: Scratch, frame: int) -> None:
-    """Sets `scratch.pressure` from these lengths, and from that the frame's entry pressures."""
+def compute_pressures(
+    tables: Tables, state: State, lengths: Ints, bias: Floats, scratch: Scratch, frame: int
+) -> None:
+    """Sets `scratch.pressure` from these lengths and biases, and from that the frame's entry pressures."""
     nodes, queues = lengths.shape
     for node in range(nodes):
         for queue in range(queues):
-            scratch.pressure[node, queue] = (
-                tables.factor[queue] * lengths[node, queue] + state.bias[node, queue]
-            )
+            scratch.pressure[node, queue] = tables.factor[queue] * lengths[node, queue] + bias[node, queue]
         for status in range(queues):
             cell, total = node * queues + status, 0.0
             for index in range(tables.joins_start[cell], tables.joins_start[cell + 1]):
@@ -59,7 +59,7 @@ def choose(
     fading: Floats,
 ) -> None:
     for node in range(len(state.lengths)):
-        if not _find_offers(tables, state, scratch, node):
+        if not _find_offers(tables, state, scratch, node, slot):
             continue
         for arc in range(network.arc_start[node], network.arc_start[node + 1]):
             if not is_usable(network, arc, fading):
@@ -73,7 +73,7 @@ def choose(
             heaviest = -inf
             for status in range(len(scratch.weights)):
                 heaviest = scratch.weights[status] if scratch.weights[status] > heaviest else heaviest
-            weight = heaviest - (tables.V * network.price[arc] + state.toll[arc] / TICKS_PER_PACKET)
+            weight = heaviest - price_term(network, tables, state, arc)
             if weight > tables.min_weight:
                 chosen = scratch.chosen[arc] = _first_choice_of_weight(scratch, heaviest)
                 workload = network.workload[tables.layer[tables.choice[chosen, QUEUE]]]
@@ -81,14 +81,28 @@ def choose(
 
 
 @compiled
-def _find_offers(tables: Tables, state: State, scratch: Scratch, node: int) -> bool:
+def price_term(network: Network, tables: Tables, state: State, arc: int) -> float:
+    return float(tables.V * network.price[arc] + state.toll[arc] / TICKS_PER_PACKET)
+
+
+@compiled
+def is_sendable(state: State, scratch: Scratch, node: int, queue: int, slot: int) -> bool:
+    return bool(
+        state.lengths[node, queue]
+        and scratch.pressure[node, queue] < inf
+        and slot > state.held_until[node, queue]
+    )
+
+
+@compiled
+def _find_offers(tables: Tables, state: State, scratch: Scratch, node: int, slot: int) -> bool:
     """For each status, the largest relief and the first choice that gives it. False if there is none."""
     pressure, relief, offer = scratch.pressure[node], scratch.relief, scratch.offer
     has_offers = False
     for status in range(len(relief)):
         relief[status] = -inf
     for queue in range(len(relief)):
-        if state.lengths[node, queue] and pressure[queue] < inf:
+        if is_sendable(state, scratch, node, queue, slot):
             has_offers = True
             for choice in range(tables.choice_start[queue], tables.choice_start[queue + 1]):
                 sent = tables.choice[choice, SENT]

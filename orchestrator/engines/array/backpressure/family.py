@@ -11,7 +11,7 @@ from gdcnc.nodes.policies.backpressure.log_fields import LogFields
 from gdcnc.nodes.policies.backpressure.queues import pending_of
 from gdcnc.nodes.snapshot import NodeSnapshot
 from gdcnc.orchestrator.engines.array.backpressure import snapshots
-from gdcnc.orchestrator.engines.array.backpressure.arrays import INFINITE_STEPS
+from gdcnc.orchestrator.engines.array.backpressure.arrays import INFINITE_STEPS, NEVER
 from gdcnc.orchestrator.engines.array.backpressure.setup import arrays_for
 from gdcnc.orchestrator.engines.array.backpressure.slot import backpressure_loop, stationary_loop
 from gdcnc.orchestrator.engines.array.family import Holdings, QueuesAndLinks, SlotInputs
@@ -40,7 +40,7 @@ class BackpressureArrays:
             arcs = self._network.tail == node
             state.bias[node], learned.distances[node, :-1] = np.inf, (0, INFINITE_STEPS)
             state.toll[arcs], learned.surplus[arcs], learned.fall_factor[arcs] = 0, 0.0, 1.0
-            learned.has_changed[node] = True
+            learned.has_changed[node], learned.rises[node], state.held_until[node] = True, 0, NEVER
 
     def node_returned(self, node: int, slot: int) -> None:
         """Both ends of each of its links start with empty views."""
@@ -66,8 +66,9 @@ class BackpressureArrays:
     def holdings(self) -> Sequence[Holdings]:
         network, state = self._network, self._arrays.state
         inbound = np.zeros_like(state.lengths)
-        statuses, ticks = state.line.T
-        np.add.at(inbound, (np.repeat(network.head, network.lag), statuses), ticks)
+        rows, pairs = np.nonzero(np.arange(state.line_pairs.max()) < state.line_pairs[:, None])
+        statuses, ticks = state.line[rows, pairs].T
+        np.add.at(inbound, (np.repeat(network.head, network.lag + 1)[rows], statuses), ticks)
         return list(map(Holdings, self._by_destination(state.lengths), self._by_destination(inbound)))
 
     def _by_destination(self, ticks: Ints) -> list[Pairs]:

@@ -1,4 +1,4 @@
-"""What `adaptive` adds to a slot: the distance vector that gives the bias, splitting, and tolls.
+"""What `adaptive` and `lean` add to a slot: the distance vector that gives the bias, splitting, and tolls.
 
 docs/algorithms.md has the rules. Recomputing a node's distances is dear, so it is done only when something
 that they rest on has changed: a neighbour's distances, a toll, or which arcs are usable.
@@ -9,9 +9,11 @@ from math import ceil, inf
 import numpy as np
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
+from gdcnc.nodes.policies.backpressure.doubts import RISES_TO_DOUBT
 from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     INFINITE_STEPS,
     KEPT,
+    NEVER,
     PRICE,
     SENT,
     STEPS,
@@ -22,7 +24,7 @@ from gdcnc.orchestrator.engines.array.backpressure.arrays import (
 )
 from gdcnc.orchestrator.engines.array.backpressure.decide import frame_seen
 from gdcnc.orchestrator.engines.array.compiling import compiled
-from gdcnc.orchestrator.engines.array.network import Floats, Network, Sums, is_usable
+from gdcnc.orchestrator.engines.array.network import Floats, Ints, Network, Sums, is_usable
 
 _UNUSABLE = -1
 
@@ -49,22 +51,24 @@ def update_distances(
                 learned.was_usable[arc], learned.is_stale[node] = usable, True
         if learned.is_stale[node]:
             learned.is_stale[node] = False
-            _recompute(network, tables, state, learned, scratch, node)
+            _recompute(network, tables, state, learned, scratch, node, slot)
+            if learned.sets_doubtful_aside:
+                _hold_doubtful_queues(state, learned, node)
         # A queue's parts have lower numbers than it, so a part that is still mixed is split after it.
         for queue in range(len(tables.layer) - 1, -1, -1):
-            if state.lengths[node, queue] and state.bias[node, queue] == inf:
-                _split_if_partly_reachable(sums, tables, state, learned, node, queue)
+            if state.lengths[node, queue] and _is_set_aside(state, node, queue, slot):
+                _split_if_mixed(sums, tables, state, learned, node, queue, slot)
 
 
 @compiled
 def _fill_frame(tables: Tables, learned: Learned, slot: int) -> None:
-    """This slot's frame gets the distances as the last slot left them."""
+    """This slot's frame gets the distances that are advertised now."""
     now, last, queues = slot % tables.ring, (slot - 1) % tables.ring, len(tables.layer)
     for node in range(len(learned.distances)):
         learned.has_news[now, node] = learned.has_changed[node]
         if learned.has_changed[node]:
             learned.has_changed[node] = False
-            _sum_entry_distances(tables, learned, now, node, 0, queues)
+            _sum_entry_distances(tables, learned, learned.advertised_distances[node], now, node, 0, queues)
         elif now != last:
             for status in range(queues):
                 for part in (PRICE, STEPS):
@@ -74,20 +78,20 @@ def _fill_frame(tables: Tables, learned: Learned, slot: int) -> None:
 
 @compiled
 def _sum_entry_distances(
-    tables: Tables, learned: Learned, frame: int, node: int, start: int, end: int
+    tables: Tables, learned: Learned, distances: Ints, frame: int, node: int, start: int, end: int
 ) -> None:
     for status in range(start, end):
         cell, price, steps = node * len(tables.layer) + status, 0, 0
         for index in range(tables.joins_start[cell], tables.joins_start[cell + 1]):
-            price += learned.distances[node, tables.joins[index], PRICE]
-            steps += learned.distances[node, tables.joins[index], STEPS]
+            price += distances[tables.joins[index], PRICE]
+            steps += distances[tables.joins[index], STEPS]
         learned.entry_distances[frame, node, status, PRICE] = price
         learned.entry_distances[frame, node, status, STEPS] = min(steps, INFINITE_STEPS)
 
 
 @compiled
 def _recompute(
-    network: Network, tables: Tables, state: State, learned: Learned, scratch: Scratch, node: int
+    network: Network, tables: Tables, state: State, learned: Learned, scratch: Scratch, node: int, slot: int
 ) -> None:
     """The last stage first, and within a stage the small statuses first, since each rests on those."""
     for layer in range(len(network.workload) - 1, -1, -1):
@@ -102,10 +106,39 @@ def _recompute(
                 price != learned.distances[node, queue, PRICE]
                 or steps != learned.distances[node, queue, STEPS]
             ):
+                if learned.sets_doubtful_aside and tables.destinations[queue] == 1:
+                    _count_rises(learned, node, queue, steps, slot)
                 learned.distances[node, queue, PRICE], learned.distances[node, queue, STEPS] = price, steps
                 state.bias[node, queue] = inf if steps == INFINITE_STEPS else price / TICKS_PER_PACKET
                 learned.has_changed[node] = True
-        _sum_entry_distances(tables, learned, tables.ring + 1, node, start, end)
+        _sum_entry_distances(tables, learned, learned.distances[node], tables.ring + 1, node, start, end)
+
+
+@compiled
+def _count_rises(learned: Learned, node: int, queue: int, new_steps: int, slot: int) -> None:
+    old_steps = learned.distances[node, queue, STEPS]
+    if old_steps < new_steps < INFINITE_STEPS:
+        learned.rises[node, queue] += 1
+        learned.last_rise[node, queue] = slot
+    elif new_steps != old_steps:
+        learned.rises[node, queue] = 0
+
+
+@compiled
+def _hold_doubtful_queues(state: State, learned: Learned, node: int) -> None:
+    for queue in range(state.held_until.shape[1]):
+        until = NEVER
+        for index in range(learned.unicast_start[queue], learned.unicast_start[queue + 1]):
+            part = learned.unicast[index]
+            if learned.rises[node, part] >= RISES_TO_DOUBT:
+                until = max(until, learned.last_rise[node, part] + learned.doubt_slots[node])
+        state.held_until[node, queue] = until
+
+
+@compiled
+def _is_set_aside(state: State, node: int, queue: int, slot: int) -> bool:
+    """One of its destinations is cut off, or doubtful."""
+    return bool(state.bias[node, queue] == inf or slot <= state.held_until[node, queue])
 
 
 @compiled
@@ -156,18 +189,18 @@ def _least_distance(
 
 
 @compiled
-def _split_if_partly_reachable(
-    sums: Sums, tables: Tables, state: State, learned: Learned, node: int, queue: int
+def _split_if_mixed(
+    sums: Sums, tables: Tables, state: State, learned: Learned, node: int, queue: int, slot: int
 ) -> None:
     """By the choice that sends just the reachable destinations, or failing that by the first that splits."""
-    reachable = _reachable_destinations(state, learned, node, queue)
+    reachable = _reachable_destinations(state, learned, node, queue, slot)
     if reachable == 0 or reachable == tables.destinations[queue]:
         return
     cut = np.int64(-1)
     for choice in range(tables.choice_start[queue], tables.choice_start[queue + 1]):
         sent = tables.choice[choice, SENT]
-        is_all_reachable = _reachable_destinations(state, learned, node, sent) == tables.destinations[sent]
-        is_clean = is_all_reachable and tables.destinations[sent] == reachable
+        reachable_sent = _reachable_destinations(state, learned, node, sent, slot)
+        is_clean = reachable_sent == tables.destinations[sent] and reachable_sent == reachable
         if sent != queue and (cut < 0 or is_clean):
             cut = np.int64(choice)
     ticks = state.lengths[node, queue]
@@ -178,10 +211,10 @@ def _split_if_partly_reachable(
 
 
 @compiled
-def _reachable_destinations(state: State, learned: Learned, node: int, queue: int) -> int:
+def _reachable_destinations(state: State, learned: Learned, node: int, queue: int, slot: int) -> int:
     reachable = 0
     for index in range(learned.unicast_start[queue], learned.unicast_start[queue + 1]):
-        reachable += state.bias[node, learned.unicast[index]] < inf
+        reachable += not _is_set_aside(state, node, learned.unicast[index], slot)
     return reachable
 
 

@@ -3,19 +3,25 @@
 import numpy as np
 
 from gdcnc.channel.meter import DATA
-from gdcnc.orchestrator.engines.array.backpressure.arrays import KEPT, QUEUE, SENT, Scratch, State, Tables
+from gdcnc.nodes.policies.backpressure.fill import CAPACITY_GUARD
+from gdcnc.orchestrator.engines.array.backpressure.arrays import (
+    KEPT,
+    QUEUE,
+    SENT,
+    STATUS,
+    TICKS,
+    Scratch,
+    State,
+    Tables,
+)
 from gdcnc.orchestrator.engines.array.compiling import compiled
 from gdcnc.orchestrator.engines.array.metering import count, list_bytes, number_bytes, opening_bytes
 from gdcnc.orchestrator.engines.array.network import NOT_RADIO, Ints, Network, Sums, close_ledger
-
-_STATUS, _TICKS = range(2)
 
 
 @compiled
 def serve(network: Network, sums: Sums, tables: Tables, state: State, scratch: Scratch, slot: int) -> None:
     """A node's arcs take their packets by falling priority, and in their own order where that is equal."""
-    if len(state.line):
-        _take_off_the_links(network, sums, tables, state, scratch, slot)
     priority = scratch.priority
     for node in range(len(state.lengths)):
         while True:
@@ -30,52 +36,95 @@ def serve(network: Network, sums: Sums, tables: Tables, state: State, scratch: S
 
 
 @compiled
-def _take_off_the_links(
-    network: Network, sums: Sums, tables: Tables, state: State, scratch: Scratch, slot: int
-) -> None:
-    """What was sent one lag ago enters the far end in this slot."""
-    for arc in range(len(network.head)):
-        if network.lag[arc]:
-            row = tables.line_start[arc] + slot % network.lag[arc]
-            status, ticks = state.line[row, _STATUS], state.line[row, _TICKS]
-            scratch.entering[network.head[arc], status] += ticks
-            sums.inbound[network.head[arc]] -= ticks * tables.destinations[status]
-            state.line[row, _TICKS] = 0
+def use_per_tick(network: Network, arc: int, layer: int) -> float:
+    """In packets on a link, and in GHz on a processor."""
+    is_link = network.head[arc] != network.tail[arc]
+    return float(network.packets_per_tick[layer] * (1.0 if is_link else network.workload[layer]))
 
 
 @compiled
 def _serve_arc(
     network: Network, sums: Sums, tables: Tables, state: State, scratch: Scratch, arc: int, slot: int
 ) -> None:
-    node, head, choice = network.tail[arc], network.head[arc], scratch.chosen[arc]
-    queue, sent, kept = tables.choice[choice, QUEUE], tables.choice[choice, SENT], tables.choice[choice, KEPT]
+    node, queue = network.tail[arc], tables.choice[scratch.chosen[arc], QUEUE]
     layer = tables.layer[queue]
-    use_per_tick = network.packets_per_tick[layer] * (network.workload[layer] if head == node else 1.0)
-    most_ticks, energy_cost = network.capacity_ticks[arc, layer], 0.0
+    capacity, most_ticks, energy_cost = network.capacity[arc], network.capacity_ticks[arc, layer], 0.0
     if network.radio_column[arc] != NOT_RADIO:
-        most_ticks = int(scratch.rate[arc] / network.packets_per_tick[layer])
+        capacity = scratch.rate[arc]
+        most_ticks = int(capacity / network.packets_per_tick[layer])
         energy_cost = scratch.watts[arc] * network.radio[node].price
-    sums.scheduled_cost[node] += most_ticks * use_per_tick * network.price[arc] + energy_cost
+    scratch.spare[arc], scratch.unpaid_energy[arc] = capacity * CAPACITY_GUARD, energy_cost
+    sums.scheduled_cost[node] += (
+        most_ticks * use_per_tick(network, arc, layer) * network.price[arc] + energy_cost
+    )
     ticks = min(most_ticks, state.lengths[node, queue])
-    if not ticks:
-        return
-    sums.used[arc] += ticks * use_per_tick
-    sums.cost[node] += ticks * use_per_tick * network.price[arc] + energy_cost
+    if ticks:
+        move(network, sums, tables, state, scratch, arc, scratch.chosen[arc], ticks, slot)
+
+
+@compiled
+def move(
+    network: Network,
+    sums: Sums,
+    tables: Tables,
+    state: State,
+    scratch: Scratch,
+    arc: int,
+    choice: int,
+    ticks: int,
+    slot: int,
+) -> None:
+    node = network.tail[arc]
+    queue, sent, kept = tables.choice[choice, QUEUE], tables.choice[choice, SENT], tables.choice[choice, KEPT]
+    use = ticks * use_per_tick(network, arc, tables.layer[queue])
+    scratch.spare[arc] -= use
+    sums.used[arc] += use
+    sums.cost[node] += use * network.price[arc] + scratch.unpaid_energy[arc]
+    scratch.unpaid_energy[arc] = 0.0
     sums.copied[node] += ticks * (sent != queue)
     state.lengths[node, queue] -= ticks
     scratch.staying[node, kept] += ticks
-    if head == node:
+    if network.head[arc] == node:
         scratch.entering[node, tables.processed[sent]] += ticks
         return
-    # DATA is [turn, [status, ticks]].
-    size = opening_bytes(2 * slot + 1) + list_bytes(2) + number_bytes(sent) + number_bytes(ticks)
-    count(sums.meter, network.channel[arc], DATA, 1, 1, size)
-    if network.lag[arc]:
-        row = tables.line_start[arc] + slot % network.lag[arc]
-        state.line[row, _STATUS], state.line[row, _TICKS] = sent, ticks
-        sums.inbound[head] += ticks * tables.destinations[sent]
-    else:
-        scratch.entering[head, sent] += ticks
+    row, pair = _row_of(network, tables, arc, slot), 0
+    while pair < state.line_pairs[row] and state.line[row, pair, STATUS] != sent:
+        pair += 1
+    if pair == state.line_pairs[row]:
+        state.line_pairs[row] += 1
+        state.line[row, pair, STATUS], state.line[row, pair, TICKS] = sent, 0
+    state.line[row, pair, TICKS] += ticks
+    sums.inbound[network.head[arc]] += ticks * tables.destinations[sent]
+
+
+@compiled
+def _row_of(network: Network, tables: Tables, arc: int, slot: int) -> int:
+    """The row of `State.line` for what the link is given in this slot."""
+    lag = network.lag[arc]
+    return int(tables.line_start[arc] + (slot % (lag + 1) if lag else 0))
+
+
+@compiled
+def cross_links(
+    network: Network, sums: Sums, tables: Tables, state: State, scratch: Scratch, slot: int
+) -> None:
+    """Meters this slot's DATA, `[turn, pairs]`. What was sent one lag ago enters the far end."""
+    for arc in range(len(network.head)):
+        row = _row_of(network, tables, arc, slot)
+        pairs = state.line_pairs[row]
+        if pairs:
+            size = opening_bytes(2 * slot + 1) + list_bytes(2 * pairs)
+            for pair in range(pairs):
+                size += number_bytes(state.line[row, pair, STATUS]) + number_bytes(
+                    state.line[row, pair, TICKS]
+                )
+            count(sums.meter, network.channel[arc], DATA, 1, pairs, size)
+        oldest = row + 1 if row + 1 < tables.line_start[arc + 1] else tables.line_start[arc]
+        for pair in range(state.line_pairs[oldest]):
+            status, ticks = state.line[oldest, pair, STATUS], state.line[oldest, pair, TICKS]
+            scratch.entering[network.head[arc], status] += ticks
+            sums.inbound[network.head[arc]] -= ticks * tables.destinations[status]
+        state.line_pairs[oldest] = 0
 
 
 @compiled

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.nodes.ledger import hash_weights
-from gdcnc.nodes.policies.backpressure import distances, tolls
+from gdcnc.nodes.policies.backpressure import distances, doubts, tolls
 from gdcnc.nodes.policies.backpressure.queues import LearningSetup, deliveries
 from gdcnc.nodes.policies.backpressure.rule import MIN_WEIGHT
 from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     INFINITE_STEPS,
+    NEVER,
     STEPS,
     Arrays,
     Chances,
@@ -34,7 +35,7 @@ def arrays_for(plan: Plan, network: Network) -> Arrays:
     listeners = _listeners(plan, network, state)
     learned = _learned(plan, network, tables, state)
     return Arrays(
-        tables, state, listeners, learned, _chances(plan, network, tables), _scratch(network, state)
+        tables, state, listeners, learned, _chances(plan, network, tables), _scratch(network, tables, state)
     )
 
 
@@ -75,6 +76,7 @@ def _tables(plan: Plan, network: Network) -> Tables:
         min_weight=MIN_WEIGHT,
         advertises_true_pressures=not (plan.tolerance or plan.learning),
         sends_everything=control.state == "everything",
+        fills=plan.fills,
         ring=int(network.lag.max()) + 1,
         hash_weight=np.array(hash_weights(len(queues)), np.uint64),
         layer=np.array(table.layer, np.uint32),
@@ -88,7 +90,7 @@ def _tables(plan: Plan, network: Network) -> Tables:
         joins=joins,
         delivers_start=delivers_start,
         delivers=delivers,
-        line_start=starts_of(network.lag.tolist()),
+        line_start=starts_of((network.lag + 1).tolist()),
         entry=np.array(entries, np.int64),
     )
 
@@ -103,11 +105,14 @@ def _state(plan: Plan, network: Network, tables: Tables) -> State:
     return State(
         lengths=np.zeros(shape, np.int64),
         bias=np.ascontiguousarray(bias),
+        advertised_bias=bias.copy(),
         advertised=np.zeros((tables.ring, *shape), np.int64),
         entry_pressure=entry_pressure,
         heard_from=np.zeros(arcs, np.int64),
         toll=np.zeros(arcs, np.int64),
-        line=np.zeros((tables.line_start[-1], 2), np.int64),
+        held_until=np.full(shape, NEVER, np.int64),
+        line=np.zeros((tables.line_start[-1], len(tables.layer) if tables.fills else 1, 2), np.int64),
+        line_pairs=np.zeros(tables.line_start[-1], np.int64),
         delivered=np.zeros(len(tables.delivers), np.int64),
         lost=np.zeros(shape, np.int64),
     )
@@ -125,7 +130,8 @@ def _listeners(plan: Plan, network: Network, state: State) -> Listeners:
 
 
 def _learned(plan: Plan, network: Network, tables: Tables, state: State) -> Learned:
-    eta, nodes, toll_ceiling = plan.learning or LearningSetup(eta=0.0, nodes=0, toll_ceiling=0.0)
+    learning = plan.learning or LearningSetup(eta=0.0, nodes=0, toll_ceiling=0.0)
+    eta, nodes, toll_ceiling = learning.eta, learning.nodes, learning.toll_ceiling
     table, landings, layer_start = plan.queues
     arcs, queues = len(network.head), len(tables.layer)
     toll_per_packet = np.full(arcs, float(TICKS_PER_PACKET))
@@ -142,7 +148,9 @@ def _learned(plan: Plan, network: Network, tables: Tables, state: State) -> Lear
     return Learned(
         eta=eta,
         rounding=tolls.ROUNDING,
-        period=tolls.PERIOD_SLOTS,
+        period=learning.toll_slots,
+        bias_tolerance=learning.bias_tolerance_ticks,
+        sets_doubtful_aside=learning.sets_doubtful_aside,
         layer_start=ints(layer_start),
         most_steps=ints(distances.most_steps(plan.fabric.layers, table, nodes)),
         unicast_start=unicast_start,
@@ -160,6 +168,9 @@ def _learned(plan: Plan, network: Network, tables: Tables, state: State) -> Lear
         has_news=np.zeros((tables.ring + 2, nodes), bool),
         has_changed=np.zeros(nodes, bool),
         is_stale=np.ones(nodes, bool),
+        doubt_slots=ints(doubts.doubt_slots(plan.fabric.longest_lag_at(node)) for node in range(nodes)),
+        rises=np.zeros((nodes, queues), np.int64),
+        last_rise=np.zeros((nodes, queues), np.int64),
     )
 
 
@@ -178,8 +189,9 @@ def _chances(plan: Plan, network: Network, tables: Tables) -> Chances:
     return Chances(ints(arcs), starts_of(counts), ints(choices), np.array(cumulative, float))
 
 
-def _scratch(network: Network, state: State) -> Scratch:
+def _scratch(network: Network, tables: Tables, state: State) -> Scratch:
     (nodes, queues), arcs = state.lengths.shape, len(network.head)
+    candidates = int(np.diff(network.arc_start).max()) * queues * tables.fills
     return Scratch(
         pressure=np.zeros((nodes, queues + 1)),
         entering=np.zeros((nodes, queues), np.int64),
@@ -191,6 +203,12 @@ def _scratch(network: Network, state: State) -> Scratch:
         chosen=np.zeros(arcs, np.int64),
         watts=np.zeros(arcs),
         rate=np.zeros(arcs),
+        spare=np.zeros(arcs),
+        unpaid_energy=np.zeros(arcs),
         step=np.zeros(arcs, np.int64),
         frame=np.zeros(arcs, np.int64),
+        candidate_priority=np.zeros(candidates),
+        candidate_arc=np.zeros(candidates, np.int64),
+        candidate_choice=np.zeros(candidates, np.int64),
+        candidate_heap=np.zeros(candidates, np.int64),
     )

@@ -15,7 +15,14 @@ from gdcnc.channel.messages import BiasMessage, Message, decode, encode, with_bi
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.nodes.policies.backpressure.snapshot import QueuesDump, TollsDump, ViewsDump
 from gdcnc.nodes.snapshot import NodeSnapshot
-from gdcnc.orchestrator.engines.array.backpressure.arrays import INFINITE_STEPS, PRICE, STEPS, Arrays
+from gdcnc.orchestrator.engines.array.backpressure.arrays import (
+    INFINITE_STEPS,
+    PRICE,
+    STATUS,
+    STEPS,
+    TICKS,
+    Arrays,
+)
 from gdcnc.orchestrator.engines.array.backpressure.setup import infinite_distances, sums_on_entering
 from gdcnc.orchestrator.engines.array.family import QueuesAndLinks
 from gdcnc.orchestrator.engines.array.network import NOT_RADIO, Floats, Ints, Network, Sums, arcs_of
@@ -103,16 +110,23 @@ def dump(plan: Plan, network: Network, arrays: Arrays, slot: int) -> list[Queues
         if plan.learning:
             arcs = arcs_of(network, node)
             tolls = (each[arcs].tolist() for each in (state.toll, learned.surplus, learned.fall_factor))
-            queues = queues._replace(distances=distances_dump, tolls=TollsDump(*tolls))
+            rising = np.flatnonzero(learned.rises[node])
+            doubts = np.column_stack([rising, learned.rises[node, rising], learned.last_rise[node, rising]])
+            queues = queues._replace(
+                distances=distances_dump, tolls=TollsDump(*tolls), doubts=doubts.tolist()
+            )
         dumps.append(QueuesAndLinks(states_in_flight[node], data_in_flight[node], queues))
     return dumps
 
 
 def _data_on_link(arrays: Arrays, arc: int, slot: int) -> list[tuple[int, Message]]:
     """Each with the slot in which it is due."""
-    line = arrays.state.line[arrays.tables.line_start[arc] : arrays.tables.line_start[arc + 1]]
-    rows = np.flatnonzero(line[:, 1]).tolist()
-    return [(slot + (row - slot) % len(line), Message(line[row].tolist())) for row in rows]
+    first, end = arrays.tables.line_start[arc : arc + 2].tolist()
+    lag, on_link = end - first - 1, []
+    for row in np.flatnonzero(arrays.state.line_pairs[first:end]).tolist():
+        pairs = arrays.state.line[first + row, : arrays.state.line_pairs[first + row]]
+        on_link.append((slot + (row + lag - slot) % (lag + 1), Message(pairs.ravel().tolist())))
+    return on_link
 
 
 def _frames_in_flight(network: Network, arrays: Arrays, arc: int, slot: int) -> list[_View]:
@@ -151,6 +165,8 @@ def load(plan: Plan, network: Network, sums: Sums, arrays: Arrays, nodes: Sequen
         if queues.tolls:
             arcs = arcs_of(network, node)
             state.toll[arcs], learned.surplus[arcs], learned.fall_factor[arcs] = queues.tolls
+        for queue, rises, last_rise in queues.doubts:
+            learned.rises[node, queue], learned.last_rise[node, queue] = rises, last_rise
 
         for peer, believed in lengths.stale_peers:
             arc = arc_between.get((neighbours[peer], node))
@@ -161,9 +177,10 @@ def load(plan: Plan, network: Network, sums: Sums, arrays: Arrays, nodes: Sequen
 
         for due, peer, encoded in saved.data_in_flight:
             arc = arc_between[neighbours[peer], node]
-            status, ticks = decode(0, encoded).values
-            state.line[tables.line_start[arc] + due % network.lag[arc]] = status, ticks
-            sums.inbound[node] += ticks * tables.destinations[status]
+            pairs, lag = np.reshape(decode(0, encoded).values, (-1, 2)), network.lag[arc]
+            row = tables.line_start[arc] + (due - lag) % (lag + 1)
+            state.line[row, : len(pairs)], state.line_pairs[row] = pairs, len(pairs)
+            sums.inbound[node] += pairs[:, TICKS] @ tables.destinations[pairs[:, STATUS]]
 
         news_due = _states_in_flight(saved, neighbours)
         for index, arc in enumerate(_links_of(network, node)):
@@ -180,6 +197,7 @@ def load(plan: Plan, network: Network, sums: Sums, arrays: Arrays, nodes: Sequen
     if plan.learning:
         state.bias[:] = _bias_of(learned.distances[:, :-1])
         learned.advertised_distances[:] = advertised_distances[last_frame]
+        state.advertised_bias[:] = _bias_of(learned.advertised_distances)
         learned.has_news[: tables.ring] = learned.has_changed[:] = True
     for frame in range(tables.ring):
         _derive_frame(arrays, frame, advertised_distances[frame] if plan.learning else None)

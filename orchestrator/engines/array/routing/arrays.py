@@ -39,6 +39,8 @@ SOURCE = np.dtype([
 ])  # fmt: skip
 EDGE = np.dtype([
     *((name, np.int64) for name in ("tail", "head", "arc", "token", "entry", "slope", "tie_break")),
+    ("price_high", np.int64),  # The first two limbs of its price weight: see `weights.py`.
+    ("price_low", np.int64),
     ("load_per_tick", np.float64),
 ])  # fmt: skip
 

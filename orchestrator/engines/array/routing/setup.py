@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.nodes.ledger import hash_weights
 from gdcnc.nodes.policies.routing import route_compression
 from gdcnc.nodes.policies.routing.forwarding import RoutingBriefing
@@ -26,6 +27,7 @@ from gdcnc.orchestrator.engines.array.routing.names import NAME, Names
 from gdcnc.orchestrator.engines.array.routing.next_hops import Entries
 from gdcnc.orchestrator.engines.array.routing.pools import pool_of
 from gdcnc.orchestrator.engines.array.routing.routes import CellWriter
+from gdcnc.orchestrator.engines.array.routing.weights import LOW_BITS
 from gdcnc.orchestrator.plan.plan import Plan
 
 
@@ -112,13 +114,15 @@ def _graphs(plan: Plan, maps: Sequence[ServiceMap], entries: Entries | None) -> 
 
 
 def _edges(graph: ServiceMap, entries: Entries) -> Records:
-    tail, head, resource, place, load_per_tick, capacity, lag, _ = map(np.array, zip(*graph.edges))
+    tail, head, resource, place, load_per_tick, capacity, lag, _, price = map(np.array, zip(*graph.edges))
     slope = load_per_tick / (capacity * capacity)
     edges = np.zeros(len(graph.edges), EDGE)
     edges["tail"], edges["head"], edges["arc"], edges["load_per_tick"] = tail, head, resource, load_per_tick
     edges["token"] = 2 * place + 2
     edges["entry"] = entries.of_all(graph.root, resource)
     edges["slope"] = np.round(slope / slope.min() * SLOPE_PRECISION)
+    weight_unit = slope.min() * TICKS_PER_PACKET / SLOPE_PRECISION
+    edges["price_high"], edges["price_low"] = np.divmod(np.round(price / weight_unit), 2.0**LOW_BITS)
     edges["tie_break"] = (1 + lag) * len(edges) ** 2 + np.arange(len(edges))
     return edges
 

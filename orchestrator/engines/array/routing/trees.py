@@ -71,6 +71,7 @@ def _weigh_edges(arrays: Arrays, source: int, as_if_idle: bool) -> None:
         high, low = down, 0
         if report != DOWN:
             high, low = product(edge.slope, report - IDLE)
+            high, low, _ = add((high, low, 0), (edge.price_high, edge.price_low, 0))
             if high >= most_high_limb or report >= 2**62:
                 arrays.queues.counters[HAS_OVERFLOWED], high, low = True, 0, 0
         write(arrays.scratch.weight[index], (high, low, edge.tie_break))

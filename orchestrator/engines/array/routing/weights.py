@@ -1,9 +1,9 @@
 """UCNC's exact weights, which need more than 64 bits.
 
-Trees are ranked by how many of their edges are down, then by the sum of slope * virtual queue, and then by
-their tie-breaks. A weight is therefore three *limbs* that compare in that order: the last is the tie-break,
-the middle one the low 62 bits of the sum, and the first has the rest of the sum with the count of edges that
-are down above it.
+Trees are ranked by how many of their edges are down, then by the sum of slope * virtual queue + price weight,
+and then by their tie-breaks. A weight is therefore three *limbs* that compare in that order: the last is the
+tie-break, the middle one the low 62 bits of the sum, and the first has the rest of the sum with the count of
+edges that are down above it.
 """
 
 from gdcnc.orchestrator.engines.array.compiling import compiled
@@ -13,8 +13,8 @@ Weight = tuple[int, int, int]
 
 ZERO = (0, 0, 0)
 UNREACHED = (2**61, 0, 0)
-_LOW_BITS, _HALF_BITS = 62, 31
-_LOW_MASK, _HALF_MASK = 2**_LOW_BITS - 1, 2**_HALF_BITS - 1
+LOW_BITS, _HALF_BITS = 62, 31
+_LOW_MASK, _HALF_MASK = 2**LOW_BITS - 1, 2**_HALF_BITS - 1
 
 
 @compiled
@@ -30,7 +30,7 @@ def write(limbs: Ints, weight: Weight) -> None:
 @compiled
 def add(first: Weight, second: Weight) -> Weight:
     low = first[1] + second[1]
-    return first[0] + second[0] + (low >> _LOW_BITS), low & _LOW_MASK, first[2] + second[2]
+    return first[0] + second[0] + (low >> LOW_BITS), low & _LOW_MASK, first[2] + second[2]
 
 
 @compiled
@@ -48,4 +48,4 @@ def product(slope: int, virtual_queue: int) -> tuple[int, int]:
     queue_high, queue_low = virtual_queue >> _HALF_BITS, virtual_queue & _HALF_MASK
     middle = slope_high * queue_low + slope_low * queue_high
     low = slope_low * queue_low + ((middle & _HALF_MASK) << _HALF_BITS)
-    return slope_high * queue_high + (middle >> _HALF_BITS) + (low >> _LOW_BITS), low & _LOW_MASK
+    return slope_high * queue_high + (middle >> _HALF_BITS) + (low >> LOW_BITS), low & _LOW_MASK
