@@ -1,13 +1,13 @@
-"""The tables of docs/algorithms.md, as Markdown. Finished runs are kept in runs/compare."""
+"""The tables of docs/comparison.md, as Markdown. Finished runs are kept in runs/compare."""
 
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from networks import DOZEN, backbone, drawn
+from lean import STORE, lean_cases, lean_means
+from networks import DOZEN, backbone, drawn, label_of
 
 import gdcnc
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
@@ -19,35 +19,27 @@ from gdcnc.orchestrator.studies.workers import Job, Workers, run_jobs
 
 Row = list[str]
 
-_STORE = Path("runs/compare")
-_SHARES = 0.5, 0.9, 0.95
-_SLOTS = {"gdcnc": 400_000, "egdcnc": 400_000, "guided": 200_000, "adaptive": 100_000, "ucnc": 4000}
+_SHARE_OF_CAPACITY = 0.9
+_SLOTS = {"gdcnc": 400_000, "egdcnc": 400_000, "guided": 200_000, "adaptive": 100_000}
 _WINDOW, _SPAN, _STAY = 10, 10, 100  # Means are over 100 slots, taken every 10; near for 1,000 is settled.
 _FAILS, _RETURNS, _ENDS = 2000, 6000, 10_000
+_DESTINATION_FAILS, _GRID_RATE = 1000, 5
 
 
 def networks() -> Iterator[Row]:
-    yield ["network", "load", *(f"`{name}`" for name in _SLOTS)]
-    cases = []
-    for name, has_chains, has_latency in DOZEN:
-        raw = drawn(name, has_chains, has_latency)
-        capacity = gdcnc.bound(raw)["max_load"]
-        label = (
-            name.split("/")[1] if "grid" not in name and "random" not in name else name.replace("/", " of ")
-        )
-        label += ", chains" * has_chains + ", latency" * has_latency
-        cases += [
-            (label * (share == _SHARES[0]), share, gdcnc.load(raw, load=share * capacity))
-            for share in _SHARES
-        ]
+    yield ["network", *(f"`{name}`" for name in _SLOTS)]
+    loaded = {}
+    for network in DOZEN:
+        raw = drawn(*network)
+        loaded[label_of(*network)] = gdcnc.load(raw, load=_SHARE_OF_CAPACITY * gdcnc.bound(raw)["max_load"])
     jobs = [
         run_job(gdcnc.load(scenario, algorithm=name, slots=slots))
-        for (_, _, scenario), (name, slots) in product(cases, _SLOTS.items())
+        for scenario, (name, slots) in product(loaded.values(), _SLOTS.items())
     ]
-    results = iter(run_jobs(jobs, Workers(), _STORE))
-    for label, share, scenario in cases:
+    results = iter(run_jobs(jobs, Workers(), STORE))
+    for label, scenario in loaded.items():
         least = gdcnc.bound(scenario)["min_cost"]
-        yield [label, f"{share:.0%}", *(_cell(next(results), least) for _ in _SLOTS)]
+        yield [label, *(_cell(next(results), least) for _ in _SLOTS)]
 
 
 def _cell(summary: Mapping[str, Any], least: float) -> str:
@@ -83,11 +75,11 @@ def _follow(document: Mapping[str, Any]) -> dict[str, Any]:
 def _timelines(runs: Iterable[tuple[Mapping[str, Any], str]], slots: int) -> list[dict[str, Any]]:
     more = {"run.window": _WINDOW, "run.warmup": 0}
     scenarios = [gdcnc.load(raw, algorithm=name, slots=slots, set=more) for raw, name in runs]
-    return run_jobs([Job(_follow, each.document.as_written()) for each in scenarios], Workers(), _STORE)
+    return run_jobs([Job(_follow, each.document.as_written()) for each in scenarios], Workers(), STORE)
 
 
 def recovery() -> Iterator[Row]:
-    names = "adaptive", "guided", "ucnc"
+    names = "lean", "adaptive", "guided", "ucnc"
     yield ["network", "its busiest link", *(f"`{name}`" for name in names)]
     ring = backbone() | {"control": {"V": 100}, "run": {"load": 0.5}}
     ring["links"] = [link | {"latency_ms": 1 + at % 10} for at, link in enumerate(ring["links"])]
@@ -116,26 +108,35 @@ def _settling(changing: Mapping[str, Any], fresh: Mapping[str, Any], start: int,
 
 
 def cut_off() -> Iterator[Row]:
-    sizes, fails, rate = (25, 100, 400), 1000, 5
-    yield ["lag", *(f"{nodes} nodes" for nodes in sizes)]
-    for lag in (0, 5):
-        grids = [wired("grid", nodes) | {"control": {"V": 100}} for nodes in sizes]
-        for raw in grids:
-            raw["links"] = [link | {"latency_ms": lag} for link in raw["links"]]
-            (service,) = raw["services"]
-            service |= {"arrivals": "constant", "sources": dict.fromkeys(service["sources"], rate)}
-            raw["events"] = [{"slot": fails, "node": service["destinations"][0], "up": False}]
+    names = "adaptive", "lean"
+    yield ["nodes", "lag", *(f"`{name}`" for name in names)]
+    for nodes, lag in ((25, 2), (144, 0), (144, 2), (144, 5)):
+        grids = [_grid_that_loses_a_destination(nodes, lag, seed) for seed in range(1, 11)]
         cells = []
-        for timeline in _timelines([(raw, "adaptive") for raw in grids], 6000):
-            served = np.array(timeline["delivered"])[:, 1:].min(axis=1) / TICKS_PER_PACKET
-            behind = _WINDOW * np.arange(1, len(served) + 1) - served / rate
-            cells.append(f"{behind[fails // _WINDOW :].max() - behind[fails // _WINDOW - 1]:,.0f}")
-        yield [str(lag), *cells]
+        for name in names:
+            growths = list(map(_backlog_growth, _timelines([(raw, name) for raw in grids], 3000)))
+            cells.append(f"{np.median(growths):.1f} ({max(growths):.2f})")
+        yield [str(nodes), str(lag), *cells]
+
+
+def _grid_that_loses_a_destination(nodes: int, lag: int, seed: int) -> dict[str, Any]:
+    raw = wired("grid", nodes, seed=seed, latency_ms=lag) | {"control": {"V": 100}}
+    (service,) = raw["services"]
+    service |= {"arrivals": "constant", "sources": dict.fromkeys(service["sources"], _GRID_RATE)}
+    return raw | {"events": [{"slot": _DESTINATION_FAILS, "node": service["destinations"][0], "up": False}]}
+
+
+def _backlog_growth(timeline: Mapping[str, Any]) -> float:
+    """The most that the other destinations are owed after the failure, over their mean before it."""
+    delivered = np.array(timeline["delivered"])[:, 1:] / TICKS_PER_PACKET
+    arrived = _GRID_RATE * _WINDOW * np.arange(1, len(delivered) + 1)
+    owed, failure = (arrived[:, None] - delivered).sum(axis=1), _DESTINATION_FAILS // _WINDOW
+    return owed[failure:].max() / owed[failure // 2 : failure].mean()
 
 
 def main() -> None:
-    _STORE.mkdir(parents=True, exist_ok=True)
-    parts = {part.__name__: part for part in (networks, recovery, cut_off)}
+    STORE.mkdir(parents=True, exist_ok=True)
+    parts = {part.__name__: part for part in (lean_means, lean_cases, cut_off, recovery, networks)}
     for name in sys.argv[1:] or parts:
         header, *rows = parts[name]()
         print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")

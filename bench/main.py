@@ -12,7 +12,7 @@ from contextlib import suppress
 from functools import partial
 from itertools import product
 from pathlib import Path
-from statistics import median
+from statistics import geometric_mean, median
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
@@ -22,7 +22,7 @@ import tomli_w
 import watching
 from big_files import seconds_to_read
 from floor import floor_slots_per_second
-from networks import backbone, busy, many_services, with_lags
+from networks import DOZEN, backbone, busy, drawn, label_of, many_services, with_lags
 
 import gdcnc
 from gdcnc.orchestrator.cli.terminal import print_table
@@ -30,6 +30,7 @@ from gdcnc.orchestrator.engines.snapshot_schedule import SnapshotSchedule
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.studies.generators import wired
 from gdcnc.orchestrator.studies.jobs import run_quietly
+from gdcnc.orchestrator.studies.traffic import TRAFFIC, with_traffic
 
 _ROUNDS = 3
 _NOTE = SnapshotSchedule.adapt
@@ -117,6 +118,24 @@ def engines() -> Iterator[Goal]:
         ("array, ucnc", "sim, ucnc", 30),
     ):
         yield Goal(f"speed of {first} over {second}", speed[first] / speed[second], ">=", goal)
+
+
+def lean_speed() -> Iterator[Goal]:
+    """Many short runs in pairs, since the machine's speed drifts by more than the difference."""
+    ratios = []
+    for index, kind in enumerate(TRAFFIC):
+        for network in DOZEN[index :: len(TRAFFIC)]:
+            raw = with_traffic(drawn(*network), kind)
+            load = (0.6 if "bursts" in kind else 0.9) * gdcnc.bound(raw)["max_load"]
+            speed = {
+                name: gdcnc.run(raw, algorithm=name, load=load, slots=5000, fast_forward=4500)[
+                    "slots_per_second"
+                ]
+                for name in ("adaptive", "lean")
+            }
+            ratios.append(speed["lean"] / speed["adaptive"])
+            print(f"{label_of(*network)}, {kind}: {ratios[-1]:.2f}")
+    yield Goal("speed of lean over adaptive, on agents", geometric_mean(ratios), ">=", 0.9)
 
 
 def against_release() -> Iterator[Goal]:
@@ -321,7 +340,7 @@ def start_up() -> Iterator[Goal]:
 
 def main() -> None:
     every = [engines, against_release, array_scaling, commands, scaling, workers, ten_thousand, memory]
-    every += [recovery, inside, files, start_up]
+    every += [lean_speed, recovery, inside, files, start_up]
     parts = {part.__name__: part for part in every}
     goals = [goal for name in sys.argv[1:] or parts for goal in parts[name]()]
     rows = [

@@ -67,6 +67,12 @@ DOZEN = (
 )
 
 
+def label_of(name: str, has_chains: bool, has_latency: bool) -> str:
+    family, _, rest = name.partition("/")
+    label = f"{family} of {rest}" if rest.isdecimal() else rest
+    return label + ", chains" * has_chains + ", latency" * has_latency
+
+
 def drawn(name: str, has_chains: bool, has_latency: bool) -> dict[str, Any]:
     """Links of 10 Mbps and two services of three destinations. All else is drawn, seeded by the name."""
     family, _, size = name.partition("/")

@@ -146,8 +146,8 @@ def _option_lines(given: TopologyKeys, names: Mapping[str, tuple[str, ...]]) -> 
     return lines
 
 
-def _control_and_run(algorithm: str = "adaptive") -> list[str]:
-    why = '"gdcnc" with a bias that nodes learn, which settles much sooner'
+def _control_and_run(algorithm: str = "lean") -> list[str]:
+    why = '"gdcnc" with a bias that nodes learn: far less delay, and fewer messages'
     return ["", "[control]", f'algorithm = "{algorithm}"  # {why}', "", "[run]", "slots = 2000"]
 
 
@@ -208,7 +208,7 @@ def _multicast_lines(topology: str, network: Topology, graph: nx.DiGraph[str]) -
         'name = "multicast"',
         f"sources = {{ {_quoted(source)} = {_rounded_down(rate)} }}  # Mbps",
         f"destinations = [{', '.join(map(_quoted, destinations))}]  # each receives every packet",
-        *_control_and_run("adaptive" if len(destinations) <= _MOST_FOR_FULL_ALGORITHM else "adaptive-r"),
+        *_control_and_run("lean" if len(destinations) <= _MOST_FOR_FULL_ALGORITHM else "lean-r"),
     ]
 
 

@@ -86,6 +86,10 @@ class RoutingSetup:
         """The units of load in one unit of the arc's capacity: a packet, or a GHz."""
         return TICKS_PER_PACKET if arc.is_link else self._load_per_ghz
 
+    def price_weight(self, arc: Arc, use_per_packet: float) -> float:
+        """Over the square of the largest capacity, so that V means about what it does for GDCNC."""
+        return self._V * (arc.resource.price * use_per_packet) / (self._fabric.link_rate or 1) ** 2
+
     def _resource_number(self, arc: Arc) -> int:
         return self._first_resource[arc.tail] + arc.place
 
@@ -113,14 +117,14 @@ class RoutingSetup:
         edges = []
         for arc, layer, tail, head in self._fabric.layered_arcs(service):
             unit = self.load_per_unit(arc)
-            load_per_tick = self._fabric.use_per_packet(arc, layer) / TICKS_PER_PACKET * unit
-            resource, capacity, price = self._resource_number(arc), arc.nominal * unit, arc.resource.price
-            edge = Edge(tail, head, resource, arc.place, load_per_tick, capacity, arc.lag, price)
-            if self._V:
-                # Over the square of the largest capacity, so that V means about what it does for GDCNC.
-                cost = price * self._fabric.use_per_packet(arc, layer)
-                edge = edge._replace(price_weight=self._V * cost / (self._fabric.link_rate or 1) ** 2)
-            edges.append(edge)
+            use = self._fabric.use_per_packet(arc, layer)
+            resource, capacity = self._resource_number(arc), arc.nominal * unit
+            prices = arc.resource.price, self.price_weight(arc, use)
+            edges.append(
+                Edge(
+                    tail, head, resource, arc.place, use / TICKS_PER_PACKET * unit, capacity, arc.lag, *prices
+                )
+            )
         return edges
 
     def _service_map(self, index: int, source: int, edges: list[Edge]) -> ServiceMap:

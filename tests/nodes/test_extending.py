@@ -11,9 +11,10 @@ from scenarios import BACKPRESSURE, eventful, line, network, restless_radio, run
 
 import gdcnc
 
-BASES = {name: "Adaptive" if "adaptive" in name else "Backpressure" for name in BACKPRESSURE} | {
-    "ucnc": "Ucnc"
+BASES = {
+    name: "Adaptive" if name.startswith(("adaptive", "lean")) else "Backpressure" for name in BACKPRESSURE
 }
+BASES |= {"ucnc": "Ucnc", "ucnc-priced": "Ucnc"}
 
 
 @pytest.fixture
@@ -82,6 +83,55 @@ def test_the_array_engine_refuses_a_subclass_of_an_algorithm_that_it_runs(module
     module("class Mine(gdcnc.Adaptive): pass")
     with pytest.raises(gdcnc.InputError, match="mine"):
         run("fork", "array", algorithm="mine")
+
+
+def test_a_link_that_choose_leaves_idle_is_not_filled(module):
+    module("""
+        class Mine(gdcnc.Adaptive):
+            extends = "lean"
+            def choose(self):
+                return []
+    """)
+    assert run("fork", algorithm="mine")["cost"] == 0
+
+
+def test_a_policy_can_change_the_second_round(module):
+    module("""
+        class Mine(gdcnc.Backpressure):
+            def choose_fill(self, resources, queues):
+                return []
+    """)
+    raw = network([("a", "b")], [{"sources": {"a": 1}, "destinations": ["b"]}] * 2, run={"slots": 50})
+    filled, plain = (run(raw, set={"control.fill": fill})["digest"] for fill in (True, False))
+    assert run(raw, algorithm="mine", set={"control.fill": True})["digest"] == plain != filled
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ("resource=self.processor", "not among the resources"),
+        ("ticks=-1", "to move -1 ticks"),
+        ("watts=1", "takes no watts"),
+        ("choice=(0, 1, 2)", "not in `table.choices`"),
+    ],
+)
+def test_a_second_round_that_the_network_does_not_allow_stops_the_run(module, change, words):
+    module(f"""
+        class Mine(gdcnc.Backpressure):
+            def choose_fill(self, resources, queues):
+                return [each._replace({change}) for each in super().choose_fill(resources, queues)]
+    """)
+    raw = network([("a", "b")], [{"sources": {"a": 1}, "destinations": ["b"]}] * 2)
+    with pytest.raises(gdcnc.RunFailed, match=words):
+        run(raw, algorithm="mine", slots=50, set={"control.fill": True})
+
+
+def test_an_overridden_edge_weight_builds_on_that_of_ucnc_priced(module):
+    module(PRICED + "    extends = 'ucnc-priced'")
+    values = {"V": 40, "load": 3, "set": {"control.options.thrift": 0}}
+    assert outcome(run(eventful(1), algorithm="mine", **values)) == outcome(
+        run(eventful(1), algorithm="ucnc-priced", **values)
+    )
 
 
 PRICED = """

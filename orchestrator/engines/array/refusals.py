@@ -6,6 +6,7 @@ from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.plan.plan import Plan
 
 _WORD = 2**62
+_MOST_PRICE_WEIGHT = 2**82
 
 
 class NeedsAgents(InputError):
@@ -42,20 +43,13 @@ def _ucnc_weights_fit(plan: Plan, longest_lag: int) -> bool:
     """An edge's slope, and the sum of a tree's tie-breaks, must each fit in one word, and a price in two."""
     fabric = plan.fabric
     for number, service in enumerate(plan.scenario.services):
-        slopes = [
-            fabric.use_per_packet(arc, layer) / (arc.nominal**2 * plan.routing_setup.load_per_unit(arc))
-            for arc, layer, _, _ in fabric.layered_arcs(number)
-        ]
-        costs = [
-            fabric.use_per_packet(arc, layer) * arc.resource.price
-            for arc, layer, _, _ in fabric.layered_arcs(number)
-        ]
+        uses = [(arc, fabric.use_per_packet(arc, layer)) for arc, layer, _, _ in fabric.layered_arcs(number)]
+        slopes = [use / (arc.nominal**2 * plan.routing_setup.load_per_unit(arc)) for arc, use in uses]
         if slopes and max(slopes) * SLOPE_PRECISION >= min(slopes) * _WORD / 2:
             return False
-        if slopes and plan.algorithm.prices_routes:
-            price_weight = float(plan.scenario.document.control.V) * max(costs) / (fabric.link_rate or 1) ** 2
-            if price_weight * SLOPE_PRECISION >= min(slopes) * _WORD * 2**20:
-                return False
+        price_weight = max((plan.routing_setup.price_weight(arc, use) for arc, use in uses), default=0)
+        if price_weight and price_weight * SLOPE_PRECISION >= min(slopes) * _MOST_PRICE_WEIGHT:
+            return False
         most_terms = len(fabric.owned) * (len(service.functions) + 1) * len(service.destinations)
         if most_terms * (2 + longest_lag) * len(slopes) ** 2 >= _WORD:
             return False

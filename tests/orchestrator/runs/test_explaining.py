@@ -40,8 +40,11 @@ def test_the_worked_example(command):
 def check_against_the_log(folder, lines, node, slot):
     found = explain(folder, node, slot)
     own = [each for each in lines if (each["node"], each.get("slot")) == (node, slot)]
-    decided = {each["to"]: each for each in own if each["event"] == "decision"}
+    moves = [each for each in own if each["event"] == "decision"]
+    decided = {each["to"]: each for each in moves if "round" not in each}
     for row in found["resources"]:
+        filled = [each["packets"] for each in moves if "round" in each and each["to"] == row["to"]]
+        assert [each["packets"] for each in row.get("fill", [])] == filled
         logged = decided.pop(row["to"], {"packets": 0})
         keys = logged.keys() - {"node", "event", "level", "timestamp", "slot"}
         assert {key: row[key] for key in keys} == {key: logged[key] for key in keys}
