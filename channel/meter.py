@@ -1,7 +1,8 @@
 """Counts what one node really encoded and sent, for each neighbour and each class of overhead.
 
 A neighbour's counts are one flat list, with the three MEASURES for each of the CLASSES. The constant of a
-class is the index of its count of messages, so `row[DATA + BYTES]` holds the bytes of class `data`.
+class is the index of its count of messages, so `row[DATA + BYTES]` holds the bytes of class `data`. Two
+more counts follow the classes, and split the bytes of `route` into loads and routes on data.
 docs/protocol.md says which byte counts where.
 """
 
@@ -13,6 +14,8 @@ CLASSES = ("state", "route", "data", "barrier", "retransmit", "bias")
 MEASURES = ("messages", "entries", "bytes")
 STATE, ROUTE, DATA, BARRIER, RETRANSMIT, BIAS = range(0, len(CLASSES) * len(MEASURES), len(MEASURES))
 ENTRIES, BYTES = 1, 2
+CLASS_COLUMNS = len(CLASSES) * len(MEASURES)
+LOAD_BYTES, DATA_ROUTE_BYTES, COLUMNS = range(CLASS_COLUMNS, CLASS_COLUMNS + 3)
 _BARRIER_BYTES = BARRIER + BYTES
 CONTROL = STATE, ROUTE, BIAS
 """The classes that make up an algorithm's control overhead."""
@@ -20,23 +23,28 @@ LONG_TURNS = 2**16
 """From this turn on, the turn's number takes five bytes in place of three."""
 
 
+def widened(rows: Sequence[Sequence[int]]) -> list[list[int]]:
+    """Rows that release 0.2.0 saved end with the classes. The counts that they lack start at 0."""
+    return [[*row, *[0] * (COLUMNS - len(row))] for row in rows]
+
+
 class Meter:
     """Each byte and each message falls in exactly one class."""
 
     def __init__(self, peers: int) -> None:
-        self._rows = [[0] * len(CLASSES) * len(MEASURES) for _ in range(peers)]
+        self._rows = [[0] * COLUMNS for _ in range(peers)]
 
     def count(self, peer: int, kind: int, message: Message, size: int) -> None:
         """Counts a message of `size` bytes, whose `kind` is STATE or DATA."""
         row = self._rows[peer]
         values, loads, routes, _ = message
         if loads or routes:
-            route_size = len(pack(loads)) if loads else 0
-            if routes:
-                route_size += len(pack(routes))
+            load_size, route_size = len(pack(loads)) if loads else 0, len(pack(routes)) if routes else 0
             row[ROUTE + ENTRIES] += len(loads) // 2 + len(routes)
-            row[ROUTE + BYTES] += route_size
-            size -= route_size
+            row[ROUTE + BYTES] += load_size + route_size
+            row[LOAD_BYTES] += load_size
+            row[DATA_ROUTE_BYTES] += route_size
+            size -= load_size + route_size
         elif type(message) is BiasMessage:
             bias_size = 1 + len(pack(message.bias))  # With the nil before it.
             row[BIAS + ENTRIES] += len(message.bias) // 3
@@ -47,6 +55,7 @@ class Meter:
             row[kind + ENTRIES] += len(values) // 2
         elif loads:
             kind = ROUTE
+            row[LOAD_BYTES] += size
         elif type(message) is BiasMessage:
             kind = BIAS
         else:

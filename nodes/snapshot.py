@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import msgpack
 
+from gdcnc.channel.meter import widened
 from gdcnc.nodes.ledger import Pairs, Window
 
 InFlightDump = Sequence[tuple[int, int, bytes]]
@@ -28,5 +29,6 @@ class NodeSnapshot(NamedTuple):
 
     @classmethod
     def unpacked(cls, data: bytes) -> "NodeSnapshot":
-        window, *rest = msgpack.unpackb(data, use_list=False)
-        return cls(Window(*window), *rest)
+        fields, *rest = msgpack.unpackb(data, use_list=False)
+        window = Window(*fields)
+        return cls(window._replace(meter=widened(window.meter)), *rest)

@@ -13,6 +13,8 @@ LINKS = 200_000
 RADIO_LINKS = 20_000
 FILE_ITEMS = 10 * LINKS
 """Elements, values, lines or cells. No file within the limits on nodes and links needs more."""
+SERIES_RATES = 500_000
+"""Rows of a trace or of a table of demands, and matrices times pairs of nodes in a series that is played."""
 LAG_SLOTS = 10_000
 LAG_SLOTS_IN_ALL = 5_000_000
 

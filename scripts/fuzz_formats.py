@@ -45,7 +45,7 @@ def fuzz(data: bytes) -> None:
         path.write_bytes(data[1:])
     topology, demands = (_TESTS / "cases/files/spaces.txt", path) if path.name == "demands" else (path, None)
     with suppress(InputError):
-        tomllib.loads(starter_scenario(str(topology), demands_file=demands))
+        tomllib.loads(starter_scenario(str(topology), demands_files=[demands] if demands else ()))
 
 
 if __name__ == "__main__":

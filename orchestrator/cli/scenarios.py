@@ -1,6 +1,7 @@
 """The commands that work on a scenario without running it: check, examples, init and bound."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -15,7 +16,16 @@ if TYPE_CHECKING:
     from gdcnc.orchestrator.formats.first_scenario import TopologyKeys
     from gdcnc.orchestrator.scenario.network import Scenario
 
-_READING_KEYS = ("read", "units", "directed", "sheet", "demands_sheet", "ends_by")
+_READING_KEYS = (
+    "read",
+    "units",
+    "directed",
+    "sheet",
+    "demands_sheet",
+    "ends_by",
+    "step_slots",
+    "group_demands",
+)
 
 
 def check(scenario_options: ScenarioOptions, as_json: AsJson = False) -> None:
@@ -114,12 +124,19 @@ def examples(name: Annotated[str | None, Argument(help="The example to print.")]
 
 def init(
     topology: Annotated[str, Argument(metavar="TOPOLOGY", help="A topology file, or a topohub name.")],
-    matrix: Annotated[
-        Path | None, Argument(metavar="DEMANDS", help="A file of demands: SNDlib's, REPETITA's or a table.")
+    matrices: Annotated[
+        list[Path] | None,
+        Argument(
+            metavar="DEMANDS...",
+            help="A file of demands: SNDlib's, REPETITA's or a table. Several, or a folder, are a series.",
+        ),
     ] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Write the scenario to this new file.")] = None,
     demands: Annotated[
         str | None, Option(metavar="N|all|FILE", help="How many of the largest demands, or their file.")
+    ] = None,
+    step_slots: Annotated[
+        int | None, Option(metavar="N", min=1, help="Play a series in time, each matrix for this many slots.")
     ] = None,
     tail: Annotated[
         str | None, Option("--from", metavar="COLUMN", help="The column of the nodes where links start.")
@@ -137,12 +154,13 @@ def init(
     from gdcnc.orchestrator.formats.first_scenario import starter_scenario
     from gdcnc.orchestrator.results.folder.files import writing_to
 
-    if demands and not matrix and demands != "all" and not demands.isdecimal() and os.path.exists(demands):
-        matrix, demands = Path(demands), None
+    if demands and not matrices and demands != "all" and not demands.isdecimal() and os.path.exists(demands):
+        matrices, demands = [Path(demands)], None
     notes: list[str] = []
-    reading_keys = _reading_keys(settings or [], {"read.from": tail, "read.to": head, "sheet": sheet})
+    flags = {"read.from": tail, "read.to": head, "sheet": sheet, "step_slots": step_slots}
+    reading_keys = _reading_keys(settings or [], flags)
     folder = out.absolute().parent if out else None
-    text = starter_scenario(topology, folder, demands, matrix, notes, reading_keys)
+    text = starter_scenario(topology, folder, demands, matrices or (), notes, reading_keys)
     if out is None:
         print(text, end="")
     else:
@@ -151,7 +169,7 @@ def init(
     print_notes(notes)
 
 
-def _reading_keys(settings: list[str], flags: dict[str, str | None]) -> "TopologyKeys":
+def _reading_keys(settings: list[str], flags: Mapping[str, object]) -> "TopologyKeys":
     from gdcnc.orchestrator.formats.first_scenario import TopologyKeys
     from gdcnc.orchestrator.scenario.document import TopologyTable
     from gdcnc.orchestrator.scenario.overrides import apply_setting, parse_settings
@@ -167,7 +185,7 @@ def _reading_keys(settings: list[str], flags: dict[str, str | None]) -> "Topolog
             "change any other key in the scenario that it writes"
         )
     table = to_document({"topology": keys}).topology or TopologyTable()
-    return TopologyKeys(keys, table.reading())
+    return TopologyKeys(keys, table.reading(), table.step_slots)
 
 
 def bound(scenario_options: ScenarioOptions, as_json: AsJson = False) -> None:
@@ -177,8 +195,11 @@ def bound(scenario_options: ScenarioOptions, as_json: AsJson = False) -> None:
 
     scenario = scenario_options.loaded()
     print_notes(scenario.notes)
-    if any(slot > 0 for slot in slots_of_changes(scenario.document.events)):
-        print_notes(["later events are left out: these are the network and the rates of slot 0"])
+    later_events = [event for event in scenario.document.events if max(slots_of_changes([event])) > 0]
+    if any(event.rate is None for event in later_events):
+        print_notes(["later events are left out: this is the network of slot 0"])
+    elif later_events:
+        print_notes(["later events are left out of the first max_load and of min_cost, which are of slot 0"])
     result = optimum.bound(scenario)
     if as_json:
         print_json(result)
@@ -188,6 +209,10 @@ def bound(scenario_options: ScenarioOptions, as_json: AsJson = False) -> None:
     factors = {"the rates at slot 0" if has_rate_events else "the rates as written": result["max_load"]}
     if "max_load_of_mean_rates" in result:
         factors[f"the mean rates over {scenario.schedule.slots:,} slots"] = result["max_load_of_mean_rates"]
+        if result["worst_slot"] is None:
+            print_notes(["the worst rates were not found: too many moments come close to being the worst"])
+        else:
+            factors[_worst_rates_in_words(result)] = result["max_load_of_worst_rates"]
     print(f"{scenario.name}, with the choices of {result['algorithm']}")
     for rates, factor in factors.items():
         if factor is None:
@@ -198,3 +223,13 @@ def bound(scenario_options: ScenarioOptions, as_json: AsJson = False) -> None:
     print(f"min_cost  {cost} at load {result['load']:g}")
     if not result["exact"]:
         print("These are bounds: radio links count as free and unlimited.")
+
+
+def _worst_rates_in_words(optimum: Mapping[str, Any]) -> str:
+    from gdcnc.nodes.inspection.log_text import printable
+
+    since = f"from slot {optimum['worst_slot']:,}"
+    if "worst_matrix" not in optimum:
+        return f"the worst rates, {since}"
+    name = printable(optimum["worst_matrix_name"])
+    return f"the worst matrix: number {optimum['worst_matrix']}, counted from 0 ({name}), {since}"

@@ -1,7 +1,7 @@
 """The commands that make many runs: sweep, search, overhead and reproduce."""
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from gdcnc.orchestrator.cli.options import AsJson, Out, Overrides, ScenarioOptions, WorkerOptions
-from gdcnc.orchestrator.cli.terminal import print_json, print_notes, print_table, progress
+from gdcnc.orchestrator.cli.terminal import print_json, print_notes, print_table, print_wrapped, progress
 from gdcnc.orchestrator.errors import InputError, RunFailed
 
 if TYPE_CHECKING:
     from gdcnc.orchestrator.studies.workers import Workers
 
+Section = Mapping[str, Any]
 Engine = Annotated[
     str | None, Option(metavar="NAME", help="[default: array for a built-in algorithm, and otherwise sim]")
 ]
@@ -90,19 +91,25 @@ def overhead(
         list[str] | None,
         Option(
             metavar="WHAT",
-            help="tolerance, latency, load or all; with no SCENARIO also size, sources, destinations and"
-            " networks. Repeatable.",
+            help="traffic, tolerance, latency, load or all; with no SCENARIO also size, sources,"
+            " destinations and networks. Repeatable.",
         ),
     ] = None,
     values: Annotated[str, Option(metavar="A,B,...", help="Other points for one --against.")] = "",
     algorithms: Annotated[
-        str, Option(metavar="A,B,...", help="Which to compare, custom policies too. [default: seven]")
+        str, Option(metavar="A,B,...", help="Which to compare, custom policies too. [default: eight or nine]")
     ] = "",
     utilization: Annotated[
         str,
         Option(metavar="A,B,...", help="The load, as shares of capacity. [default without SCENARIO: 0.8]"),
     ] = "",
-    seeds: Annotated[int, Option(metavar="N", min=1, help="Runs per point, with seeds from --seed up.")] = 3,
+    seeds: Annotated[int, Option(metavar="N", min=1, help="Runs per point, with seeds from --seed up.")] = 10,
+    one_network: Annotated[
+        bool, Option("--one-network", help="Generate each network once, so that seeds draw only arrivals.")
+    ] = False,
+    header_bytes: Annotated[
+        int, Option(metavar="N", min=0, max=65_535, help="What a control message's header adds on the wire.")
+    ] = 28,
     engine: Engine = None,
     out: Out = None,
     as_json: AsJson = False,
@@ -111,7 +118,8 @@ def overhead(
     from gdcnc.orchestrator.scenario.loading import load
     from gdcnc.orchestrator.scenario.overrides import parse_values
     from gdcnc.orchestrator.studies.jobs import checked_engine
-    from gdcnc.orchestrator.studies.overhead.comparison import Design, compare
+    from gdcnc.orchestrator.studies.overhead.comparison import compare
+    from gdcnc.orchestrator.studies.overhead.design import Design
 
     if overrides.algorithm:
         raise InputError("--algorithm: overhead compares several; give --algorithms A,B")
@@ -125,12 +133,33 @@ def overhead(
         parse_values(utilization, "--utilization"),
         seeds,
         checked_engine(engine),
+        header_bytes,
+        one_network,
     )
     loaded = load(scenario, design.settings) if scenario else None
     name = f"overhead-{loaded.name}" if loaded else "overhead"
-    _run_study(
-        partial(compare, loaded, design), name, out, workers, as_json, sections_shown=None if against else 2
-    )
+    _run_study(partial(compare, loaded, design), name, out, workers, as_json, _print_overhead)
+
+
+def _print_overhead(sections: Sequence[Section], report: Path) -> None:
+    """It ends with the conclusions."""
+    answers = [section for section in sections if "conclusions" in section]
+    for section in answers:
+        print_wrapped(section["title"])
+        for table in section["tables"][:2]:
+            print()
+            print_table(table["header"], table["rows"], fits=True)
+        print()
+    for paragraph in dict.fromkeys(paragraph for section in answers for paragraph in section["text"]):
+        print_wrapped(paragraph)
+    print(f"\nreport: {report}")
+    for section in answers:
+        if section["conclusions"]:
+            conditions, *sentences = section["conclusions"]
+            print()
+            print_wrapped(conditions)
+            for sentence in sentences:
+                print_wrapped(sentence, "- ")
 
 
 def reproduce(
@@ -144,7 +173,17 @@ def reproduce(
     from gdcnc.orchestrator.studies.paper import reproduction
 
     study = partial(reproduction.reproduce, 1 if quick else layouts)
-    _run_study(study, "reproduce", out, workers, as_json, sections_shown=2)
+    _run_study(study, "reproduce", out, workers, as_json, partial(_print_first_tables, count=2))
+
+
+def _print_first_tables(sections: Sequence[Section], report: Path, count: int = 1) -> None:
+    """Of the first `count` sections."""
+    for section in sections[:count]:
+        for table in section["tables"][:1]:
+            print(section["title"], end="\n\n")
+            print_table(table["header"], table["rows"])
+            print("", *section["text"], "", sep="\n")
+    print(f"report: {report}")
 
 
 def _print_note(note: str) -> None:
@@ -157,9 +196,9 @@ def _run_study(
     out: Path | None,
     workers: WorkerOptions,
     as_json: bool,
-    sections_shown: int | None = 1,
+    show_sections: Callable[[Sequence[Section], Path], None] = _print_first_tables,
 ) -> None:
-    """Runs it in a folder, and prints the first table of its first sections; with None, of all."""
+    """Runs it in a folder, and prints its results."""
     from gdcnc.orchestrator.results.folder.files import fresh_folder
     from gdcnc.orchestrator.studies.workers import Workers
 
@@ -179,11 +218,6 @@ def _run_study(
     if as_json:
         print_json(results)
     else:
-        for section in results["sections"][:sections_shown]:
-            for table in section["tables"][:1]:
-                print(section["title"], end="\n\n")
-                print_table(table["header"], table["rows"])
-                print("", *section["text"], "", sep="\n")
-        print(f"report: {folder / 'report.html'}")
+        show_sections(results["sections"], folder / "report.html")
     if errors := [row["error"] for row in results["runs"] if row["error"]]:
         raise RunFailed(f"{len(errors)} of {len(results['runs'])} runs failed; the first: {errors[0]}")

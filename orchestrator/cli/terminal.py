@@ -2,11 +2,13 @@
 
 import json
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from time import monotonic
 from typing import Any
 
+COLUMNS = 100
 _PLAIN_PROGRESS_S = 10.0
 _WIDTH_THAT_NEVER_WRAPS = 10_000
 
@@ -27,7 +29,20 @@ def print_status(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+def print_wrapped(text: str, indent: str = "") -> None:
+    """`indent` begins the first line, and as many spaces each further one."""
+    from gdcnc.nodes.inspection.log_text import printable
+
+    hanging = " " * len(indent)
+    print(
+        textwrap.fill(
+            printable(text), COLUMNS, initial_indent=indent, subsequent_indent=hanging, break_on_hyphens=False
+        )
+    )
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], fits: bool = False) -> None:
+    """If it `fits`, columns stand closer, and wrap where they would pass COLUMNS."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -35,14 +50,20 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     from gdcnc.orchestrator.results.summary_text import number
 
     rows = list(rows)
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(header))
+    table = Table(
+        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(header), collapse_padding=fits
+    )
     for column, title in enumerate(header):
         is_text = all(isinstance(row[column], str) for row in rows)
-        table.add_column(title, justify="left" if is_text else "right")
+        table.add_column(title, justify="left" if is_text else "right", overflow="fold")
     for row in rows:
         table.add_row(*(cell if isinstance(cell, str) else number(cell) for cell in row))
     console = Console(
-        markup=False, highlight=False, emoji=False, width=_WIDTH_THAT_NEVER_WRAPS, color_system=None
+        markup=False,
+        highlight=False,
+        emoji=False,
+        width=COLUMNS if fits else _WIDTH_THAT_NEVER_WRAPS,
+        color_system=None,
     )
     with console.capture() as captured:
         console.print(table)

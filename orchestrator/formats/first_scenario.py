@@ -6,7 +6,7 @@ import os
 import re
 import shlex
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from decimal import ROUND_DOWN, Context
 from fractions import Fraction
@@ -27,6 +27,7 @@ from gdcnc.orchestrator.formats.values.text import canonical, without_gz
 _DEFAULT_MBPS = 1000
 _DEFAULT_DEMANDS = 5
 _DESTINATIONS = 3
+_USUAL_LENGTH = "slots = 2000"
 # Near destinations, so that even a run of a few slots delivers something.
 _MOST_HOPS = 3
 _MOST_FOR_FULL_ALGORITHM = 5
@@ -40,6 +41,7 @@ class TopologyKeys(NamedTuple):
 
     keys: Mapping[str, Any]
     options: ReadOptions
+    step_slots: int | None = None
 
 
 _NOTHING_GIVEN = TopologyKeys({}, ReadOptions())
@@ -49,7 +51,7 @@ def starter_scenario(
     topology: str,
     folder: Path | None = None,
     demands: int | str | None = None,
-    demands_file: Path | None = None,
+    demands_files: Sequence[Path] = (),
     notes: list[str] | None = None,
     given: TopologyKeys = _NOTHING_GIVEN,
 ) -> str:
@@ -58,14 +60,14 @@ def starter_scenario(
     source: Path | str = path
     if os.path.exists(path) or path.suffix or path.is_absolute():
         name, origin = without_gz(path).stem, f"file = {_quoted(_path_from(folder, path))}"
-        demands_file = demands_file or _demands_beside(path)
+        demands_files = demands_files or _demands_beside(path)
     else:
         source, name, origin = topology, path.name, f"name = {_quoted(topology)}"
         try:
             named_topology(topology)
         except InputError as error:
             raise InputError(f"no file {topology!r} here, and {error}") from None
-    names, network = _read_with_guesses(partial(read_network, source, demands_file), options)
+    names, network = _read_with_guesses(partial(read_network, source, demands_files), options)
     notes = [] if notes is None else notes
     notes += network.how_read + network.notes
     graph = _usable_graph(network, notes)
@@ -95,22 +97,27 @@ def starter_scenario(
         latency_line,
         "cpu = 0  # GHz, for nodes that give none; a service with functions needs some",
     ]
-    if demands_file:
-        lines.append(f"demands_file = {_quoted(_path_from(folder, demands_file))}")
+    if paths := [_quoted(_path_from(folder, file)) for file in demands_files]:
+        listing = paths[0] if len(paths) == 1 else "[\n" + "".join(f"  {path},\n" for path in paths) + "]"
+        lines.append(f"demands_file = {listing}")
+    if given.step_slots and not network.series:
+        raise InputError("--step-slots: needs a series of matrices; give it as gdcnc init TOPOLOGY DEMANDS")
     if network.demands or demands is not None:
-        lines += _demand_lines(topology, network, graph, _DEFAULT_DEMANDS if demands is None else demands)
+        if demands is None:
+            demands = "all" if given.step_slots else _DEFAULT_DEMANDS
+        lines += _demand_lines(topology, network, graph, demands, given.step_slots)
     else:
         lines += _multicast_lines(topology, network, graph)
     return "\n".join(lines) + "\n"
 
 
-def _demands_beside(graph: Path) -> Path | None:
+def _demands_beside(graph: Path) -> list[Path]:
     """REPETITA keeps the demands of NAME.graph in NAME.demands, or in NAME.0000.demands and so on."""
     graph = without_gz(graph)
     if graph.suffix.lower() != ".graph":
-        return None
+        return []
     endings = (".demands", ".demands.gz", ".0000.demands", ".0000.demands.gz")
-    return next(filter(Path.is_file, map(graph.with_suffix, endings)), None)
+    return list(filter(Path.is_file, map(graph.with_suffix, endings)))[:1]
 
 
 def _read_with_guesses(
@@ -136,8 +143,10 @@ def _option_lines(given: TopologyKeys, names: Mapping[str, tuple[str, ...]]) -> 
     lines = []
     for key, value in given.keys.items():
         if key == "units":
-            units = ", ".join(f"{quantity} = {_quoted(unit)}" for quantity, unit in value.items())
+            units = ", ".join(f"{quantity} = {_quoted(str(unit))}" for quantity, unit in value.items())
             lines.append(f"units = {{ {units} }}")
+        elif key == "step_slots":
+            lines.append(f"step_slots = {given.step_slots}  # how long each matrix of the series lasts")
         elif key != "read":
             lines.append(f"{key} = {str(value).lower() if isinstance(value, bool) else _quoted(str(value))}")
     columns = {side: (column,) for side, column in given.options.ends.items()} | dict(names)
@@ -148,7 +157,7 @@ def _option_lines(given: TopologyKeys, names: Mapping[str, tuple[str, ...]]) -> 
 
 def _control_and_run(algorithm: str = "lean") -> list[str]:
     why = '"gdcnc" with a bias that nodes learn: far less delay, and fewer messages'
-    return ["", "[control]", f'algorithm = "{algorithm}"  # {why}', "", "[run]", "slots = 2000"]
+    return ["", "[control]", f'algorithm = "{algorithm}"  # {why}', "", "[run]"]
 
 
 def _path_from(folder: Path | None, path: Path) -> str:
@@ -209,21 +218,32 @@ def _multicast_lines(topology: str, network: Topology, graph: nx.DiGraph[str]) -
         f"sources = {{ {_quoted(source)} = {_rounded_down(rate)} }}  # Mbps",
         f"destinations = [{', '.join(map(_quoted, destinations))}]  # each receives every packet",
         *_control_and_run("lean" if len(destinations) <= _MOST_FOR_FULL_ALGORITHM else "lean-r"),
+        _USUAL_LENGTH,
     ]
 
 
-def _demand_lines(topology: str, network: Topology, graph: nx.DiGraph[str], count: int | str) -> list[str]:
+def _demand_lines(
+    topology: str, network: Topology, graph: nx.DiGraph[str], count: int | str, step_slots: int | None
+) -> list[str]:
     if not network.demands:
         raise InputError(f"{topology}: holds no demands; leave out --demands")
     if isinstance(count, str) and count.isdecimal() and len(count) < 10:
         count = int(count)
     if count != "all" and (isinstance(count, str) or count < 1):
         raise InputError(f"--demands {count}: give a whole number from 1, all, or a file that exists")
-    load = _fitting_load(topology, graph, largest_demands(network, count))
+    demands, length = largest_demands(network, count), _USUAL_LENGTH
+    if step_slots and network.series:
+        matrices = network.series.matrices.values()
+        pairs = [(demand.source, demand.target) for demand in demands]
+        demands = [Demand(*pair, max(matrix.get(pair, Fraction()) for matrix in matrices)) for pair in pairs]
+        warmup = step_slots if len(matrices) > 1 else step_slots // 2
+        length = f"warmup = {warmup}  # the run lasts as long as the series, unless you give slots"
+    load = _fitting_load(topology, graph, demands)
     written = min(count, len(network.demands)) if isinstance(count, int) else '"all"'
     return [
         f'demands = {written}  # the largest N of {len(network.demands)}, or "all", as unicast services',
         *_control_and_run(),
+        length,
         f"load = {_rounded_down(load)}  # a factor on the demands; `gdcnc bound` gives the largest that fits",
     ]
 

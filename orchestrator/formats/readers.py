@@ -1,6 +1,7 @@
 """The way in. `read_network` reads a topology and its demands, from files of any format or topohub."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -29,21 +30,21 @@ from gdcnc.orchestrator.formats.values.text import without_gz
 _DEFAULT_OPTIONS = ReadOptions()
 
 
-def read_network(source: Path | str, demands_file: Path | None, options: ReadOptions) -> Topology:
-    """`source` is a file, or a name in topohub. The demands may come from another file or another sheet."""
+def read_network(source: Path | str, demands_files: Sequence[Path], options: ReadOptions) -> Topology:
+    """`source` is a file, or a name in topohub. The demands may come from other files or another sheet."""
     is_workbook = isinstance(source, Path) and without_gz(source).suffix.lower() in (".xlsx", ".xlsm")
-    if demands_file and not options.demands_sheet and not is_workbook:
+    if demands_files and not options.demands_sheet and not is_workbook:
         # Only the file of demands can have sheets, so `sheet` must mean one of those.
         options = replace(options, sheet=None, demands_sheet=options.sheet)
     if isinstance(source, Path):
         topology = read_topology(source, options)
-        if options.demands_sheet and not demands_file:
-            demands_file = source
-    elif options.sheet or (options.demands_sheet and not demands_file):
+        if options.demands_sheet and not demands_files:
+            demands_files = [source]
+    elif options.sheet or (options.demands_sheet and not demands_files):
         raise InputError(f"topology {source!r}: is not a workbook, so it has no sheets; name none")
     else:
         topology = named_topology(source, options)
-    return with_demands_from(topology, demands_file, options) if demands_file else topology
+    return with_demands_from(topology, demands_files, options) if demands_files else topology
 
 
 def read_topology(path: Path, options: ReadOptions = _DEFAULT_OPTIONS) -> Topology:

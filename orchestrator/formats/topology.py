@@ -29,6 +29,20 @@ class Demand:
     mbps: Fraction
 
 
+Matrix = dict[tuple[str, str], Fraction]
+"""The Mbps from a source to a target. A pair that is left out has none."""
+
+
+@dataclass(frozen=True)
+class DemandSeries:
+    """A file with no times is a series of one matrix."""
+
+    matrices: dict[str, Matrix]
+    """In the order of time, each by its name: its time as written, or its line or file."""
+    over: str = ""
+    """What tells the times apart, to complete a note's "mean over ...": a column, or "the lines"."""
+
+
 @dataclass(frozen=True)
 class Topology:
     """Nodes are known by their names. Links may be parallel or loops; `positions` and `cpus` may lack
@@ -55,6 +69,8 @@ class Topology:
     """The file lists its nodes. Otherwise `nodes` is in the order in which its links mention them."""
     how_read: list[str] = field(default_factory=list, compare=False)
     """Where the ends and the capacities were found, and the first link, in words."""
+    series: DemandSeries | None = None
+    """The matrices of a file of demands, whose mean is in `demands`."""
 
     def ids_and_names(self) -> set[str]:
         """Every word by which a table may refer to a node."""

@@ -1,5 +1,7 @@
 """The largest load that an algorithm's choices can carry, and the least cost at the scenario's load."""
 
+from bisect import bisect_right
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from gdcnc.orchestrator.optimum.objectives import (
     minimize_cost,
 )
 from gdcnc.orchestrator.optimum.program import build_program, usable_arcs
+from gdcnc.orchestrator.optimum.worst_rates import worst_rates
 from gdcnc.orchestrator.plan.algorithms import Algorithm, algorithm_named
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.plan.queue_table import build_queues, table_size
@@ -32,7 +35,9 @@ def bound(
     """The optimum for the network and the rates of slot 0.
 
     `max_load` is None where nothing limits it, and `min_cost` beyond capacity. Where rates change later,
-    `max_load_of_mean_rates` is added. `exact` is false with radio links, which make the figures only bounds.
+    the largest loads for their means and at their worst are added. `exact` is false with radio links, which
+    make the figures only bounds.
+
     Raises RunFailed rather than give a figure that it cannot prove.
     """
     load = float(scenario.document.run.load)
@@ -45,8 +50,22 @@ def bound(
         "exact": not scenario.radio_pairs,
     }
     if rates_change(scenario):
-        optimum["max_load_of_mean_rates"], _ = _optimum(at_mean_rates(scenario), 0, most_variables, seconds)
+        optimum |= _over_time(scenario, lambda constant: _optimum(constant, 0, most_variables, seconds)[0])
     return optimum
+
+
+def _over_time(scenario: Scenario, max_load_of: Callable[[Scenario], float | None]) -> dict[str, Any]:
+    """`worst_slot` is None if the search for the worst rates gave up."""
+    worst = worst_rates(scenario, max_load_of)
+    found: dict[str, Any] = {
+        "max_load_of_mean_rates": max_load_of(at_mean_rates(scenario)),
+        "max_load_of_worst_rates": worst and worst.max_load,
+        "worst_slot": worst and worst.slot,
+    }
+    if worst and scenario.matrix_names:
+        matrix = bisect_right(list(scenario.matrix_names), worst.slot) - 1
+        found |= {"worst_matrix": matrix, "worst_matrix_name": list(scenario.matrix_names.values())[matrix]}
+    return found
 
 
 def quick_optimum(

@@ -45,6 +45,10 @@ class Algorithm(NamedTuple):
         return self.policy in ("ucnc", "edspa")
 
     @property
+    def sends_state(self) -> bool:
+        return not (self.is_stationary or self.policy == "edspa")
+
+    @property
     def weighs_queues(self) -> bool:
         """Whether it decides by the backpressure rule."""
         return not (self.is_stationary or self.is_source_routed)

@@ -26,7 +26,7 @@ class Chart(NamedTuple):
     name: str
     title: str
     kind: str
-    """lines, points or bars."""
+    """lines, points, bars, or stacked for bars on top of each other."""
     x_label: str
     y_label: str
     series: Sequence[Series]

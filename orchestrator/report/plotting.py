@@ -25,13 +25,14 @@ MOST_NUMBERED_EVENTS = 20
 
 _MOST_MARKERS = 50
 _MOST_EVENT_TICKS = 500
+_MOST_LEVEL_TOTALS = 14
 _BAR_GROUP_WIDTH = 0.8
 _REFERENCE_DASHES = ((6, 3), (1.5, 2), (8, 2, 1.5, 2), (), (3, 3), (8, 2, 1.5, 2, 1.5, 2))
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def draw_chart(chart: Chart, styles: Mapping[str, SeriesStyle] | None = None) -> Figure:
-    styles, is_bars = styles or assign_styles([chart]), chart.kind == "bars"
+    styles, is_bars = styles or assign_styles([chart]), chart.kind in ("bars", "stacked")
     figure = Figure((6.4, 3.7) if chart.warmup is None else (4.2, 2.6))
     axes, room_pt = figure.add_subplot(), figure.bbox.width - 80
     axes.set(xlabel=wrapped(chart.x_label, room_pt), ylabel=wrapped(chart.y_label, figure.bbox.height - 60))
@@ -39,6 +40,7 @@ def draw_chart(chart: Chart, styles: Mapping[str, SeriesStyle] | None = None) ->
     categories = list(dict.fromkeys(x for series in chart.series for x in series.x)) if is_bars else []
     legend: list[LegendEntry] = []
     off_scale = shown = 0
+    stack_heights = np.zeros(len(categories))
     for index, series in enumerate(chart.series):
         points = _points(series, categories)
         x_values, y_values = points[:2]
@@ -46,12 +48,27 @@ def draw_chart(chart: Chart, styles: Mapping[str, SeriesStyle] | None = None) ->
         points[:, is_off_scale | np.isnan(x_values) | np.isnan(y_values)] = np.nan
         off_scale += is_off_scale.sum()
         shown += np.isfinite(points[0]).sum()
+        if chart.kind == "stacked":
+            legend.append(_stack_series(axes, series.label, points, stack_heights, styles[series.label]))
+            continue
         if is_bars:  # The bars of one category stand side by side.
             points[0] += _BAR_GROUP_WIDTH * ((index + 0.5) / len(chart.series) - 0.5)
         legend.append(_draw_series(axes, chart, series.label, points, styles[series.label]))
         for tag, x, y in zip(series.tags, *points[:2]):
             if tag and np.isfinite(x):
                 axes.annotate(tag, (x, y), (4, 4), textcoords="offset points", size=7.5)
+    for position, total in enumerate(stack_heights.tolist() if chart.kind == "stacked" else ()):
+        # A small total has no bar that can be seen.
+        label, angle = number(float(f"{total:.3g}")), 90 if len(categories) > _MOST_LEVEL_TOTALS else 0
+        axes.annotate(
+            label,
+            (position, total),
+            (0, 2),
+            textcoords="offset points",
+            size=7.5,
+            ha="center",
+            rotation=angle,
+        )
     if [label for label, _ in legend] == [chart.y_label.partition(" (")[0]]:
         legend.clear()  # It would only repeat the axis.
     for (axis, value, label), dashes in zip(chart.marks, cycle(_REFERENCE_DASHES)):
@@ -99,12 +116,26 @@ def _points(series: Series, categories: Sequence[str]) -> NDArray[np.float64]:
     return np.where(np.isfinite(points), points, np.nan)
 
 
+def _fill_of(style: SeriesStyle) -> dict[str, Any]:
+    return {"facecolor": style.colour, "edgecolor": "white", "hatch": style.hatch}
+
+
+def _stack_series(
+    axes: Axes, label: str, points: NDArray[np.float64], heights: NDArray[np.float64], style: SeriesStyle
+) -> LegendEntry:
+    """Puts the series on top of `heights`, and adds it to them."""
+    x, y = points[:2, np.isfinite(points[0])]
+    axes.bar(x, y, _BAR_GROUP_WIDTH, bottom=heights[x.astype(int)], linewidth=0, **_fill_of(style))
+    heights[x.astype(int)] += y
+    return label, Patch(**_fill_of(style))
+
+
 def _draw_series(
     axes: Axes, chart: Chart, label: str, points: NDArray[np.float64], style: SeriesStyle
 ) -> LegendEntry:
     error_bar_style: dict[str, Any] = {"color": style.colour}
     if chart.kind == "bars":
-        fill: dict[str, Any] = {"facecolor": style.colour, "edgecolor": "white", "hatch": style.hatch}
+        fill = _fill_of(style)
         x, y = points[:2, np.isfinite(points[0])]
         axes.bar(x, y, _BAR_GROUP_WIDTH / len(chart.series), **fill)
         entry: LegendEntry = label, Patch(**fill)
@@ -136,7 +167,7 @@ def _set_scales(axes: Axes, chart: Chart) -> None:
         axes.set_yscale("log")
     axes.autoscale()
     if axes.get_yscale() == "linear" and limits.ymin >= 0:
-        axes.set_ylim(0, 1.05 * max(limits.ymax, 0) or 1)
+        axes.set_ylim(0, (1.15 if chart.kind == "stacked" else 1.05) * max(limits.ymax, 0) or 1)
     if chart.kind == "bars" and axes.get_yscale() == "log":  # Or the lowest bar would have no height.
         axes.set_ylim(bottom=limits.minposy / 2)
     if chart.warmup is not None:

@@ -20,5 +20,7 @@ def study_page(folder: Path) -> dict[str, Any]:
     sections = []
     for section, charts in zip(study["sections"], charts_by_section):
         figures = [export(draw_chart(chart, styles), folder, chart.name, chart.title) for chart in charts]
-        sections.append({"text": (), "tables": (), **section, "figures": figures})
+        sections.append(
+            {"text": (), "tables": (), "conclusions": (), "latex": "", **section, "figures": figures}
+        )
     return {"title": study["title"], "sections": sections}

@@ -131,6 +131,22 @@ def _plain_data(value: object, depth: int = 0) -> Any:
     raise ValueError(f"{value!r} is not a finite number, text, true or false, or a list or table of those")
 
 
+def _rate_unit(text: str) -> Fraction:
+    """A unit such as "kbps", or the rate that a bare 1 stands for, such as 0.001 or "8/3 bps"."""
+    if text.strip()[:1].isalpha():
+        return parse_rate_unit(text)
+    if not (mbps := parse_rate(text)):
+        raise ValueError("must be above 0")
+    return mbps
+
+
+def _paths(value: object) -> list[str]:
+    paths = list(value) if isinstance(value, list | tuple) else [value]
+    if not paths or not all(isinstance(path, str) for path in paths):
+        raise ValueError('must be a file or folder in quotes, or a list such as ["a.xml", "b.xml"]')
+    return [str(path) for path in paths if path]
+
+
 def _unit(parse: Callable[[str], Fraction]) -> PlainValidator:
     return PlainValidator(lambda value: parse(str(value)))
 
@@ -181,9 +197,9 @@ class ReadTable(Table):
 
 
 class UnitsTable(Table):
-    capacity: Annotated[Any, _unit(parse_rate_unit)] = None
+    capacity: Annotated[Any, _unit(_rate_unit)] = None
     latency: Annotated[Any, _unit(parse_time_unit)] = None
-    demands: Annotated[Any, _unit(parse_rate_unit)] = None
+    demands: Annotated[Any, _unit(_rate_unit)] = None
     cpu: Annotated[Any, _unit(parse_frequency_unit)] = None
 
 
@@ -196,7 +212,9 @@ class TopologyTable(Table):
     cpu: Number = Fraction(0)
     cpu_cost: Number = Fraction(0)
     demands: Annotated[Any, PlainValidator(_demands)] = None
-    demands_file: str | None = None
+    demands_file: Annotated[Any, PlainValidator(_paths)] = ()
+    step_slots: Count | None = None
+    group_demands: Literal["pair", "destination"] = "pair"
     read: ReadTable = ReadTable()
     units: UnitsTable = UnitsTable()
     directed: StrictBool | None = None
@@ -215,6 +233,7 @@ class TopologyTable(Table):
             ends_by=self.ends_by,
             sheet=self.sheet,
             demands_sheet=self.demands_sheet,
+            plays_series=self.step_slots is not None,
         )
 
 

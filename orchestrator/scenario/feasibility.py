@@ -56,7 +56,12 @@ def _check_settings(scenario: Scenario) -> None:
         scenario.notes.append(
             f"{too_short} one-way link(s) have a latency under half a slot, which counts as none"
         )
-    if late := sum(slot >= slots for slot in slots_of_changes(document.events)):
+    if unplayed := sum(slot >= slots for slot in scenario.matrix_names):
+        scenario.notes.append(
+            f"the run ends before the last {unplayed:,} of the {len(scenario.matrix_names):,} matrices; "
+            "leave out run.slots to play them all"
+        )
+    elif late := sum(slot >= slots for slot in slots_of_changes(document.events)):
         scenario.notes.append(f"{late} event(s) come after the last slot, {slots - 1}, and have no effect")
 
 

@@ -1,8 +1,8 @@
 """Copies what a scenario reads from other files into the scenario itself.
 
-A `[topology]` becomes `[[nodes]]`, `[[links]]` and `[[services]]`, and a trace becomes rate events. Nodes
-and links that the scenario also writes amend those of the topology. A run folder saves the result, and so
-opens without the original files.
+A `[topology]` becomes `[[nodes]]`, `[[links]]` and `[[services]]`, and a trace or a series of demands becomes
+rate events. Nodes and links that the scenario also writes amend those of the topology. A run folder saves the
+result, and so opens without the original files.
 """
 
 from fractions import Fraction
@@ -11,7 +11,8 @@ from pathlib import Path
 from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.formats.readers import read_network
 from gdcnc.orchestrator.formats.tables.traces import TraceRow, read_trace
-from gdcnc.orchestrator.formats.topology import Topology, largest_demands, merged_links
+from gdcnc.orchestrator.formats.topology import Topology, merged_links
+from gdcnc.orchestrator.scenario.demands import demand_traffic
 from gdcnc.orchestrator.scenario.distance import default_latency
 from gdcnc.orchestrator.scenario.document import (
     Document,
@@ -29,11 +30,13 @@ _MOST_ROWS_AS_EVENTS = 10_000
 """Up to this size each row of a trace is an event of its own, which reports and `watch` can show."""
 
 
-def inline_files(document: Document, folder: Path, notes: list[str]) -> Document:
-    """A document that stands alone: no `[topology]`, and traces as rate events."""
+def inline_files(document: Document, folder: Path, notes: list[str]) -> tuple[Document, dict[int, str]]:
+    """A document that stands alone, and the name of each matrix of a series by its first slot."""
+    matrix_names: dict[int, str] = {}
     if document.topology is not None:
+        inlined, matrix_names = _inline_topology(document, document.topology, folder, notes)
         # Checked again as a whole, so that the run folder's copy is sure to open.
-        document = to_document(_inline_topology(document, document.topology, folder, notes).as_written())
+        document = to_document(inlined.as_written())
     services, events = [], list(document.events)
     for index, service in enumerate(document.services):
         if service.arrivals not in ARRIVAL_PROCESSES:
@@ -41,7 +44,7 @@ def inline_files(document: Document, folder: Path, notes: list[str]) -> Document
             events += _trace_events(service, place, folder, document.slot_ms, notes)
             service = service.model_copy(update={"arrivals": "constant"})
         services.append(service)
-    return document.model_copy(update={"services": services, "events": events})
+    return document.model_copy(update={"services": services, "events": events}), matrix_names
 
 
 def _path_in(folder: Path, written: str) -> Path:
@@ -78,18 +81,30 @@ def _rate_event(service: ServiceTable, row: TraceRow, later: list[TraceRow]) -> 
     )
 
 
-def _inline_topology(document: Document, table: TopologyTable, folder: Path, notes: list[str]) -> Document:
+def _inline_topology(
+    document: Document, table: TopologyTable, folder: Path, notes: list[str]
+) -> tuple[Document, dict[int, str]]:
     if (table.file is None) == (table.name is None):
         raise InputError("topology: give either file or name")
     file = _path_in(folder, table.file) if table.file else None
-    demands_file = _path_in(folder, table.demands_file) if table.demands_file else None
-    topology = read_network(file or table.name or "", demands_file, table.reading())
+    demands_files = [_path_in(folder, written) for written in table.demands_file]
+    topology = read_network(file or table.name or "", demands_files, table.reading())
     notes += topology.notes
     nodes = _nodes(document, table, topology)
     links = _links(document, table, topology, nodes, notes)
-    services = [*document.services, *_demand_services(topology, table)]
-    update = {"topology": None, "nodes": list(nodes.values()), "links": links, "services": services}
-    return document.model_copy(update=update)
+    traffic = demand_traffic(topology, table, notes)
+    update: dict[str, object] = {
+        "topology": None,
+        "nodes": list(nodes.values()),
+        "links": links,
+        "services": [*document.services, *traffic.services],
+        "events": [*document.events, *traffic.events],
+    }
+    if table.step_slots and "slots" not in document.run.model_fields_set:
+        update["run"] = document.run.model_copy(
+            update={"slots": len(traffic.matrix_names) * table.step_slots}
+        )
+    return document.model_copy(update=update), traffic.matrix_names
 
 
 def _nodes(document: Document, table: TopologyTable, topology: Topology) -> dict[str, NodeTable]:
@@ -177,18 +192,3 @@ def _amend(
         defaults = {"capacity": table.capacity, "cost": table.cost, "latency_ms": latency_ms}
         amended.append(change.model_copy(update=defaults | update))
     return amended
-
-
-def _demand_services(topology: Topology, table: TopologyTable) -> list[ServiceTable]:
-    if table.demands is None and not table.demands_file and not table.demands_sheet:
-        return []
-    if not topology.demands:
-        raise InputError("topology.demands: this topology has no demands; write [[services]] instead")
-    return [
-        ServiceTable.model_construct(
-            name=f"{demand.source} to {demand.target}",
-            sources={demand.source: demand.mbps},
-            destinations=[demand.target],
-        )
-        for demand in largest_demands(topology, table.demands or "all")
-    ]

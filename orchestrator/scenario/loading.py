@@ -63,12 +63,13 @@ def load(source: ScenarioLike, settings: Mapping[str, Any] | None = None) -> Sce
             del raw["run"]["warmup"]
             document = to_document(raw)
         notes = list(origin.notes)
-        document = inline_files(document, origin.folder, notes)
+        document, matrix_names = inline_files(document, origin.folder, notes)
         name = document.name or Path(origin.label).stem
         algorithm = _canonical_algorithm(document.control.algorithm)
         control = document.control.model_copy(update={"algorithm": algorithm})
         document = document.model_copy(update={"name": name, "control": control})
         scenario = resolve(document, origin._replace(raw=raw), name, notes)
+        scenario = replace(scenario, matrix_names=matrix_names)
         check_feasible(scenario)
     return scenario
 

@@ -103,6 +103,8 @@ class Scenario:
 
     An unplanned event is one that was added during the run. Set-up must not depend on it, so it sees this.
     """
+    matrix_names: Mapping[int, str] = field(default_factory=dict, repr=False)
+    """Where `[topology]` plays a series: each matrix's time, line or file, by the slot in which it begins."""
 
     def down_at(self, slot: int) -> set[int]:
         is_up = {node: is_up for since, node, is_up in self.outages if since <= slot}

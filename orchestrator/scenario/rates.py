@@ -20,7 +20,7 @@ def rates_change(scenario: Scenario) -> bool:
 
 def at_first_rates(scenario: Scenario) -> Scenario:
     """Each source keeps the rate that it has in slot 0, which a trace or an event may have set."""
-    return _at_constant_rates(scenario, lambda source: source.rates[0][1])
+    return at_constant_rates(scenario, lambda source: source.rates[0][1])
 
 
 def at_mean_rates(scenario: Scenario) -> Scenario:
@@ -32,10 +32,10 @@ def at_mean_rates(scenario: Scenario) -> Scenario:
         ends = [start for start, _ in steps[1:]] + [slots]
         return sum((rate * (end - start) for (start, rate), end in zip(steps, ends)), Fraction(0)) / slots
 
-    return _at_constant_rates(scenario, mean_rate)
+    return at_constant_rates(scenario, mean_rate)
 
 
-def _at_constant_rates(scenario: Scenario, rate_of: Callable[[Source], Fraction]) -> Scenario:
+def at_constant_rates(scenario: Scenario, rate_of: Callable[[Source], Fraction]) -> Scenario:
     services, tables = [], []
     for service, table in zip(scenario.services, scenario.document.services):
         rates = [rate_of(source) for source in service.sources]

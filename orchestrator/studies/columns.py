@@ -34,6 +34,6 @@ def overhead_columns(summary: Result) -> Row:
 
 
 def until_steady_columns(summary: Result) -> Row:
-    """All of the above, after the `slots` and `fast_forward` that give the run's digest again."""
-    lengths = {key: summary.get(key) for key in ("slots", "fast_forward")}
+    """All of the above, after the lengths that give the run's digest and means again."""
+    lengths = {key: summary.get(key) for key in ("slots", "warmup", "fast_forward")}
     return lengths | result_columns(summary) | overhead_columns(summary)

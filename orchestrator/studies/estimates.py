@@ -1,8 +1,8 @@
 """A mean over seeds or layouts, with its confidence interval or its range."""
 
 import math
-from collections.abc import Iterable
-from statistics import fmean, stdev
+from collections.abc import Iterable, Sequence
+from statistics import covariance, fmean, stdev, variance
 from typing import NamedTuple
 
 from gdcnc.orchestrator.studies.rows import Row
@@ -52,12 +52,37 @@ def ratio_with_interval(ratios: Iterable[float]) -> Estimate:
     return Estimate(*(None if value is None else math.exp(value) for value in logarithms))
 
 
-def in_words(estimate: Estimate) -> str:
-    mean, low, high = map(_short, estimate)
+def ratio_of_means(pairs: Sequence[tuple[float, float]]) -> Estimate:
+    """The mean of the first values over that of the second, with Fieller's 95% interval for paired samples.
+
+    A ratio r is in the interval if Student's test cannot tell the mean of x - r * y from 0. That is a
+    quadratic inequality in r. There is no interval if the mean of y cannot itself be told from 0.
+    """
+    from scipy.special import stdtrit
+
+    if not any(y for _, y in pairs):
+        return Estimate(None)
+    xs, ys = zip(*pairs)
+    mean_x, mean_y = fmean(xs), fmean(ys)
+    if len(pairs) < 2:
+        return Estimate(mean_x / mean_y)
+    spread = float(stdtrit(len(pairs) - 1, 0.975)) ** 2 / len(pairs)
+    quadratic = mean_y**2 - spread * variance(ys)
+    linear = mean_x * mean_y - spread * covariance(xs, ys)
+    constant = mean_x**2 - spread * variance(xs)
+    if quadratic <= 0:
+        return Estimate(mean_x / mean_y)
+    root = math.sqrt(max(linear**2 - quadratic * constant, 0))
+    return Estimate(mean_x / mean_y, max((linear - root) / quadratic, 0), (linear + root) / quadratic)
+
+
+def in_words(estimate: Estimate, digits: int = 3) -> str:
+    mean, low, high = (short(value, digits) for value in estimate)
     return mean if estimate.low is None or low == high else f"{mean} ({low} to {high})"
 
 
-def _short(value: float | None) -> str:
+def short(value: float | None, digits: int = 3) -> str:
+    """With this many significant digits, but with all of those before the point."""
     if value is None:
         return "-"
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"

@@ -4,6 +4,9 @@ Means say little while queues are still filling, and how long that takes is not 
 slots to a million. So the scenario is run with its second half measured. If its summary does not call it
 steady, it is run again from slot 0, GROWTH times as long. Only the last attempt is reported.
 
+A study may measure a fixed number of slots at the end instead. Slow filling would not show in so few, so the
+whole second half is still judged.
+
 The array engine meters bytes, but only agents have a time that their decisions take. Where that is wanted,
 the run is fast-forwarded through all but its last slots, and agents take over from the snapshot. If it is
 plainly not steady by then, they are not started.
@@ -12,12 +15,16 @@ Two kinds of scenario are run only once: one with events, as it is written, sinc
 and one that the linear program shows to be overloaded, since no length would make it steady.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
+from gdcnc.nodes.briefing import TICKS_PER_PACKET
+from gdcnc.orchestrator.results.measures.backlog_history import BacklogHistory
 from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, RunObserver, StopRun
 from gdcnc.orchestrator.results.measures.overload import is_beyond_capacity, overrule_beyond_capacity
+from gdcnc.orchestrator.results.measures.steadiness import judge_network
+from gdcnc.orchestrator.results.measures.trend import Trend
 from gdcnc.orchestrator.results.summary import is_steady
 from gdcnc.orchestrator.runs.measure import measure
 from gdcnc.orchestrator.runs.settings import Settings
@@ -37,11 +44,13 @@ class Lengths(NamedTuple):
     cap: int
     timed: int = 0
     """How many slots agents run at the end, so that their decisions are timed."""
+    measured: int = 0
+    """How many slots at the end are measured; 0 for the second half. It does not go with `timed`."""
 
 
-def until_steady_job(scenario: Scenario, lengths: Lengths, engine: str | None = None) -> Job:
+def until_steady_job(document: Mapping[str, Any], lengths: Lengths, engine: str | None = None) -> Job:
     """Its result is a run's summary, with the slots that were skipped as `fast_forward`."""
-    return Job(_settle, scenario.document.as_written(), (*lengths, engine))
+    return Job(_settle, document, (tuple(lengths), engine))
 
 
 class _StopUnlessSteady(RunObserver):
@@ -56,7 +65,23 @@ class _StopUnlessSteady(RunObserver):
             raise StopRun
 
 
-def _settle(document: Mapping[str, Any], first: int, cap: int, timed: int, engine: str | None) -> Result:
+class _SecondHalf(RunObserver):
+    """Judges the whole network's backlog in the second half of a run, wherever its warm-up ends."""
+
+    def __init__(self) -> None:
+        self._trend, self._history, self._arrived = Trend(1), BacklogHistory(), 0.0
+
+    def window(self, collector: Collector, row: MetricsRow) -> None:
+        if 2 * collector.slot > collector.schedule.slots:
+            self._trend.add(collector.slot, [sum(collector.pending)])
+            self._history.add([row["backlog"] * row["slots"] * TICKS_PER_PACKET], row["slots"])
+            self._arrived += row["arrived"] * TICKS_PER_PACKET
+
+    def is_steady(self, scenario: Scenario) -> bool:
+        return judge_network(self._trend, self._history, int(self._arrived), scenario.burst_slots).is_steady
+
+
+def _settle(document: Mapping[str, Any], plain_lengths: Sequence[int], engine: str | None) -> Result:
     from gdcnc.orchestrator.optimum.bound import quick_optimum  # It loads scipy.
 
     scenario = load(document)
@@ -64,8 +89,10 @@ def _settle(document: Mapping[str, Any], first: int, cap: int, timed: int, engin
     if scenario.document.events:
         summary = dict(run_quietly(scenario, engine), fast_forward=0)
     else:
-        cap = min(first, cap) if is_beyond_capacity(optimum) else cap
-        summary = _run_until_steady(scenario, Lengths(first, cap, timed), engine)
+        lengths = Lengths(*plain_lengths)
+        if is_beyond_capacity(optimum):
+            lengths = lengths._replace(cap=min(lengths.first, lengths.cap))
+        summary = _run_until_steady(scenario, lengths, engine)
     overrule_beyond_capacity(summary, optimum)
     return summary
 
@@ -74,18 +101,23 @@ def _run_until_steady(scenario: Scenario, lengths: Lengths, engine: str | None) 
     slots = lengths.first
     while slots < lengths.cap:
         with suppress(StopRun):
-            summary = _run(scenario, slots, lengths.timed, engine, is_last=False)
+            summary = _run(scenario, slots, lengths, engine, is_last=False)
             if summary["steady"]:
                 return summary
         slots *= GROWTH
-    return _run(scenario, lengths.cap, lengths.timed, engine, is_last=True)
+    return _run(scenario, lengths.cap, lengths, engine, is_last=True)
 
 
-def _run(scenario: Scenario, slots: int, timed: int, engine: str | None, is_last: bool) -> Result:
-    scenario = load(scenario, {"slots": slots, "run.warmup": slots // 2})
-    if not timed:
-        return dict(run_quietly(scenario, engine), fast_forward=0)
-    skipped = max(slots - timed, slots // 2)
+def _run(scenario: Scenario, slots: int, lengths: Lengths, engine: str | None, is_last: bool) -> Result:
+    warmup = slots - lengths.measured if lengths.measured else slots // 2
+    scenario = load(scenario, {"slots": slots, "run.warmup": warmup})
+    if not lengths.timed:
+        second_half = _SecondHalf()
+        summary = dict(run_quietly(scenario, engine, [second_half]), fast_forward=0)
+        if warmup > slots // 2 and summary["backlog_trend"] != "growing":
+            summary["steady"] = second_half.is_steady(scenario)
+        return summary
+    skipped = max(slots - lengths.timed, slots // 2)
     # The fast-forwarded part speaks for the run only if it holds nearly all of the measured slots.
     can_stop_early = skipped >= 0.9 * slots and not is_last
     observers = [_StopUnlessSteady(skipped)] if can_stop_early else []

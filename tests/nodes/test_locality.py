@@ -61,7 +61,7 @@ def test_a_view_is_within_the_tolerance_of_what_was_true_a_lag_ago(seed, algorit
     assert worst <= tolerance + 1e-9
 
 
-def test_adaptive_is_told_what_gdcnc_is_and_three_numbers():
+def test_adaptive_is_told_what_gdcnc_is_and_three_numbers_and_its_settings():
     plain, adaptive = (
         Plan(gdcnc.load("outage", algorithm=name, tolerance=15)) for name in ("gdcnc", "adaptive")
     )
@@ -72,7 +72,7 @@ def test_adaptive_is_told_what_gdcnc_is_and_three_numbers():
             policy_briefing=None
         )
         assert given._replace(learning=None) == base.policy_briefing
-        assert given.learning == (30, 11, 30 * 30 + 4 * 100)
+        assert given.learning == (30, 11, 30 * 30 + 4 * 100, 50, 0, False)
         assert not any(setup.bias for setup in (given.own, *given.ahead))
     names = [node.name for node in adaptive.scenario.nodes]
     told = msgpack.packb(adaptive.briefing(names.index("atlanta")))

@@ -4,6 +4,7 @@ Compiled code here never allocates memory: it works in arrays that Python made. 
 reference counting, which would otherwise run at each access to a field of a named tuple.
 """
 
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,11 +15,22 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+import gdcnc
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-_SOURCES_HASH = sha256(_SOURCES).hexdigest()[:12]
+
+
+def _hash_of_sources() -> str:
+    """Of this engine's files, and of the modules of nodes and channel whose constants it may compile in."""
+    own = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    imported = sorted(set(re.findall(rb"^from gdcnc\.((?:nodes|channel)\.[\w.]+) import", own, re.MULTILINE)))
+    files = [Path(gdcnc.__file__).parent / f"{name.decode().replace('.', '/')}.py" for name in imported]
+    return sha256(own + b"".join(file.read_bytes() for file in files if file.is_file())).hexdigest()[:12]
+
+
+_SOURCES_HASH = _hash_of_sources()
 
 
 def compiled(function: Function) -> Function:

@@ -5,7 +5,7 @@ from how many numbers there are, and how large. A message with nothing to say be
 this engine does not count.
 """
 
-from gdcnc.channel.meter import BYTES, ENTRIES
+from gdcnc.channel.meter import BYTES, DATA_ROUTE_BYTES, ENTRIES, LOAD_BYTES, ROUTE
 from gdcnc.orchestrator.engines.array.compiling import compiled
 from gdcnc.orchestrator.engines.array.network import Ints
 
@@ -35,3 +35,15 @@ def count(meter: Ints, channel: int, traffic_class: int, messages: int, entries:
     meter[channel, traffic_class] += messages
     meter[channel, traffic_class + ENTRIES] += entries
     meter[channel, traffic_class + BYTES] += size
+
+
+@compiled
+def count_loads(meter: Ints, channel: int, messages: int, pairs: int, size: int) -> None:
+    count(meter, channel, ROUTE, messages, pairs, size)
+    meter[channel, LOAD_BYTES] += size
+
+
+@compiled
+def count_routes(meter: Ints, channel: int, routes: int, size: int) -> None:
+    count(meter, channel, ROUTE, 0, routes, size)
+    meter[channel, DATA_ROUTE_BYTES] += size

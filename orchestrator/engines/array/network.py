@@ -135,7 +135,7 @@ def empty_sums(network: Network) -> Sums:
         scheduled_cost=np.zeros(nodes),
         copied=np.zeros(nodes, np.int64),
         used=np.zeros(len(network.head)),
-        meter=np.zeros((network.channel_start[-1], len(meter.CLASSES) * len(meter.MEASURES)), np.int64),
+        meter=np.zeros((network.channel_start[-1], meter.COLUMNS), np.int64),
     )
 
 

@@ -110,6 +110,6 @@ class Reporter:
 
 def _with_more(part: ArrayPart, slots: int, rows: Sequence[Sequence[int]]) -> ArrayPart:
     step = len(meter.MEASURES)
-    messages = sum(sum(row[::step]) for row in rows)
-    size = sum(sum(row[meter.BYTES :: step]) for row in rows)
+    messages = sum(sum(row[: meter.CLASS_COLUMNS : step]) for row in rows)
+    size = sum(sum(row[meter.BYTES : meter.CLASS_COLUMNS : step]) for row in rows)
     return ArrayPart(part.slots + slots, part.messages + messages, part.size + size)

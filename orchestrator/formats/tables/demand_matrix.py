@@ -117,7 +117,9 @@ class _Layout:
         if width - 1 == len(rows) == len(self._known.intersection(labels)):
             self._notes.append("the matrix names only its rows, so its columns were taken in the same order")
             return list(self._named_matrices([Row(rows[0].line, ["", *labels]), *rows]))
-        raise self._no_demands(f"it has {counted(len(rows), 'row')} of {counted(width, 'cell')}")
+        raise self._no_demands(
+            f"it has {counted(len(rows), 'row')} of {counted(width, 'cell')}, from line {rows[0].line}"
+        )
 
     def _could_be_a_list(self, rows: list[Row]) -> bool:
         return all(len(row.cells) == 3 and self._known.issuperset(row.cells[:2]) for row in rows)

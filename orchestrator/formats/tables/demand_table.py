@@ -33,7 +33,7 @@ _COLUMNS = {
 def listed_demands(builder: Builder, part: TablePart, file_caption: str = "") -> WrittenDemands:
     origin = part.sheet.origin
     columns = end_columns(part, builder, "demands") | _COLUMNS
-    table = read_table(origin, part.text, columns, limits.LINKS, builder.notes, keeps_extra=True)
+    table = read_table(origin, part.text, columns, limits.SERIES_RATES, builder.notes, keeps_extra=True)
     time_columns = _time_columns(table, builder, origin)
     if not time_columns:
         refuse_joined_versions(table, origin, "demand", "add a column time to get their mean, or keep one")
@@ -51,7 +51,7 @@ def listed_demands(builder: Builder, part: TablePart, file_caption: str = "") ->
         with located(origin, f"line {line}"):
             mbps = parse(row["demand"], row.get("unit"))
         demands.append(WrittenDemand(f"line {line}", row["from"], row["to"], mbps, time))
-    return WrittenDemands(origin, demands, listed(time_columns))
+    return WrittenDemands(origin, demands, listed(time_columns), has_written_times=bool(time_columns))
 
 
 def _time_columns(table: ParsedTable, builder: Builder, origin: str) -> list[str]:

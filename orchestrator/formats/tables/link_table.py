@@ -19,7 +19,7 @@ from gdcnc.orchestrator.formats.tables.demand_table import (
 from gdcnc.orchestrator.formats.tables.grid import check_size, read_grid
 from gdcnc.orchestrator.formats.tables.matrix_shapes import is_matrix_under_a_title, refuse_matrix
 from gdcnc.orchestrator.formats.tables.node_lookup import ids_of_cells
-from gdcnc.orchestrator.formats.tables.series import mean_demands, series_of
+from gdcnc.orchestrator.formats.tables.series import mean_demands, note_on_the_mean, series_of
 from gdcnc.orchestrator.formats.tables.sheets import (
     Sheet,
     note_unread_sheets,
@@ -83,7 +83,10 @@ def read_link_table(sheets: list[Sheet], builder: Builder) -> None:
         captions.append(file_caption)
     if "demands" in by_kind:
         written = listed_demands(builder, by_kind["demands"], file_caption)
-        for demand in mean_demands(series_of(written, builder.labels, builder, usual="id"), builder.notes):
+        series = series_of(written, builder.labels, builder, usual="id")
+        if len(series.matrices) > 1:
+            builder.notes.append(note_on_the_mean(series))
+        for demand in mean_demands(series):
             builder.add_demand(demand.source, demand.target, demand.mbps)
 
 

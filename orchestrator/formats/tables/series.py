@@ -1,19 +1,19 @@
 """Demands over time, as a matrix for each time. Readers return all of them, and the mean is a later step."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from datetime import datetime
 from fractions import Fraction
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.formats.builder import Builder
 from gdcnc.orchestrator.formats.tables.node_lookup import ids_of_cells
-from gdcnc.orchestrator.formats.topology import Demand
+from gdcnc.orchestrator.formats.topology import Demand, DemandSeries, Matrix
 from gdcnc.orchestrator.formats.values.messages import counted, require_within, shown
-
-Matrix = dict[tuple[str, str], Fraction]
-"""The Mbps from a source to a target. A pair that is left out has none."""
+from gdcnc.orchestrator.formats.values.quantities import parse_number
 
 
 class WrittenDemand(NamedTuple):
@@ -30,20 +30,12 @@ class WrittenDemands(NamedTuple):
     origin: str
     demands: list[WrittenDemand]
     over: str = ""
-    """What tells the times apart, to complete a note's "mean over ...": a column, or "the lines"."""
     ends_are_ids: bool = False
     """The reader has already matched rows and columns to nodes, by their positions."""
     has_zeros: bool = False
     """A zero is only an empty cell, as in a matrix, and is dropped without a note."""
-
-
-@dataclass(frozen=True)
-class DemandSeries:
-    """A file with no times is a series of one matrix."""
-
-    matrices: dict[str, Matrix]
-    """By their times as written, in the order in which the file first gives them."""
-    over: str = ""
+    has_written_times: bool = False
+    """The times come from a column, so the rows need not be in their order."""
 
 
 def series_of(
@@ -85,16 +77,35 @@ def series_of(
             f"added {counted(repeated, 'demand')} to an earlier one with the same ends; if a column counts "
             'time, write read = { time = "NAME" } under [topology] to get the mean instead'
         )
+    if written.has_written_times and builder.options.plays_series:
+        matrices = {time: matrices[time] for time in _in_order_of_time(list(matrices), builder.notes)}
     return DemandSeries(matrices, written.over)
 
 
-def mean_demands(series: DemandSeries, notes: list[str]) -> list[Demand]:
+def _in_order_of_time(times: list[str], notes: list[str]) -> list[str]:
+    """Only numbers and whole dates are sorted. A time of day may have passed midnight."""
+    for parse in (parse_number, datetime.fromisoformat):
+        with suppress(ValueError, TypeError):
+            moments: dict[str, Any] = {time: parse(time) for time in times}
+            ordered = sorted(times, key=moments.__getitem__)
+            if ordered != times:
+                notes.append("its rows are not in the order of time, so the matrices were sorted")
+            if len({moments[later] - moments[earlier] for earlier, later in pairwise(ordered)}) > 1:
+                notes.append("its times are unevenly spaced, but each matrix lasts step_slots")
+            return ordered
+    notes.append("its times are neither numbers nor ISO dates, so they are played in the file's order")
+    return times
+
+
+def note_on_the_mean(series: DemandSeries) -> str:
+    count = len(series.matrices)
+    return f"the demands are a series of {count} matrices, and each is its mean over {series.over}"
+
+
+def mean_demands(series: DemandSeries) -> list[Demand]:
     """Each matrix counts the same, and a pair that one of them lacks counts as 0 in it."""
     totals: Matrix = {}
     for matrix in series.matrices.values():
         for pair, mbps in matrix.items():
             totals[pair] = totals.get(pair, 0) + mbps
-    count = len(series.matrices)
-    if count > 1:
-        notes.append(f"the demands are a series of {count} matrices, and each is its mean over {series.over}")
-    return [Demand(*pair, total / count) for pair, total in totals.items()]
+    return [Demand(*pair, total / len(series.matrices)) for pair, total in totals.items()]

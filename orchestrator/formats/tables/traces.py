@@ -34,7 +34,7 @@ from gdcnc.orchestrator.formats.values.quantities import (
     parse_number,
 )
 
-MOST_ROWS = 500_000
+MOST_ROWS = limits.SERIES_RATES
 
 _SLOTS = ("slot", "timeslot")
 _TIMES = ("time", "t", "timestamp")

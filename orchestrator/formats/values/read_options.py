@@ -21,5 +21,7 @@ class ReadOptions:
     """Whether a table refers to nodes by their "id" or their "name"."""
     sheet: str | None = None
     demands_sheet: str | None = None
+    plays_series: bool = False
+    """Whether a series of demands is played in time. Otherwise its mean is used."""
     refuses_ambiguity: bool = False
     """True for `init`. An existing scenario must keep its meaning, so it gets a note and no refusal."""

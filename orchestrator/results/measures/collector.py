@@ -35,7 +35,6 @@ from gdcnc.orchestrator.results.measures.trend import Trend
 EMULATION_TRAFFIC = ("barrier", "retransmit", "orchestration")
 """What the emulation sends for its own sake. Only agents have it."""
 
-_METER_WIDTH = len(meter.CLASSES) * len(meter.MEASURES)
 _SERIES_POINTS = 100
 
 # The attributes that go into a snapshot, by how they are saved. Their names are keys of the saved format.
@@ -112,10 +111,12 @@ class Collector:
         self.measured_use = [np.zeros(len(resources)) for resources in fabric.owned]
         self.measured_backlog, self.measured_copies = np.zeros((2, nodes))
         """The second counts real duplications, as `Window.copied` does, and not copies in the sense above."""
-        self.measured_meters = [np.zeros((len(peers), _METER_WIDTH), np.int64) for peers in fabric.neighbours]
+        self.measured_meters = [
+            np.zeros((len(peers), meter.COLUMNS), np.int64) for peers in fabric.neighbours
+        ]
 
         # Messages since slot 0: on all links, and on the streams between the orchestrator and the nodes.
-        self.sent = np.zeros(_METER_WIDTH, np.int64)
+        self.sent = np.zeros(meter.COLUMNS, np.int64)
         self.array_messages = self.array_bytes = 0
         """The part of `sent` that the array engine worked out, and that never crossed a channel."""
         self.dropped: Counter[str] = Counter()
@@ -237,7 +238,7 @@ class Collector:
 
     def _count_messages(self, windows: list[Window], is_measured: bool) -> NDArray[np.int64]:
         """Returns the sum of all links' meters in this window."""
-        sent = np.zeros(_METER_WIDTH, np.int64)
+        sent = np.zeros(meter.COLUMNS, np.int64)
         for node, window in enumerate(windows):
             array_part = ArrayPart(*window.array_part)
             self.array_messages += array_part.messages
@@ -280,7 +281,9 @@ class Collector:
 
     def load(self, dumped: bytes) -> None:
         """Fills a new collector. What the snapshot of an earlier release lacks stays empty."""
-        for name, value in unpack_plain(dumped).items():
+        saved = unpack_plain(dumped)
+        saved["measured_meters"] = list(map(meter.widened, saved["measured_meters"]))
+        for name, value in saved.items():
             if name in _SAVED_ARRAYS:
                 entries = getattr(self, name)
                 for index, saved_entry in enumerate(value):

@@ -20,7 +20,7 @@ def summarize_overhead(collector: Collector, delivered_packets: float) -> Overhe
     """`delivered_packets` counts the copies that were delivered after warm-up."""
     metered_slots = int(collector.measured["metered_slots"])
     meters = np.concatenate(collector.measured_meters) / max(metered_slots, 1)
-    class_totals = meters.sum(axis=0).reshape(-1, _COUNTS).tolist()
+    class_totals = meters.sum(axis=0)[: meter.CLASS_COLUMNS].reshape(-1, _COUNTS).tolist()
     by_class = {name: _traffic(*counts) for name, counts in zip(meter.CLASSES, class_totals)}
     agent_slots = slots_metered_for("barrier", collector.measured)
     has_agents = bool(agent_slots or collector.stream_frames)
@@ -50,13 +50,15 @@ def summarize_overhead(collector: Collector, delivered_packets: float) -> Overhe
         busiest_from, busiest_to = names[tail], names[head]
         busiest_node = names[by_node[:, meter.BYTES].argmax()]
     control_bytes = float(by_link[:, meter.BYTES].sum() * collector.measured_slots)
-    link_messages, _, link_bytes = collector.sent.reshape(-1, _COUNTS).sum(axis=0).tolist()
+    link_messages, _, link_bytes = (
+        collector.sent[: meter.CLASS_COLUMNS].reshape(-1, _COUNTS).sum(axis=0).tolist()
+    )
     all_slots = max(collector.slot, 1)
     orchestration = _traffic(collector.stream_frames / all_slots, 0.0, collector.stream_bytes / all_slots)
     overhead: Overhead = {
         "state": by_class["state"],
         "bias": by_class["bias"],
-        "route": by_class["route"],
+        "route": {**by_class["route"], "load_bytes": _load_bytes(collector, metered_slots)},
         "data": by_class["data"],
         "barrier": in_agents_slots("barrier"),
         "retransmit": in_agents_slots("retransmit"),
@@ -83,6 +85,14 @@ def summarize_overhead(collector: Collector, delivered_packets: float) -> Overhe
     if not metered_slots:
         _clear_means(overhead)
     return overhead
+
+
+def _load_bytes(collector: Collector, metered_slots: int) -> float | None:
+    """None if release 0.2.0 metered some of the slots, since it did not tell loads from routes."""
+    totals = np.concatenate(collector.measured_meters).sum(axis=0).tolist()
+    if totals[meter.LOAD_BYTES] + totals[meter.DATA_ROUTE_BYTES] != totals[meter.ROUTE + meter.BYTES]:
+        return None
+    return float(totals[meter.LOAD_BYTES] / max(metered_slots, 1))
 
 
 def _traffic(messages: float, entries: float, size: float) -> Traffic:

@@ -25,6 +25,10 @@ class Traffic(TypedDict):
     bytes: float | None
 
 
+class RouteTraffic(Traffic):
+    load_bytes: float | None
+
+
 class PeakTraffic(Traffic):
     state_entries: float | None
 
@@ -39,7 +43,7 @@ class WholeRun(TypedDict):
 class Overhead(TypedDict):
     state: Traffic
     bias: Traffic
-    route: Traffic
+    route: RouteTraffic
     data: Traffic
     barrier: Traffic | None
     retransmit: Traffic | None

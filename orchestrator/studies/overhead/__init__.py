@@ -1,6 +1,11 @@
-"""`gdcnc overhead`: the control traffic of several algorithms, in steady runs on the same arrivals.
+"""`gdcnc overhead`: the control traffic of several algorithms, on the same arrivals.
 
-Start with `comparison.py`, which plans and runs the study. It takes its networks from `axes.py`, their
-capacities from `capacity.py`, and what nodes must be told at set-up from `setup_cost.py`. `means.py` averages
-the runs, and the report is made by `presentation.py`, with `figures.py` and `notes.py`.
+Start with `comparison.py`, which plans and runs the study.
+
+- What runs: `design.py` has what the user asked for, `axes.py` what can vary, `networks.py` and `capacity.py`
+  the networks and their loads, `tolerances.py` each algorithm's tolerances, and `lengths.py` how long it
+  runs.
+- What is measured: `measures.py` has the ways to count bytes, `setup_cost.py` what nodes are told at set-up,
+  and `agent_check.py` the check against the agents. `means.py` averages the runs.
+- What is shown: `presentation.py`, with `conclusions.py`, `figures.py`, `latex.py` and `notes.py`.
 """

@@ -12,6 +12,7 @@ from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.generators import real_network, wired
+from gdcnc.orchestrator.studies.traffic import MOST_PAIRED_NODES, TRAFFIC, with_traffic
 
 BASE_NODES = 25
 BASE_LATENCY_MS = 2
@@ -32,9 +33,12 @@ AXES = {
     "load": Axis("load (share of capacity)", (0.2, 0.5, 0.8, 0.95)),
     "sources": Axis("sources", (1, 4, 16)),
     "destinations": Axis("destinations", (1, 3, 5)),
+    "traffic": Axis("traffic", tuple(TRAFFIC)),
     "networks": Axis("network", _REAL, ("real",)),
 }
-_FOR_ANY_SCENARIO = ("tolerance", "latency", "load")
+_FOR_ANY_SCENARIO = ("tolerance", "latency", "load", "traffic")
+NAMED_AXES = ("networks", "traffic")
+"""Their values are names, and not numbers."""
 _GENERATOR_ARGUMENTS = {
     "size": "nodes",
     "latency": "latency_ms",
@@ -78,6 +82,10 @@ def points_of(
             _check_value(against, value)
         if not has_scenario:
             families = AXES[against].families
+        elif against == "traffic":
+            if "all-pairs" in values:
+                raise InputError("--values all-pairs: makes its own services; leave out the SCENARIO")
+            values = values or [kind for kind in TRAFFIC if kind != "all-pairs"]
     for family in families:
         for value, utilization in _values_and_utilizations(against, values, utilizations):
             yield Point(against, family, value, utilization)
@@ -92,7 +100,7 @@ def _values_and_utilizations(
         return [(value, None) for value in sorted(set(values))]
     if against == "load":
         return [(utilization, utilization) for utilization in utilizations]
-    distinct = list(dict.fromkeys(values)) if against == "networks" else sorted(set(values))
+    distinct = list(dict.fromkeys(values)) if against in NAMED_AXES else sorted(set(values))
     return [
         (value, utilization) for utilization in utilizations for value in distinct or AXES[against].values
     ]
@@ -101,6 +109,8 @@ def _values_and_utilizations(
 def _check_value(against: str, value: Any) -> None:
     if against == "networks":
         is_good, wanted = isinstance(value, str), "a name such as topozoo/Abilene"
+    elif against == "traffic":
+        is_good, wanted = isinstance(value, str) and value in TRAFFIC, f"one of {', '.join(TRAFFIC)}"
     elif against == "size":
         is_good, wanted = type(value) is int and 5 <= value <= 10_000, "a size from 5 to 10000"
     elif against in ("sources", "destinations"):
@@ -111,24 +121,33 @@ def _check_value(against: str, value: Any) -> None:
         raise InputError(f"--values: {value!r} is not {wanted}")
 
 
-def network_at(
-    point: Point, seed: int, users_scenario: Scenario | None, settings: Mapping[str, Any]
-) -> Scenario:
-    """On generated networks a seed also draws the graph and the service's nodes."""
+def nodes_along(against: str | None) -> int:
+    """Of a generated network. One for kinds of traffic is small enough to have a demand between all pairs."""
+    return MOST_PAIRED_NODES if against == "traffic" else BASE_NODES
+
+
+def generated_network(point: Point, seed: int, settings: Mapping[str, Any]) -> Scenario:
+    """The seed draws the graph, if it is random, and the service's nodes."""
     against, value = point.against, point.value
-    settings = {**settings, "seed": seed}
-    if against == "load" and not point.utilization:
-        settings["load"] = value
-    if users_scenario:
-        if against != "latency":
-            return load(users_scenario, settings)
-        raw = users_scenario.document.as_written()
-        if not raw["links"]:
-            raise InputError(f"--against latency: {users_scenario.origin.label} has no wired link")
-        return load(raw | {"links": [link | {"latency_ms": value} for link in raw["links"]]}, settings)
     if against == "networks":
-        return load(real_network(value, seed), settings)
-    shape: dict[str, Any] = {"nodes": BASE_NODES, "latency_ms": BASE_LATENCY_MS}
-    if against in _GENERATOR_ARGUMENTS:
-        shape[_GENERATOR_ARGUMENTS[against]] = value
-    return load(wired(str(point.family), seed=seed, **shape), settings)
+        raw = real_network(value, seed)
+    else:
+        shape: dict[str, Any] = {"nodes": nodes_along(against), "latency_ms": BASE_LATENCY_MS}
+        if against in _GENERATOR_ARGUMENTS:
+            shape[_GENERATOR_ARGUMENTS[against]] = value
+        raw = wired(str(point.family), seed=seed, **shape)
+    if against == "traffic":
+        raw = with_traffic(raw, value)
+    return load(raw, {**settings, "seed": seed})
+
+
+def varied_scenario(point: Point, scenario: Scenario) -> Scenario:
+    """The user's scenario at this point. Its load and tolerance are set later, for each run."""
+    if point.against not in ("latency", "traffic"):
+        return scenario
+    raw = scenario.document.as_written()
+    if point.against == "traffic":
+        return load(with_traffic(raw, point.value))
+    if not raw["links"]:
+        raise InputError(f"--against latency: {scenario.origin.label} has no wired link")
+    return load(raw | {"links": [link | {"latency_ms": point.value} for link in raw["links"]]})

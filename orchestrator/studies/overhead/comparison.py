@@ -2,74 +2,67 @@
 
 1. Each point of each axis, with each seed, gives a network.
 2. Where the point has a utilization, the network's capacity is found, and its load set to that share of it.
-3. On each network, each algorithm runs until it is steady, once for each tolerance: the change in a queue
-   above which it is advertised. Some also run once with every queue sent in every slot, for comparison.
-4. Beside each run stands the cost of its algorithm's set-up on that network.
+3. The array engine is checked against the agents, and the best tolerances are picked on trial seeds.
+4. On each network, each algorithm runs until it is steady, once for each of its tolerances. Some also run
+   once with every queue sent in every slot, for comparison.
+5. Beside each run stands the cost of its algorithm's set-up on that network.
 """
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import product
+from dataclasses import replace
+from fractions import Fraction
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from gdcnc.orchestrator import limits
-from gdcnc.orchestrator.errors import InputError, RunFailed
+from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.plan.algorithms import algorithm_named
-from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.plan.plan import Plan
-from gdcnc.orchestrator.scenario.loading import SHORT_KEYS, load
-from gdcnc.orchestrator.scenario.names import safe_names
+from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.columns import until_steady_columns
-from gdcnc.orchestrator.studies.generators import wired
 from gdcnc.orchestrator.studies.jobs import notes_on_engines, runs_on_arrays
-from gdcnc.orchestrator.studies.overhead import axes, setup_cost
+from gdcnc.orchestrator.studies.overhead import setup_cost
+from gdcnc.orchestrator.studies.overhead.agent_check import agent_check_job, check_in_words
 from gdcnc.orchestrator.studies.overhead.axes import Point
-from gdcnc.orchestrator.studies.overhead.capacity import capacity_job
+from gdcnc.orchestrator.studies.overhead.design import Design
+from gdcnc.orchestrator.studies.overhead.lengths import lengths_by_algorithm
 from gdcnc.orchestrator.studies.overhead.means import means_of
-from gdcnc.orchestrator.studies.overhead.notes import metering_warnings, settings_section
+from gdcnc.orchestrator.studies.overhead.measures import measure_columns
+from gdcnc.orchestrator.studies.overhead.networks import Network, at_utilization, networks_of, saved
+from gdcnc.orchestrator.studies.overhead.notes import (
+    metering_warnings,
+    rival_warnings,
+    settings_section,
+)
 from gdcnc.orchestrator.studies.overhead.presentation import sections_of
-from gdcnc.orchestrator.studies.rows import Row
+from gdcnc.orchestrator.studies.overhead.tolerances import Tolerances, best_tolerance
+from gdcnc.orchestrator.studies.rows import Row, grouped
 from gdcnc.orchestrator.studies.study import Study
 from gdcnc.orchestrator.studies.until_steady import Lengths, until_steady_job
-from gdcnc.orchestrator.studies.workers import Job, Workers
+from gdcnc.orchestrator.studies.workers import Job, Result, Workers
 
-_DEFAULT_ALGORITHMS = ("edspa", "gdcnc", "gdcnc-r", "egdcnc", "guided", "adaptive", "ucnc")
+_DEFAULT_ALGORITHMS = ("edspa", "gdcnc", "gdcnc-r", "egdcnc", "guided", "adaptive", "lean", "ucnc")
 _AXES_WITH_FULL_STATE = ("size", "sources", "load", "destinations")
 """Along these, gdcnc and ucnc also run with every queue sent in every slot."""
-_TOLERANCES_IN_ETAS = (0, 0.25, 0.5, 1, 2, 4)
-_BACKPRESSURE_LENGTHS = Lengths(first=16_000, cap=1_024_000)
-_SOURCE_ROUTING_LENGTHS = Lengths(first=16_000, cap=256_000)
-_AGENT_LENGTHS = Lengths(first=1_000, cap=16_000)
-# Under on-off arrivals, at least this many cycles are measured, as far as the agents' time allows.
-_METERED_BURSTS = 50
-_MOST_METERED_SLOTS = 32_000
 
 
-@dataclass(frozen=True)
-class Design:
-    """What the user asked for. `settings` replace scenario keys, and their `slots` caps a run's length."""
+class _Setup(NamedTuple):
+    """What all seeds of one point share. It is worked out on the first of them."""
 
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    against: Sequence[str] = ()
-    values: Sequence[Any] = ()
-    algorithms: Sequence[str] = ()
-    utilization: Sequence[Any] = ()
-    seeds: int = 3
-    engine: str | None = None
-
-    def sets(self, short_key: str) -> bool:
-        return short_key in self.settings or SHORT_KEYS[short_key] in self.settings
+    first: Network
+    tolerances: Tolerances
+    is_on_arrays: Mapping[str, bool]
+    lengths: Mapping[str, Lengths]
 
 
-class _Network(NamedTuple):
-    """One point with one seed."""
-
+class _Trial(NamedTuple):
     point: Point
-    is_first_seed: bool
-    scenario: Scenario
+    algorithm: str
+    seed: int
+    tolerance: float
 
 
 class _Run(NamedTuple):
@@ -84,84 +77,62 @@ def compare(
 ) -> dict[str, Any]:
     """With no scenario, it runs on generated networks. The user's already has the design's settings."""
     notes: list[str] = []
-    networks = _networks(users_scenario, design, notes)
-    algorithms = _algorithms(design, networks[0].scenario, notes)
-    for note in notes_on_engines(algorithms, design.engine):
+    networks = networks_of(users_scenario, design, notes)
+    scenario = networks[0].scenario
+    algorithms = _algorithms(design, scenario, notes)
+    for note in (
+        *(users_scenario.notes if users_scenario else ()),
+        *notes_on_engines(algorithms, design.engine),
+    ):
         workers.remark(note)
-    runs_of_each = len(design.values) or 2
-    if len(networks) * len(algorithms) * runs_of_each > limits.SWEEP_RUNS:
+    if len(networks) * len(algorithms) * (len(design.values) or 2) > limits.SWEEP_RUNS:
         raise InputError(f"a study has at most {limits.SWEEP_RUNS:,} runs; give fewer values or seeds")
     title = f"Overhead on {users_scenario.name}" if users_scenario else "Overhead as the network grows"
     study = Study("overhead", title, folder, workers)
-    files = _save_scenarios(study, users_scenario, networks)
-    networks = _at_utilization(study, networks, notes)
-    runs = [run for network, file in zip(networks, files) for run in _runs(network, file, algorithms, design)]
-    results = study.run([job for run in runs for job in (run.job, run.setup_job)])
-    rows = []
-    for run, summary, setup in zip(runs, results[::2], results[1::2]):
-        row = run.row | until_steady_columns(summary) | {key: setup.get(key) for key in setup_cost.COLUMNS}
-        rows.append(row | {"error": summary.get("error") or setup.get("error")})
+    networks = at_utilization(study, saved(study, users_scenario, networks), notes)
+    setups: dict[Point, _Setup] = {}
+    for network in networks:
+        if network.point not in setups:
+            setups[network.point] = _setup_of(network, algorithms, design)
 
-    points, scenario = means_of(rows), networks[0].scenario
-    notes += metering_warnings(scenario, rows)
-    lengths = {name: _lengths(load(scenario, {"algorithm": name}), design) for name in algorithms}
-    sections = [*sections_of(points, rows, notes), settings_section(scenario, rows, lengths)]
+    checks, trials = _check_jobs(list(setups.values())), _trial_jobs(networks, setups, design)
+    results = study.run([*checks, *trials.values()])  # Together, since each batch starts its own processes.
+    notes.append(check_in_words(results[: len(checks)]))
+    picked = _best_tolerances(dict(zip(trials, results[len(checks) :])))
+    runs: list[_Run] = []
+    for network in networks:
+        if not network.is_trial:
+            setup = setups[network.point]
+            for name in algorithms:
+                best = picked.get((network.point, name))
+                headline = setup.tolerances.usual(name) if best is None else best
+                runs += _runs(network, setup, name, headline, design)
+    rows = _rows(study, runs, design, float(scenario.document.slot_ms))
+
+    rival = _rival_among(algorithms, scenario)
+    points, scenarios = (
+        means_of(rows, rival),
+        {point: setup.first.scenario for point, setup in setups.items()},
+    )
+    notes += [*rival_warnings(rival, scenario), *metering_warnings(scenarios, rows)]
+    sections = list(sections_of(points, rows, scenarios, notes))
+    sections.append(settings_section(scenario, rows, design, [name for _, name in picked]))
     return study.finish(sections, rows, points=points)
 
 
-def _networks(users_scenario: Scenario | None, design: Design, notes: list[str]) -> list[_Network]:
-    against = axes.chosen_axes(design.against, users_scenario is not None, notes)
-    if design.values and len(against) != 1:
-        raise InputError("--values needs exactly one --against")
-    for share in design.utilization:
-        if type(share) not in (int, float) or not 0 < share < 1:
-            raise InputError(
-                f"--utilization: {share!r} is not a share of capacity between 0 and 1, such as 0.8"
-            )
-    has_load = design.sets("load") or (against == ["load"] and design.values)
-    if design.utilization and has_load:
-        raise InputError("--utilization sets the load; leave out --load, or the --values of load")
-    if design.sets("tolerance") and "tolerance" in against:
-        raise InputError("--against tolerance takes its tolerances from --values; leave out --tolerance")
-    settings = {} if users_scenario else design.settings
-    first_seed = (users_scenario or load(wired("grid", 4), settings)).document.run.seed
-    points: list[Point] = []
-    for axis in against or [None]:  # type: ignore[list-item]
-        utilizations: Sequence[float | None]
-        if design.utilization:
-            utilizations = sorted(set(design.utilization))
-        elif axis == "load":
-            utilizations = axes.AXES["load"].values
-        else:
-            utilizations = [None if users_scenario or has_load else axes.BASE_UTILIZATION]
-        points += axes.points_of(axis, design.values, utilizations, has_scenario=bool(users_scenario))
-    if len(points) * design.seeds > limits.SWEEP_RUNS // 10:
-        raise InputError(
-            f"a study has at most {limits.SWEEP_RUNS // 10:,} networks; give fewer values or seeds"
-        )
-    networks = []
-    for point, seed in product(points, range(first_seed, first_seed + design.seeds)):
-        scenario = _with_default_warmup(axes.network_at(point, seed, users_scenario, settings))
-        networks.append(_Network(point, seed == first_seed, scenario))
-    return networks
-
-
-def _with_default_warmup(scenario: Scenario) -> Scenario:
-    """That is half of the run, so `--slots` alone repeats a row's run. One with events keeps its own."""
-    raw = scenario.document.as_written()
-    if raw["events"] or raw["run"].get("warmup") is None:
-        return scenario
-    del raw["run"]["warmup"]
-    return load(raw)
+def _with_algorithm(scenario: Scenario, name: str) -> Scenario:
+    """Without reading the scenario's files again."""
+    standalone = scenario.origin._replace(raw=scenario.document.as_written())
+    return load(replace(scenario, origin=standalone), {"algorithm": name})
 
 
 def _algorithms(design: Design, scenario: Scenario, notes: list[str]) -> list[str]:
     """One that refuses the scenario is an error if the user named it, and is otherwise left out."""
+    defaults = (*_DEFAULT_ALGORITHMS, "ucnc-priced") if scenario.document.control.V else _DEFAULT_ALGORITHMS
     fitting = []
-    for name in design.algorithms or _DEFAULT_ALGORITHMS:
+    for name in design.algorithms or defaults:
         try:
-            plan = Plan(load(scenario, {"algorithm": name}))
-            fitting.append(plan.scenario.document.control.algorithm)
+            fitting.append(Plan(_with_algorithm(scenario, name)).scenario.document.control.algorithm)
         except InputError as error:
             if design.algorithms:
                 raise InputError(f"--algorithms: {error}") from None
@@ -169,95 +140,92 @@ def _algorithms(design: Design, scenario: Scenario, notes: list[str]) -> list[st
     return list(dict.fromkeys(fitting))
 
 
-def _save_scenarios(study: Study, users_scenario: Scenario | None, networks: list[_Network]) -> list[str]:
-    """Returns the file of each network. Those that differ only by a row's columns share the user's."""
-    shared_file = study.save_scenario(_with_default_warmup(users_scenario)) if users_scenario else ""
-    names, needs_own_file = [], {}
-    for point, _, scenario in networks:
-        parts = [
-            point.against,
-            point.family,
-            point.value,
-            None if users_scenario else scenario.document.run.seed,
-        ]
-        name = "-".join(str(part) for part in parts if part is not None)
-        names.append(name)
-        if not users_scenario or point.against == "latency":
-            needs_own_file[name] = scenario
-    files = {}
-    for name, safe_name in zip(needs_own_file, safe_names(list(needs_own_file))):
-        files[name] = study.save_scenario(needs_own_file[name], safe_name)
-    return [files.get(name, shared_file) for name in names]
+def _rival_among(algorithms: Sequence[str], scenario: Scenario) -> str | None:
+    """The form of UCNC that the others are compared with. Where V is above 0, only the priced one is fair."""
+    forms = ("ucnc-priced", "ucnc") if scenario.document.control.V else ("ucnc", "ucnc-priced")
+    return next((name for name in forms if name in algorithms), None)
 
 
-def _at_utilization(study: Study, networks: list[_Network], notes: list[str]) -> list[_Network]:
-    """Sets the load of each network whose point has a utilization."""
-    jobs = [capacity_job(network.scenario) for network in networks if network.point.utilization]
-    capacities = iter(study.run(jobs))
-    loaded = []
-    for network in networks:
-        if share := network.point.utilization:
-            capacity, name = next(capacities), network.scenario.name
-            if capacity.get("error"):
-                raise RunFailed(f"the capacity of {name} is not known: {capacity['error']}")
-            if not capacity["max_load"]:
-                raise InputError(f"--utilization: {name} has no capacity above 0 that limits it; give --load")
-            if capacity["algorithm"].endswith("-r"):
-                notes.append(
-                    f"The capacity of {name} is that of the -r forms, which may be below the true one."
+def _setup_of(network: Network, algorithms: Sequence[str], design: Design) -> _Setup:
+    scenario = network.scenario
+    is_on_arrays = {
+        name: runs_on_arrays(_with_algorithm(scenario, name), design.engine) for name in algorithms
+    }
+    lengths = lengths_by_algorithm(
+        scenario, is_on_arrays, scenario.schedule.slots if design.sets("slots") else None
+    )
+    return _Setup(network, Tolerances(scenario, network.point.against, design), is_on_arrays, lengths)
+
+
+def _check_jobs(setups: Sequence[_Setup]) -> list[Job]:
+    """Each algorithm, on the first network of each axis and family."""
+    firsts = {(setup.first.point.against, setup.first.point.family): setup for setup in reversed(setups)}
+    jobs = []
+    for network, tolerances, is_on_arrays, lengths in firsts.values():
+        for name in filter(is_on_arrays.__getitem__, is_on_arrays):
+            document = network.document(algorithm=name, state="changes", tolerance=tolerances.usual(name))
+            jobs.append(agent_check_job(document, lengths[name].cap))
+    return jobs
+
+
+def _trial_jobs(
+    networks: Sequence[Network], setups: Mapping[Point, _Setup], design: Design
+) -> dict[_Trial, Job]:
+    jobs = {}
+    for network in filter(attrgetter("is_trial"), networks):
+        setup = setups[network.point]
+        for name, lengths in setup.lengths.items():
+            # A trial need only rank the tolerances, so it is never made longer.
+            once = lengths._replace(cap=min(lengths.first, lengths.cap))
+            for tolerance in setup.tolerances.to_try(name):
+                document = network.document(algorithm=name, state="changes", tolerance=tolerance)
+                jobs[_Trial(network.point, name, network.seed, tolerance)] = until_steady_job(
+                    document, once, design.engine
                 )
-            factor = float(f"{share * capacity['max_load']:.6g}")
-            network = network._replace(scenario=load(network.scenario, {"load": factor}))
-        loaded.append(network)
-    return loaded
+    return jobs
 
 
-def _tolerances(network: _Network, design: Design) -> list[float]:
-    """The same for every algorithm."""
-    eta, written = Fabric(network.scenario).eta(), network.scenario.document.control.tolerance
-    if network.point.against == "tolerance":
-        return sorted(set(design.values or (float(f"{share * eta:.4g}") for share in _TOLERANCES_IN_ETAS)))
-    usual = float(f"{eta / 2:.4g}") if written is None else float(written)
-    return [usual] if network.point.against or design.sets("tolerance") else sorted({0.0, usual})
+def _best_tolerances(trials: Mapping[_Trial, Result]) -> dict[tuple[Any, ...], float | None]:
+    """By point and algorithm."""
+    rows = [trial._asdict() | until_steady_columns(summary) for trial, summary in trials.items()]
+    return {key: best_tolerance(runs) for key, runs in grouped(rows, "point", "algorithm").items()}
 
 
-def _lengths(scenario: Scenario, design: Design) -> Lengths:
-    measured_for_bursts = _METERED_BURSTS * scenario.burst_slots
-    if not runs_on_arrays(scenario, design.engine):
-        usual, measured_for_bursts = _AGENT_LENGTHS, min(measured_for_bursts, _MOST_METERED_SLOTS)
-    elif algorithm_named(scenario.document.control.algorithm).is_source_routed:
-        usual = _SOURCE_ROUTING_LENGTHS
-    else:
-        usual = _BACKPRESSURE_LENGTHS
-    first = max(usual.first, min(2 * measured_for_bursts, _BACKPRESSURE_LENGTHS.cap))
-    return Lengths(first, scenario.schedule.slots if design.sets("slots") else max(usual.cap, first))
-
-
-def _runs(network: _Network, file: str, algorithms: Sequence[str], design: Design) -> Iterator[_Run]:
-    point, scenario, tolerances = network.point, network.scenario, _tolerances(network, design)
-    run = scenario.document.run
-    for name in algorithms:
-        base = load(scenario, {"algorithm": name, "control.state": "changes"})
-        lengths, algorithm = _lengths(base, design), algorithm_named(name)
-        setup_job = setup_cost.setup_cost_job(
-            base, min(setup_cost.LEARNING_SLOTS, math.ceil(lengths.cap / 2))
+def _runs(network: Network, setup: _Setup, name: str, headline: float, design: Design) -> Iterator[_Run]:
+    point, lengths, algorithm = network.point, setup.lengths[name], algorithm_named(name)
+    told = setup.first if network.scenario is setup.first.scenario else network
+    learning_slots = min(setup_cost.LEARNING_SLOTS, math.ceil(lengths.cap / 2))
+    setup_job = setup_cost.setup_cost_job(told.document(algorithm=name, state="changes"), learning_slots)
+    tolerances = setup.tolerances.to_run(name, headline)
+    variants = [("changes", tolerance) for tolerance in tolerances]
+    # A full table of queues has one size whatever the seed and the bias, so few such runs are needed.
+    has_full_state = not point.against or (
+        point.against in _AXES_WITH_FULL_STATE and name in ("gdcnc", "ucnc")
+    )
+    if has_full_state and network.seed == setup.first.seed:
+        variants.append(("everything", tolerances[0]))
+    for state, tolerance in variants:
+        control: dict[str, Any] = {"state": state, "tolerance": tolerance}
+        if not algorithm.sends_state:  # One run serves for all.
+            control = {"state": "changes"}
+        row = point._asdict() | {"algorithm": name, "state": state, "tolerance": tolerance}
+        row |= {"seed": network.seed, "load": float(Fraction(network.load)), "scenario": network.file}
+        row["headline"] = (state, tolerance) == ("changes", headline)
+        if point.against == "tolerance":
+            row["value"] = tolerance
+        yield _Run(
+            row,
+            until_steady_job(network.document(algorithm=name, **control), lengths, design.engine),
+            setup_job,
         )
-        sends_no_state = algorithm.policy == "edspa" or algorithm.is_stationary  # One run serves for all.
-        variants = [("changes", tolerance) for tolerance in tolerances]
-        if _also_sends_everything(network, name):
-            variants.append(("everything", tolerances[0]))
-        for state, tolerance in variants:
-            varied = base if sends_no_state else load(base, {"control.state": state, "tolerance": tolerance})
-            row = point._asdict() | {"algorithm": name, "state": state, "tolerance": tolerance}
-            row |= {"seed": run.seed, "load": float(run.load), "scenario": file}
-            if point.against == "tolerance":
-                row["value"] = tolerance
-            yield _Run(row, until_steady_job(varied, lengths, design.engine), setup_job)
 
 
-def _also_sends_everything(network: _Network, algorithm: str) -> bool:
-    """A full table of queues has one size whatever the seed and the bias, so few such runs are needed."""
-    if not network.is_first_seed:
-        return False
-    against = network.point.against
-    return not against or (against in _AXES_WITH_FULL_STATE and algorithm in ("gdcnc", "ucnc"))
+def _rows(study: Study, runs: Sequence[_Run], design: Design, slot_ms: float) -> list[Row]:
+    results = study.run([job for run in runs for job in (run.job, run.setup_job)])
+    rows = []
+    for run, summary, setup in zip(runs, results[::2], results[1::2]):
+        row = run.row | until_steady_columns(summary)
+        row |= measure_columns(row, design.header_bytes, slot_ms)
+        row |= {key: setup.get(key) for key in setup_cost.COLUMNS}
+        rows.append(row | {"error": summary.get("error") or setup.get("error")})
+    return rows

@@ -1,10 +1,12 @@
-"""The figures of an overhead study. A point with no steady run is not drawn."""
+"""The figures of an overhead study. A † marks a point at which not all runs were steady."""
 
 from collections.abc import Iterator
 from typing import Any
 
 from gdcnc.orchestrator.results.summary_text import number
 from gdcnc.orchestrator.studies.estimates import Estimate
+from gdcnc.orchestrator.studies.overhead.axes import NAMED_AXES
+from gdcnc.orchestrator.studies.overhead.means import is_steady
 from gdcnc.orchestrator.studies.rows import Row, grouped, rows_where
 from gdcnc.orchestrator.studies.sections import figure, series
 
@@ -16,7 +18,18 @@ _PLOTTED = {
     "busiest_link_state_entries": ("State entries on the busiest link", "entries a slot"),
     "delay_ms": ("Delay", "delay (ms)"),
 }
-_CURVES = {"control_bytes": "in total", "busiest_link_bytes": "on the busiest link"}
+_CURVES = {
+    "control_bytes": "control bytes",
+    "busiest_link_bytes": "control bytes on the busiest link",
+    "signalling_bytes": "signalling bytes",
+}
+_CLASSES = {
+    "state_bytes": "queue lengths or reports",
+    "bias_bytes": "biases",
+    "route_load_bytes": "loads",
+    "data_route_bytes": "routes on data",
+    "header_bytes": "headers",
+}
 
 
 def figures_of(
@@ -31,6 +44,7 @@ def figures_of(
             figures = list(_delay_against_bytes(group))
         else:
             figures = list(_along_axis(against, group, x_label))
+        figures.insert(0, _bytes_by_class(rows_where(group, headline=True)))
         name_parts = [against, family, utilization if len(groups) > 1 else None]
         conditions = [networks_in_words] if networks_in_words else []
         if utilization:
@@ -47,36 +61,49 @@ def _delay_against_bytes(points: list[Row]) -> Iterator[dict[str, Any]]:
     for key, words in _CURVES.items():
         lines = []
         for (name,), group in grouped(rows_where(points, state="changes"), "algorithm").items():
-            steady = [point for point in group if point["steady_runs"]]
-            if not steady:
-                continue
-            # Only the far end of a curve is tagged: at small tolerances the tags would cover each other.
-            tags = [""] * len(steady)
-            if len({point[key] for point in steady}) > 1:
-                tags[-1] = number(steady[-1]["tolerance"])
-            lines.append(_series(name, steady, key, "delay_ms") | {"tags": tags})
-        x_label = f"control bytes a slot, {words} (numbers: largest tolerance in packets)"
-        title = f"Delay against control bytes {words}"
-        yield figure(
-            f"delay-{key.replace('_', '-')}", title, x_label, "delay (ms)", lines, x_log=True, y_log=True
+            line = _series(name, group, key, "delay_ms")
+            # Only the far end of a curve names its tolerance: the small ones would cover each other.
+            if len(set(line["x"])) > 1:
+                line["tags"][-1] = number(group[-1]["tolerance"]) + line["tags"][-1]
+            lines.append(line)
+        file, x_label = (
+            f"delay-{key.replace('_', '-')}",
+            f"{words}, a slot (numbers: largest tolerance in packets)",
         )
+        yield figure(file, f"Delay against {words}", x_label, "delay (ms)", lines, x_log=True, y_log=True)
+
+
+def _bytes_by_class(points: list[Row]) -> dict[str, Any]:
+    names = []
+    for point in points:
+        name = point["algorithm"] + ("" if is_steady(point) else " †")
+        names.append(name if point["against"] in (None, "tolerance") else f"{point['value']}: {name}")
+    layers = [
+        series(label, ((name, Estimate(point[key])) for name, point in zip(names, points)))
+        for key, label in _CLASSES.items()
+    ]
+    return figure("bytes-by-class", "Bytes by class", "", "bytes a slot", layers, kind="stacked")
 
 
 def _bars_by_algorithm(points: list[Row]) -> Iterator[dict[str, Any]]:
+    groups = {
+        "sends everything": rows_where(points, state="everything"),
+        "sends every change": rows_where(points, state="changes", tolerance=0, headline=False),
+        "headline tolerance": rows_where(points, headline=True),
+    }
     for key, (title, unit) in _PLOTTED.items():
         bars = []
-        for (state, tolerance), group in grouped(points, "state", "tolerance").items():
-            label = f"tolerance {number(tolerance)}" if state == "changes" else "sends everything"
-            bars.append(_series(label, group, "algorithm", key))
+        for label, group in groups.items():
+            if group:
+                bars.append(_series(label, group, "algorithm", key))
         yield figure(
             key.replace("_", "-"), title, "algorithm", unit, bars, kind="bars", y_log=key == "delay_ms"
         )
 
 
 def _along_axis(against: str, points: list[Row], x_label: str) -> Iterator[dict[str, Any]]:
-    """Runs that send everything have one seed, so they stay in the tables."""
-    style = {"kind": "bars"} if against == "networks" else {"x_log": against in ("size", "sources")}
-    by_algorithm = grouped(rows_where(points, state="changes"), "algorithm")
+    style = {"kind": "bars"} if against in NAMED_AXES else {"x_log": against in ("size", "sources")}
+    by_algorithm = grouped(rows_where(points, headline=True), "algorithm")
     for key, (title, unit) in _PLOTTED.items():
         lines = []
         for (name,), group in by_algorithm.items():
@@ -86,4 +113,6 @@ def _along_axis(against: str, points: list[Row], x_label: str) -> Iterator[dict[
 
 
 def _series(label: str, points: list[Row], x_key: str, y_key: str) -> dict[str, Any]:
-    return series(label, ((point[x_key], Estimate.from_columns(point, y_key)) for point in points))
+    drawn = [point for point in points if point[x_key] is not None]
+    line = series(label, ((point[x_key], Estimate.from_columns(point, y_key)) for point in drawn))
+    return line | {"tags": ["" if is_steady(point) else "†" for point in drawn]}

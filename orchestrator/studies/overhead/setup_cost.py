@@ -5,7 +5,7 @@ Control bytes a slot would flatter an algorithm that is given its knowledge in a
 A fact counts once for each node that needs it, however far it has to travel.
 
 Set-up is then done again without one busy link, and the facts that differ are the cost of that failure.
-`adaptive` learns its bias from messages instead, so its bias bytes are metered in a short run.
+`adaptive` and `lean` learn their bias from messages instead, so their bias bytes are metered in a short run.
 """
 
 from collections import Counter
@@ -43,9 +43,9 @@ COLUMNS = (
 )
 
 
-def setup_cost_job(scenario: Scenario, slots: int) -> Job:
+def setup_cost_job(document: Mapping[str, Any], slots: int) -> Job:
     """Its result has the COLUMNS. Learning is metered over `slots`."""
-    return Job(_told, scenario.document.as_written(), (slots,))
+    return Job(_told, document, (slots,))
 
 
 def _told(document: Mapping[str, Any], slots: int) -> Result:

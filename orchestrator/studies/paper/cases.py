@@ -119,4 +119,4 @@ def job_for(case: Case) -> Job:
     if case.experiment in ("rate", "power"):
         is_source_routed = ALGORITHMS[case.algorithm].is_source_routed
         return search_job(scenario, None if is_source_routed else _BACKPRESSURE_PROBE_SLOTS)
-    return until_steady_job(scenario, lengths_of(case))
+    return until_steady_job(scenario.document.as_written(), lengths_of(case))

@@ -27,7 +27,7 @@ def assert_same(first, second):
 @given(st.integers(0, 10**6), st.sampled_from(BACKPRESSURE), st.sampled_from([0, 2.5]), st.booleans())
 def test_agents_match_the_array_engine_on_random_networks(seed, algorithm, V, normalize):
     raw = random_scenario(seed, events=seed % 2)
-    normalize = normalize and "adaptive" not in algorithm
+    normalize = normalize and not algorithm.startswith(("adaptive", "lean"))
     raw["control"] = {"algorithm": algorithm, "V": V, "normalize": normalize, "trees": 1 + seed % 3}
     assert_same(run(raw, slots=70), run(raw, "array", slots=70))
 

@@ -6,7 +6,7 @@ from gdcnc.orchestrator.studies.until_steady import Lengths, until_steady_job
 
 
 def settled(raw, lengths, **values):
-    job = until_steady_job(gdcnc.load(raw, **values), lengths)
+    job = until_steady_job(gdcnc.load(raw, **values).document.as_written(), lengths)
     return job.function(job.document, *job.arguments)
 
 

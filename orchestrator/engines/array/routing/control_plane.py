@@ -2,10 +2,16 @@
 
 from math import ceil
 
-from gdcnc.channel.meter import ROUTE, STATE
+from gdcnc.channel.meter import STATE
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.orchestrator.engines.array.compiling import compiled
-from gdcnc.orchestrator.engines.array.metering import count, list_bytes, number_bytes, opening_bytes
+from gdcnc.orchestrator.engines.array.metering import (
+    count,
+    count_loads,
+    list_bytes,
+    number_bytes,
+    opening_bytes,
+)
 from gdcnc.orchestrator.engines.array.network import (
     NOT_RADIO,
     Floats,
@@ -127,9 +133,9 @@ def send_states(network: Network, sums: Sums, arrays: Arrays, slot: int, fading:
         if reports:
             count(sums.meter, channel, STATE, 1, reports, up_to_reports)
         if load_pairs:
-            count(sums.meter, channel, ROUTE, 0, load_pairs, list_bytes(2 * load_pairs) + load_bytes)
+            count_loads(sums.meter, channel, 0, load_pairs, list_bytes(2 * load_pairs) + load_bytes)
             if not reports:
-                count(sums.meter, channel, ROUTE, 1, 0, up_to_reports)
+                count_loads(sums.meter, channel, 1, 0, up_to_reports)
 
 
 @compiled

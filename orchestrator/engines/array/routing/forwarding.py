@@ -6,9 +6,16 @@ then in the order of their joining. EDSPA keeps the first two at 0, and so serve
 
 from math import log2
 
-from gdcnc.channel.meter import DATA, ROUTE
+from gdcnc.channel.meter import DATA
 from gdcnc.orchestrator.engines.array.compiling import compiled, entry_point
-from gdcnc.orchestrator.engines.array.metering import count, list_bytes, number_bytes, opening_bytes
+from gdcnc.orchestrator.engines.array.metering import (
+    count,
+    count_loads,
+    count_routes,
+    list_bytes,
+    number_bytes,
+    opening_bytes,
+)
 from gdcnc.orchestrator.engines.array.network import (
     NOT_RADIO,
     Floats,
@@ -247,11 +254,14 @@ def _meter_data(
     up_to_values = opening_bytes(2 * slot + 1) + list_bytes(2 * batches) + value_bytes
     loads_list = list_bytes(2 * load_pairs) + load_bytes
     if not batches:
-        count(meter, channel, ROUTE, 1, load_pairs, up_to_values + loads_list)
+        count_loads(meter, channel, 1, load_pairs, up_to_values + loads_list)
         return
     count(meter, channel, DATA, 1, batches, up_to_values)
-    count(meter, channel, ROUTE, 0, batches, list_bytes(batches) + header_bytes)
-    count(meter, channel, ROUTE if load_pairs else DATA, 0, load_pairs, loads_list)
+    count_routes(meter, channel, batches, list_bytes(batches) + header_bytes)
+    if load_pairs:
+        count_loads(meter, channel, 0, load_pairs, loads_list)
+    else:
+        count(meter, channel, DATA, 0, 0, loads_list)
 
 
 @compiled
