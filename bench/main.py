@@ -20,6 +20,7 @@ import psutil
 import release
 import tomli_w
 import watching
+import week
 from big_files import seconds_to_read
 from floor import floor_slots_per_second
 from networks import DOZEN, backbone, busy, drawn, label_of, many_services, with_lags
@@ -193,6 +194,7 @@ def commands() -> Iterator[Goal]:
         "search abilene --algorithm ucnc",
         "search abilene --algorithm adaptive",
         "sweep abilene --vary load=0.5,1,1.5 --vary algorithm=gdcnc,adaptive,ucnc --seeds 5",
+        "overhead abilene --algorithms lean,ucnc-priced",
         "overhead abilene",
     ):
         with tempfile.TemporaryDirectory() as folder:
@@ -259,6 +261,14 @@ def memory() -> Iterator[Goal]:
         )
     yield Goal("memory of a node process, ten times the slots", long.node_mb / short.node_mb, "<=", 1.1)
     yield Goal("MB of a node process", long.node_mb, "<=", 80)
+
+
+def series() -> Iterator[Goal]:
+    with tempfile.TemporaryDirectory() as folder:
+        for name, raw in week.week_scenarios(Path(folder)):
+            measured = run(raw, week.MATRICES * week.STEP_SLOTS, "--engine=array", watch=True)
+            print(f"{name}: {measured.set_up_s:.0f} s to start and end")
+            yield Goal(f"MB of a week of matrices, from {name}", measured.all_mb, "<=", 1000)
 
 
 def recovery() -> Iterator[Goal]:
@@ -340,7 +350,7 @@ def start_up() -> Iterator[Goal]:
 
 def main() -> None:
     every = [engines, against_release, array_scaling, commands, scaling, workers, ten_thousand, memory]
-    every += [lean_speed, recovery, inside, files, start_up]
+    every += [lean_speed, series, recovery, inside, files, start_up]
     parts = {part.__name__: part for part in every}
     goals = [goal for name in sys.argv[1:] or parts for goal in parts[name]()]
     rows = [

@@ -84,6 +84,15 @@ def test_an_interrupted_folder_goes_on_from_its_snapshot(command, monkeypatch, n
     assert re.search(r"going on from slot [1-9]", error)
 
 
+@pytest.mark.parametrize("engine", ["sim", "array"])
+def test_loads_that_a_release_metered_with_the_routes_are_unknown_and_not_too_few(command, engine):
+    shutil.copytree(HERE / "interrupted" / "ucnc", "r")
+    _, out, error = command("resume", "r", f"--engine={engine}", "--json")
+    summary, fresh = json.loads(out), gdcnc.run("r", engine="array")["overhead"]["route"]
+    assert int(re.search(r"going on from slot ([\d,]+)", error)[1].replace(",", "")) > summary["warmup"]
+    assert summary["overhead"]["route"] == fresh | {"load_bytes": None} != fresh
+
+
 def test_an_overhead_study_opens_whole(command):
     shutil.copytree(HERE / "overhead-study", "s")
     assert command("report", "s")[0] == 0

@@ -1,9 +1,10 @@
 """Demands over time, as a matrix for each time. Readers return all of them, and the mean is a later step."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import datetime
 from fractions import Fraction
+from functools import partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -84,7 +85,9 @@ def series_of(
 
 def _in_order_of_time(times: list[str], notes: list[str]) -> list[str]:
     """Only numbers and whole dates are sorted. A time of day may have passed midnight."""
-    for parse in (parse_number, datetime.fromisoformat):
+    # With either decimal mark, a time such as 1.200 is not taken for a number, since it may be 1200.
+    parsers: list[Callable[[str], Any]] = [partial(parse_number, mark="either"), datetime.fromisoformat]
+    for parse in parsers:
         with suppress(ValueError, TypeError):
             moments: dict[str, Any] = {time: parse(time) for time in times}
             ordered = sorted(times, key=moments.__getitem__)
@@ -93,7 +96,7 @@ def _in_order_of_time(times: list[str], notes: list[str]) -> list[str]:
             if len({moments[later] - moments[earlier] for earlier, later in pairwise(ordered)}) > 1:
                 notes.append("its times are unevenly spaced, but each matrix lasts step_slots")
             return ordered
-    notes.append("its times are neither numbers nor ISO dates, so they are played in the file's order")
+    notes.append("its times are not plain numbers or ISO dates, so they are played in the file's order")
     return times
 
 

@@ -60,6 +60,11 @@ def metering_warnings(scenarios: Mapping[axes.Point, Scenario], rows: list[Row])
             "The bytes of one run may be far from the long-run mean; give more --seeds or --slots, and "
             "read the intervals."
         )
+    elif cycles:
+        yield (
+            f"Under bursts, each run meters at least {min(cycles):,} on-off cycles. One run may still be "
+            "far from the long-run mean, so read the intervals."
+        )
     elif packets and min(packets) < _FEWEST_METERED_PACKETS:
         yield (
             f"Warning: only about {number(min(packets))} packets arrive while some runs are metered. Their "

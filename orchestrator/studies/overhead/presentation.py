@@ -158,8 +158,10 @@ def _conditions(against: str | None, networks: str, scenarios: Sequence[Scenario
         parts.append(f"under {traffic_in_words(scenarios)}")
     if shares := sorted({row["utilization"] for row in runs if row["utilization"]}):
         parts.append(f"at {', '.join(f'{100 * share:g}%' for share in shares)} of capacity")
+    elif (loads := sorted({row["load"] for row in runs})) == [1]:
+        parts.append("at the rates as written")
     else:
-        parts.append(f"at load {', '.join(map(number, sorted({row['load'] for row in runs})))}")
+        parts.append(f"at {' and '.join(map(number, loads))} times the rates as written")
     seeds = len({row["seed"] for row in runs})
     parts.append(
         f"with V = {number(float(scenarios[0].document.control.V))} and {seeds} seed{'s' * (seeds > 1)}"

@@ -80,8 +80,8 @@ def test_bytes_under_bursts_are_metered_over_many_of_them_with_a_warning(command
     shorter = {"services.s.on_slots": 20, "services.s.off_slots": 40, "tolerance": 0}
     options = [f"--set={key}={value}" for key, value in shorter.items()]
     done = overhead(command, answer("bursty"), *options, f"--algorithms={algorithm}", "--seeds=3")
-    assert min(row["metered_slots"] for row in done["runs"]) >= 50 * 60
-    assert any("Warning: arrivals are bursty" in text for text in done["sections"][0]["text"])
+    assert min(row["metered_slots"] for row in done["runs"]) >= 100 * 60
+    assert any("far from the long-run mean" in text for text in done["sections"][0]["text"])
 
     scenario = gdcnc.load(answer("bursty"), set=shorter, algorithm=algorithm, slots=30_000, seed=99)
     long_run = gdcnc.run(scenario)["overhead"]
