@@ -119,12 +119,9 @@ class RoutingSetup:
             unit = self.load_per_unit(arc)
             use = self._fabric.use_per_packet(arc, layer)
             resource, capacity = self._resource_number(arc), arc.nominal * unit
+            load_per_tick = use / TICKS_PER_PACKET * unit
             prices = arc.resource.price, self.price_weight(arc, use)
-            edges.append(
-                Edge(
-                    tail, head, resource, arc.place, use / TICKS_PER_PACKET * unit, capacity, arc.lag, *prices
-                )
-            )
+            edges.append(Edge(tail, head, resource, arc.place, load_per_tick, capacity, arc.lag, *prices))
         return edges
 
     def _service_map(self, index: int, source: int, edges: list[Edge]) -> ServiceMap:

@@ -10,7 +10,7 @@ import tomli_w
 from scenarios import BACKPRESSURE, eventful, network, pending, restless_radio, run
 
 import gdcnc
-from gdcnc.nodes.policies.backpressure.fill import SpareCapacity
+from gdcnc.nodes.policies.backpressure.rounds import SpareCapacity
 
 
 def two_chains():

@@ -7,7 +7,7 @@ from scenarios import ROOT, Lockstep, eventful, line, network, pending, run
 
 import gdcnc
 from gdcnc.nodes.policies.backpressure.distances import distance_of, is_worth_advertising
-from gdcnc.nodes.policies.backpressure.doubts import Doubts
+from gdcnc.nodes.policies.backpressure.doubtful_destinations import Doubts
 from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.studies.generators import wired
 

@@ -4,8 +4,8 @@ A node keeps a queue for each *status*: the set of destinations that a packet st
 has a *pressure*, and in every slot each link sends from where pressure is high to where it is low.
 
 Read `rule.py` first, which is the decision itself. `policy.py` keeps the queues, exchanges their lengths and
-carries the decisions out, and `queues.py` says how queues are numbered. `fill.py` lets a link serve several
-queues in a slot, and `adaptive.py` adds a learned bias.
+carries the decisions out, and `queues.py` says how queues are numbered. `rounds.py` shares the packets out
+among the decisions, and `adaptive.py` adds a learned bias.
 """
 
 from gdcnc.nodes.policies.backpressure.policy import Backpressure

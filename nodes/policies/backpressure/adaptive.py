@@ -5,7 +5,7 @@ They add three things to the slot of `policy.py`:
 - STATE also carries the distances that have changed. Before it decides, a node recomputes its own from its
   neighbours', and takes them as its queues' biases. `distances.py` says how and why.
 - A queue of which only some destinations can be reached is split, so that those do not wait for the rest.
-  `lean` does so already when it suspects that one cannot: see `doubts.py`.
+  `lean` does so already when it suspects that one cannot: see `doubtful_destinations.py`.
 - Every so many slots, the tolls of `tolls.py` move. They count in the weights and in the distances.
 
 Apart from its doubts, `lean` differs from `adaptive` only in the defaults of its settings.
@@ -31,7 +31,7 @@ from gdcnc.nodes.policies.backpressure.distances import (
     price_and_steps,
     sparse_distances,
 )
-from gdcnc.nodes.policies.backpressure.doubts import Doubts
+from gdcnc.nodes.policies.backpressure.doubtful_destinations import Doubts
 from gdcnc.nodes.policies.backpressure.policy import Backpressure
 from gdcnc.nodes.policies.backpressure.queues import LearningSetup, QueueSetup, QueueView
 from gdcnc.nodes.policies.backpressure.rule import Offers
@@ -46,7 +46,7 @@ class Adaptive(Backpressure):
         super().__init__(briefing, ledger, tracker)
         assert self._policy_briefing.learning is not None
         learning, queues = LearningSetup(*self._policy_briefing.learning), self._queue_count
-        self._learning = learning
+        self._learning_setup = learning
         self.tolls = Tolls(briefing, learning)
         self._bellman_ford = BellmanFord(briefing, self.table, learning.nodes, self.own.joins)
         self._vector_of_peer = {
@@ -74,7 +74,7 @@ class Adaptive(Backpressure):
         advertised.set_listeners(peers)
         if not (self._new_distances or advertised.stale_peers or self.briefing.sends_everything):
             return messages
-        news, own, tolerance = [], self._bellman_ford.own.distances, self._learning.bias_tolerance_ticks
+        news, own, tolerance = [], self._bellman_ford.own.distances, self._learning_setup.bias_tolerance_ticks
         for queue in self._new_distances:
             if is_worth_advertising(own[queue], advertised.values[queue], tolerance):
                 advertised.values[queue] = own[queue]
@@ -148,7 +148,7 @@ class Adaptive(Backpressure):
             self._stale_layers.remove(layer)
             for queue, old in self._bellman_ford.recompute(layer, links, self._processor_step(layer)):
                 self._take_as_bias(queue)
-                if self._learning.sets_doubtful_aside and len(self.table.owed[queue]) == 1:
+                if self._learning_setup.sets_doubtful_aside and len(self.table.owed[queue]) == 1:
                     self._watch_steps(queue, old)
                 if self.briefing.layers[layer].stage:
                     self._stale_layers.add(layer - 1)

@@ -85,10 +85,10 @@ class BackpressureExplainer(Explainer):
     def _best_rejected_choice(self, index: int) -> Fields:
         policy = self.policy
         offers = best_offers(policy.table, policy.own.pressure, policy.sendable_queues())
-        weight, choice = policy._weigh(index, offers)
+        weight, choice = policy._weigh_at_resource(index, offers)
         if choice is None:
             return {"reason": self._why_no_candidate(index)}
-        logged = policy._describe_decision(policy._decision(weight, index, choice, 0), 0)
+        logged = policy._describe_decision(policy._ranked_decision(weight, index, choice, 0), 0)
         reason = "its best weight is not above 0" if weight <= MIN_WEIGHT else self._why_passed_over()
         return self._further_terms(index, choice) | logged | {"reason": reason}
 

@@ -9,7 +9,6 @@ The variants of GDCNC differ only in their briefings: which choices there are, a
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from math import inf
-from operator import itemgetter
 from typing import Any
 
 from gdcnc.channel.messages import EMPTY, Message, of_values
@@ -19,7 +18,6 @@ from gdcnc.nodes.ledger import Cargo, Ledger, LogEvent, Stretch, hash_weights
 from gdcnc.nodes.policies import power
 from gdcnc.nodes.policies.backpressure.advertised import Advertised
 from gdcnc.nodes.policies.backpressure.data import traffic_in, with_traffic
-from gdcnc.nodes.policies.backpressure.fill import SpareCapacity
 from gdcnc.nodes.policies.backpressure.log_fields import LogFields
 from gdcnc.nodes.policies.backpressure.queues import (
     BackpressureBriefing,
@@ -28,6 +26,12 @@ from gdcnc.nodes.policies.backpressure.queues import (
     deliveries,
     pending_of,
     unpack_table,
+)
+from gdcnc.nodes.policies.backpressure.rounds import (
+    Move,
+    SpareCapacity,
+    serve_first_round,
+    serve_second_round,
 )
 from gdcnc.nodes.policies.backpressure.rule import (
     MIN_WEIGHT,
@@ -42,10 +46,6 @@ from gdcnc.nodes.policies.decision import Choice, Decision
 from gdcnc.nodes.policies.interface import Policy
 from gdcnc.nodes.tracking import RangeQueue, Ranges, Tracker, stretches
 
-Move = tuple[Decision, int]
-"""A decision, and the ticks that it gets."""
-
-_PRIORITY = itemgetter(0)
 _new = tuple.__new__  # It takes a third of the time of a named tuple's own constructor.
 
 
@@ -140,10 +140,10 @@ class Backpressure(Policy):
         if self.fading:
             decisions += self._choose_for_radio(offers)
         if resources[-1].capacity:
-            weight, choice = self._weigh(self.processor, offers)
+            weight, choice = self._weigh_at_resource(self.processor, offers)
             if weight > MIN_WEIGHT and choice:
                 ticks = resources[-1].capacity_ticks[table.layer[choice.queue]]
-                decisions.append(self._decision(weight, self.processor, choice, ticks))
+                decisions.append(self._ranked_decision(weight, self.processor, choice, ticks))
         return decisions
 
     def choose_fill(self, resources: Sequence[int], queues: Sequence[int]) -> list[Decision]:
@@ -155,21 +155,21 @@ class Backpressure(Policy):
         candidates = []
         for resource in resources:
             for offers in offers_of_queues:
-                weight, choice = self._weigh(resource, offers)
+                weight, choice = self._weigh_at_resource(resource, offers)
                 if weight > MIN_WEIGHT and choice:
                     candidates.append(
-                        self._decision(weight, resource, choice, self.own.lengths[choice.queue])
+                        self._ranked_decision(weight, resource, choice, self.own.lengths[choice.queue])
                     )
         return candidates
 
-    def _weigh(self, resource: int, offers: Offers) -> tuple[float, Choice | None]:
+    def _weigh_at_resource(self, resource: int, offers: Offers) -> tuple[float, Choice | None]:
         price_term = self.briefing.V * self.resources[resource].price + self._tolls[resource]
         if resource != self.processor:
             return weigh_link(offers, self.ahead[resource].pressure, price_term)
         capacity_ticks, layers = self.resources[resource].capacity_ticks, self.briefing.layers
         return weigh_processor(offers, self.own.pressure, price_term, self.table, layers, capacity_ticks)
 
-    def _decision(self, weight: float, resource: int, choice: Choice, ticks: int) -> Decision:
+    def _ranked_decision(self, weight: float, resource: int, choice: Choice, ticks: int) -> Decision:
         if resource == self.processor:
             # Times the workload it is a weight per packet, and so can be ranked among the links'.
             weight *= self.briefing.layers[self.table.layer[choice.queue]].workload
@@ -207,26 +207,13 @@ class Backpressure(Policy):
         decisions = self.choose()
         if self._needs_validation:
             decisions = validated(decisions, self, self.table)
-        first_round = self._serve_first_round(decisions)
-        second_round = self._serve_second_round(first_round) if self._policy_briefing.fills else []
-        self._book(first_round, second_round)
-        return self._carry_out(first_round + second_round)
+        first_round = serve_first_round(decisions, self.own.lengths, self._length_changes)
+        second_round = self._fill_slot(first_round) if self._policy_briefing.fills else []
+        self._book_moves(first_round, second_round)
+        return self._carry_out_moves(first_round + second_round)
 
-    def _serve_first_round(self, decisions: list[Decision]) -> list[Move]:
-        """Takes the packets out of their queues. Where decisions share a queue, the heaviest goes first."""
-        decisions.sort(key=_PRIORITY, reverse=True)  # The sort is stable, so a tie goes to the earlier link.
-        changes, lengths, moves = self._length_changes, self.own.lengths, []
-        for decision in decisions:
-            queue = decision.choice.queue
-            change = changes.get(queue, 0)
-            ticks = min(lengths[queue] + change, decision.ticks)
-            if ticks:
-                changes[queue] = change - ticks
-            moves.append((decision, ticks))
-        return moves
-
-    def _serve_second_round(self, first_round: Sequence[Move]) -> list[Move]:
-        changes, lengths, layer_of = self._length_changes, self.own.lengths, self.table.layer
+    def _fill_slot(self, first_round: Sequence[Move]) -> list[Move]:
+        changes, lengths = self._length_changes, self.own.lengths
         queues = [queue for queue in self.sendable_queues() if lengths[queue] + changes.get(queue, 0)]
         spare = self._spare_capacities(first_round) if queues else {}
         if not spare:
@@ -234,16 +221,7 @@ class Backpressure(Policy):
         candidates = self.choose_fill(sorted(spare), sorted(queues))
         if self._needs_validation:
             candidates = validated_fill(candidates, spare, self, self.table)
-        candidates.sort(key=_PRIORITY, reverse=True)
-        moves = []
-        for candidate in candidates:
-            queue = candidate.choice.queue
-            change = changes.get(queue, 0)
-            wanted = min(lengths[queue] + change, candidate.ticks)
-            if ticks := spare[candidate.resource].take(layer_of[queue], wanted):
-                changes[queue] = change - ticks
-                moves.append((candidate, ticks))
-        return moves
+        return serve_second_round(candidates, spare, self.table.layer, lengths, changes)
 
     def _spare_capacities(self, first_round: Sequence[Move]) -> dict[int, SpareCapacity]:
         """For each resource that has a decision, and may have room for another tick."""
@@ -258,7 +236,7 @@ class Backpressure(Policy):
                 spare[resource] = room
         return spare
 
-    def _book(self, first_round: Sequence[Move], second_round: Sequence[Move]) -> None:
+    def _book_moves(self, first_round: Sequence[Move], second_round: Sequence[Move]) -> None:
         """Charges and logs the moves. The scheduled cost and a radio's power count once for a resource."""
         ledger, layer_of = self.ledger, self.table.layer
         for decision, ticks in first_round:
@@ -275,7 +253,7 @@ class Backpressure(Policy):
                 fields = self._describe_decision(decision, ticks) | {"round": 2}
                 ledger.events.append(LogEvent("debug", "decision", fields))
 
-    def _carry_out(self, moves: Sequence[Move]) -> dict[int, Message]:
+    def _carry_out_moves(self, moves: Sequence[Move]) -> dict[int, Message]:
         """Lands what stays here, and returns the DATA for each peer."""
         data: dict[int, Message] = {}
         staying, processed = [], []  # They land last, so that tracked packets leave before others join.

@@ -80,7 +80,7 @@ class LearningSetup(NamedTuple):
     toll_slots: int = 50
     bias_tolerance_ticks: int = 0
     sets_doubtful_aside: bool = False
-    """The rule of `doubts.py`."""
+    """The rule of `doubtful_destinations.py`."""
 
 
 class Chances(NamedTuple):
@@ -103,7 +103,7 @@ class BackpressureBriefing(NamedTuple):
     chances: Sequence[Chances] = ()
     """For each resource that carries anything."""
     fills: bool = False
-    """Whether a slot has the second round of `fill.py`."""
+    """Whether a slot has the second round of `rounds.py`."""
 
 
 class QueueView:

@@ -15,8 +15,6 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-import gdcnc
-
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
@@ -26,7 +24,8 @@ def _hash_of_sources() -> str:
     """Of this engine's files, and of the modules of nodes and channel whose constants it may compile in."""
     own = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     imported = sorted(set(re.findall(rb"^from gdcnc\.((?:nodes|channel)\.[\w.]+) import", own, re.MULTILINE)))
-    files = [Path(gdcnc.__file__).parent / f"{name.decode().replace('.', '/')}.py" for name in imported]
+    package = Path(__file__).parents[3]
+    files = [package / f"{name.decode().replace('.', '/')}.py" for name in imported]
     return sha256(own + b"".join(file.read_bytes() for file in files if file.is_file())).hexdigest()[:12]
 
 

@@ -10,6 +10,7 @@ from gdcnc.orchestrator.studies.overhead.means import conditions_of, is_steady
 from gdcnc.orchestrator.studies.rows import Row, grouped, rows_where
 
 _RATIO = "control_bytes_over_rival"
+_NONE_STEADY = "No run was steady, so these means hold only for runs of this length and these rates."
 
 
 def traffic_in_words(scenarios: Sequence[Scenario]) -> str:
@@ -30,6 +31,7 @@ def traffic_in_words(scenarios: Sequence[Scenario]) -> str:
 def conclusions(headlines: Sequence[Row], conditions: str, axis_label: str) -> list[str]:
     """`headlines` are the points of one section that stand for their algorithms."""
     measured = [point for point in headlines if point["control_bytes"] is not None]
+    is_any_steady = any(point["steady_runs"] for point in measured)
     sentences = [f"{conditions}:"] if measured else []
     for (name,), points in grouped(measured, "algorithm").items():
         if name == points[0]["rival"]:
@@ -41,8 +43,10 @@ def conclusions(headlines: Sequence[Row], conditions: str, axis_label: str) -> l
             sentence = _at_one_point(points[0])
         else:
             sentence = _over_several_points(points, axis_label)
-        sentences.append(sentence + _caution(points, measured))
-    return sentences if len(sentences) > 1 else []
+        sentences.append(sentence + (_caution(points, measured) if is_any_steady else ""))
+    if len(sentences) < 2:
+        return []
+    return sentences if is_any_steady else [*sentences, _NONE_STEADY]
 
 
 def _sends_less(point: Row) -> bool | None:

@@ -66,10 +66,8 @@ def _delay_against_bytes(points: list[Row]) -> Iterator[dict[str, Any]]:
             if len(set(line["x"])) > 1:
                 line["tags"][-1] = number(group[-1]["tolerance"]) + line["tags"][-1]
             lines.append(line)
-        file, x_label = (
-            f"delay-{key.replace('_', '-')}",
-            f"{words}, a slot (numbers: largest tolerance in packets)",
-        )
+        file = f"delay-{key.replace('_', '-')}"
+        x_label = f"{words}, a slot (numbers: largest tolerance in packets)"
         yield figure(file, f"Delay against {words}", x_label, "delay (ms)", lines, x_log=True, y_log=True)
 
 

@@ -16,7 +16,7 @@ from gdcnc.orchestrator.studies.overhead.measures import BYTE_MEASURES
 from gdcnc.orchestrator.studies.overhead.notes import unsteady_runs
 from gdcnc.orchestrator.studies.overhead.setup_cost import LEARNING_SLOTS
 from gdcnc.orchestrator.studies.rows import Row, grouped, rows_where
-from gdcnc.orchestrator.studies.sections import LOAD_AXIS, section, table
+from gdcnc.orchestrator.studies.sections import section, table
 
 # Each table's columns, with their headings.
 _VARIANT = {"marked_algorithm": "algorithm", "tolerance": "tolerance"}
@@ -177,7 +177,7 @@ def _that_have_values(columns: dict[str, str], rows: list[Row]) -> dict[str, str
 def _varied_columns(against: str | None, points: list[Row]) -> dict[str, str]:
     columns = {}
     if against == "load" and not points[0]["utilization"]:
-        columns["value"] = LOAD_AXIS
+        columns["value"] = "factor on rates"
     elif against and against != "tolerance":
         columns["value"] = axes.AXES[against].label
     if against != "load" and len({point["utilization"] for point in points}) > 1:

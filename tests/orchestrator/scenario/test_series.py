@@ -146,6 +146,7 @@ def test_init_bound_and_overhead(command, monkeypatch):
         "overhead", "s.toml", "--algorithms=lean,ucnc", "--seeds=2", "--jobs=1", "--tolerance=20"
     )[1]
     assert "under Poisson arrivals at rates that change over time" in printed
+    assert printed.splitlines()[-1].startswith("- No run was steady")
 
 
 def test_a_run_that_is_shorter_than_the_series_gets_a_note():

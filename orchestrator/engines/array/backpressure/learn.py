@@ -9,7 +9,7 @@ from math import ceil, inf
 import numpy as np
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
-from gdcnc.nodes.policies.backpressure.doubts import RISES_TO_DOUBT
+from gdcnc.nodes.policies.backpressure.doubtful_destinations import RISES_TO_DOUBT
 from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     INFINITE_STEPS,
     KEPT,

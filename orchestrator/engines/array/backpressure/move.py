@@ -3,7 +3,7 @@
 import numpy as np
 
 from gdcnc.channel.meter import DATA
-from gdcnc.nodes.policies.backpressure.fill import CAPACITY_GUARD
+from gdcnc.nodes.policies.backpressure.rounds import CAPACITY_GUARD
 from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     KEPT,
     QUEUE,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.nodes.ledger import hash_weights
-from gdcnc.nodes.policies.backpressure import distances, doubts, tolls
+from gdcnc.nodes.policies.backpressure import distances, doubtful_destinations, tolls
 from gdcnc.nodes.policies.backpressure.queues import LearningSetup, deliveries
 from gdcnc.nodes.policies.backpressure.rule import MIN_WEIGHT
 from gdcnc.orchestrator.engines.array.backpressure.arrays import (
@@ -168,7 +168,9 @@ def _learned(plan: Plan, network: Network, tables: Tables, state: State) -> Lear
         has_news=np.zeros((tables.ring + 2, nodes), bool),
         has_changed=np.zeros(nodes, bool),
         is_stale=np.ones(nodes, bool),
-        doubt_slots=ints(doubts.doubt_slots(plan.fabric.longest_lag_at(node)) for node in range(nodes)),
+        doubt_slots=ints(
+            doubtful_destinations.doubt_slots(plan.fabric.longest_lag_at(node)) for node in range(nodes)
+        ),
         rises=np.zeros((nodes, queues), np.int64),
         last_rise=np.zeros((nodes, queues), np.int64),
     )
