@@ -1,4 +1,4 @@
-"""The tables of docs/comparison.md, as Markdown. Finished runs are kept in runs/compare."""
+"""The tables of docs/comparison.md and deadlines.md, as Markdown. Finished runs are kept in runs/compare."""
 
 import sys
 from collections.abc import Iterable, Iterator, Mapping
@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from deadlines import deadlines
 from lean import STORE, lean_cases, lean_means
 from networks import DOZEN, backbone, drawn, label_of
 
@@ -136,7 +137,7 @@ def _backlog_growth(timeline: Mapping[str, Any]) -> float:
 
 def main() -> None:
     STORE.mkdir(parents=True, exist_ok=True)
-    parts = {part.__name__: part for part in (lean_means, lean_cases, cut_off, recovery, networks)}
+    parts = {part.__name__: part for part in (lean_means, lean_cases, cut_off, recovery, networks, deadlines)}
     for name in sys.argv[1:] or parts:
         header, *rows = parts[name]()
         print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")

@@ -47,7 +47,7 @@ class Means(NamedTuple):
     delivered_share: float
 
 
-def _results(jobs: Sequence[Job]) -> list[dict[str, Any]]:
+def results_of(jobs: Sequence[Job]) -> list[dict[str, Any]]:
     results = run_jobs(jobs, Workers(), STORE)
     for result in results:
         if result.get("error"):
@@ -69,7 +69,7 @@ def cases() -> dict[tuple[str, str], Scenario]:
     }
     at_mean_rates = [unloaded[label, kind if kind == "all-pairs" else "constant"] for label, kind in unloaded]
     loaded = {}
-    for (label, kind), capacity in zip(unloaded, _results(list(map(capacity_job, at_mean_rates)))):
+    for (label, kind), capacity in zip(unloaded, results_of(list(map(capacity_job, at_mean_rates)))):
         load = float(f"{SETTINGS[kind].share_of_capacity * capacity['max_load']:.6g}")
         loaded[label, kind] = gdcnc.load(unloaded[label, kind], load=load)
     return loaded
@@ -92,7 +92,7 @@ def _means(summaries: Sequence[dict[str, Any]]) -> Means:
 def _measured() -> dict[tuple[str, str], dict[str, Means]]:
     """By network and traffic, and then by algorithm."""
     runs = product(cases(), ALGORITHMS, SEEDS)
-    results = iter(_results([_job(*case, algorithm, seed) for case, algorithm, seed in runs]))
+    results = iter(results_of([_job(*case, algorithm, seed) for case, algorithm, seed in runs]))
     return {case: {name: _means([next(results) for _ in SEEDS]) for name in ALGORITHMS} for case in cases()}
 
 

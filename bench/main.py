@@ -139,6 +139,19 @@ def lean_speed() -> Iterator[Goal]:
     yield Goal("speed of lean over adaptive, on agents", geometric_mean(ratios), ">=", 0.9)
 
 
+def deadline_speed() -> Iterator[Goal]:
+    timed = backbone()
+    timed["services"] = [service | {"deadline_ms": 20} for service in timed["services"]]
+    for name in ("gdcnc", "lean", "ucnc"):
+        options = {"engine": "array", "algorithm": name, "slots": 20_000}
+        runs = {
+            label: partial(release.slots_per_second, None, raw, **options)
+            for label, raw in (("none", backbone()), ("deadline", timed))
+        }
+        speed = side_by_side(runs)
+        yield Goal(f"array with a deadline over none, {name}", speed["deadline"] / speed["none"], ">=", 0.2)
+
+
 def against_release() -> Iterator[Goal]:
     cases = {
         "sim": (backbone(), {"slots": 1500}, 0.95),
@@ -350,7 +363,7 @@ def start_up() -> Iterator[Goal]:
 
 def main() -> None:
     every = [engines, against_release, array_scaling, commands, scaling, workers, ten_thousand, memory]
-    every += [lean_speed, series, recovery, inside, files, start_up]
+    every += [lean_speed, deadline_speed, series, recovery, inside, files, start_up]
     parts = {part.__name__: part for part in every}
     goals = [goal for name in sys.argv[1:] or parts for goal in parts[name]()]
     rows = [

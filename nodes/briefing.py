@@ -9,6 +9,8 @@ These words are used throughout the source:
 - A *resource* is one of the node's outgoing links, or its processor.
 - A *peer* is a neighbour's index in the node's own list of neighbours.
 - A link's *lag* is its latency in whole slots.
+- A service with a deadline has a *lifetime*, in whole slots. A packet's *age* is 0 in the slot in which it
+  arrives, which is its *birth*. It is on time if it is delivered at an age of at most the lifetime.
 - A *window* is the run of slots that one report covers.
 
 Rates are in packets a slot, and each price is such that price times use is a part of the cost. All of this
@@ -52,6 +54,8 @@ class Layer(NamedTuple):
     """By how much the function that follows enlarges a packet."""
     workload: float
     """GHz per packet a slot, for the function that follows. 0 at the last stage."""
+    lifetime: int = 0
+    """The service's deadline in slots; 0 if it has none."""
 
 
 class Neighbour(NamedTuple):
@@ -173,7 +177,7 @@ class Briefing(NamedTuple):
             schedule=Schedule(*plain.schedule),
             options=options._replace(faults=Faults(*options.faults)),
             services=tuple(map(NumberedService._make, plain.services)),
-            layers=tuple(map(Layer._make, plain.layers)),
+            layers=tuple(Layer(*layer) for layer in plain.layers),
             neighbours=tuple(map(Neighbour._make, plain.neighbours)),
             resources=tuple(map(Resource._make, plain.resources)),
             radio=Radio(*plain.radio) if plain.radio else None,
@@ -185,6 +189,10 @@ class Briefing(NamedTuple):
     @property
     def links(self) -> tuple[Resource, ...]:
         return self.resources[:-1]
+
+    @property
+    def has_deadlines(self) -> bool:
+        return any(layer.lifetime for layer in self.layers)
 
     def destination_names(self) -> list[str]:
         return [name for service in self.services for name in service.destinations]

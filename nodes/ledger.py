@@ -4,7 +4,7 @@ The ledger also keeps the node's digest, a running hash of its queue lengths at 
 runs with the same digests went through the same states, which is how the engines check each other.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -13,6 +13,11 @@ HASH_MASK = 2**64 - 1
 HASH_MULTIPLIER = 0x9E3779B97F4A7C15
 
 Pairs = Sequence[tuple[int, int]]
+Triples = Sequence[tuple[int, int, int]]
+
+WAITED, LANDED_LATE, TOO_FAR = range(3)
+EXPIRY_REASONS = ("still queued at its deadline", "on a link at its deadline", "too far to arrive in time")
+"""Why packets expire, in the order of the numbers above."""
 
 
 @lru_cache(maxsize=64)
@@ -90,6 +95,10 @@ class Window(NamedTuple):
     unheard: Sequence[tuple[int, Sequence[int]]] = ()
     """(slot, the peers whose STATE does not come from then on), at each change."""
     array_part: ArrayPart = ArrayPart()
+    expired: Triples = ()
+    """(destination, reason, ticks)."""
+    delays: Triples = ()
+    """(service, age, ticks) of the copies that were delivered, for each service with a deadline."""
 
 
 class LogEvent(NamedTuple):
@@ -110,6 +119,8 @@ class Ledger:
         self.arrived: dict[int, int] = defaultdict(int)
         self.delivered: dict[int, int] = defaultdict(int)
         self.lost: dict[int, int] = defaultdict(int)
+        self.expired: Counter[tuple[int, int]] = Counter()
+        self.delays: Counter[tuple[int, int]] = Counter()
         self.used = [0.0] * resources
         self.cost = self.scheduled_cost = self.decide_s = 0.0
         self.copied = self.inbound_backlog = self._backlog = 0
@@ -139,6 +150,8 @@ class Ledger:
             metered_slots=end - self._metered_from,
             decide_s=self.decide_s,
             array_part=self._array_part,
+            expired=[(*key, ticks) for key, ticks in self.expired.items()],
+            delays=[(*key, ticks) for key, ticks in self.delays.items()],
         )
 
     def start_window(self, slot: int) -> None:
@@ -153,6 +166,10 @@ class Ledger:
             self.delivered[destination] += ticks
         for destination, ticks in window.lost:
             self.lost[destination] += ticks
+        for destination, reason, ticks in window.expired:
+            self.expired[destination, reason] += ticks
+        for service, age, ticks in window.delays:
+            self.delays[service, age] += ticks
         self._backlog, self.inbound_backlog = int(window.backlog), int(window.inbound_backlog)
         self.cost, self.scheduled_cost, self.decide_s = window.cost, window.scheduled_cost, window.decide_s
         self.used, self.copied, self.digest = list(window.used), window.copied, window.digest

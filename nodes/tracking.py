@@ -97,6 +97,11 @@ class Tracker:
             if destination in destinations and origin == source and start <= tick < end:
                 self._log_step("lost", None, None, [destination])
 
+    def expired(self, layer: int, ranges: Ranges, destinations: Sequence[int]) -> None:
+        """For the audit they are as good as lost."""
+        self._lost += stretches(destinations, ranges)
+        self._trace("expired", layer, ranges, destinations)
+
     def so_far(self, held: Sequence[Stretch] = ()) -> Tracked:
         return Tracked(self._delivered, tuple(self._delays.items()), held, self._lost)
 

@@ -21,6 +21,8 @@ LAG_SLOTS_IN_ALL = 5_000_000
 # Services and algorithms
 STAGES = 64
 """Functions in one chain."""
+LIFETIME_SLOTS = 10_000
+"""A service's deadline."""
 FULL_DESTINATIONS = 10
 """Destinations of one service, for an algorithm that keeps a queue for every subset of them."""
 TREES = 1000

@@ -22,7 +22,9 @@ def blocks(page, language):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/one-slot.md", "docs/policies.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/one-slot.md", "docs/policies.md", "docs/deadlines.md"]
+)
 def test_the_commands_of_a_page_run(page, tmp_path):
     (tmp_path / "docs").symlink_to(ROOT / "docs")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"

@@ -21,7 +21,7 @@ from gdcnc.nodes.policies.routing.forwarding import SourceRouting
 
 EXPLANATION = "explanation"
 """The log event that carries an explanation to the orchestrator."""
-_LEARNING_EVENTS = ("bias", "toll", "doubt", "split")
+_LEARNING_EVENTS = ("bias", "quickest", "toll", "doubt", "split")
 
 
 def inspect_if_asked(node: Node) -> None:
@@ -78,7 +78,8 @@ class Inspector:
         if not self._is_shown(is_state):
             return
         ends = {"from": self._briefing.name, "to": self._briefing.neighbours[peer].name}
-        entries = self._entries(message, is_state, self._advertised_before[peer] if is_state else {})
+        lag = self._briefing.state_lags[peer] if self._briefing.state_lags else 0
+        entries = self._entries(message, is_state, self._advertised_before[peer] if is_state else {}, lag)
         if is_state:
             self._log_state(ends, entries)
         if self._is_explaining:
@@ -107,7 +108,8 @@ class Inspector:
     def applied(self, is_state: bool, peer: int, message: Message) -> None:
         if not self._is_shown(is_state):
             return
-        entries = self._entries(message, is_state, self._heard_before if is_state else {})
+        lag = self._briefing.data_lags[peer] if self._briefing.data_lags else 0
+        entries = self._entries(message, is_state, self._heard_before if is_state else {}, lag)
         if is_state:
             self._log_state(self._ends_from(peer), entries)
         if self._is_explaining:
@@ -123,10 +125,10 @@ class Inspector:
     def _ends_from(self, peer: int) -> Fields:
         return {"from": self._briefing.neighbours[peer].name, "to": self._briefing.name}
 
-    def _entries(self, message: Message, is_state: bool, before: KnownValues) -> list[Fields]:
+    def _entries(self, message: Message, is_state: bool, before: KnownValues, lag: int) -> list[Fields]:
         """By name if the explainer knows what the message means, and otherwise as bare numbers."""
         with suppress(LookupError):
-            return self._explainer.entries(message, is_state, before)
+            return self._explainer.entries(message, is_state, before, lag)
         return [{"values": list(message.values)}] if message.values else []
 
     def _log_state(self, ends: Fields, entries: list[Fields]) -> None:
@@ -177,6 +179,8 @@ class Inspector:
             received += [self._due_data[peer] for peer in sorted(self._due_data)]
         events = node.ledger.events
         learned = [{"event": line.event} | line.fields for line in events if line.event in _LEARNING_EVENTS]
+        if self._briefing.has_deadlines:
+            self._explanation["expired"] = self._logged("expired")
         found = {"up": node.links.node_is_up, **self._explanation, "received": received, "events": learned}
         # At the highest level, so that no setting of the log holds it back.
         events.append(LogEvent("error", EXPLANATION, {"found": found}))

@@ -9,13 +9,14 @@ a node's short output in a container shows only what `log_text.py` picks. A new 
 """
 
 import logging
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
 import structlog
 
 from gdcnc.nodes.briefing import ITSELF, TICKS_PER_PACKET, Briefing, CapacityChange, Outage
-from gdcnc.nodes.ledger import Pairs, Window
+from gdcnc.nodes.ledger import EXPIRY_REASONS, Pairs, Window
 
 LEVELS = {"debug": logging.DEBUG, "info": logging.INFO, "warning": logging.WARNING, "error": logging.ERROR}
 EVENTS = {
@@ -25,7 +26,9 @@ EVENTS = {
     "toll": "debug",
     "split": "debug",
     "doubt": "debug",
+    "quickest": "debug",
     "route": "debug",
+    "expired": "debug",
     "started": "info",
     "finished": "info",
     "window": "info",
@@ -39,6 +42,7 @@ EVENTS = {
 }
 """Each kind of line, and its level."""
 
+_EXPIRIES_LOGGED = 8
 _PROCESSORS: list[Any] = [
     structlog.processors.add_log_level,
     structlog.processors.TimeStamper(fmt="iso", utc=True),
@@ -99,9 +103,23 @@ class NodeLog:
         }
         if self._briefing.data_lags:
             fields["inbound"] = _total(window.inbound)
+        if self._briefing.has_deadlines:
+            fields["expired"] = sum(ticks for _, _, ticks in window.expired) / TICKS_PER_PACKET
+            fields["expiries"] = self._largest_expiries(window)
         self.write("info", "window", slot=window.end - 1, **fields, queues=longest_queues())
         if window.end == self._briefing.schedule.slots:
             self.write("info", "finished", slot=window.end - 1, digest=f"{window.digest:016x}")
+
+    def _largest_expiries(self, window: Window) -> list[dict[str, Any]]:
+        totals: Counter[tuple[int, int]] = Counter()
+        for destination, reason, ticks in sorted(window.expired):
+            totals[destination, reason] += ticks
+        names = [(service.name, name) for service in self._briefing.services for name in service.destinations]
+        return [
+            dict(zip(("service", "destination"), names[destination]))
+            | {"packets": round(ticks / TICKS_PER_PACKET, 3), "reason": EXPIRY_REASONS[reason]}
+            for (destination, reason), ticks in totals.most_common(_EXPIRIES_LOGGED)
+        ]
 
     def take(self) -> bytes:
         text = "".join(line + "\n" for line in self._lines.kept)

@@ -49,12 +49,14 @@ def entry_words(entry: Mapping[str, Any]) -> str:
         now = entry.get("backlog", entry.get("virtual"))
         return f"{queue_words(entry)} {before}-> {short(now)}"
     if "steps" in entry:
-        return f"{queue_words(entry)} bias {short(entry['bias'])} in {entry['steps']} step(s)"
+        quickest = f", quickest in {entry['quickest']} slot(s)" if "quickest" in entry else ""
+        return f"{queue_words(entry)} bias {short(entry['bias'])} in {entry['steps']} step(s){quickest}"
     if "cut_off" in entry:
         return f"{queue_words(entry)} has no way"
     if "load" in entry:
         return f"load {short(entry['load'])} on {queue_words(entry)}"
-    return f"{short(entry['packets'])} packets of {queue_words(entry)}"
+    age = f" at age {entry['age']}" if "age" in entry else ""
+    return f"{short(entry['packets'])} packets of {queue_words(entry)}{age}"
 
 
 def message_words(message: Mapping[str, Any]) -> str:
@@ -94,7 +96,11 @@ def _brief(line: Mapping[str, Any]) -> str:
         case "started":
             return f"{line['node']} runs {line['algorithm']}, with {len(line['neighbours'])} neighbour(s)"
         case "window":
-            counts = [f"{short(line[key])} {key}" for key in ("arrived", "delivered", "lost") if line[key]]
+            counts = [
+                f"{short(line[key])} {key}"
+                for key in ("arrived", "delivered", "lost", "expired")
+                if line.get(key)
+            ]
             return ", ".join([*counts, f"{short(line['pending'])} pending"])
         case "capacity":
             return f"the {queue_words(line)} now has capacity {short(line['capacity'])}"

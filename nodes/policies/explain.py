@@ -30,8 +30,8 @@ class Explainer:
     def advertised_to(self, peer: int) -> KnownValues:
         return {}
 
-    def entries(self, message: Message, is_state: bool, before: KnownValues) -> list[Fields]:
-        """Raises LookupError if the meaning of the message's numbers is not known."""
+    def entries(self, message: Message, is_state: bool, before: KnownValues, lag: int) -> list[Fields]:
+        """Raises LookupError if the meaning of the message's numbers is not known. `lag` is its link's."""
         raise LookupError
 
     def require_usual_meaning(self, is_state: bool) -> None:

@@ -12,8 +12,8 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from gdcnc.channel.messages import Message
-from gdcnc.nodes.briefing import Briefing, Update
-from gdcnc.nodes.ledger import Cargo, Ledger, Stretch
+from gdcnc.nodes.briefing import TICKS_PER_PACKET, Briefing, Update
+from gdcnc.nodes.ledger import EXPIRY_REASONS, Cargo, Ledger, LogEvent, Stretch
 from gdcnc.nodes.plain_data import unpack_plain
 from gdcnc.nodes.tracking import Ranges, Tracker
 
@@ -33,6 +33,8 @@ class Policy(ABC):
     codec: Codec | None = None
     state_goes_both_ways: ClassVar[bool] = False
     """STATE always goes against a link. True sends it along one-way links too."""
+    keeps_ages: ClassVar[bool] = False
+    """Whether it lets packets age and expire. A policy that does not is refused deadlines."""
     extends: ClassVar[str | None] = None
     """For a custom policy: the built-in algorithm whose set-up and defaults it gets, such as "guided"."""
 
@@ -158,6 +160,32 @@ class Policy(ABC):
             self.ledger.delivered[destination] += ticks
         if self.tracker and destinations:
             self.tracker.delivered(layer, ranges, destinations)
+
+    def deliver_on_time(
+        self, layer: int, destinations: Sequence[int], ticks: int, ranges: Ranges, age: int
+    ) -> None:
+        """As `deliver`, for a service with a deadline."""
+        self.deliver(layer, destinations, ticks, ranges)
+        self.ledger.delays[self.briefing.layers[layer].service, age] += ticks * len(destinations)
+
+    def book_expiry(
+        self, layer: int, destinations: Sequence[int], ticks: int, ranges: Ranges, reason: int
+    ) -> None:
+        """Book packets that will never reach these destinations in time. `reason` is one of `ledger.py`."""
+        for destination in destinations:
+            self.ledger.expired[destination, reason] += ticks
+        if self.tracker:
+            self.tracker.expired(layer, ranges, destinations)
+        if self.explains:
+            service = self.briefing.services[self.briefing.layers[layer].service]
+            fields = {
+                "service": service.name,
+                "stage": self.briefing.layers[layer].stage,
+                "status": [service.destinations[each - service.first_destination] for each in destinations],
+                "packets": round(ticks / TICKS_PER_PACKET, 3),
+                "reason": EXPIRY_REASONS[reason],
+            }
+            self.ledger.events.append(LogEvent("debug", "expired", fields))
 
     def charge(self, resource: int, layer: int, ticks: int) -> float:
         """Book `ticks` moved by a link or the processor. Returns the cost of one tick."""

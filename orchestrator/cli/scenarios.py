@@ -69,6 +69,7 @@ def _describe(scenario: "Scenario") -> dict[str, Any]:
                 "sources": {names[source.node]: float(source.rate) for source in service.sources},
                 "destinations": [destination.name for destination in service.destinations],
                 "functions": len(service.functions),
+                "deadline_slots": service.lifetime or None,
             }
             for service in scenario.services
         ],
@@ -100,8 +101,10 @@ def _print_description(description: dict[str, Any]) -> None:
     for service in description["services"]:
         sources = ", ".join(f"{node} ({number(rate)} Mbps)" for node, rate in service["sources"].items())
         destinations = ", ".join(service["destinations"])
+        within = f", within {service['deadline_slots']} slot(s)" if service["deadline_slots"] else ""
         print(
-            f"{service['name']}: from {sources} through {service['functions']} function(s) to {destinations}"
+            f"{service['name']}: from {sources} through {service['functions']} function(s) to "
+            f"{destinations}{within}"
         )
     for note in description["notes"]:
         print(f"note: {note}")
@@ -221,6 +224,17 @@ def bound(scenario_options: ScenarioOptions, as_json: AsJson = False) -> None:
             print(f"max_load  {at_most}{factor:.6g} times {rates}")
     cost = "beyond capacity" if result["min_cost"] is None else f"{at_least}{result['min_cost']:.6g}"
     print(f"min_cost  {cost} at load {result['load']:g}")
+    if "max_on_time_share" in result:
+        share, factor = result["max_on_time_share"], result["max_on_time_load"]
+        print("Those ignore deadlines. For the services that have one, taken alone:")
+        print(
+            f"max_on_time_share  {'no traffic' if share is None else f'{at_most}{share:.6g} of copies'} at "
+            f"load {result['load']:g}"
+        )
+        print(
+            f"max_on_time_load   {'unlimited' if factor is None else f'{at_most}{factor:.6g}'}, with every "
+            "copy on time"
+        )
     if not result["exact"]:
         print("These are bounds: radio links count as free and unlimited.")
 

@@ -2,13 +2,13 @@
 
 from bisect import bisect_right
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError, RunFailed
-from gdcnc.orchestrator.optimum.edspa import edspa_optimum
 from gdcnc.orchestrator.optimum.objectives import (
     NO_TIME_LIMIT_S,
     PRECISION,
@@ -27,6 +27,7 @@ from gdcnc.orchestrator.scenario.rates import at_first_rates, at_mean_rates, rat
 
 _QUICK_VARIABLES = 15_000
 _QUICK_S = 2.0
+_ON_TIME_KEYS = ("max_on_time_share", "max_on_time_load")
 
 
 def bound(
@@ -36,10 +37,27 @@ def bound(
 
     `max_load` is None where nothing limits it, and `min_cost` beyond capacity. Where rates change later,
     the largest loads for their means and at their worst are added. `exact` is false with radio links, which
-    make the figures only bounds.
+    make the figures only bounds. All those ignore deadlines. Where a service has one, `max_on_time_share` and
+    `max_on_time_load` are added.
 
     Raises RunFailed rather than give a figure that it cannot prove.
     """
+    on_time = _on_time(at_first_rates(scenario), most_variables, seconds) if scenario.has_deadlines else {}
+    return _ignoring_deadlines(scenario, most_variables, seconds) | on_time
+
+
+def _on_time(scenario: Scenario, most_variables: int, seconds: float) -> dict[str, Any]:
+    from gdcnc.orchestrator.optimum.on_time import check_on_time_size, on_time_optimum  # It loads networkx.
+
+    fabric = Fabric(scenario)
+    with naming_the_file(scenario.origin.label):
+        algorithm = algorithm_named(scenario.document.control.algorithm)
+        check_on_time_size(fabric, algorithm, most_variables)
+        found = on_time_optimum(fabric, algorithm, float(scenario.document.run.load), seconds)
+    return dict(zip(_ON_TIME_KEYS, found))
+
+
+def _ignoring_deadlines(scenario: Scenario, most_variables: int, seconds: float) -> dict[str, Any]:
     load = float(scenario.document.run.load)
     max_load, min_cost = _optimum(at_first_rates(scenario), load, most_variables, seconds)
     optimum = {
@@ -75,9 +93,14 @@ def quick_optimum(
     if not _slot_0_stands_for_the_run(scenario):
         return None
     try:
-        return bound(scenario, most_variables, seconds)
+        optimum = _ignoring_deadlines(scenario, most_variables, seconds)
     except (InputError, RunFailed):
         return None
+    if scenario.has_deadlines:
+        optimum |= dict.fromkeys(_ON_TIME_KEYS)  # They stay None if only they are too slow.
+        with suppress(InputError, RunFailed):
+            optimum |= _on_time(at_first_rates(scenario), most_variables, seconds)
+    return optimum
 
 
 def _slot_0_stands_for_the_run(scenario: Scenario) -> bool:
@@ -96,6 +119,8 @@ def _optimum(
     with naming_the_file(scenario.origin.label):
         algorithm = algorithm_named(scenario.document.control.algorithm)
         if algorithm.choices == "one route":
+            from gdcnc.orchestrator.optimum.edspa import edspa_optimum  # It loads networkx.
+
             max_load, cost_at_load_1 = edspa_optimum(fabric)
             min_cost = cost_at_load_1 * load if load <= max_load * (1 + PRECISION) else None
         else:

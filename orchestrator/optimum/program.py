@@ -94,7 +94,7 @@ def usable_arcs(fabric: Fabric) -> list[Arc]:
 
 
 def build_program(fabric: Fabric, queues: Queues) -> FlowProgram:
-    arcs, commodities = usable_arcs(fabric), list(_commodities(fabric))
+    arcs, commodities = usable_arcs(fabric), list(commodities_of(fabric))
     arc_numbers = {arc.ends: number for number, arc in enumerate(arcs)}
     # Commodities share only the capacities, so each is a block of its own cells and flows.
     arrivals, flows, feeds = [], [], []
@@ -117,7 +117,7 @@ def build_program(fabric: Fabric, queues: Queues) -> FlowProgram:
     )
 
 
-def _commodities(fabric: Fabric) -> Iterator[Commodity]:
+def commodities_of(fabric: Fabric) -> Iterator[Commodity]:
     mbps_per_packet = fabric.scenario.mbps_per_packet
     for index, service in enumerate(fabric.scenario.services):
         rates = {source.node: float(source.rate / mbps_per_packet) for source in service.sources}

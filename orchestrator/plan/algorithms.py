@@ -35,6 +35,8 @@ class Algorithm(NamedTuple):
     prices_routes: bool = False
     """Whether a source-routed algorithm weighs prices."""
     custom_policy: str | None = None
+    keeps_ages: bool = True
+    """False for a custom policy that has queues of its own, and so cannot take deadlines."""
 
     @property
     def is_stationary(self) -> bool:
@@ -95,7 +97,8 @@ def algorithm_named(name: str) -> Algorithm:
     except LookupError as error:
         raise InputError(str(error)) from None
     if name in custom:
-        return _algorithm_extended_by(name, custom[name])._replace(custom_policy=name)
+        keeps_ages = getattr(getattr(custom[name], "func", custom[name]), "keeps_ages", False)
+        return _algorithm_extended_by(name, custom[name])._replace(custom_policy=name, keeps_ages=keeps_ages)
     if name not in ALGORITHMS:
         raise InputError(
             f"control.algorithm: unknown algorithm {name!r}; {did_you_mean(name, [*ALGORITHMS, *custom])}"

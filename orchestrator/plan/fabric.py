@@ -198,7 +198,10 @@ class Fabric:
             no_function = (Fraction(1), Fraction(0))  # After the last stage.
             for stage, (scaling, workload) in enumerate([*functions, no_function]):
                 ghz = float(workload * self.scenario.mbps_per_packet)
-                self.layers.append(Layer(index, stage, float(size / TICKS_PER_PACKET), float(scaling), ghz))
+                packets_per_tick = float(size / TICKS_PER_PACKET)
+                self.layers.append(
+                    Layer(index, stage, packets_per_tick, float(scaling), ghz, service.lifetime)
+                )
                 self._packet_sizes.append(size)
                 size *= scaling
 

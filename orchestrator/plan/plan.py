@@ -53,6 +53,12 @@ class Plan:
                 raise InputError(
                     "control.algorithm: stationary is for wired networks, and this one has radio"
                 )
+            if scenario.has_deadlines and not self.algorithm.keeps_ages:
+                raise InputError(
+                    f"deadline_ms: the policy {self.algorithm.custom_policy!r} keeps no ages of packets; "
+                    "make it a class that derives from gdcnc.Backpressure, gdcnc.Adaptive or gdcnc.Ucnc, "
+                    "or leave deadlines out"
+                )
             if not self.algorithm.is_source_routed:
                 _ = self.queues  # A table that is too large is refused now, with the file's name.
             learns = self.algorithm.bias == "learned"
@@ -68,7 +74,17 @@ class Plan:
     @property
     def notes(self) -> list[str]:
         """Warnings for the user."""
-        return self.scenario.notes + self.fabric.notes + notes_on_options(self.scenario)
+        return (
+            self.scenario.notes + self.fabric.notes + notes_on_options(self.scenario) + self._deadline_notes
+        )
+
+    @cached_property
+    def _deadline_notes(self) -> list[str]:
+        if not self.scenario.has_deadlines:
+            return []
+        from gdcnc.orchestrator.plan.deadline_notes import notes_on_deadlines  # It loads networkx.
+
+        return list(notes_on_deadlines(self.fabric))
 
     @cached_property
     def eta(self) -> float:

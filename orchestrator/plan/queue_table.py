@@ -18,7 +18,7 @@ queue numbers, and never handle a set. The table is the same at every node. Only
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -78,11 +78,11 @@ def check_destinations(fabric: Fabric, algorithm: Algorithm) -> None:
             )
 
 
-def table_size(fabric: Fabric, algorithm: Algorithm) -> TableSize:
-    """At most how many queues and choices a node has, without building any."""
+def table_size(fabric: Fabric, algorithm: Algorithm, services: Sequence[Service] = ()) -> TableSize:
+    """At most how many queues and choices a node has for these services, or for all. It builds none."""
     check_destinations(fabric, algorithm)
     queues = choices = 0
-    for service in fabric.scenario.services:
+    for service in services or fabric.scenario.services:
         stages, count = len(service.functions) + 1, len(service.destinations)
         if algorithm.choices == "all":
             queues += stages * (2**count - 1)
@@ -129,7 +129,20 @@ def build_queues(fabric: Fabric, algorithm: Algorithm) -> Queues:
                     if status & delivered:
                         parts = _landing(status, delivered, statuses)
                         landings[node][queue] = tuple(queue_of[part] for part in parts)
-    return Queues(QueueTable(layers, owed, factors, choices, processed, entries), landings, first)
+    table = QueueTable(layers, owed, factors, choices, processed, entries)
+    if scenario.has_deadlines:
+        table = table._replace(parts=list(_parts_of_statuses(fabric, by_service, first)))
+    return Queues(table, landings, first)
+
+
+def _parts_of_statuses(fabric: Fabric, by_service: list[_Statuses], first: list[int]) -> Iterator[list[int]]:
+    """For each queue. Among parts of one size, the lowest bit mask comes first."""
+    for layer, first_queue in zip(fabric.layers, first):
+        statuses = by_service[layer.service].sendable
+        largest_first = sorted(enumerate(statuses, first_queue), key=lambda pair: -pair[1].bit_count())
+        for status in statuses:
+            candidates = largest_first if layer.lifetime else []
+            yield [queue for queue, part in candidates if part != status and part & status == part]
 
 
 def _check_size(fabric: Fabric, algorithm: Algorithm) -> None:

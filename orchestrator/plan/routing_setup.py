@@ -135,4 +135,5 @@ class RoutingSetup:
         # The source would never get a report from beyond its own component.
         component = nx.node_connected_component(self._graph, source)
         edges = [edge for edge in edges if edge.tail % nodes in component]
-        return ServiceMap(index, last_stage_start + nodes, edges, source, terminals)
+        timed_destinations = len(service.destinations) if service.lifetime else 0
+        return ServiceMap(index, last_stage_start + nodes, edges, source, terminals, timed_destinations)

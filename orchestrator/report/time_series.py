@@ -5,6 +5,7 @@ from pathlib import Path
 
 from gdcnc.orchestrator.report.chart import Chart, ReferenceLine, Series
 from gdcnc.orchestrator.results.folder.metrics_file import MetricsFile, downsample
+from gdcnc.orchestrator.results.measures.timeliness import PERCENTILES
 from gdcnc.orchestrator.results.summary_text import Summary
 
 MOST_POINTS = 400
@@ -31,10 +32,24 @@ def time_charts(metrics: dict[str, list[float]], summary: Summary, events: Seque
         marks = [
             ReferenceLine("y", optimum["min_cost"], "least possible" if optimum["exact"] else "lower bound")
         ]
-    return [
+    charts = [
         chart("backlog", "Backlog of the whole network", "backlog (packets)", "backlog"),
         chart(
             "delivery", "Delivery, summed over destinations", "rate (packets a slot)", "delivered", "arrived"
         ),
         chart("cost", "Cost", "cost (price × rate)", "cost")._replace(marks=marks),
     ]
+    if "on_time_share" in metrics:
+        most = (optimum or {}).get("max_on_time_share")
+        on_time = chart("on-time", "Delivered on time, over arrived", "share of copies", "on_time_share")
+        charts.append(
+            on_time._replace(
+                series=[on_time.series[0]._replace(label="on time")],
+                marks=[] if most is None else [ReferenceLine("y", most, "long-run bound")],
+            )
+        )
+        percentiles = [Series(name, metrics["slot"], metrics[f"delay_{name}_ms"]) for name in PERCENTILES]
+        charts.append(
+            chart("percentiles", "Delay of what was on time", "delay (ms)")._replace(series=percentiles)
+        )
+    return charts

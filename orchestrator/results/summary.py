@@ -1,5 +1,6 @@
 """The contents of summary.json and network.json, from the totals that a collector holds so far."""
 
+from collections.abc import Iterable
 from hashlib import sha256
 from typing import Any
 
@@ -9,6 +10,7 @@ from gdcnc.orchestrator.results.measures.collector import Collector
 from gdcnc.orchestrator.results.measures.overhead import summarize_overhead
 from gdcnc.orchestrator.results.measures.schema import DestinationResult, ServiceResult, Status, Summary
 from gdcnc.orchestrator.results.measures.steadiness import Verdict, judge_destinations, judge_network
+from gdcnc.orchestrator.results.measures.timeliness import percentiles_ms
 from gdcnc.orchestrator.scenario.names import safe_names
 from gdcnc.orchestrator.scenario.versions import current_versions
 
@@ -21,6 +23,19 @@ def _measured_copies(collector: Collector) -> tuple[int, int]:
     """The copies that arrived after warm-up, and those that were delivered after it, in ticks."""
     arrived = collector.copies_of(collector.arrived) - collector.copies_of(collector.arrived_in_warmup)
     return arrived, sum(collector.delivered) - sum(collector.delivered_in_warmup)
+
+
+def _on_time_share(collector: Collector, services: Iterable[int]) -> float | None:
+    """Over those of these services that have a deadline."""
+    arrived = delivered = 0
+    for number in services:
+        service = collector.plan.scenario.services[number]
+        if service.lifetime:
+            arrived += (collector.arrived[number] - collector.arrived_in_warmup[number]) * len(
+                service.destinations
+            )
+            delivered += collector.measured_delays.by_service[number].total()
+    return _ratio(delivered, arrived)
 
 
 def _destination_verdicts(collector: Collector) -> list[Verdict]:
@@ -82,6 +97,8 @@ def summarize(collector: Collector, engine: str, status: Status, error: str | No
         "scheduled_cost": _ratio(measured["scheduled_cost"], slots),
         "arrived_after_warmup": arrived / TICKS_PER_PACKET,
         "delivered_share": _ratio(delivered, arrived),
+        "on_time_share": _on_time_share(collector, range(len(plan.scenario.services))),
+        "on_time_delay_ms": percentiles_ms(collector.measured_delays.of_all_services(), slot_ms),
         "throughput_mbps": _ratio(delivered * mbps_per_tick, slots),
         "backlog_trend": "growing" if verdict.is_growing else "settled",
         "steady": verdict.is_steady,
@@ -110,12 +127,23 @@ def _services(collector: Collector, verdicts: list[Verdict]) -> dict[str, Servic
                     "delivered": delivered / TICKS_PER_PACKET,
                     "pending": collector.pending[destination] / TICKS_PER_PACKET,
                     "lost": collector.lost[destination] / TICKS_PER_PACKET,
+                    "expired": collector.expired[destination] / TICKS_PER_PACKET,
                     "delivered_share": _ratio(measured_deliveries, measured_arrivals),
                     "growing": verdicts[destination].is_growing,
                 }
             )
         arrived = collector.arrived[number] / TICKS_PER_PACKET
         services[service.name] = {"arrived": arrived, "destinations": destinations}
+        document = collector.plan.scenario.document
+        if (deadline_ms := document.services[number].deadline_ms) is not None:
+            for result in destinations:
+                result["on_time_share"] = result["delivered_share"]
+            delays = collector.measured_delays.by_service[number]
+            services[service.name] |= {
+                "deadline_ms": float(deadline_ms),
+                "on_time_share": _on_time_share(collector, [number]),
+                "on_time_delay_ms": percentiles_ms(delays, float(document.slot_ms)),
+            }
     return services
 
 

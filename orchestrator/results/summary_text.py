@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gdcnc.orchestrator.results.measures.overload import is_beyond_capacity
+from gdcnc.orchestrator.results.measures.overload import is_beyond_capacity, must_grow
 
 Summary = Mapping[str, Any]
 
@@ -24,6 +24,10 @@ def _has_losses(summary: Summary) -> bool:
     return any(destination.get("lost") for service in services for destination in service["destinations"])
 
 
+def _has_deadlines(summary: Summary) -> bool:
+    return any("deadline_ms" in service for service in summary["services"].values())
+
+
 def headline(summary: Summary) -> str:
     slots = f"{summary['slots']:,} slots"
     if summary["status"] != "complete":
@@ -36,6 +40,8 @@ def deliveries(summary: Summary) -> tuple[list[str], list[list[Any]]]:
     counts = ["delivered", "pending"]
     if _has_losses(summary):
         counts.append("lost")
+    if _has_deadlines(summary):
+        counts.append("expired")
     rows = []
     for name, service in summary["services"].items():
         for destination in service["destinations"]:
@@ -52,12 +58,16 @@ def findings(summary: Summary) -> list[tuple[str, str]]:
     mark = " †" if _is_unsteady(summary) else ""
     if summary["delay_ms"] is not None:
         how = "Little's law; what was lost counts until then" if _has_losses(summary) else "Little's law"
+        if _has_deadlines(summary):
+            how = "Little's law; what expired counts until then"
         rows.append(("delay", f"{number(summary['delay_ms'])} ms ({how}){mark}"))
     if measured := summary["measured_delay_ms"]:
         delays = ", ".join(f"{name} {number(ms)} ms" for name, ms in measured.items())
         rows.append(("measured delay", delays + mark))
         if summary["status"] == "complete":
             rows.append(("audit", "no packet was delivered twice, and none vanished uncounted"))
+    if has_means and _has_deadlines(summary):
+        rows += _timeliness(summary, mark)
     if has_means:
         rows += [("cost", _cost(summary) + mark), ("backlog", _backlog(summary))]
     if growing := _growing_destinations(summary):
@@ -76,6 +86,26 @@ def findings(summary: Summary) -> list[tuple[str, str]]:
     return [*rows, ("digest", summary["digest"])]
 
 
+def _timeliness(summary: Summary, mark: str) -> list[tuple[str, str]]:
+    """For all services with a deadline together, and then for the first few alone."""
+    timed = {name: service for name, service in summary["services"].items() if "deadline_ms" in service}
+    share, optimum = summary["on_time_share"], summary["optimum"] or {}
+    overall = "nothing arrived" if share is None else f"{share:.1%} of copies"
+    if (most := optimum.get("max_on_time_share")) is not None:
+        overall += f" (the long-run bound is {most:.1%})"
+    rows = [("on time", overall + mark)]
+    for name, service in list(timed.items())[:_MOST_NAMED]:
+        words = "nothing arrived"
+        if service["on_time_share"] is not None:
+            words = f"{service['on_time_share']:.1%} within {number(service['deadline_ms'])} ms"
+        if delays := service["on_time_delay_ms"]:
+            words += "; " + ", ".join(f"{key} {number(ms)} ms" for key, ms in delays.items())
+        rows.append(("", f"{name}: {words}"))
+    if len(timed) > _MOST_NAMED:
+        rows.append(("", f"and {len(timed) - _MOST_NAMED:,} more in summary.json"))
+    return rows
+
+
 def _percent(share: float) -> str:
     """Close to capacity, whole percents would hide which side the load is on."""
     return f"{share:.2%}" if 1e-6 < abs(share - 1) < 0.01 else f"{share:.0%}"
@@ -85,6 +115,8 @@ def _cost(summary: Summary) -> str:
     text, optimum = number(summary["cost"]), summary["optimum"]
     if not optimum or not optimum["min_cost"] or _is_growing(summary) or _measures_nothing(summary):
         return text
+    if _has_deadlines(summary):  # The least cost is that of carrying everything, also what expired.
+        return text
     least = "the least possible" if optimum["exact"] else "a lower bound"
     return (
         f"{text} ({summary['cost'] / optimum['min_cost']:.2f} times {least}, {number(optimum['min_cost'])})"
@@ -93,7 +125,7 @@ def _cost(summary: Summary) -> str:
 
 def _is_growing(summary: Summary) -> bool:
     """A summary of release 0.2.0 may say "settled" beyond capacity."""
-    return summary["backlog_trend"] == "growing" or is_beyond_capacity(summary["optimum"])
+    return summary["backlog_trend"] == "growing" or must_grow(summary["optimum"])
 
 
 def _measures_nothing(summary: Summary) -> bool:

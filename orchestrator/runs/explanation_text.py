@@ -42,6 +42,10 @@ def _lines(explanation: Fields) -> Iterator[str]:
             line for neighbour in explanation["neighbours"] for line in _neighbour_lines(neighbour, is_routed)
         ],
         "Learned": [f"{event['event']} {details(event)}" for event in explanation["events"]],
+        "Expired": [
+            f"{_number(each['packets'])} source packets of {queue_words(each)}: {each['reason']}"
+            for each in explanation.get("expired", ())
+        ],
         "Received": _message_lines(explanation["received"], slot, "from"),
         "Sent": _message_lines(explanation["sent"], slot, "to"),
     }
@@ -56,12 +60,13 @@ def _resource_lines(row: Fields) -> Iterator[str]:
     what = f"moved {_number(packets)} packets" if packets or filled else f"idle: {row['reason']}"
     power = f", at {row['watts']:.3g} W" if row.get("watts") else ""
     yield f"{queue_words({'to': row['to']})}: {what}{power}"
-    if filled:
+    if filled and row["packets"]:
         yield from _choice_lines(row, f"first {_number(row['packets'])} packets")
     else:
         yield from _choice_lines(row, "choice" if row["packets"] else "best choice")
     for move in filled:
-        yield from _choice_lines(move, f"then {_number(move['packets'])} packets to fill the slot")
+        why = "to fill the slot" if move["round"] == 2 else "that cannot wait"
+        yield from _choice_lines(move, f"then {_number(move['packets'])} packets {why}")
 
 
 def _choice_lines(row: Fields, lead: str) -> Iterator[str]:
@@ -105,10 +110,12 @@ def _queue_line(queue: Fields) -> str:
         return details({"event": "", **queue})
     if queue.get("virtual") == "down":
         return f"{queue_words(queue)}: no capacity"
-    shown = [key for key in ("backlog", "bias", "pressure", "virtual") if key in queue]
+    shown = [key for key in ("backlog", "bias", "pressure", "virtual", "quickest") if key in queue]
     is_unbiased = queue.get("bias") == 0 and queue["pressure"] is not None
     if is_unbiased and abs(queue["pressure"] - queue["backlog"]) < 1e-3:
-        shown = ["backlog"]  # The rest would only repeat it.
+        shown = [
+            key for key in shown if key not in ("bias", "pressure")
+        ]  # They would only repeat the backlog.
     return f"{queue_words(queue)}: " + ", ".join(f"{key} {_number(queue[key])}" for key in shown)
 
 

@@ -248,6 +248,7 @@ class ServiceTable(Table):
     sources: dict[Name, Rate] = Field(min_length=1)
     destinations: Annotated[Any, PlainValidator(_destinations)]
     functions: list[FunctionTable] = Field(default=[], max_length=limits.STAGES)
+    deadline_ms: Number | None = None
     arrivals: str = "poisson"
     on_slots: Count = 50
     off_slots: Count = 50

@@ -74,6 +74,16 @@ def load(source: ScenarioLike, settings: Mapping[str, Any] | None = None) -> Sce
     return scenario
 
 
+def without_deadlines(scenario: Scenario) -> Scenario:
+    """For what concerns capacity alone."""
+    if not scenario.has_deadlines:
+        return scenario
+    raw = scenario.document.as_written()
+    for service in raw["services"]:
+        service.pop("deadline_ms", None)
+    return resolve(to_document(raw), scenario.origin._replace(raw=raw), scenario.name, scenario.notes)
+
+
 def with_events(scenario: Scenario, events: Sequence[Mapping[str, Any]]) -> Scenario:
     """The scenario with these events added as unplanned ones. It reads no file again."""
     raw = scenario.document.as_written()

@@ -72,6 +72,8 @@ class Service(NamedTuple):
     on_slots: int
     off_slots: int
     trees: list[DuplicationTree]
+    lifetime: int = 0
+    """The deadline in whole slots; 0 for none."""
 
 
 class Origin(NamedTuple):
@@ -118,6 +120,10 @@ class Scenario:
     def mbps_per_packet(self) -> Fraction:
         """The rate of one packet a slot."""
         return self.document.packet_bits / self.document.slot_ms / 1000
+
+    @property
+    def has_deadlines(self) -> bool:
+        return any(service.lifetime for service in self.services)
 
     @property
     def burst_slots(self) -> int:

@@ -49,7 +49,9 @@ def resolve(
         cpus=[[(0, node.cpu)] for node in document.nodes],
         outages=[],
         radio_pairs=_radio_pairs(document),
-        services=[_service(index, table, nodes) for index, table in enumerate(document.services)],
+        services=[
+            _service(index, table, nodes, document.slot_ms) for index, table in enumerate(document.services)
+        ],
         notes=notes,
         planned=planned,
     )
@@ -123,7 +125,7 @@ def _radio_pairs(document: Document) -> list[RadioPair]:
     return [pair for pair in pairs if wireless.step_m or pair.distance_m <= wireless.range_m]
 
 
-def _service(number: int, table: ServiceTable, nodes: Mapping[str, int]) -> Service:
+def _service(number: int, table: ServiceTable, nodes: Mapping[str, int], slot_ms: Fraction) -> Service:
     place = f"services[{number}] ({table.name})"
     sources = [
         Source(_index_of(name, nodes, f"{place}.sources"), rate, [(0, rate)])
@@ -149,7 +151,25 @@ def _service(number: int, table: ServiceTable, nodes: Mapping[str, int]) -> Serv
     bits = {destination.name: bit for bit, destination in enumerate(destinations.values())}
     trees = [_tree(tree, bits, f"{place}.trees[{index}]") for index, tree in enumerate(table.trees)]
     arrivals = table.arrivals, table.on_slots, table.off_slots
-    return Service(table.name, sources, list(destinations.values()), functions, *arrivals, trees)
+    lifetime = _lifetime(table.deadline_ms, slot_ms, place)
+    return Service(table.name, sources, list(destinations.values()), functions, *arrivals, trees, lifetime)
+
+
+def _lifetime(deadline_ms: Fraction | None, slot_ms: Fraction, place: str) -> int:
+    if deadline_ms is None:
+        return 0
+    slots = int(deadline_ms / slot_ms)
+    if slots < 1:
+        raise InputError(
+            f"{place}.deadline_ms: is below one slot of {float(slot_ms):g} ms, in which no packet can move; "
+            "raise it, or lower slot_ms"
+        )
+    if slots > limits.LIFETIME_SLOTS:
+        raise InputError(
+            f"{place}.deadline_ms: is {slots:,} slots, and the limit is {limits.LIFETIME_SLOTS:,}; "
+            "raise slot_ms, or leave the deadline out"
+        )
+    return slots
 
 
 def _tree(written: Any, bits: Mapping[str, int], place: str) -> DuplicationTree:

@@ -2,6 +2,7 @@
 
 from gdcnc.channel.meter import MEASURES
 from gdcnc.orchestrator.results.measures.collector import EMULATION_TRAFFIC
+from gdcnc.orchestrator.results.measures.timeliness import PERCENTILES
 from gdcnc.orchestrator.studies.rows import Row
 from gdcnc.orchestrator.studies.workers import Result
 
@@ -12,7 +13,22 @@ _RESULTS = (
 
 
 def result_columns(summary: Result) -> Row:
-    return {key: summary.get(key) for key in _RESULTS}
+    columns = {key: summary.get(key) for key in _RESULTS}
+    timed = {
+        name: service for name, service in summary.get("services", {}).items() if "deadline_ms" in service
+    }
+    if timed:
+        columns |= _timeliness_columns(summary, "")
+    for name, service in timed.items() if len(timed) > 1 else ():
+        columns |= _timeliness_columns(service, f"services.{name}.")
+    return columns
+
+
+def _timeliness_columns(result: Result, prefix: str) -> Row:
+    """`result` is a run's summary, or the part of it for one service."""
+    delays = result["on_time_delay_ms"] or {}
+    columns = {f"{prefix}on_time_share": result["on_time_share"]}
+    return columns | {f"{prefix}delay_{name}_ms": delays.get(name) for name in PERCENTILES}
 
 
 def overhead_columns(summary: Result) -> Row:

@@ -23,7 +23,7 @@ from typing import Any
 from gdcnc.orchestrator.errors import InputError, RunFailed
 from gdcnc.orchestrator.plan.algorithms import algorithm_named, is_built_in
 from gdcnc.orchestrator.plan.fabric import Fabric
-from gdcnc.orchestrator.scenario.loading import load
+from gdcnc.orchestrator.scenario.loading import load, without_deadlines
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.jobs import notes_on_engines, runs_on_arrays
 from gdcnc.orchestrator.studies.probe import MOST_SHORTFALL, Probe, lowest_measurable_load, run_probe
@@ -55,6 +55,7 @@ def largest_load(
     In the result, `outcome` is "found", "unlimited" or "unknown", and only the first has a `max_load`.
     `at_least` is the most that every destination really got, and `overloaded_at` the least that failed.
     """
+    had_deadlines, scenario = scenario.has_deadlines, without_deadlines(scenario)
     fabric = Fabric(scenario)
     if scenario.document.events or not fabric.has_traffic:
         raise InputError(
@@ -72,6 +73,10 @@ def largest_load(
         reason = reason or _disagreement_with_optimum(scenario, probes)
         outcome = "unknown" if reason else "found"
     notes = fabric.notes + notes_on_engines([algorithm], engine)
+    if had_deadlines:
+        notes.append(
+            "the search ignores deadlines; gdcnc bound gives the largest load with every copy on time"
+        )
     if any(probe["smoothed"] for probe in probes):
         notes.append(_SMOOTHED_NOTE)
     return {

@@ -79,10 +79,32 @@ def _figures_against(key: str, name: str, lines: Lines, is_numeric: bool) -> Ite
     yield figure(f"delay-{name}", title, x_label, "delay (ms)", delays, y_log=True, marks=capacity, **style)
     marks = _reference_lines(lines, "min_cost", "y", "least cost") + capacity
     yield figure(f"cost-{name}", f"Cost against {key}", x_label, COST_AXIS, costs, marks=marks, **style)
+    if all("on_time_share" in point for points in lines.values() for point in points):
+        shares = _on_time_series(by_rising_x, xs)
+        yield figure(
+            f"on-time-{name}",
+            f"Share on time against {key}",
+            x_label,
+            "share of copies on time",
+            shares,
+            **style,
+        )
     if key == "V":
         title, tradeoff = "Delay against cost, as V rises", series_of("delay_ms", "cost")
         marks = _reference_lines(lines, "min_cost", "x", "least cost")
         yield figure(f"tradeoff-{name}", title, COST_AXIS, "delay (ms)", tradeoff, y_log=True, marks=marks)
+
+
+def _on_time_series(lines: Lines, xs: list[Any]) -> Iterator[dict[str, Any]]:
+    """Each line, and then each distinct bound, named after the lines that share it."""
+    labels_by_bound: dict[tuple[float | None, ...], list[str]] = defaultdict(list)
+    for label, points in lines.items():
+        yield series(label, zip(xs, (Estimate.from_columns(point, "on_time_share") for point in points)))
+        labels_by_bound[tuple(point["max_on_time_share"] for point in points)].append(label)
+    for shares, labels in labels_by_bound.items():
+        if any(share is not None for share in shares):
+            name = "bound" if len(labels_by_bound) == 1 else f"bound for {', '.join(labels[:3])}"
+            yield series(name, zip(xs, map(Estimate, shares)))
 
 
 def _least_cost_series(lines: Lines, loads: list[Any]) -> Iterator[dict[str, Any]]:

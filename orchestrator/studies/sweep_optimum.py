@@ -21,10 +21,13 @@ _MOST_SECONDS = 30
 def optimum_job(scenario: Scenario) -> Job:
     """Whatever the optimum does not depend on is set to a fixed value, so that such jobs are equal."""
     document = scenario.document.as_written()
-    choices = algorithm_named(document["control"]["algorithm"]).choices
-    plainest = next(name for name, algorithm in ALGORITHMS.items() if algorithm.choices == choices)
+    algorithm = algorithm_named(document["control"]["algorithm"])
+    choices = algorithm.choices
+    plainest = next(name for name, other in ALGORITHMS.items() if other.choices == choices)
+    if scenario.has_deadlines and algorithm.policy == "ucnc":  # It copies in no time, so its bound is higher.
+        plainest = "ucnc"
     document["control"] |= {"algorithm": plainest, "V": 0, "eta": 0, "normalize": False, "state": "changes"}
-    for key in ("tolerance", "routes"):
+    for key in ("tolerance", "routes", "fill", "bias_tolerance", "toll_slots"):
         document["control"].pop(key, None)
     draws_trees = any(len(service.destinations) > 2 and not service.trees for service in scenario.services)
     if not (choices == "trees" and draws_trees):
@@ -39,7 +42,10 @@ def _optimum(document: Mapping[str, Any]) -> Result:
 
 
 def optimum_columns(optimum: Result) -> Row:
-    return {key: optimum.get(key) for key in ("max_load", "min_cost", "exact")}
+    columns = {key: optimum.get(key) for key in ("max_load", "min_cost", "exact")}
+    return columns | {
+        key: optimum[key] for key in ("max_on_time_share", "max_on_time_load") if key in optimum
+    }
 
 
 def optimum_over_seeds(runs: list[Row]) -> Row:
@@ -57,6 +63,9 @@ def optimum_over_seeds(runs: list[Row]) -> Row:
             greatest = max(known)
             point[key] = least if least == greatest else fmean(known)
         point |= {f"{key}_least": least, f"{key}_greatest": greatest}
+    if any("on_time_share" in row for row in runs):
+        shares = [row["max_on_time_share"] for row in runs if row.get("max_on_time_share") is not None]
+        point["max_on_time_share"] = fmean(shares) if len(shares) == len(runs) else None
     return point
 
 

@@ -29,6 +29,15 @@ from gdcnc.orchestrator.studies.sweep_optimum import (
 from gdcnc.orchestrator.studies.workers import Result, Workers
 
 _AVERAGED = ("delay_ms", "cost", "delivered_share")
+_TIMELINESS = ("on_time_share", "delay_median_ms", "delay_p95_ms", "delay_p99_ms")
+"""How the columns for deadlines end, for all services and for each."""
+_TIMELINESS_COLUMNS = {
+    "on_time_share": "on time",
+    "max_on_time_share": "its bound",
+    "delay_median_ms": "median (ms)",
+    "delay_p95_ms": "p95",
+    "delay_p99_ms": "p99",
+}
 _SHORT_KEY_OF = {long: short for short, long in SHORT_KEYS.items()}
 
 
@@ -109,6 +118,12 @@ def _results_section(points: list[Row], keys: list[str], seeds: int) -> dict[str
         )
     if any(point["exact"] is False for point in points):
         text.append("With radio links, the least cost is only a lower bound.")
+    if any("on_time_share" in point for point in points):
+        columns |= _TIMELINESS_COLUMNS
+        text.append(
+            "The median and percentiles are of the copies that were on time. The least cost ignores "
+            "deadlines."
+        )
     columns |= {"delivered_share": "delivered", "growing": "runs growing"}
     if any(point["unsteady"] for point in points):
         columns["unsteady_mark"] = "not steady"
@@ -155,6 +170,10 @@ def _means(rows: list[Row]) -> Row:
     means: Row = {"runs": len(measured), "growing": len(rows_where(measured, backlog_trend="growing"))}
     for key in _AVERAGED:
         means |= mean_with_interval(row[key] for row in measured).as_columns(key)
+    for key in dict.fromkeys(
+        key for row in measured for key in row if key.endswith(_TIMELINESS) and key != "max_on_time_share"
+    ):
+        means |= mean_with_interval(row.get(key) for row in measured).as_columns(key)
     means["unsteady"] = len(rows_where(measured, steady=False))
     means["without_arrivals"] = len(finished) - len(measured)
     return means

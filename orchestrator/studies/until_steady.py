@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.orchestrator.results.measures.backlog_history import BacklogHistory
 from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, RunObserver, StopRun
-from gdcnc.orchestrator.results.measures.overload import is_beyond_capacity, overrule_beyond_capacity
+from gdcnc.orchestrator.results.measures.overload import must_grow, overrule_beyond_capacity
 from gdcnc.orchestrator.results.measures.steadiness import judge_network
 from gdcnc.orchestrator.results.measures.trend import Trend
 from gdcnc.orchestrator.results.summary import is_steady
@@ -90,7 +90,7 @@ def _settle(document: Mapping[str, Any], plain_lengths: Sequence[int], engine: s
         summary = dict(run_quietly(scenario, engine), fast_forward=0)
     else:
         lengths = Lengths(*plain_lengths)
-        if is_beyond_capacity(optimum):
+        if must_grow(optimum):
             lengths = lengths._replace(cap=min(lengths.first, lengths.cap))
         summary = _run_until_steady(scenario, lengths, engine)
     overrule_beyond_capacity(summary, optimum)

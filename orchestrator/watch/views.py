@@ -31,6 +31,7 @@ from gdcnc.orchestrator.results.folder.lock import is_live
 from gdcnc.orchestrator.results.folder.metrics_file import Columns, MetricsFile, downsample, window_ending_at
 from gdcnc.orchestrator.results.folder.reader import read_summary
 from gdcnc.orchestrator.results.folder.timeline import Timeline
+from gdcnc.orchestrator.results.measures.timeliness import PERCENTILES
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Steps
 
@@ -169,6 +170,11 @@ class RunViews:
             **{name: means[name] for name in ("cost", "delivered", "arrived")},
             "control": np.where(is_metered, control, np.nan),
         }
+        if "on_time_share" in means:
+            most = (self._summary.get("optimum") or {}).get("max_on_time_share")
+            measures["on_time"] = 100 * means["on_time_share"]
+            measures["on_time_bound"] = np.full(len(arrived), np.nan if most is None else 100 * most)
+            measures |= {name: means[f"delay_{name}_ms"] for name in PERCENTILES}
         return {"slot": means["slot"].tolist()} | {
             name: _rounded(values) for name, values in measures.items()
         }

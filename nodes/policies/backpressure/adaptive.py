@@ -8,10 +8,13 @@ They add three things to the slot of `policy.py`:
   `lean` does so already when it suspects that one cannot: see `doubtful_destinations.py`.
 - Every so many slots, the tolls of `tolls.py` move. They count in the weights and in the distances.
 
+Where a service has a deadline, they also follow `deadline_rules.py`.
+
 Apart from its doubts, `lean` differs from `adaptive` only in the defaults of its settings.
 """
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from itertools import chain
 from math import inf
 from typing import Any
 
@@ -20,20 +23,29 @@ from gdcnc.channel.peer_error import PeerError
 from gdcnc.nodes.briefing import TICKS_PER_PACKET, Briefing
 from gdcnc.nodes.ledger import Ledger, LogEvent
 from gdcnc.nodes.policies.backpressure.advertised import Advertised
+from gdcnc.nodes.policies.backpressure.ages import AgedQueues
+from gdcnc.nodes.policies.backpressure.deadline_rules import (
+    MOST_MARGINS_FROM_DROPS,
+    SURPLUS_PER_DROP,
+    DeadlineRules,
+)
 from gdcnc.nodes.policies.backpressure.distances import (
+    TOO_LONG,
+    UNKNOWN,
+    Advert,
+    AdvertCodec,
     BellmanFord,
     Distance,
     DistanceVector,
     bias_of,
-    dense_distances,
     distance_of,
     is_worth_advertising,
     price_and_steps,
-    sparse_distances,
 )
 from gdcnc.nodes.policies.backpressure.doubtful_destinations import Doubts
 from gdcnc.nodes.policies.backpressure.policy import Backpressure
 from gdcnc.nodes.policies.backpressure.queues import LearningSetup, QueueSetup, QueueView
+from gdcnc.nodes.policies.backpressure.rounds import Move, SpareCapacity
 from gdcnc.nodes.policies.backpressure.rule import Offers
 from gdcnc.nodes.policies.backpressure.snapshot import QueuesDump, ViewsDump
 from gdcnc.nodes.policies.backpressure.tolls import Tolls, round_up
@@ -52,9 +64,10 @@ class Adaptive(Backpressure):
         self._vector_of_peer = {
             peer: DistanceVector(queues, view.joins) for peer, view in self._view_of_peer.items()
         }
-        self._advertised_distances: Advertised[Distance] = Advertised(queues, inf, briefing.senders)
+        self._advertised_distances: Advertised[Advert] = Advertised(queues, UNKNOWN, briefing.senders)
+        self._advert_codec = AdvertCodec([briefing.layers[layer].lifetime for layer in self.table.layer])
         self._new_distances: list[int] = []
-        """The queues whose distance has changed since the last STATE."""
+        """The queues whose distance or quickest time has changed since the last STATE."""
         self._stale_layers = set(range(len(briefing.layers)))
         """Those whose distances must be recomputed."""
         self._cut_off = set(range(queues))
@@ -62,6 +75,11 @@ class Adaptive(Backpressure):
         self._doubts = Doubts(briefing.longest_lag)
         self._changed_by_splitting: list[int] = []
         self._slot = 0
+        self._deadline_rules = None
+        if self._aged_queues:
+            self._aged_queues.eligibility = self._deadline_rules = DeadlineRules(self, self._aged_queues)
+        self._full_resources: list[int] = []
+        """Under deadlines, those with no capacity left in this slot."""
 
     def _new_view(self, setup: QueueSetup) -> QueueView:
         """Until a distance is heard, it is infinite."""
@@ -74,39 +92,35 @@ class Adaptive(Backpressure):
         advertised.set_listeners(peers)
         if not (self._new_distances or advertised.stale_peers or self.briefing.sends_everything):
             return messages
-        news, own, tolerance = [], self._bellman_ford.own.distances, self._learning_setup.bias_tolerance_ticks
+        news, own, tolerance = [], self._bellman_ford.own, self._learning_setup.bias_tolerance_ticks
         for queue in self._new_distances:
-            if is_worth_advertising(own[queue], advertised.values[queue], tolerance):
-                advertised.values[queue] = own[queue]
+            distance, time = advertised.values[queue]
+            if own.times[queue] != time or is_worth_advertising(own.distances[queue], distance, tolerance):
+                advertised.values[queue] = own.distances[queue], own.times[queue]
                 news.append(queue)
         self._new_distances = []
         if self.briefing.sends_everything:
             advertised.stale_peers.clear()
             news = [queue for queue in range(self._queue_count) if queue not in self.own.joins]
-        for_all = self._triples(news)
+        for_all = self._advert_codec.triples(news, advertised.values)
         with_distances = []
         for peer, message in zip(peers, messages):
-            triples = self._triples(advertised.catch_up(peer)) if peer in advertised.stale_peers else for_all
+            triples = for_all
+            if peer in advertised.stale_peers:
+                triples = self._advert_codec.triples(advertised.catch_up(peer), advertised.values)
             with_distances.append(with_bias(message.values, triples) if triples else message)
         return with_distances
-
-    def _triples(self, queues: Iterable[int]) -> list[int]:
-        triples: list[int] = []
-        for queue in queues:
-            triples += queue, *price_and_steps(self._advertised_distances.values[queue])
-        return triples
 
     def hear(self, peer: int, state: Message) -> None:
         super().hear(peer, state)
         if not isinstance(state, BiasMessage):
             return
-        distances = self._vector_of_peer[peer].distances
-        for queue, price_ticks, steps in zip(state.bias[::3], state.bias[1::3], state.bias[2::3]):
-            if queue >= self._queue_count:
-                raise PeerError("it reported a queue that does not exist")
-            distance = distance_of(price_ticks, steps)
-            if distance != distances[queue]:
-                distances[queue] = distance
+        if max(state.bias[::3], default=0) >= self._queue_count:
+            raise PeerError("it reported a queue that does not exist")
+        vector = self._vector_of_peer[peer]
+        for queue, distance, time in self._advert_codec.adverts(state.bias):
+            if distance != vector.distances[queue] or time != vector.times[queue]:
+                vector.distances[queue], vector.times[queue] = distance, time
                 self._view_of_peer[peer].set_bias(queue, bias_of(distance))
                 self._stale_layers.add(self.table.layer[queue])
 
@@ -152,6 +166,17 @@ class Adaptive(Backpressure):
                     self._watch_steps(queue, old)
                 if self.briefing.layers[layer].stage:
                     self._stale_layers.add(layer - 1)
+            if self._deadline_rules and self.briefing.layers[layer].lifetime:
+                for queue in self._deadline_rules.recompute(layer, self._bellman_ford.queues_of_layer[layer]):
+                    self._note_new_time(queue)
+                    if self.briefing.layers[layer].stage:
+                        self._stale_layers.add(layer - 1)
+
+    def _note_new_time(self, queue: int) -> None:
+        self._new_distances.append(queue)
+        if self.explains:
+            time, named = self._bellman_ford.own.times[queue], self._log_fields.name(queue)
+            self._log("quickest", **named, **({"slots": time} if time < TOO_LONG else {"too_long": True}))
 
     def _link_step(self, link: int) -> Distance:
         packets = self.briefing.V * self.resources[link].price + self.tolls.margins[link]
@@ -211,12 +236,48 @@ class Adaptive(Backpressure):
         if self.explains:
             parts = [self._log_fields.status(sent), self._log_fields.status(kept)]
             self._log("split", **self._log_fields.describe(queue, ticks), into=parts)
-        ranges = self._tracked[queue].take(ticks) if self.tracker else ()
-        self._length_changes[queue] = -ticks
-        self._land(sent, ticks, ranges)
-        self._land(kept, ticks, ranges)
+        if self._aged_queues and self._aged_queues.lifetimes[queue]:
+            self._aged_queues.split(queue, (sent, kept))
+        else:
+            ranges = self._tracked[queue].take(ticks) if self.tracker else ()
+            self._length_changes[queue] = -ticks
+            self._land(sent, ticks, ranges)
+            self._land(kept, ticks, ranges)
         self.ledger.copied += ticks
         self._changed_by_splitting += self._apply_length_changes()
+
+    # Deadlines.
+
+    def _offers_by_resource(self, queues: Collection[int]) -> Sequence[Offers]:
+        if self._deadline_rules:
+            return self._deadline_rules.offers_by_resource(queues)
+        return super()._offers_by_resource(queues)
+
+    def _serve_later_rounds(self, first_round: Sequence[Move]) -> Sequence[Sequence[Move]]:
+        """Under deadlines two more rounds follow, which also use idle wired links and an idle processor."""
+        rules = self._deadline_rules
+        if not rules:
+            return super()._serve_later_rounds(first_round)
+        spare = self._spare_capacities(first_round)
+        second_round = self._serve_round(self._checked_fill, spare) if self._policy_briefing.fills else []
+        idle = [index for index, each in enumerate(self.resources) if each.capacity and index not in spare]
+        for resource in idle:
+            spare[resource] = SpareCapacity(self.resources[resource].capacity, self._use_per_tick[resource])
+        urgent_rounds = rules.serve_urgent_rounds(spare)
+        for resource in sorted(
+            {decision.resource for decision, _ in chain(*urgent_rounds)}.intersection(idle)
+        ):
+            self.ledger.scheduled_cost += self.resources[resource].capacity * self.resources[resource].price
+        self._full_resources = [resource for resource in spare if not self._has_room(resource, spare)]
+        return second_round, *urgent_rounds
+
+    def _expire(self, ages: AgedQueues) -> None:
+        assert self._deadline_rules is not None
+        dropped_packets = self._deadline_rules.drop_hopeless_packets()
+        for resource in self._full_resources:
+            if self.tolls.is_below(resource, MOST_MARGINS_FROM_DROPS):
+                self.tolls.add_surplus(resource, SURPLUS_PER_DROP * dropped_packets)
+        self._full_resources = []
 
     # Tolls.
 
@@ -228,7 +289,7 @@ class Adaptive(Backpressure):
                 self.tolls.observe(decision.resource, decision.priority)
         return decisions
 
-    def _weigh_radio_links(self, offers: Offers) -> list[tuple[int, float, Choice]]:
+    def _weigh_radio_links(self, offers: Sequence[Offers]) -> list[tuple[int, float, Choice]]:
         candidates = super()._weigh_radio_links(offers)
         for link, weight, _ in candidates:  # Also those that then get no power.
             self.tolls.observe(link, weight)
@@ -259,11 +320,12 @@ class Adaptive(Backpressure):
 
     def dump_queues(self) -> QueuesDump:
         advertised = self._advertised_distances
+        sparse = self._advert_codec.sparse
         distances = ViewsDump(
-            sparse_distances(self._bellman_ford.own.distances),
-            sparse_distances(advertised.values),
-            [sparse_distances(vector.distances) for vector in self._vector_of_peer.values()],
-            [(peer, sparse_distances(believed)) for peer, believed in advertised.stale_peers.items()],
+            sparse(self._bellman_ford.own.adverts()),
+            sparse(advertised.values),
+            [sparse(vector.adverts()) for vector in self._vector_of_peer.values()],
+            [(peer, sparse(believed)) for peer, believed in advertised.stale_peers.items()],
         )
         dump = super().dump_queues()
         return dump._replace(distances=distances, tolls=self.tolls.dump(), doubts=self._doubts.dump())
@@ -277,15 +339,17 @@ class Adaptive(Backpressure):
         self.tolls.load(dump.tolls)
         self._tolls = [ticks / TICKS_PER_PACKET for ticks in self.tolls.ticks]
 
-        own = self._bellman_ford.own
+        own, codec = self._bellman_ford.own, self._advert_codec
         vectors, views = [own, *self._vector_of_peer.values()], [self.own, *self.ahead]
         for vector, view, triples in zip(vectors, views, [saved.own, *saved.ahead]):
-            vector.distances[:-1] = dense_distances(triples, queues)
-            for queue in triples[::3]:
-                view.set_bias(queue, bias_of(vector.distances[queue]))
-        self._cut_off.difference_update(saved.own[::3])
+            for queue, distance, time in codec.adverts(triples):
+                vector.distances[queue], vector.times[queue] = distance, time
+                view.set_bias(queue, bias_of(distance))
+        self._cut_off = {queue for queue in range(queues) if own.distances[queue] == inf}
 
         advertised = self._advertised_distances
-        advertised.values = dense_distances(saved.advertised, queues)
-        advertised.stale_peers = {peer: dense_distances(each, queues) for peer, each in saved.stale_peers}
-        self._new_distances = [q for q in range(queues) if advertised.values[q] != own.distances[q]]
+        advertised.values = codec.dense(saved.advertised)
+        advertised.stale_peers = {peer: codec.dense(each) for peer, each in saved.stale_peers}
+        self._new_distances = [
+            queue for queue, advert in enumerate(own.adverts()) if advert != advertised.values[queue]
+        ]

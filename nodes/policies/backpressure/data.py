@@ -1,4 +1,7 @@
-"""The backpressure family's DATA: a pair of (status, ticks) for each status that a link carries in a slot."""
+"""The backpressure family's DATA: a pair of (status, ticks) for each status that a link carries in a slot.
+
+Under a deadline there is a pair for each age too, which is folded into the status: see `ages.py`.
+"""
 
 from gdcnc.channel.messages import Message
 from gdcnc.channel.peer_error import PeerError
@@ -17,8 +20,8 @@ def with_traffic(data: Message, status: int, ticks: int, ranges: Ranges) -> Mess
     return Message(values, ranges=tracked)
 
 
-def traffic_in(data: Message, queues: int) -> list[tuple[int, int, Ranges]]:
-    """Each (status, ticks, ranges)."""
+def traffic_in(data: Message, queues: float) -> list[tuple[int, int, Ranges]]:
+    """Each (status, ticks, ranges). A status must be below `queues`."""
     values, _, _, ranges = data
     traffic: list[tuple[int, int, Ranges]] = []
     for index in range(0, len(values), 2):

@@ -15,7 +15,7 @@ needs is infinite, which ends counting to infinity. The pair is held as the one 
 so that pairs add and compare as numbers do.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from math import inf
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET, Briefing, Layer
@@ -25,6 +25,12 @@ from gdcnc.nodes.policies.backpressure.tolls import round_up
 Distance = float
 """An int, or infinite."""
 
+Advert = tuple[Distance, int]
+"""What is advertised of one queue: its distance, and its quickest time if it has a deadline."""
+
+TOO_LONG = 2**30
+"""The quickest time of a queue that cannot be served within its lifetime, or that has no deadline."""
+UNKNOWN: Advert = inf, TOO_LONG
 _STEPS = 2**40
 
 
@@ -54,20 +60,38 @@ def is_worth_advertising(distance: Distance, advertised: Distance, tolerance_tic
     return abs(price - advertised_price) > tolerance_ticks or steps < advertised_steps
 
 
-def sparse_distances(distances: Iterable[Distance]) -> list[int]:
-    """Triples of (queue, price, steps) for the finite ones."""
-    triples: list[int] = []
-    for queue, distance in enumerate(distances):
-        if 0 < distance < inf:
-            triples += queue, *price_and_steps(distance)
-    return triples
+class AdvertCodec:
+    """Adverts as flat triples of (queue, price, steps), for STATE and for snapshots.
 
+    Under a deadline the last number is steps * (lifetime + 1) + the quickest time, with 0 for too long.
+    """
 
-def dense_distances(triples: Sequence[int], queues: int) -> list[Distance]:
-    distances: list[Distance] = [inf] * queues
-    for queue, price_ticks, steps in zip(triples[::3], triples[1::3], triples[2::3]):
-        distances[queue] = distance_of(price_ticks, steps)
-    return distances
+    def __init__(self, lifetimes: Sequence[int]) -> None:
+        """`lifetimes` are by queue."""
+        self._lifetimes = lifetimes
+
+    def triples(self, queues: Iterable[int], adverts: Sequence[Advert]) -> list[int]:
+        triples: list[int] = []
+        for queue in queues:
+            distance, time = adverts[queue]
+            price_ticks, steps = price_and_steps(distance)
+            triples += queue, price_ticks, steps * (self._lifetimes[queue] + 1) + time % TOO_LONG
+        return triples
+
+    def adverts(self, triples: Sequence[int]) -> Iterator[tuple[int, Distance, int]]:
+        """Each (queue, distance, time). Raises IndexError for a queue that does not exist."""
+        for queue, price_ticks, packed in zip(triples[::3], triples[1::3], triples[2::3]):
+            steps, time = divmod(packed, self._lifetimes[queue] + 1)
+            yield queue, distance_of(price_ticks, steps), time or TOO_LONG
+
+    def sparse(self, adverts: Sequence[Advert]) -> list[int]:
+        return self.triples([queue for queue, advert in enumerate(adverts) if advert != UNKNOWN], adverts)
+
+    def dense(self, triples: Sequence[int]) -> list[Advert]:
+        adverts = [UNKNOWN] * len(self._lifetimes)
+        for queue, distance, time in self.adverts(triples):
+            adverts[queue] = distance, time
+        return adverts
 
 
 class DistanceVector:
@@ -75,7 +99,17 @@ class DistanceVector:
 
     def __init__(self, queues: int, joins: Mapping[int, Sequence[int]]) -> None:
         self.distances: list[Distance] = [*[inf] * queues, 0]  # The last is that of the empty status.
+        self.times = [*[TOO_LONG] * queues, 0]
+        """The quickest times of `deadline_rules.py`."""
         self._joins = joins
+
+    def adverts(self) -> list[Advert]:
+        return list(zip(self.distances[:-1], self.times))
+
+    def time_on_entering(self, status: int) -> int:
+        if status in self._joins:
+            return max((self.times[queue] for queue in self._joins[status]), default=0)
+        return self.times[status]
 
     def on_entering(self, status: int) -> Distance:
         """The distance of what remains of a copy with this status, once it has entered that node."""
@@ -92,10 +126,10 @@ class BellmanFord:
         self.unicast_queues = unicast_queues(table)
         self._table, self._layers = table, briefing.layers
         self._most_steps = most_steps(briefing.layers, table, nodes)
-        self._queues_of_layer: list[list[int]] = [[] for _ in briefing.layers]
+        self.queues_of_layer: list[list[int]] = [[] for _ in briefing.layers]
         for queue, layer in enumerate(table.layer):
             if queue not in joins:  # The others are always empty here, and need no distance.
-                self._queues_of_layer[layer].append(queue)
+                self.queues_of_layer[layer].append(queue)
 
     def recompute(
         self, layer: int, links: Sequence[tuple[Distance, DistanceVector]], processor_step: Distance
@@ -107,7 +141,7 @@ class BellmanFord:
         """
         own, choices = self.own.distances, self._table.choices
         ways_to_send: dict[int, list[Distance]] = {}
-        for queue in self._queues_of_layer[layer]:
+        for queue in self.queues_of_layer[layer]:
             ways = [step + far_end.on_entering(queue) for step, far_end in links]
             ways.append(self._through_processor(queue, processor_step))
             ways.sort()

@@ -3,8 +3,8 @@
 from math import inf
 
 from gdcnc.channel.messages import BiasMessage, Message
-from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.nodes.policies.backpressure.adaptive import Adaptive
+from gdcnc.nodes.policies.backpressure.distances import TOO_LONG, bias_of, price_and_steps
 from gdcnc.nodes.policies.backpressure.policy import Backpressure
 from gdcnc.nodes.policies.backpressure.queues import QueueView
 from gdcnc.nodes.policies.backpressure.rule import MIN_WEIGHT, best_offers
@@ -25,7 +25,13 @@ class BackpressureExplainer(Explainer):
     # Queues and messages.
 
     def queues(self) -> list[Fields]:
-        return self._backlogged_in(self.policy.own)
+        policy, rows = self.policy, self._backlogged_in(self.policy.own)
+        if ages := policy._aged_queues:
+            for queue, row in zip(sorted(policy.backlogged), rows):
+                if ages.lifetimes[queue] and isinstance(policy, Adaptive):
+                    time = policy._bellman_ford.own.times[queue]
+                    row["quickest"] = time if time < TOO_LONG else inf
+        return rows
 
     def view(self, peer: int) -> Fields:
         view = self.policy._view_of_peer.get(peer)
@@ -48,22 +54,26 @@ class BackpressureExplainer(Explainer):
         advertised = self.policy._advertised
         return dict(enumerate(advertised.stale_peers.get(peer, advertised.values)))
 
-    def entries(self, message: Message, is_state: bool, before: KnownValues) -> list[Fields]:
+    def entries(self, message: Message, is_state: bool, before: KnownValues, lag: int) -> list[Fields]:
         self.require_usual_meaning(is_state)
         entries = []  # Sorted, since their order on the wire may differ after a snapshot.
-        for queue, ticks in sorted(zip(message.values[::2], message.values[1::2])):
+        ages = self.policy._aged_queues
+        for number, ticks in sorted(zip(message.values[::2], message.values[1::2])):
+            queue, age = ages.status_and_age(number) if ages and not is_state else (number, 0)
             packets = self._fields.packets(queue, ticks)
             if is_state:
                 amounts = {"was": self._fields.packets(queue, before[queue]), "backlog": packets}
             else:
-                amounts = {"packets": packets}
+                amounts = {"packets": packets, "age": age} if age else {"packets": packets}
             entries.append(self._fields.name(queue) | amounts)
-        triples = message.bias if isinstance(message, BiasMessage) else ()
-        for queue, price_ticks, steps in sorted(zip(triples[::3], triples[1::3], triples[2::3])):
-            distance = (
-                {"bias": price_ticks / TICKS_PER_PACKET, "steps": steps} if steps else {"cut_off": True}
-            )
-            entries.append(self._fields.name(queue) | distance)
+        if isinstance(message, BiasMessage) and isinstance(self.policy, Adaptive):
+            for queue, distance, time in sorted(self.policy._advert_codec.adverts(message.bias)):
+                advert: Fields = {"cut_off": True}
+                if distance < inf:
+                    advert = {"bias": bias_of(distance), "steps": price_and_steps(distance)[1]}
+                if time < TOO_LONG:
+                    advert["quickest"] = time
+                entries.append(self._fields.name(queue) | advert)
         return entries
 
     # Decisions.
@@ -84,9 +94,11 @@ class BackpressureExplainer(Explainer):
 
     def _best_rejected_choice(self, index: int) -> Fields:
         policy = self.policy
-        offers = best_offers(policy.table, policy.own.pressure, policy.sendable_queues())
-        weight, choice = policy._weigh_at_resource(index, offers)
+        weight, choice = policy._weigh_at_resource(index, policy._offers_explained[index])
         if choice is None:
+            regardless_of_time = best_offers(policy.table, policy.own.pressure, policy.sendable_queues())
+            if policy._weigh_at_resource(index, regardless_of_time)[1]:
+                return {"reason": "nothing that waits here would arrive in time this way"}
             return {"reason": self._why_no_candidate(index)}
         logged = policy._describe_decision(policy._ranked_decision(weight, index, choice, 0), 0)
         reason = "its best weight is not above 0" if weight <= MIN_WEIGHT else self._why_passed_over()

@@ -7,7 +7,8 @@ The variants of GDCNC differ only in their briefings: which choices there are, a
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from itertools import chain
 from math import inf
 from typing import Any
 
@@ -17,6 +18,7 @@ from gdcnc.nodes.briefing import Briefing
 from gdcnc.nodes.ledger import Cargo, Ledger, LogEvent, Stretch, hash_weights
 from gdcnc.nodes.policies import power
 from gdcnc.nodes.policies.backpressure.advertised import Advertised
+from gdcnc.nodes.policies.backpressure.ages import AgedQueues, Piece
 from gdcnc.nodes.policies.backpressure.data import traffic_in, with_traffic
 from gdcnc.nodes.policies.backpressure.log_fields import LogFields
 from gdcnc.nodes.policies.backpressure.queues import (
@@ -46,10 +48,15 @@ from gdcnc.nodes.policies.decision import Choice, Decision
 from gdcnc.nodes.policies.interface import Policy
 from gdcnc.nodes.tracking import RangeQueue, Ranges, Tracker, stretches
 
+Chooser = Callable[[Sequence[int], Sequence[int]], list[Decision]]
+"""Gives the candidates of a round, from the resources with room and the queues with packets left."""
+
 _new = tuple.__new__  # It takes a third of the time of a named tuple's own constructor.
 
 
 class Backpressure(Policy):
+    keeps_ages = True
+
     def __init__(self, briefing: Briefing, ledger: Ledger, tracker: Tracker | None) -> None:
         super().__init__(briefing, ledger, tracker)
         self._policy_briefing = setup = BackpressureBriefing(*briefing.policy_briefing)
@@ -76,6 +83,8 @@ class Backpressure(Policy):
         self._hash_weights = hash_weights(self._queue_count)
         self._backlog_and_hash = 0, 0
         self._log_fields = LogFields(briefing, table)
+        self._aged_queues = AgedQueues(self) if briefing.has_deadlines else None
+        self._offers_explained: Sequence[Offers] = ()
         self._needs_validation = not self.is_built_in()
 
     def _new_view(self, setup: QueueSetup) -> QueueView:
@@ -125,22 +134,25 @@ class Backpressure(Policy):
         """The backlogged queues whose packets may leave in this slot."""
         return self.backlogged
 
+    def _offers_by_resource(self, queues: Collection[int]) -> Sequence[Offers]:
+        return [best_offers(self.table, self.own.pressure, queues)] * len(self.resources)
+
     def choose(self) -> list[Decision]:
         """What each link and the processor should do. A custom policy overrides this."""
         table, V, resources, tolls = self.table, self.briefing.V, self.resources, self._tolls
-        offers = best_offers(table, self.own.pressure, self.sendable_queues())
+        offers = self._offers_by_resource(self.sendable_queues())
         decisions = []
         for link in range(self.first_radio):
             _, price, capacity, capacity_ticks, _ = resources[link]
             if capacity:
-                weight, choice = weigh_link(offers, self.ahead[link].pressure, V * price + tolls[link])
+                weight, choice = weigh_link(offers[link], self.ahead[link].pressure, V * price + tolls[link])
                 if weight > MIN_WEIGHT and choice:
                     ticks = capacity_ticks[table.layer[choice.queue]]
                     decisions.append(_new(Decision, (weight, link, choice, ticks, 0.0)))
         if self.fading:
             decisions += self._choose_for_radio(offers)
         if resources[-1].capacity:
-            weight, choice = self._weigh_at_resource(self.processor, offers)
+            weight, choice = self._weigh_at_resource(self.processor, offers[-1])
             if weight > MIN_WEIGHT and choice:
                 ticks = resources[-1].capacity_ticks[table.layer[choice.queue]]
                 decisions.append(self._ranked_decision(weight, self.processor, choice, ticks))
@@ -151,12 +163,18 @@ class Backpressure(Policy):
 
         `resources` have a decision and capacity to spare, and `queues` have packets left. Both are sorted.
         """
-        offers_of_queues = [best_offers(self.table, self.own.pressure, (queue,)) for queue in queues]
+        return self._candidates(resources, queues, MIN_WEIGHT)
+
+    def _candidates(
+        self, resources: Sequence[int], queues: Sequence[int], least_weight: float
+    ) -> list[Decision]:
+        """Each queue's best choice at each resource, if it is heavier than that."""
+        offers_of_queues = [self._offers_by_resource((queue,)) for queue in queues]
         candidates = []
         for resource in resources:
             for offers in offers_of_queues:
-                weight, choice = self._weigh_at_resource(resource, offers)
-                if weight > MIN_WEIGHT and choice:
+                weight, choice = self._weigh_at_resource(resource, offers[resource])
+                if weight > least_weight and choice:
                     candidates.append(
                         self._ranked_decision(weight, resource, choice, self.own.lengths[choice.queue])
                     )
@@ -175,17 +193,17 @@ class Backpressure(Policy):
             weight *= self.briefing.layers[self.table.layer[choice.queue]].workload
         return _new(Decision, (weight, resource, choice, ticks, 0.0))
 
-    def _weigh_radio_links(self, offers: Offers) -> list[tuple[int, float, Choice]]:
+    def _weigh_radio_links(self, offers: Sequence[Offers]) -> list[tuple[int, float, Choice]]:
         """(link, weight, choice) for each radio link of positive weight. Its price is that of its power."""
         candidates = []
         for link, fading in enumerate(self.fading, self.first_radio):
             if fading:
-                weight, choice = weigh_link(offers, self.ahead[link].pressure, self._tolls[link])
+                weight, choice = weigh_link(offers[link], self.ahead[link].pressure, self._tolls[link])
                 if weight > MIN_WEIGHT and choice:
                     candidates.append((link, weight, choice))
         return candidates
 
-    def _choose_for_radio(self, offers: Offers) -> list[Decision]:
+    def _choose_for_radio(self, offers: Sequence[Offers]) -> list[Decision]:
         radio = self.briefing.radio
         assert radio is not None
         candidates = self._weigh_radio_links(offers)
@@ -202,80 +220,110 @@ class Backpressure(Policy):
     # Moving packets.
 
     def decide(self, slot: int) -> Mapping[int, Message]:
+        ages = self._aged_queues
+        if ages:
+            ages.slot = slot
         if not self.backlogged:
             return {}
+        if self.explains:  # Later, the packets that some of them were for have left.
+            self._offers_explained = self._offers_by_resource(self.sendable_queues())
         decisions = self.choose()
         if self._needs_validation:
             decisions = validated(decisions, self, self.table)
-        first_round = serve_first_round(decisions, self.own.lengths, self._length_changes)
-        second_round = self._fill_slot(first_round) if self._policy_briefing.fills else []
-        self._book_moves(first_round, second_round)
-        return self._carry_out_moves(first_round + second_round)
+        first_round = serve_first_round(decisions, self.own.lengths, self._length_changes, ages)
+        later_rounds = self._serve_later_rounds(first_round)
+        self._book_moves(first_round, later_rounds)
+        return self._carry_out_moves([*first_round, *chain(*later_rounds)] if later_rounds else first_round)
 
-    def _fill_slot(self, first_round: Sequence[Move]) -> list[Move]:
-        changes, lengths = self._length_changes, self.own.lengths
-        queues = [queue for queue in self.sendable_queues() if lengths[queue] + changes.get(queue, 0)]
-        spare = self._spare_capacities(first_round) if queues else {}
-        if not spare:
+    def _serve_later_rounds(self, first_round: Sequence[Move]) -> Sequence[Sequence[Move]]:
+        if not (self._policy_briefing.fills and self._queues_with_packets_left()):
+            return ()
+        return [self._serve_round(self._checked_fill, self._spare_capacities(first_round))]
+
+    def _checked_fill(self, resources: Sequence[int], queues: Sequence[int]) -> list[Decision]:
+        candidates = self.choose_fill(resources, queues)
+        return (
+            validated_fill(candidates, resources, self, self.table) if self._needs_validation else candidates
+        )
+
+    def _serve_round(self, candidates_of: Chooser, spare: Mapping[int, SpareCapacity]) -> list[Move]:
+        """A round after the first."""
+        resources = [resource for resource in sorted(spare) if self._has_room(resource, spare)]
+        queues = self._queues_with_packets_left() if resources else []
+        if not queues:
             return []
-        candidates = self.choose_fill(sorted(spare), sorted(queues))
-        if self._needs_validation:
-            candidates = validated_fill(candidates, spare, self, self.table)
-        return serve_second_round(candidates, spare, self.table.layer, lengths, changes)
+        candidates, lengths = candidates_of(resources, queues), self.own.lengths
+        return serve_second_round(
+            candidates, spare, self.table.layer, lengths, self._length_changes, self._aged_queues
+        )
+
+    def _queues_with_packets_left(self) -> list[int]:
+        changes, lengths = self._length_changes, self.own.lengths
+        return sorted([queue for queue in self.sendable_queues() if lengths[queue] + changes.get(queue, 0)])
 
     def _spare_capacities(self, first_round: Sequence[Move]) -> dict[int, SpareCapacity]:
-        """For each resource that has a decision, and may have room for another tick."""
+        """For each resource that has a decision."""
         spare, radio = {}, self.briefing.radio
         for (_, resource, choice, _, watts), ticks in first_round:
             capacity = self.resources[resource].capacity
             if radio and watts:  # A radio link keeps the power of its decision.
                 capacity = power.rate(radio, self.fading[resource - self.first_radio], watts)
-            room = SpareCapacity(capacity, self._use_per_tick[resource])
-            room.take(self.table.layer[choice.queue], ticks)
-            if room.left >= self._least_use_per_tick[resource]:
-                spare[resource] = room
+            spare[resource] = SpareCapacity(capacity, self._use_per_tick[resource])
+            spare[resource].take(self.table.layer[choice.queue], ticks)
         return spare
 
-    def _book_moves(self, first_round: Sequence[Move], second_round: Sequence[Move]) -> None:
+    def _has_room(self, resource: int, spare: Mapping[int, SpareCapacity]) -> bool:
+        return spare[resource].left >= self._least_use_per_tick[resource]
+
+    def _book_moves(self, first_round: Sequence[Move], later_rounds: Sequence[Sequence[Move]]) -> None:
         """Charges and logs the moves. The scheduled cost and a radio's power count once for a resource."""
         ledger, layer_of = self.ledger, self.table.layer
         for decision, ticks in first_round:
             _, resource, choice, capacity_ticks, watts = decision
             ledger.scheduled_cost += capacity_ticks * self.charge(resource, layer_of[choice.queue], ticks)
             if watts:
-                is_filled = any(other.resource == resource for other, _ in second_round)
+                is_filled = any(other.resource == resource for other, _ in chain(*later_rounds))
                 self.charge_energy(watts, is_sending=ticks > 0 or is_filled)
             if self.explains:
                 ledger.events.append(LogEvent("debug", "decision", self._describe_decision(decision, ticks)))
-        for decision, ticks in second_round:
-            self.charge(decision.resource, layer_of[decision.choice.queue], ticks)
-            if self.explains:
-                fields = self._describe_decision(decision, ticks) | {"round": 2}
-                ledger.events.append(LogEvent("debug", "decision", fields))
+        for number, moves in enumerate(later_rounds, 2):
+            for decision, ticks in moves:
+                self.charge(decision.resource, layer_of[decision.choice.queue], ticks)
+                if self.explains:
+                    fields = self._describe_decision(decision, ticks) | {"round": number}
+                    ledger.events.append(LogEvent("debug", "decision", fields))
 
     def _carry_out_moves(self, moves: Sequence[Move]) -> dict[int, Message]:
         """Lands what stays here, and returns the DATA for each peer."""
         data: dict[int, Message] = {}
         staying, processed = [], []  # They land last, so that tracked packets leave before others join.
-        ranges: Ranges = ()
-        for (_, resource, (queue, sent, kept), _, _), ticks in moves:
-            if not ticks:
+        ages, tracker = self._aged_queues, self.tracker
+        for (_, resource, (queue, sent, kept), _, _), all_ticks in moves:
+            if not all_ticks:
                 continue
-            if self.tracker:
-                ranges = self._tracked[queue].take(ticks)
-                self.tracker.moved(self.table.layer[queue], resource, ranges, self.table.owed[sent])
-            if queue != sent:
-                self.ledger.copied += ticks
-                staying.append((kept, ticks, ranges))
-            peer = self.resources[resource].peer
-            if resource == self.processor:
-                processed.append((self.table.processed[sent], ticks, ranges))
-            elif peer in data:
-                data[peer] = with_traffic(data[peer], sent, ticks, ranges)
+            pieces: Sequence[Piece]
+            if ages and ages.lifetimes[queue]:
+                pieces = ages.next_taken()
             else:
-                data[peer] = Message((sent, ticks), ranges=(ranges,)) if ranges else of_values((sent, ticks))
+                pieces = ((0, all_ticks, self._tracked[queue].take(all_ticks) if tracker else ()),)
+            peer = self.resources[resource].peer
+            for aged, ticks, ranges in pieces:
+                if tracker:
+                    tracker.moved(self.table.layer[queue], resource, ranges, self.table.owed[sent])
+                if queue != sent:
+                    self.ledger.copied += ticks
+                    staying.append((kept + aged, ticks, ranges))
+                if resource == self.processor:
+                    processed.append((self.table.processed[sent] + aged, ticks, ranges))
+                elif ranges or peer in data:
+                    data[peer] = with_traffic(data.get(peer, EMPTY), sent + aged, ticks, ranges)
+                else:
+                    data[peer] = of_values((sent + aged, ticks))
         for status, ticks, ranges in staying + processed:
-            self._land(status, ticks, ranges)
+            if ages:
+                self._land_with_age(*ages.status_and_age(status), ticks, ranges)
+            else:
+                self._land(status, ticks, ranges)
         return data
 
     def _describe_decision(self, decision: Decision, ticks: int) -> dict[str, Any]:
@@ -283,10 +331,22 @@ class Backpressure(Policy):
 
     def admit(self, service: int, ticks: int, ranges: Ranges) -> None:
         for status in self.table.entries[service]:
-            self._land(status, ticks, ranges)
+            self._land_with_age(status, 0, ticks, ranges)
 
     def receive(self, peer: int, data: Message) -> None:
-        for status, ticks, ranges in traffic_in(data, self._queue_count):
+        if not self._aged_queues:
+            for status, ticks, ranges in traffic_in(data, self._queue_count):
+                self._land(status, ticks, ranges)
+            return
+        lag = self.briefing.data_lags[peer] if self.briefing.data_lags else 0
+        for number, ticks, ranges in traffic_in(data, inf):
+            status, age = self._aged_queues.status_and_age(number)
+            self._land_with_age(status, age + lag, ticks, ranges)
+
+    def _land_with_age(self, status: int, age: int, ticks: int, ranges: Ranges) -> None:
+        if self._aged_queues and self._aged_queues.lifetimes[status]:
+            self._aged_queues.land(status, age, ticks, ranges)
+        else:
             self._land(status, ticks, ranges)
 
     def _land(self, status: int, ticks: int, ranges: Ranges) -> None:
@@ -305,7 +365,9 @@ class Backpressure(Policy):
             return super().cargo(peer, data)
         owed: dict[int, int] = {}
         tracked: list[Stretch] = []
-        for status, ticks, ranges in traffic_in(data, self._queue_count):
+        ages = self._aged_queues
+        for number, ticks, ranges in traffic_in(data, inf if ages else self._queue_count):
+            status = ages.status_and_age(number)[0] if ages else number
             for destination in self.table.owed[status]:
                 owed[destination] = owed.get(destination, 0) + ticks
             if ranges:
@@ -313,8 +375,14 @@ class Backpressure(Policy):
         return Cargo(owed, tracked)
 
     def close_slot(self) -> tuple[int, int]:
+        if self._aged_queues:
+            self._expire(self._aged_queues)
         self._changed_queues = self._apply_length_changes()
         return self._backlog_and_hash
+
+    def _expire(self, ages: AgedQueues) -> None:
+        for queue, birth in ages.expiring():
+            ages.drop(queue, birth)
 
     def _apply_length_changes(self) -> list[int]:
         """Returns the queues that changed."""
@@ -342,7 +410,7 @@ class Backpressure(Policy):
         return pending_of(self.table, self.own.lengths)
 
     def held(self) -> Sequence[Stretch]:
-        held: list[Stretch] = []
+        held = self._aged_queues.held() if self._aged_queues else []
         for queue, tracked in self._tracked.items():
             held += stretches(self.table.owed[queue], tracked.contents())
         return held
@@ -357,7 +425,8 @@ class Backpressure(Policy):
             [sparse_lengths(view.lengths) for view in self.ahead],
             [(peer, sparse_lengths(believed)) for peer, believed in self._advertised.stale_peers.items()],
         )
-        return QueuesDump(lengths, [(queue, tracked.contents()) for queue, tracked in self._tracked.items()])
+        ranges = [(queue, tracked.contents()) for queue, tracked in self._tracked.items()]
+        return QueuesDump(lengths, ranges, ages=self._aged_queues.dump() if self._aged_queues else ())
 
     def load_queues(self, dumped: Any) -> None:
         dump = QueuesDump(*dumped)
@@ -372,3 +441,5 @@ class Backpressure(Policy):
             view.update(lengths)
         for queue, ranges in dump.ranges:
             self._tracked[queue].put(ranges)
+        if self._aged_queues:
+            self._aged_queues.load(dump.ages)

@@ -33,6 +33,8 @@ class QueueTable(NamedTuple):
     """The queue with the same status, one stage on."""
     entries: Sequence[Sequence[int]]
     """Per service, the statuses that an arrival gets."""
+    parts: Sequence[Sequence[int]] = ()
+    """Only with deadlines: for each queue, those that owe a part of its status, the largest parts first."""
 
 
 @lru_cache(maxsize=1)

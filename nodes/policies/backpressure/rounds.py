@@ -9,11 +9,13 @@ start.
 The first round alone gives the throughput guarantee, and the second only adds positive weight to it.
 
 Both rounds take their ticks out of `changes`, which holds what has left or joined each queue in this slot.
+Under deadlines they also take them out of `ages`, which may allow fewer.
 """
 
 from collections.abc import Mapping, Sequence
 from operator import itemgetter
 
+from gdcnc.nodes.policies.backpressure.ages import AgedQueues
 from gdcnc.nodes.policies.decision import Decision
 
 Move = tuple[Decision, int]
@@ -41,7 +43,7 @@ class SpareCapacity:
 
 
 def serve_first_round(
-    decisions: list[Decision], lengths: Sequence[int], changes: dict[int, int]
+    decisions: list[Decision], lengths: Sequence[int], changes: dict[int, int], ages: AgedQueues | None
 ) -> list[Move]:
     """Where decisions share a queue, the heaviest goes first."""
     decisions.sort(key=_PRIORITY, reverse=True)  # The sort is stable, so a tie goes to the earlier link.
@@ -51,6 +53,8 @@ def serve_first_round(
         change = changes.get(queue, 0)
         if ticks > lengths[queue] + change:
             ticks = lengths[queue] + change
+        if ages and (ticks := ages.available(decision, ticks)):
+            ages.take(decision, ticks)
         if ticks:
             changes[queue] = change - ticks
         moves.append((decision, ticks))
@@ -63,6 +67,7 @@ def serve_second_round(
     layer_of_queue: Sequence[int],
     lengths: Sequence[int],
     changes: dict[int, int],
+    ages: AgedQueues | None,
 ) -> list[Move]:
     """`spare` is by resource. A candidate that gets nothing is left out."""
     candidates.sort(key=_PRIORITY, reverse=True)
@@ -71,7 +76,11 @@ def serve_second_round(
         queue = candidate.choice.queue
         change = changes.get(queue, 0)
         wanted = min(lengths[queue] + change, candidate.ticks)
+        if ages:
+            wanted = ages.available(candidate, wanted)
         if ticks := spare[candidate.resource].take(layer_of_queue[queue], wanted):
             changes[queue] = change - ticks
             moves.append((candidate, ticks))
+            if ages:
+                ages.take(candidate, ticks)
     return moves

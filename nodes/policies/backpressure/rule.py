@@ -13,7 +13,7 @@ Ties: every comparison is strict, so the first of equal choices wins, by rising 
 are ordered as bit masks: with the destinations x and y, {x} is 1, {y} is 2, and {x, y} is 3.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import inf
 
 from gdcnc.nodes.briefing import Layer
@@ -27,12 +27,17 @@ Offers = Mapping[int, tuple[float, Choice]]
 """For each status s that can be sent: the largest relief, and the choice that gives it."""
 
 
-def best_offers(table: QueueTable, own: Sequence[float], backlogged: Iterable[int]) -> Offers:
+def best_offers(
+    table: QueueTable,
+    own: Sequence[float],
+    backlogged: Iterable[int],
+    is_allowed: Callable[[Choice], bool] | None = None,
+) -> Offers:
     offers: dict[int, tuple[float, Choice]] = {}
     for queue in sorted(backlogged):
         if own[queue] == inf:  # No way to its destinations is known, so its packets wait.
             continue
-        for choice in table.choices[queue]:
+        for choice in filter(is_allowed, table.choices[queue]) if is_allowed else table.choices[queue]:
             _, sent, kept = choice
             relief = own[queue] - own[kept]
             if sent in offers:

@@ -35,6 +35,8 @@ class QueuesDump(NamedTuple):
     tolls: TollsDump | None = None
     doubts: Sequence[tuple[int, int, int]] = ()
     """Under `lean`: (unicast queue, rises of its steps in a row, slot of the last)."""
+    ages: Sequence[tuple[int, int, int, Numbers]] = ()
+    """With deadlines: (queue, birth, ticks, ranges) for each group."""
 
 
 def sparse_lengths(lengths: Iterable[int]) -> list[int]:

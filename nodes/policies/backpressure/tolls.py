@@ -45,6 +45,12 @@ class Tolls:
         if weight > self.margins[resource]:
             self._surpluses[resource] += weight - self.margins[resource]
 
+    def is_below(self, resource: int, margins: int) -> bool:
+        return self.ticks[resource] < margins * self.margins[resource] * self._ticks_per_packet[resource]
+
+    def add_surplus(self, resource: int, packets: float) -> None:
+        self._surpluses[resource] += packets
+
     def close_period(self) -> list[int]:
         """Moves each toll toward a mean surplus of eta. Returns the resources whose toll changed."""
         changed, eta = [], self._eta

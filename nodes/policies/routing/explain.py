@@ -1,6 +1,7 @@
 """Explains source routing: the tree that a source chose, and the reports behind it."""
 
 from collections.abc import Sequence
+from itertools import starmap
 
 from gdcnc.channel.messages import Message
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
@@ -57,7 +58,7 @@ class RoutingExplainer(Explainer):
     def advertised_to(self, peer: int) -> KnownValues:
         return dict(self.policy.control_plane.advertised.get(peer, {}))
 
-    def entries(self, message: Message, is_state: bool, before: KnownValues) -> list[Fields]:
+    def entries(self, message: Message, is_state: bool, before: KnownValues, lag: int) -> list[Fields]:
         self.require_usual_meaning(is_state)
         pairs, entries = list(zip(message.values[::2], message.values[1::2])), []
         if is_state:
@@ -67,17 +68,17 @@ class RoutingExplainer(Explainer):
                 entries.append(self._name(resource) | {"was": was, "virtual": now})
         else:
             for (layer, ticks), header in zip(pairs, message.routes):
-                entries.append(self._traffic(layer, ticks, header))
+                entries.append(self._traffic(layer, ticks, header, lag))
         for resource, load in sorted(zip(message.loads[::2], message.loads[1::2])):
             if load:
                 entries.append(self._name(resource) | {"load": self._amount(resource, load)})
         return entries
 
-    def _traffic(self, layer_number: int, ticks: int, header: Sequence[int]) -> Fields:
+    def _traffic(self, layer_number: int, ticks: int, header: Sequence[int], lag: int) -> Fields:
         layer = self.policy.briefing.layers[layer_number]
         service = self.policy.briefing.services[layer.service]
-        _, _, route = self.policy.read_header(header)
-        status = [service.destinations[each] for each in routes.leaves(route)]
+        owed = self.policy.owed_by(layer_number, header, lag)
+        status = [service.destinations[each - service.first_destination] for each in owed]
         packets = round(ticks * layer.packets_per_tick, 3)
         return {"service": service.name, "stage": layer.stage, "status": status, "packets": packets}
 
@@ -99,7 +100,7 @@ class RoutingExplainer(Explainer):
     def tree(self, logged: Fields) -> Fields:
         """The steps of a `route` line, in prefix order, each with the report that the source went by."""
         briefing = self.policy.briefing
-        graphs = map(ServiceMap._make, self.policy.routing.maps)
+        graphs = starmap(ServiceMap, self.policy.routing.maps)
         graph = next(each for each in graphs if briefing.services[each.service].name == logged["service"])
         edges = self.policy._selectors[graph.service].edges
         index_of_step = {(edge.tail, edge.place): index for index, edge in enumerate(edges)}

@@ -2,19 +2,24 @@
 
 Packets that arrive in one slot are routed in the next, once that slot's reports are in. Wherever the tree
 forks, they are copied. This class by itself is EDSPA; `ucnc.py` adds the virtual queues and their reports.
+
+Under a deadline, a batch knows from its route how long each destination is still away. Whatever it has waited
+so far is lost, so it can still reach just those whose whole route takes at most the lifetime less that wait.
+That limit is its *horizon*. A destination beyond it expires at once, and its part of the route is no longer
+followed. Such batches are served before all others, the one with the least time to spare first.
 """
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from heapq import heappop, heappush
-from itertools import count
+from itertools import count, starmap
 from math import ceil
 from typing import Any, NamedTuple
 
 from gdcnc.channel.messages import EMPTY, Message
 from gdcnc.channel.peer_error import PeerError
 from gdcnc.nodes.briefing import TICKS_PER_PACKET, Briefing
-from gdcnc.nodes.ledger import Cargo, Ledger, LogEvent, Stretch, hash_weights
+from gdcnc.nodes.ledger import TOO_FAR, WAITED, Cargo, Ledger, LogEvent, Stretch, hash_weights
 from gdcnc.nodes.policies import power
 from gdcnc.nodes.policies.interface import Policy
 from gdcnc.nodes.policies.routing import routes
@@ -29,6 +34,8 @@ ROUNDING = 1e-6
 """Keeps a whole number that floats miss by a hair from being rounded away."""
 FULL_ROUTES, NAMED_ROUTES = 1, 2
 """The two encodings: each route in full, or as a short number once its link has carried it."""
+
+_BEFORE_ALL_STEPS = -1
 
 _Served = tuple[PacketBatch, int, Ranges]
 """A batch, and the ticks of it that moved in this slot."""
@@ -51,6 +58,7 @@ class RoutingBriefing(NamedTuple):
 
 
 class SourceRouting(Policy):
+    keeps_ages = True
     has_virtual_queues = False
     """With them, trees follow the reports, and packets are served by their steps and age, not in order."""
 
@@ -61,13 +69,16 @@ class SourceRouting(Policy):
             [NextHops(*hops) for hops in routing.hops], briefing.sends_everything
         )
         self._selectors: dict[int, TreeSelector] = {}
-        for graph in map(ServiceMap._make, routing.maps):
+        for graph in starmap(ServiceMap, routing.maps):
             if graph.terminals:
                 selector = TreeSelector(graph, self.control_plane.reports, self.has_virtual_queues)
                 self._selectors[graph.service] = selector
         self.virtual_queues = [0] * len(self.resources)
         self._waiting: list[list[tuple[int, int, int, PacketBatch]]] = [[] for _ in self.resources]
-        """For each resource, a heap of (steps, slot of arrival, order of joining, batch)."""
+        """For each resource, a heap of (steps, slot of arrival, order of joining, batch).
+
+        Under a deadline the first two are _BEFORE_ALL_STEPS, and the last slot in which the batch can leave.
+        """
         self._joining_order = count()
         self._backlogs = [0] * len(self.resources)
         self._unrouted: list[PacketBatch] = []
@@ -75,7 +86,9 @@ class SourceRouting(Policy):
         """In packets, for the radio links that may send in this slot."""
         self._hash_weights = hash_weights(2 * len(self.resources) + 1)
         self._slot = 0
-        self._compressor = RouteCompressor(has_age=self.has_virtual_queues)
+        self._has_deadlines = briefing.has_deadlines
+        self._headers_have_ages = self.has_virtual_queues or self._has_deadlines
+        self._compressor = RouteCompressor(has_age=self._headers_have_ages)
         self.codec = self._compressor if routing.encoding == NAMED_ROUTES else None
 
     def neighbour_returned(self, peer: int) -> None:
@@ -102,7 +115,7 @@ class SourceRouting(Policy):
                 if resource == self.processor:
                     processed = served
                 else:
-                    data[self.resources[resource].peer] = self._data_message(served)
+                    data[self.resources[resource].peer] = self._data_message(resource, served)
         for batch, ticks, ranges in processed:
             self._enter(batch.layer + 1, ticks, batch.route, batch.steps + 1, batch.arrival_slot, ranges)
         return data
@@ -127,7 +140,11 @@ class SourceRouting(Policy):
             }
             self.ledger.events.append(LogEvent("debug", "route", fields))
         ranges = batch.ranges.contents() if batch.ranges else ()
-        self._enter(batch.layer, batch.ticks, tree.route, 0, batch.arrival_slot, ranges)
+        if lifetime := self.briefing.layers[batch.layer].lifetime:
+            in_time = self.times_within(batch.layer, routes.leaves(tree.route), lifetime)
+            if too_far := [destination for destination in batch.destinations if destination not in in_time]:
+                self.book_expiry(batch.layer, too_far, batch.ticks, ranges, TOO_FAR)
+        self._enter(batch.layer, batch.ticks, tree.route, 0, batch.arrival_slot, ranges, is_new=True)
 
     def _schedule_radio(self) -> float:
         """Sets the rates of the radio links that may send. Returns the power of each."""
@@ -182,21 +199,22 @@ class SourceRouting(Policy):
                 self.ledger.events.append(LogEvent("debug", "decision", fields))
         return served
 
-    def _data_message(self, served: list[_Served]) -> Message:
+    def _data_message(self, link: int, served: list[_Served]) -> Message:
         """Each batch has a header: its route, after its steps and age where those decide its turn."""
         values: list[int] = []
         headers = []
         for batch, ticks, _ in served:
             values += batch.layer, ticks
-            if self.has_virtual_queues:
-                headers.append((batch.steps + 1, self._slot - batch.arrival_slot, *batch.route))
+            if self._headers_have_ages:
+                lag = self.briefing.lag(link) if self.briefing.layers[batch.layer].lifetime else 0
+                headers.append((batch.steps + 1 + lag, self._slot - batch.arrival_slot, *batch.route))
             else:
                 headers.append(batch.route)
         return Message(values, (), headers, [ranges for _, _, ranges in served] if self.tracker else ())
 
     def read_header(self, header: Sequence[int]) -> tuple[int, int, Route]:
         """The steps behind a batch, its age in slots when it was sent, and its route."""
-        if self.has_virtual_queues:
+        if self._headers_have_ages:
             return header[0], header[1], tuple(header[2:])
         return 0, 0, tuple(header)
 
@@ -207,7 +225,10 @@ class SourceRouting(Policy):
         elsewhere = self._selectors[service].destinations if service in self._selectors else []
         if len(elsewhere) < len(names):
             here = [first + each for each in range(len(names)) if each not in elsewhere]
-            self.deliver(layer, here, ticks, ranges)
+            if self.briefing.layers[layer].lifetime:
+                self.deliver_on_time(layer, here, ticks, ranges, age=0)
+            else:
+                self.deliver(layer, here, ticks, ranges)
         if elsewhere:
             owed = [first + each for each in elsewhere]
             tracked = RangeQueue(ranges) if ranges else None
@@ -225,9 +246,20 @@ class SourceRouting(Policy):
             raise PeerError("its data names a route, stage or link that does not exist") from None
 
     def _enter(
-        self, layer: int, ticks: int, route: Route, steps: int, arrival_slot: int, ranges: Ranges
+        self,
+        layer: int,
+        ticks: int,
+        route: Route,
+        steps: int,
+        arrival_slot: int,
+        ranges: Ranges,
+        is_new: bool = False,
     ) -> None:
         """Delivers what the route ends here, and queues a copy for each of its branches."""
+        if self._has_deadlines and self.briefing.layers[layer].lifetime:
+            age = 0 if is_new else self._slot - arrival_slot
+            self._enter_by_deadline(layer, ticks, route, steps, arrival_slot, ranges, age)
+            return
         first = self._first_destination(layer)
         reached, branches = routes.split(route)
         if reached:
@@ -240,20 +272,77 @@ class SourceRouting(Policy):
 
     def _enqueue(self, resource: int, batch: PacketBatch) -> None:
         priority = (batch.steps, batch.arrival_slot) if self.has_virtual_queues else (0, 0)
+        if self._has_deadlines and (lifetime := self.briefing.layers[batch.layer].lifetime):
+            times = self.times_within(batch.layer, routes.leaves(batch.route), lifetime)
+            slots_to_go = max(times[destination] for destination in batch.destinations) - batch.steps
+            priority = _BEFORE_ALL_STEPS, batch.arrival_slot + lifetime + 1 - slots_to_go
         heappush(self._waiting[resource], (*priority, next(self._joining_order), batch))
         self._backlogs[resource] += batch.ticks * len(batch.destinations)
 
     def _first_destination(self, layer: int) -> int:
         return self.briefing.services[self.briefing.layers[layer].service].first_destination
 
+    # Deadlines.
+
+    def times_within(self, layer: int, leaves: Sequence[int], horizon: int) -> dict[int, int]:
+        """The destination and the time of each of these leaves whose route takes at most `horizon`."""
+        service = self.briefing.services[self.briefing.layers[layer].service]
+        times_and_destinations = (divmod(leaf, len(service.destinations)) for leaf in leaves)
+        return {
+            service.first_destination + each: time for time, each in times_and_destinations if time <= horizon
+        }
+
+    def _horizon(self, layer: int, steps: int, age: int) -> int:
+        return self.briefing.layers[layer].lifetime - (age - steps)
+
+    def _enter_by_deadline(
+        self, layer: int, ticks: int, route: Route, steps: int, arrival_slot: int, ranges: Ranges, age: int
+    ) -> None:
+        horizon, (reached, branches) = self._horizon(layer, steps, age), routes.split(route)
+        if here := list(self.times_within(layer, reached, horizon)):
+            self.deliver_on_time(layer, here, ticks, ranges, age)
+        copies = 0
+        for resource, rest, leaves in branches:
+            if owed := sorted(self.times_within(layer, leaves, horizon)):
+                copies += 1
+                tracked = RangeQueue(ranges) if ranges else None
+                self._enqueue(resource, PacketBatch(layer, ticks, rest, owed, steps, arrival_slot, tracked))
+        self.ledger.copied += ticks * max(copies - 1, 0)
+
+    def _drop_hopeless_destinations(self) -> None:
+        """At a slot's end, from the batches for which it was the last chance to leave."""
+        for resource, waiting in enumerate(self._waiting):
+            while waiting and waiting[0][:2] <= (_BEFORE_ALL_STEPS, self._slot):
+                batch = heappop(waiting)[3]
+                self._backlogs[resource] -= batch.ticks * len(batch.destinations)
+                age = self._slot - batch.arrival_slot
+                horizon = self._horizon(batch.layer, batch.steps, age)
+                in_time = self.times_within(batch.layer, routes.leaves(batch.route), horizon)
+                hopeless = [destination for destination in batch.destinations if destination not in in_time]
+                reason = WAITED if age == self.briefing.layers[batch.layer].lifetime else TOO_FAR
+                ranges = batch.ranges.contents() if batch.ranges else ()
+                self.book_expiry(batch.layer, hopeless, batch.ticks, ranges, reason)
+                if in_time:
+                    batch.destinations = sorted(in_time)
+                    self._enqueue(resource, batch)
+
+    def owed_by(self, layer: int, header: Sequence[int], lag: int) -> list[int]:
+        """The destinations of a batch in DATA, on a link with this lag."""
+        steps, age, route = self.read_header(header)
+        if self.briefing.layers[layer].lifetime:
+            return sorted(
+                self.times_within(layer, routes.leaves(route), self._horizon(layer, steps, age + lag))
+            )
+        first = self._first_destination(layer)
+        return [first + each for each in routes.leaves(route)]
+
     def cargo(self, peer: int, data: Message) -> Cargo:
         owed: Counter[int] = Counter()
         tracked: list[Stretch] = []
+        lag = self.briefing.data_lags[peer] if self.briefing.data_lags else 0
         try:
             for index, (layer, ticks) in enumerate(zip(data.values[::2], data.values[1::2])):
-                _, _, route = self.read_header(data.routes[index])
-                first = self._first_destination(layer)
-                destinations = [first + each for each in routes.leaves(route)]
+                destinations = self.owed_by(layer, data.routes[index], lag)
                 owed.update(dict.fromkeys(destinations, ticks))
                 if data.ranges:
                     tracked += stretches(destinations, data.ranges[index])
@@ -262,6 +351,8 @@ class SourceRouting(Policy):
         return Cargo(owed, tracked)
 
     def close_slot(self) -> tuple[int, int]:
+        if self._has_deadlines:
+            self._drop_hopeless_destinations()
         unrouted = 0
         for batch in self._unrouted:
             unrouted += batch.ticks * len(batch.destinations)

@@ -16,7 +16,7 @@ class PacketBatch:
     """What is left of it after the link or processor that the batch waits for."""
     destinations: Sequence[int]
     steps: int
-    """The links and functions behind it."""
+    """The links and functions behind it. Under a deadline, the slots that those took without waiting."""
     arrival_slot: int
     ranges: RangeQueue | None
 

@@ -4,6 +4,10 @@
 
 Each number is a token: 0 for a fork, even for a step, and odd for a leaf. A step names a resource by its
 index at the node that the packet has reached by then.
+
+For a service with a deadline, a leaf also says how many slots the route takes from the source to that
+destination, if packets never wait. Its number is then destination + time * the service's count of
+destinations.
 """
 
 from collections.abc import Sequence

@@ -49,6 +49,8 @@ class ServiceMap(NamedTuple):
     root: int
     terminals: Sequence[tuple[int, Sequence[int]]]
     """(destination within the service, its vertices), for those that the source is not itself."""
+    timed_destinations: int = 0
+    """With a deadline, how many destinations the service has. Its routes' leaves then carry their times."""
 
 
 class Tree(NamedTuple):
@@ -64,6 +66,7 @@ class TreeSelector:
         self.destinations = [destination for destination, _ in graph.terminals]
         self._graph = Digraph(graph.vertices, [(edge.tail, edge.head) for edge in edges])
         self._root, self._terminals = graph.root, [vertices for _, vertices in graph.terminals]
+        self._timed_destinations = graph.timed_destinations
         self._reports, self._follows_reports = reports, follows_reports
         if not follows_reports:
             down = {index for index, edge in enumerate(edges) if reports[edge.resource] == DOWN}
@@ -115,15 +118,18 @@ class TreeSelector:
 
     def _as_tree(self, found: Route) -> Tree:
         """`found` names edges and terminals. A packet's route names resources and destinations."""
-        route = []
+        route, times = [], [0]  # The time from the source to the root of each subtree that is yet to come.
         loads: dict[int, float] = defaultdict(float)
         for token in found:
             if token == routes.FORK:
                 route.append(token)
+                times.append(times[-1])
             elif routes.is_step(token):
                 edge = self.edges[routes.resource_of(token)]
                 loads[edge.resource] += edge.load_per_tick
                 route.append(routes.step(edge.place))
+                times[-1] += 1 + edge.lag
             else:
-                route.append(routes.leaf(self.destinations[routes.destination_of(token)]))
+                destination = self.destinations[routes.destination_of(token)]
+                route.append(routes.leaf(destination + times.pop() * self._timed_destinations))
         return Tree(tuple(route), loads)

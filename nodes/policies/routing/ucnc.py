@@ -6,6 +6,7 @@ hop, through `control_plane.py`, so a source decides on values that are as old a
 """
 
 from collections.abc import Mapping, Sequence
+from itertools import starmap
 from math import inf
 from numbers import Real
 from typing import NamedTuple
@@ -56,7 +57,7 @@ class Ucnc(SourceRouting):
         self._weighed_edges: dict[int, list[WeighedEdge]] = {}
         """By service. Only if `edge_weight` is overridden: the built-in weights need no Python call."""
         if type(self).edge_weight is not Ucnc.edge_weight:
-            graphs = map(ServiceMap._make, self.routing.maps)
+            graphs = starmap(ServiceMap, self.routing.maps)
             self._weighed_edges = {
                 graph.service: self._edges_of(graph) for graph in graphs if graph.terminals
             }

@@ -58,7 +58,7 @@ class _Start:
         self._longest_stretch = ceil(pace * _PACED_STRETCH_S) if pace else BATCH_SLOTS
         self._snapshot_schedule = SnapshotSchedule(run.slot, _FEWEST_SLOTS_BETWEEN_SNAPSHOTS, pace)
         network = network_of(run.plan.fabric)
-        sums = empty_sums(network)
+        sums = empty_sums(run.plan.fabric, network)
         with announcing_compilation(run.plan.scenario.document.control.algorithm):
             self._family = _family_for(run.plan, network, sums)
             # With no slots to run, this only compiles the loop or loads it, before the clock starts.

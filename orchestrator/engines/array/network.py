@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdcnc.channel import meter
-from gdcnc.nodes.ledger import HASH_MULTIPLIER
+from gdcnc.nodes.ledger import EXPIRY_REASONS, HASH_MULTIPLIER
 from gdcnc.orchestrator.engines.array.compiling import compiled
 from gdcnc.orchestrator.plan.fabric import Fabric
 
@@ -37,6 +37,9 @@ class Network(NamedTuple):
     packets_per_tick: Floats
     scaling: Floats
     workload: Floats
+    lifetime: Ints
+    first_delay: Ints
+    """Where the ages of its service begin in `Sums.delays`."""
 
     # By node.
     arc_start: Ints
@@ -78,6 +81,10 @@ class Sums(NamedTuple):
     """By arc."""
     meter: Ints
     """[channel, column], with the columns of `channel/meter.py`."""
+    expired: Ints
+    """[node, destination, reason]. It is empty unless some service has a deadline."""
+    delays: Ints
+    """For each service with a deadline, the ticks that were delivered at each age, at any node."""
 
 
 def starts_of(lengths: Iterable[int]) -> Ints:
@@ -91,6 +98,11 @@ def ints(values: Iterable[int]) -> Ints:
 def arcs_of(network: Network, node: int) -> range:
     """Its links, and then its processor."""
     return range(network.arc_start[node], network.arc_start[node + 1])
+
+
+def delay_starts(fabric: Fabric) -> Ints:
+    """By service, into `Sums.delays`."""
+    return starts_of(service.lifetime + 1 for service in fabric.scenario.services)
 
 
 def network_of(fabric: Fabric) -> Network:
@@ -107,6 +119,8 @@ def network_of(fabric: Fabric) -> Network:
         packets_per_tick=np.array([layer.packets_per_tick for layer in fabric.layers]),
         scaling=np.array([layer.scaling for layer in fabric.layers]),
         workload=np.array([layer.workload for layer in fabric.layers]),
+        lifetime=ints(layer.lifetime for layer in fabric.layers),
+        first_delay=delay_starts(fabric)[[layer.service for layer in fabric.layers]],
         arc_start=starts_of(map(len, fabric.owned)),
         channel_start=channel_start,
         radio=np.array([tuple(radio or (0,) * 5) for radio in fabric.radios], _RADIO),
@@ -124,8 +138,11 @@ def network_of(fabric: Fabric) -> Network:
     )
 
 
-def empty_sums(network: Network) -> Sums:
-    nodes = len(network.node_is_up)
+def empty_sums(fabric: Fabric, network: Network) -> Sums:
+    nodes, scenario = len(network.node_is_up), fabric.scenario
+    destinations = (
+        sum(len(service.destinations) for service in scenario.services) if scenario.has_deadlines else 0
+    )
     return Sums(
         digest=np.zeros(nodes, np.uint64),
         inbound=np.zeros(nodes, np.int64),
@@ -136,6 +153,8 @@ def empty_sums(network: Network) -> Sums:
         copied=np.zeros(nodes, np.int64),
         used=np.zeros(len(network.head)),
         meter=np.zeros((network.channel_start[-1], meter.COLUMNS), np.int64),
+        expired=np.zeros((nodes, destinations, len(EXPIRY_REASONS)), np.int64),
+        delays=np.zeros(delay_starts(fabric)[-1], np.int64),
     )
 
 

@@ -25,11 +25,13 @@ def why_not_on_arrays(plan: Plan) -> str | None:
                 f"keeps every queue for the longest lag, {values:,} values here and at most "
                 f"{limits.PAST_VIEWS:,}; a larger slot_ms makes lags shorter"
             )
-        values = sum(arc.lag for arc in plan.fabric.arcs) * plan.queues.first[-1]
-        if plan.fills and values > limits.PAST_VIEWS:
+        pairs, rows = most_pairs_in_data(plan), sum(arc.lag for arc in plan.fabric.arcs)
+        if plan.scenario.has_deadlines:
+            rows += len(plan.fabric.arcs)
+        if rows * pairs > limits.PAST_VIEWS:
             return (
-                f"keeps room for every queue in every slot of each link's lag, {values:,} values here and at "
-                f"most {limits.PAST_VIEWS:,}; a larger slot_ms makes lags shorter"
+                f"keeps room on each link for every queue, age and slot of its lag, {rows * pairs:,} values "
+                f"here and at most {limits.PAST_VIEWS:,}; a larger slot_ms makes lags and deadlines shorter"
             )
     if plan.algorithm.policy == "ucnc" and not _ucnc_weights_fit(plan, longest_lag):
         return (
@@ -37,6 +39,13 @@ def why_not_on_arrays(plan: Plan) -> str | None:
             "is too large"
         )
     return None
+
+
+def most_pairs_in_data(plan: Plan) -> int:
+    """For the backpressure family: how many statuses, each age apart, one link may carry in a slot."""
+    if not (plan.fills or plan.scenario.has_deadlines):
+        return 1
+    return sum(plan.fabric.layers[layer].lifetime or 1 for layer in plan.queues.table.layer)
 
 
 def _ucnc_weights_fit(plan: Plan, longest_lag: int) -> bool:

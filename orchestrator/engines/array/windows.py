@@ -11,7 +11,7 @@ from gdcnc.nodes.briefing import CapacityChange, Outage
 from gdcnc.nodes.inspection.log import NodeLog
 from gdcnc.nodes.ledger import ArrayPart, Window
 from gdcnc.orchestrator.engines.array.family import Family, SlotInputs
-from gdcnc.orchestrator.engines.array.network import Network, Sums
+from gdcnc.orchestrator.engines.array.network import Network, Sums, delay_starts
 from gdcnc.orchestrator.engines.array.silences import Silences
 from gdcnc.orchestrator.results.measures.collector import Collector
 
@@ -83,7 +83,21 @@ class Reporter:
             )
             windows.append(window)
             self._log_events_before(end, node)
-        return windows
+        return self._with_deadlines(windows) if sums.expired.size else windows
+
+    def _with_deadlines(self, windows: list[Window]) -> list[Window]:
+        """Only the sum of the nodes' delays is ever used, so the first node reports them all."""
+        expired, delays = self._sums.expired, self._sums.delays
+        by_node = [list(before.expired) for before in self._before]
+        for node, destination, reason in np.argwhere(expired).tolist():
+            by_node[node].append((destination, reason, int(expired[node, destination, reason])))
+        starts, cells = delay_starts(self._collector.plan.fabric), np.flatnonzero(delays)
+        services = np.searchsorted(starts, cells, "right") - 1
+        new_delays = list(zip(services.tolist(), (cells - starts[services]).tolist(), delays[cells].tolist()))
+        return [
+            window._replace(expired=by_node[node], delays=[*before.delays, *(() if node else new_delays)])
+            for node, (window, before) in enumerate(zip(windows, self._before))
+        ]
 
     def _log_events_before(self, end: int, node: int) -> None:
         events, log = self._events_to_log[node], self._logs[node]

@@ -16,6 +16,8 @@ _ALGORITHMS_THAT_LOG = {
     "toll": "adaptive and lean",
     "split": "adaptive and lean",
     "doubt": "lean",
+    "quickest": "adaptive and lean with a deadline",
+    "expired": "a deadline",
     "route": "ucnc, ucnc-priced and edspa",
 }
 

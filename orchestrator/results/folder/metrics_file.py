@@ -61,7 +61,7 @@ class MetricsFile:
 
 
 def _number(cell: bytes) -> float:
-    """A cell is empty if its bytes were not metered."""
+    """A cell is empty if its bytes were not metered, or if there was nothing to take a share or delay of."""
     return float(cell) if cell.strip() else np.nan
 
 
@@ -81,7 +81,7 @@ def downsample(columns: Columns, most_points: int) -> Columns:
     means = {}
     for name, values in columns.items():
         if name not in ("slot", "slots", "pending"):
-            is_count = name in ("arrived", "delivered", "lost")  # The other columns are means already.
+            is_count = name in ("arrived", "delivered", "lost", "expired")  # The others are means already.
             window_sums = values if is_count else values * slots
             means[name] = np.add.reduceat(window_sums, starts) / span_slots
     return means | {"slot": np.maximum.reduceat(columns["slot"], starts)}

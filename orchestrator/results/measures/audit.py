@@ -1,18 +1,18 @@
 """The audit of tracked packets: each reaches each destination at most once, and none vanishes uncounted.
 
 With `--track`, the ticks of each source are numbered from 0, and nodes report which stretches of them they
-delivered, lost or still hold at the end. For each source and destination, those stretches must never overlap,
-and in the end they must cover exactly the ticks that arrived.
+delivered, lost, let expire or still hold at the end. For each source and destination, those stretches must
+never overlap, and in the end they must cover exactly the ticks that arrived.
 """
 
 from bisect import bisect_left
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import accumulate
 from typing import Any
 
 from gdcnc.nodes.ledger import Stretch, Tracked
 from gdcnc.orchestrator.errors import RunFailed
+from gdcnc.orchestrator.results.measures.timeliness import percentiles_ms
 
 
 class TickSet:
@@ -81,9 +81,5 @@ class Audit:
         """The mean and the percentiles of the measured delay, or None if nothing was delivered."""
         if not (total := self._delays.total()):
             return None
-        delays = sorted(self._delays)
-        cumulative_ticks = list(accumulate(self._delays[delay] for delay in delays))
-        statistics = {"mean": sum(delay * ticks for delay, ticks in self._delays.items()) / total * slot_ms}
-        for name, share in (("median", 0.5), ("p95", 0.95), ("p99", 0.99)):
-            statistics[name] = delays[bisect_left(cumulative_ticks, share * total)] * slot_ms
-        return statistics
+        mean = sum(delay * ticks for delay, ticks in self._delays.items()) / total * slot_ms
+        return {"mean": mean} | (percentiles_ms(self._delays, slot_ms) or {})

@@ -7,8 +7,8 @@ metrics. Reports are added in the order of the nodes, so no sum depends on which
 
 Multicast traffic is counted in *copies*: a packet for three destinations is three copies from the moment it
 arrives, wherever the network really duplicates it. That gives the law of conservation which is checked after
-every window. For each destination, what has arrived equals what is delivered, pending or lost. *Pending*
-traffic is in a queue or on a link. A run that breaks the law has a bug, and fails.
+every window. For each destination, what has arrived equals what is delivered, pending, lost or expired.
+*Pending* traffic is in a queue or on a link. A run that breaks the law has a bug, and fails.
 
 Means leave out the first slots, the *warm-up*. The totals named `measured` cover only the slots after it.
 """
@@ -30,6 +30,7 @@ from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.results.measures.age_of_information import AgeOfInformation
 from gdcnc.orchestrator.results.measures.audit import Audit
 from gdcnc.orchestrator.results.measures.backlog_history import BacklogHistory
+from gdcnc.orchestrator.results.measures.timeliness import Delays, window_columns
 from gdcnc.orchestrator.results.measures.trend import Trend
 
 EMULATION_TRAFFIC = ("barrier", "retransmit", "orchestration")
@@ -40,7 +41,7 @@ _SERIES_POINTS = 100
 # The attributes that go into a snapshot, by how they are saved. Their names are keys of the saved format.
 _SAVED_PLAIN = (
     "slot", "arrived", "delivered", "pending", "lost", "arrived_in_warmup", "delivered_in_warmup", "digests",
-    "series", "stream_frames", "stream_bytes", "array_messages", "array_bytes",
+    "series", "stream_frames", "stream_bytes", "array_messages", "array_bytes", "expired",
 )  # fmt: skip
 _SAVED_ARRAYS = "measured_use", "measured_backlog", "measured_copies", "measured_meters", "sent"
 _SAVED_COUNTS = "measured", "_from_source"
@@ -52,6 +53,7 @@ _SAVED_PARTS = {
     "destination_history": "destination_history",
     "age": "age",
     "audit": "audit",
+    "delays": "measured_delays",
 }
 
 
@@ -89,6 +91,8 @@ class Collector:
                 self._destination_names.append(f"{name} ({service.name})")
         destinations = len(self.service_of)
 
+        self._timed_services = [number for number, each in enumerate(plan.scenario.services) if each.lifetime]
+
         self.slot = 0
         """The end of the last closed window."""
         self.windows: Sequence[Window] = ()
@@ -102,6 +106,7 @@ class Collector:
         self.delivered = [0] * destinations
         self.pending = [0] * destinations
         self.lost = [0] * destinations
+        self.expired = [0] * destinations
         self.arrived_in_warmup, self.delivered_in_warmup = self.arrived.copy(), self.delivered.copy()
         self._from_source: Counter[tuple[int, int]] = Counter()
         """Arrivals by (service, source node)."""
@@ -111,6 +116,7 @@ class Collector:
         self.measured_use = [np.zeros(len(resources)) for resources in fabric.owned]
         self.measured_backlog, self.measured_copies = np.zeros((2, nodes))
         """The second counts real duplications, as `Window.copied` does, and not copies in the sense above."""
+        self.measured_delays = Delays()
         self.measured_meters = [
             np.zeros((len(peers), meter.COLUMNS), np.int64) for peers in fabric.neighbours
         ]
@@ -163,7 +169,7 @@ class Collector:
     def _close_window(self, windows: list[Window]) -> None:
         start, end = self.slot, windows[0].end
         slots, is_measured = end - start, start >= self.schedule.warmup
-        copies_before = self._copies_so_far()
+        copies_before, arrived_before = self._copies_so_far(), self.arrived.copy()
         self.pending = [0] * len(self.pending)
         for node, window in enumerate(windows):
             self._count_traffic(node, window, is_measured)
@@ -187,6 +193,8 @@ class Collector:
             self.series.append((end, backlogs))
 
         row = self._metrics_row(slots, copies_before, sums, sent)
+        if self._timed_services:
+            row |= self._deadline_columns(windows, arrived_before)
         for observer in self.observers:
             observer.window(self, row)
 
@@ -214,6 +222,17 @@ class Collector:
         row["lost"] = lost / TICKS_PER_PACKET
         return row
 
+    def _deadline_columns(self, windows: Sequence[Window], arrived_before: Sequence[int]) -> MetricsRow:
+        scenario, arrived_copies = self.plan.scenario, {}
+        for number in self._timed_services:
+            arrived = self.arrived[number] - arrived_before[number]
+            arrived_copies[number] = arrived * len(scenario.services[number].destinations)
+        expired = sum(ticks for window in windows for _, _, ticks in window.expired) / TICKS_PER_PACKET
+        timeliness = window_columns(
+            Delays.of_windows(windows), arrived_copies, float(scenario.document.slot_ms)
+        )
+        return {"expired": expired} | timeliness
+
     def _add_to_trends(self) -> None:
         self.trend.add(self.slot, [sum(self.pending)])
         self.destination_trends.add(self.slot, self.pending)
@@ -228,8 +247,11 @@ class Collector:
             self.pending[destination] += ticks
         for destination, ticks in window.lost:
             self.lost[destination] += ticks
+        for destination, _, ticks in window.expired:
+            self.expired[destination] += ticks
         self.digests[node] = window.digest
         if is_measured:
+            self.measured_delays.add(window.delays)
             self.measured_use[node] += window.used
             self.measured_backlog[node] += window.backlog
             self.measured_copies[node] += window.copied
@@ -252,13 +274,14 @@ class Collector:
         return sent
 
     def _check_conservation(self) -> None:
-        for name, service, delivered, pending, lost in zip(
-            self._destination_names, self.service_of, self.delivered, self.pending, self.lost
+        for name, service, delivered, pending, lost, expired in zip(
+            self._destination_names, self.service_of, self.delivered, self.pending, self.lost, self.expired
         ):
-            if self.arrived[service] != delivered + pending + lost:
+            if self.arrived[service] != delivered + pending + lost + expired:
                 raise RunFailed(
                     f"conservation broke for {name} by slot {self.slot}: {self.arrived[service]} ticks "
-                    f"arrived, {delivered} were delivered, {pending} are pending and {lost} were lost"
+                    f"arrived, {delivered} were delivered, {pending} are pending, {lost} were lost and "
+                    f"{expired} expired"
                 )
         if self.audit and self.slot == self.schedule.slots:
             arrived = {}

@@ -10,13 +10,19 @@ class DestinationResult(TypedDict):
     delivered: float
     pending: float
     lost: float
+    expired: float
     delivered_share: float | None
     growing: bool
+    on_time_share: NotRequired[float | None]
 
 
 class ServiceResult(TypedDict):
     arrived: float
     destinations: list[DestinationResult]
+    deadline_ms: NotRequired[float]
+    """Only a service with a deadline has this, and the next two."""
+    on_time_share: NotRequired[float | None]
+    on_time_delay_ms: NotRequired[dict[str, float] | None]
 
 
 class Traffic(TypedDict):
@@ -84,6 +90,8 @@ class Summary(TypedDict):
     scheduled_cost: float | None
     arrived_after_warmup: float
     delivered_share: float | None
+    on_time_share: float | None
+    on_time_delay_ms: dict[str, float] | None
     throughput_mbps: float | None
     backlog_trend: Literal["growing", "settled"]
     steady: bool

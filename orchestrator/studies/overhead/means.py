@@ -19,6 +19,7 @@ _AVERAGED = (
     *_COMPARED,
     *(f"{part}_{measure}" for part in TRAFFIC_PARTS for measure in MEASURES),
     *("control_messages", "route_load_bytes", "data_route_bytes", "header_bytes", "payload_bytes"),
+    "on_time_share",
     *("busiest_link_state_entries", "control_bytes_per_packet", "reach_hops", "age_slots", "decide_us"),
 )
 _SETUP_COSTS = ("setup_bytes", "setup_node_bytes", "learning_bytes", "failure_bytes", "relearning_bytes")

@@ -127,7 +127,8 @@ def _tables(against: str | None, varied: dict[str, str], rows: list[Row]) -> Ite
     shown = changes if against == "tolerance" else rows_where(rows, headline=True)
     ratio = {"control_bytes_words": f"control over {rival}"} if rival else {}
     yield table(shown, varied | _VARIANT | _BYTES)
-    yield table(shown, varied | _VARIANT | _PRICE | ratio)
+    on_time = _that_have_values({"on_time_share": "on time"}, shown)
+    yield table(shown, varied | _VARIANT | _PRICE | on_time | ratio)
     if rival:
         ratios = {f"{key}_words": heading for key, heading in _RATIOS.items()}
         yield table(changes, varied | _VARIANT | ratios) | {

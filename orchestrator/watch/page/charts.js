@@ -1,4 +1,4 @@
-// Delay, cost, delivery and overhead over time.
+// Delay, cost, delivery and overhead over time, and under deadlines the share on time.
 
 import { html, largest, number, svg } from "./dom.js";
 
@@ -7,6 +7,8 @@ const CHARTS = [
   { title: "Cost", unit: "price × rate", keys: ["cost"] },
   { title: "Delivered, ┄ arrived", unit: "copies a slot", keys: ["delivered", "arrived"] },
   { title: "Control traffic", unit: "bytes a slot", keys: ["control"] },
+  { title: "On time, ┄ bound", unit: "%", keys: ["on_time", "on_time_bound"], needsDeadlines: true },
+  { title: "p99, ┄ p95, ┄ median", unit: "ms", keys: ["p99", "p95", "median"], needsDeadlines: true },
 ];
 const LEFT = 42, TOP = 8, BOTTOM = 17;
 
@@ -17,15 +19,16 @@ function roundUp(value) {
 
 export class Charts {
   constructor(element, goToSlot) {
-    this.parts = CHARTS.map(({ title, unit, keys }) => {
+    this.parts = CHARTS.map(({ title, unit, keys, needsDeadlines }) => {
       const value = html("b"), picture = svg("svg", { role: "img", "aria-label": `${title} over time` });
       picture.addEventListener("click", (event) => {
         const { left, width } = picture.getBoundingClientRect();
         if (this.state) goToSlot(Math.max(Math.round(((event.clientX - left - LEFT) / (width - LEFT)) * this.state.done), 0));
       });
       const head = html("div", { class: "line" }, html("span", { class: "faint" }, `${title} (${unit})`), value);
-      element.append(html("div", { class: "chart", "data-measure": keys[0] }, head, picture));
-      return { keys, value, picture };
+      const box = html("div", { class: "chart", "data-measure": keys[0] }, head, picture);
+      if (!needsDeadlines) element.append(box);
+      return { keys, value, picture, show: () => box.isConnected || element.append(box) };
     });
     new ResizeObserver(() => this.draw()).observe(element);
   }
@@ -33,7 +36,9 @@ export class Charts {
   draw(state = this.state, frame = this.frame) {
     Object.assign(this, { state, frame });
     if (!state?.series.slot) return;
-    for (const { keys, value, picture } of this.parts) {
+    const parts = this.parts.filter(({ keys }) => keys[0] in state.series);
+    for (const { show } of parts) show();
+    for (const { keys, value, picture } of parts) {
       const { width, height } = picture.getBoundingClientRect(), floor = height - BOTTOM, { series } = state;
       const top = roundUp(largest(keys.flatMap((key) => series[key])));
       const x = (slot) => LEFT + ((width - LEFT - 1) * slot) / state.done, y = (amount) => floor - ((floor - TOP) * amount) / top;

@@ -72,6 +72,9 @@ def drawn(seed):
     }
     raw["control"] |= chance.choice([{}, {"fill": True}, {"fill": False}])
     raw["control"] |= chance.choice([{}, {"toll_slots": 7}, {"toll_slots": 20, "bias_tolerance": 1.5}])
+    if seed // len(NAMES) % 2 != seed % 2:  # Each algorithm runs with deadlines and without, in turn.
+        for service in raw["services"]:
+            service |= chance.choice([{}, *({"deadline_ms": ms} for ms in (1, 3, 6, 9, 15, 40))])
     raw["run"] |= {
         "seed": seed,
         "load": chance.choice([0.3, 1, 1, 3, 40]),

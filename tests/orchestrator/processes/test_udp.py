@@ -25,6 +25,16 @@ def test_two_runs_at_once_each_give_the_digest_of_sim(shell, sim_digest):
         assert run.summary["digest"] == sim_digest(scenario, slots=60, algorithm=algorithm)
 
 
+@pytest.mark.parametrize("algorithm", ["lean", "ucnc"])
+def test_deadlines_give_the_digest_of_sim(shell, sim_digest, algorithm):
+    run = shell.udp(
+        "deadline", "--slots=60", "--load=2", f"--algorithm={algorithm}", "--track", "--loss=0.05"
+    )
+    run.ends_with(0)
+    assert run.summary["digest"] == sim_digest("deadline", slots=60, load=2, algorithm=algorithm)
+    assert run.summary["on_time_share"] < 1
+
+
 def test_a_paused_node_changes_nothing(shell, sim_digest):
     run = shell.udp("fork", "--slots=150", "--set=run.window=5", "--delay-ms=10").under_way()
     node = run.node_process("m")

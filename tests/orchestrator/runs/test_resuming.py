@@ -80,6 +80,17 @@ def test_a_resumed_run_leaves_the_folder_of_an_unbroken_one(command, interrupted
         assert resumed["overhead"][name] == whole["overhead"][name]
 
 
+@pytest.mark.parametrize(("algorithm", "then"), [("lean", "sim"), ("ucnc", "array")])
+def test_packets_keep_their_ages_when_a_run_is_resumed(command, interrupted, algorithm, then):
+    options = f"--algorithm={algorithm}", "--set=services.0.deadline_ms=6", "--load=3"
+    interrupted(*options)
+    command("resume", "r", f"--engine={then}")
+    command("run", *OPTIONS, *options, "--out=whole")
+    resumed, whole = summary_of("r"), summary_of("whole")
+    assert (resumed["digest"], resumed["services"]) == (whole["digest"], whole["services"])
+    assert 0 < whole["on_time_share"] < 1
+
+
 def test_its_options_go_on_too_and_its_tapes_replay(command, interrupted):
     interrupted("--algorithm=ucnc", "--track", "--record", "--log-level=debug")
     assert command("resume", "r", "--engine=array")[0] == 2

@@ -34,11 +34,20 @@ def steered(monkeypatch, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("engine", "algorithm"),
-    [("sim", "ucnc"), ("sim", "edspa"), ("sim", "guided"), ("array", "egdcnc"), ("array", "adaptive")],
+    ("engine", "algorithm", "deadline"),
+    [
+        ("sim", "ucnc", {}),
+        ("sim", "edspa", {}),
+        ("sim", "guided", {}),
+        ("array", "egdcnc", {}),
+        ("array", "adaptive", {}),
+        ("array", "lean", {"deadline_ms": 9}),
+        ("sim", "ucnc", {"deadline_ms": 9}),
+    ],
 )
-def test_a_changed_run_is_the_run_of_its_saved_scenario(steered, command, engine, algorithm):
+def test_a_changed_run_is_the_run_of_its_saved_scenario(steered, command, engine, algorithm, deadline):
     raw = eventful(4, slots=1500) | {"events": [], "control": {"V": 2}}
+    raw["services"][0] |= deadline
     link, source = [raw["links"][0][end] for end in ("from", "to")], next(iter(raw["services"][0]["sources"]))
     requests = [
         {"link": link, "capacity": "50 Mbps"},  # Planned, this would raise the default eta.

@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 from playwright.sync_api import expect
-from scenarios import network, run
+from scenarios import line, network, run
 
 import gdcnc
 
@@ -126,3 +126,12 @@ def test_a_finished_run_has_a_past_and_names_stay_text(visit, tmp_path):
     for key in ("ArrowLeft", "ArrowRight", "ArrowRight"):
         page.keyboard.press(key)
     expect(page.locator("#panel h2")).not_to_have_text(SCRIPT)
+
+
+@pytest.mark.slow
+def test_a_run_with_a_deadline_shows_its_share_on_time(visit, tmp_path):
+    raw = line(5, destinations=[1, 4], deadline_ms=3, arrivals="constant")
+    gdcnc.run(raw, algorithm="lean", slots=200, out=tmp_path / "r", report=False)
+    page, _ = visit("r")
+    expect(page.locator("[data-measure=on_time] b")).to_have_text("50")
+    expect(page.locator("[data-measure=p99] b")).to_have_text("1")

@@ -5,6 +5,7 @@ node. A neighbour that was out of range or down gets what differs from its own l
 """
 
 from gdcnc.channel.meter import BIAS, STATE
+from gdcnc.nodes.policies.backpressure.distances import TOO_LONG
 from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     INFINITE_STEPS,
     PRICE,
@@ -13,6 +14,7 @@ from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     Listeners,
     State,
     Tables,
+    Times,
 )
 from gdcnc.orchestrator.engines.array.compiling import compiled
 from gdcnc.orchestrator.engines.array.metering import (
@@ -36,6 +38,7 @@ def note_lost_listeners(
     learned: Learned,
     slot: int,
     fading: Floats,
+    times: Times | None,
 ) -> None:
     """Keeps the last view of each node that goes out of range, before its neighbour advertises again."""
     if not len(fading):
@@ -49,6 +52,8 @@ def note_lost_listeners(
             if len(learned.distances):
                 for part in (PRICE, STEPS):
                     listeners.distances[column, queue, part] = learned.advertised_distances[head, queue, part]
+            if times is not None:
+                times.believed[column, queue] = times.advertised[head, queue]
 
 
 @compiled
@@ -67,7 +72,14 @@ def advertise_lengths(tables: Tables, state: State, listeners: Listeners, slot: 
 
 
 @compiled
-def advertise_distances(tables: Tables, state: State, listeners: Listeners, learned: Learned) -> None:
+def advertise_distances(
+    network: Network,
+    tables: Tables,
+    state: State,
+    listeners: Listeners,
+    learned: Learned,
+    times: Times | None,
+) -> None:
     """Afterwards, `has_changed` says whether the node has advertised anything new."""
     for node in range(len(learned.distances)):
         triples = size = 0
@@ -76,13 +88,15 @@ def advertise_distances(tables: Tables, state: State, listeners: Listeners, lear
             own, advertised = learned.distances[node], learned.advertised_distances[node]
             for queue in range(len(tables.layer)):
                 is_new = _is_worth_advertising(own[queue], advertised[queue], learned.bias_tolerance)
+                if times is not None and times.own[node, queue] != times.advertised[node, queue]:
+                    is_new, times.advertised[node, queue] = True, times.own[node, queue]
                 if is_new:
                     advertised[queue, PRICE], advertised[queue, STEPS] = own[queue, PRICE], own[queue, STEPS]
                     state.advertised_bias[node, queue] = state.bias[node, queue]
                     learned.has_changed[node] = True
                 if learned.has_distance[node, queue] and (is_new or tables.sends_everything):
                     triples += 1
-                    size += _triple_bytes(queue, advertised[queue])
+                    size += _triple_bytes(network, tables, learned, node, queue, times)
         listeners.news[node, _TRIPLES], listeners.news[node, _TRIPLE_BYTES] = triples, size
 
 
@@ -95,19 +109,39 @@ def _is_worth_advertising(distance: Ints, advertised: Ints, tolerance: int) -> b
 
 
 @compiled
-def _triple_bytes(queue: int, distance: Ints) -> int:
-    steps_on_wire = 0 if distance[STEPS] == INFINITE_STEPS else distance[STEPS]
-    return number_bytes(queue) + number_bytes(distance[PRICE]) + number_bytes(steps_on_wire)
+def _triple_bytes(
+    network: Network, tables: Tables, learned: Learned, node: int, queue: int, times: Times | None
+) -> int:
+    """Of what the node advertises. The last number holds the quickest time too."""
+    distance = learned.advertised_distances[node, queue]
+    last_number = 0 if distance[STEPS] == INFINITE_STEPS else distance[STEPS]
+    if times is not None:
+        last_number *= network.lifetime[tables.layer[queue]] + 1
+        last_number += times.advertised[node, queue] % TOO_LONG
+    return number_bytes(queue) + number_bytes(distance[PRICE]) + number_bytes(last_number)
 
 
 @compiled
-def _distance_news(advertised: Ints, known: Ints) -> tuple[int, int]:
-    """The triples that bring `known` up to date, and their bytes."""
-    triples = size = 0
+def _distance_news(
+    network: Network,
+    tables: Tables,
+    listeners: Listeners,
+    learned: Learned,
+    node: int,
+    row: int,
+    times: Times | None,
+) -> tuple[int, int]:
+    """The triples that bring the listener of this row up to date, and their bytes."""
+    advertised, known, triples, size = learned.advertised_distances[node], listeners.distances[row], 0, 0
     for queue in range(len(advertised)):
-        if advertised[queue, PRICE] != known[queue, PRICE] or advertised[queue, STEPS] != known[queue, STEPS]:
+        is_new = (
+            advertised[queue, PRICE] != known[queue, PRICE] or advertised[queue, STEPS] != known[queue, STEPS]
+        )
+        if times is not None:
+            is_new |= times.advertised[node, queue] != times.believed[row, queue]
+        if is_new:
             triples += 1
-            size += _triple_bytes(queue, advertised[queue])
+            size += _triple_bytes(network, tables, learned, node, queue, times)
     return triples, size
 
 
@@ -131,6 +165,7 @@ def meter_states(
     learned: Learned,
     slot: int,
     fading: Floats,
+    times: Times | None,
 ) -> None:
     """STATE goes against each link, as `[turn, pairs]` or as `[turn, pairs, nil, triples]`."""
     opening, news = opening_bytes(2 * slot), listeners.news
@@ -147,8 +182,9 @@ def meter_states(
             advertised = state.advertised[slot % tables.ring, sender]
             pairs, pair_bytes = _length_news(advertised, listeners.lengths[row])
             if len(learned.distances):
-                distances = learned.advertised_distances[sender]
-                triples, triple_bytes = _distance_news(distances, listeners.distances[row])
+                triples, triple_bytes = _distance_news(
+                    network, tables, listeners, learned, sender, row, times
+                )
         up_to_pairs = opening + list_bytes(2 * pairs) + pair_bytes
         if pairs:
             count(sums.meter, channel, STATE, 1, pairs, up_to_pairs)

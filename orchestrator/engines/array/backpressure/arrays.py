@@ -25,6 +25,7 @@ PRICE, STEPS = range(2)
 INFINITE_STEPS = 2**40
 STATUS, TICKS = range(2)
 """The parts of a pair of DATA."""
+UNDECIDED = -np.inf
 NEVER = -1
 """In place of a slot."""
 
@@ -77,7 +78,10 @@ class State(NamedTuple):
     held_until: Ints
     """[node, queue]: under `lean`, the last slot in which one of its destinations is doubtful; or NEVER."""
     line: Ints
-    """[row, pair]: the DATA on the links. What is sent in slot t has row t % (lag + 1) of its arc."""
+    """[row, pair]: the DATA on the links. What is sent in slot t has row t % (lag + 1) of its arc.
+
+    A processor's row has the packets with a deadline that stay at its node.
+    """
     line_pairs: Ints
     """By row: how many pairs it has."""
     delivered: Ints
@@ -144,6 +148,45 @@ class Learned(NamedTuple):
     """Both [node, unicast queue]: how often in a row its steps have risen, and the slot of the last."""
 
 
+class Ages(NamedTuple):
+    """The groups of the queues that have a deadline. With no deadline in the scenario, there is no `Ages`."""
+
+    # By queue.
+    lifetime: Ints
+    group_start: Ints
+    """A queue has lifetime + 1 groups, and packets born in slot b are in number b % that."""
+    owed_start: Indices
+    owed: Indices
+    """Its destinations."""
+
+    ticks: Ints
+    """[node, group]."""
+    oldest: Ints
+    youngest: Ints
+    """Both [node, queue]: births. While the queue has no packet, the first is above the second."""
+    entry: Ints
+    """As `Tables.entry`, which leaves out the services with a deadline."""
+
+
+class Times(NamedTuple):
+    """The quickest times that `adaptive` and `lean` learn under deadlines. Otherwise there is no `Times`."""
+
+    own: Ints
+    """[node, queue], and 0 for the empty status."""
+    advertised: Ints
+    entering: Ints
+    """[frame, node, status], like `Learned.entry_distances`."""
+    believed: Ints
+    """Like `Listeners.distances`."""
+    part_start: Indices
+    part: Indices
+    """For each queue, those that owe a part of its status, the largest parts first."""
+    least_use: Floats
+    """By arc: the least that one tick takes of it."""
+    gives_up_kept_copies: Flags
+    """One value, which is true during a slot's last round."""
+
+
 class Chances(NamedTuple):
     """All that only `stationary` needs, for each resource that it uses."""
 
@@ -175,7 +218,7 @@ class Scratch(NamedTuple):
     watts: Floats
     rate: Floats
     spare: Floats
-    """What the first round has left of its capacity, in packets or GHz. 0 if it has no decision."""
+    """What is left of its capacity, in packets or GHz. UNDECIDED if it has no decision."""
     unpaid_energy: Floats
     """The cost of a radio link's power, until it moves its first tick of the slot."""
     step: Ints
@@ -196,3 +239,10 @@ class Arrays(NamedTuple):
     learned: Learned
     chances: Chances
     scratch: Scratch
+
+
+class Deadlines(NamedTuple):
+    """Compiled code gets these as arguments of their own: where one is None, its code is left out."""
+
+    ages: Ages | None
+    times: Times | None

@@ -12,15 +12,19 @@ from math import inf
 import numpy as np
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
+from gdcnc.orchestrator.engines.array.backpressure.ages import birth_with
 from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     KEPT,
     QUEUE,
     SENT,
+    Ages,
     Chances,
     Scratch,
     State,
     Tables,
+    Times,
 )
+from gdcnc.orchestrator.engines.array.backpressure.deadline_rules import slots_needed
 from gdcnc.orchestrator.engines.array.compiling import compiled
 from gdcnc.orchestrator.engines.array.network import Floats, Ints, Network, is_usable
 
@@ -57,13 +61,17 @@ def choose(
     slot: int,
     own_frame: int,
     fading: Floats,
+    ages: Ages | None,
+    times: Times | None,
 ) -> None:
     for node in range(len(state.lengths)):
-        if not _find_offers(tables, state, scratch, node, slot):
+        if not _find_offers(network, tables, state, scratch, node, 0, slot, None, None):
             continue
         for arc in range(network.arc_start[node], network.arc_start[node + 1]):
             if not is_usable(network, arc, fading):
                 continue
+            if times is not None:  # What is quick enough differs from arc to arc.
+                _find_offers(network, tables, state, scratch, node, arc, slot, ages, times)
             is_link = network.head[arc] != node
             if is_link:
                 frame = frame_seen(network, tables, state, arc, slot)
@@ -95,8 +103,39 @@ def is_sendable(state: State, scratch: Scratch, node: int, queue: int, slot: int
 
 
 @compiled
-def _find_offers(tables: Tables, state: State, scratch: Scratch, node: int, slot: int) -> bool:
-    """For each status, the largest relief and the first choice that gives it. False if there is none."""
+def first_eligible_birth(
+    network: Network,
+    tables: Tables,
+    scratch: Scratch,
+    arc: int,
+    choice: int,
+    slot: int,
+    ages: Ages,
+    times: Times | None,
+) -> int:
+    """Of the oldest packets that the choice may take from a queue with a deadline."""
+    needed = 1
+    if times is not None:
+        needed = slots_needed(network, tables, scratch, times, arc, choice)
+    return birth_with(ages, tables.choice[choice, QUEUE], needed, slot)
+
+
+@compiled
+def _find_offers(
+    network: Network,
+    tables: Tables,
+    state: State,
+    scratch: Scratch,
+    node: int,
+    arc: int,
+    slot: int,
+    ages: Ages | None,
+    times: Times | None,
+) -> bool:
+    """For each status, the largest relief and the first choice that gives it. False if there is none.
+
+    With `ages`, only choices count that are quick enough on this arc for some packet.
+    """
     pressure, relief, offer = scratch.pressure[node], scratch.relief, scratch.offer
     has_offers = False
     for status in range(len(relief)):
@@ -105,6 +144,10 @@ def _find_offers(tables: Tables, state: State, scratch: Scratch, node: int, slot
         if is_sendable(state, scratch, node, queue, slot):
             has_offers = True
             for choice in range(tables.choice_start[queue], tables.choice_start[queue + 1]):
+                if ages is not None and ages.lifetime[queue]:
+                    first = first_eligible_birth(network, tables, scratch, arc, choice, slot, ages, times)
+                    if first > ages.youngest[node, queue]:
+                        continue
                 sent = tables.choice[choice, SENT]
                 candidate = pressure[queue] - pressure[tables.choice[choice, KEPT]]
                 offer[sent] = np.int64(choice) if candidate > relief[sent] else offer[sent]

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from gdcnc.nodes.ledger import Pairs
+from gdcnc.nodes.policies.backpressure.distances import TOO_LONG
 from gdcnc.nodes.policies.backpressure.log_fields import LogFields
 from gdcnc.nodes.policies.backpressure.queues import pending_of
 from gdcnc.nodes.snapshot import NodeSnapshot
 from gdcnc.orchestrator.engines.array.backpressure import snapshots
 from gdcnc.orchestrator.engines.array.backpressure.arrays import INFINITE_STEPS, NEVER
-from gdcnc.orchestrator.engines.array.backpressure.setup import arrays_for
+from gdcnc.orchestrator.engines.array.backpressure.setup import arrays_for, deadlines_for
 from gdcnc.orchestrator.engines.array.backpressure.slot import backpressure_loop, stationary_loop
 from gdcnc.orchestrator.engines.array.family import Holdings, QueuesAndLinks, SlotInputs
 from gdcnc.orchestrator.engines.array.network import Ints, Network, Sums
@@ -25,17 +26,23 @@ class BackpressureArrays:
     def __init__(self, plan: Plan, network: Network, sums: Sums) -> None:
         self._plan, self._network, self._sums = plan, network, sums
         self._arrays = arrays_for(plan, network)
+        self._deadlines = deadlines_for(plan, network, self._arrays)
         self._learns = plan.learning is not None
         self._loop = stationary_loop if plan.algorithm.is_stationary else backpressure_loop(self._learns)
         self._log_fields = LogFields(plan.briefing(0), plan.queues.table)
 
     def run_slots(self, inputs: SlotInputs) -> None:
-        self._loop(self._network, self._sums, self._arrays, inputs)
+        self._loop(self._network, self._sums, self._arrays, inputs, *self._deadlines)
 
     def node_failed(self, node: int) -> None:
         state, learned = self._arrays.state, self._arrays.learned
         state.lost[node] += state.lengths[node]
         state.lengths[node] = state.advertised[:, node] = 0
+        ages, times = self._deadlines
+        if ages:
+            ages.ticks[node], ages.oldest[node], ages.youngest[node] = 0, 1, 0
+        if times:
+            times.own[node, :-1] = TOO_LONG
         if self._learns:
             arcs = self._network.tail == node
             state.bias[node], learned.distances[node, :-1] = np.inf, (0, INFINITE_STEPS)
@@ -50,6 +57,8 @@ class BackpressureArrays:
         listeners.is_up_to_date[arcs] = False
         listeners.lengths[network.radio_column[arcs]] = 0
         listeners.distances[network.radio_column[arcs]] = 0, INFINITE_STEPS
+        if times := self._deadlines.times:
+            times.believed[network.radio_column[arcs]] = TOO_LONG
 
     def events_applied(self, slot: int) -> None:
         self._arrays.learned.is_stale[:] = True
@@ -68,7 +77,9 @@ class BackpressureArrays:
         inbound = np.zeros_like(state.lengths)
         rows, pairs = np.nonzero(np.arange(state.line_pairs.max()) < state.line_pairs[:, None])
         statuses, ticks = state.line[rows, pairs].T
-        np.add.at(inbound, (np.repeat(network.head, network.lag + 1)[rows], statuses), ticks)
+        np.add.at(
+            inbound, (np.repeat(network.head, network.lag + 1)[rows], statuses % inbound.shape[1]), ticks
+        )
         return list(map(Holdings, self._by_destination(state.lengths), self._by_destination(inbound)))
 
     def _by_destination(self, ticks: Ints) -> list[Pairs]:
@@ -86,7 +97,7 @@ class BackpressureArrays:
         self._arrays.state.lost.fill(0)
 
     def dump(self, slot: int) -> Sequence[QueuesAndLinks]:
-        return snapshots.dump(self._plan, self._network, self._arrays, slot)
+        return snapshots.dump(self._plan, self._network, self._arrays, self._deadlines, slot)
 
     def load(self, nodes: Sequence[NodeSnapshot]) -> None:
-        snapshots.load(self._plan, self._network, self._sums, self._arrays, nodes)
+        snapshots.load(self._plan, self._network, self._sums, self._arrays, self._deadlines, nodes)

@@ -1,4 +1,7 @@
-"""The second round of `fill`: other queues use what the first round has left of each link and processor.
+"""The rounds after the first, which use what is left of each link and processor.
+
+With `fill`, other queues use it for choices of positive weight. Under deadlines, `adaptive` and `lean` then
+give the rest to *urgent* packets, which have no slot to spare.
 
 A node's candidates are each queue's best choice at each arc. They are listed by arc and then by queue, and
 served by falling priority, the first in that list winning a tie. A heap gives that order without allocating.
@@ -8,8 +11,26 @@ from math import inf
 
 import numpy as np
 
-from gdcnc.orchestrator.engines.array.backpressure.arrays import KEPT, QUEUE, SENT, Scratch, State, Tables
-from gdcnc.orchestrator.engines.array.backpressure.decide import frame_seen, is_sendable, price_term
+from gdcnc.nodes.policies.backpressure.distances import TOO_LONG
+from gdcnc.nodes.policies.backpressure.rounds import CAPACITY_GUARD
+from gdcnc.orchestrator.engines.array.backpressure.ages import birth_with, ticks_born
+from gdcnc.orchestrator.engines.array.backpressure.arrays import (
+    KEPT,
+    QUEUE,
+    SENT,
+    UNDECIDED,
+    Ages,
+    Scratch,
+    State,
+    Tables,
+    Times,
+)
+from gdcnc.orchestrator.engines.array.backpressure.decide import (
+    first_eligible_birth,
+    frame_seen,
+    is_sendable,
+    price_term,
+)
 from gdcnc.orchestrator.engines.array.backpressure.move import move, use_per_tick
 from gdcnc.orchestrator.engines.array.compiling import compiled
 from gdcnc.orchestrator.engines.array.network import Floats, Network, Sums
@@ -17,49 +38,98 @@ from gdcnc.orchestrator.engines.array.network import Floats, Network, Sums
 
 @compiled
 def serve(
-    network: Network, sums: Sums, tables: Tables, state: State, scratch: Scratch, slot: int, own_frame: int
+    network: Network,
+    sums: Sums,
+    tables: Tables,
+    state: State,
+    scratch: Scratch,
+    slot: int,
+    own_frame: int,
+    is_urgent: bool,
+    ages: Ages | None,
+    times: Times | None,
 ) -> None:
     heap = scratch.candidate_heap
     for node in range(len(state.lengths)):
-        candidates = _list_candidates(network, tables, state, scratch, node, slot, own_frame)
+        candidates = _list_candidates(
+            network, tables, state, scratch, node, slot, own_frame, is_urgent, ages, times
+        )
         for position in range(candidates - 1, -1, -1):
             _sift_down(scratch, position, position, candidates)
         while candidates:
             arc, choice = scratch.candidate_arc[heap[0]], scratch.candidate_choice[heap[0]]
             candidates -= 1
             _sift_down(scratch, heap[candidates], 0, candidates)
-            queue = tables.choice[choice, QUEUE]
+            queue, length = tables.choice[choice, QUEUE], state.lengths[node, tables.choice[choice, QUEUE]]
+            was_idle = scratch.spare[arc] == UNDECIDED
+            scratch.spare[arc] = _spare_of(network, scratch, arc, is_urgent)
             fitting = scratch.spare[arc] / use_per_tick(network, arc, tables.layer[queue])
-            ticks = int(fitting) if fitting < state.lengths[node, queue] else state.lengths[node, queue]
-            if ticks > 0:
-                move(network, sums, tables, state, scratch, arc, choice, ticks, slot)
-        for arc in range(network.arc_start[node], network.arc_start[node + 1]):
-            scratch.spare[arc] = 0.0
+            ticks = int(fitting) if fitting < length else length
+            last_birth = _last_birth(node, queue, slot, is_urgent, ages, times)
+            move(network, sums, tables, state, scratch, arc, choice, ticks, slot, last_birth, ages, times)
+            if was_idle and state.lengths[node, queue] < length:
+                sums.scheduled_cost[node] += network.capacity[arc] * network.price[arc]
+            elif was_idle:
+                scratch.spare[arc] = UNDECIDED
+
+
+@compiled
+def _spare_of(network: Network, scratch: Scratch, arc: int, is_urgent: bool) -> float:
+    """Urgent packets may also use a wired link or a processor that has no decision."""
+    if is_urgent and scratch.spare[arc] == UNDECIDED:
+        return float(network.capacity[arc] * CAPACITY_GUARD)
+    return float(scratch.spare[arc])
+
+
+@compiled
+def _last_birth(
+    node: int, queue: int, slot: int, is_urgent: bool, ages: Ages | None, times: Times | None
+) -> int:
+    """Of the youngest packets that the round may take."""
+    if ages is not None and times is not None and is_urgent:
+        quickest = times.own[node, queue]
+        return birth_with(ages, queue, quickest, slot) if quickest < TOO_LONG else -TOO_LONG
+    return slot
 
 
 @compiled
 def _list_candidates(
-    network: Network, tables: Tables, state: State, scratch: Scratch, node: int, slot: int, own_frame: int
+    network: Network,
+    tables: Tables,
+    state: State,
+    scratch: Scratch,
+    node: int,
+    slot: int,
+    own_frame: int,
+    is_urgent: bool,
+    ages: Ages | None,
+    times: Times | None,
 ) -> int:
     """Returns how many there are."""
-    candidates = 0
+    candidates, least_weight = 0, -inf if is_urgent else tables.min_weight
     for arc in range(network.arc_start[node], network.arc_start[node + 1]):
-        if scratch.spare[arc] <= 0:
+        spare = _spare_of(network, scratch, arc, is_urgent)
+        if spare <= 0:
             continue
         is_link = network.head[arc] != node
         frame = frame_seen(network, tables, state, arc, slot) if is_link else own_frame
-        ahead = state.entry_pressure[frame, network.head[arc]]
         for queue in range(len(tables.layer)):
             layer = tables.layer[queue]
             if not is_sendable(state, scratch, node, queue, slot):
                 continue
-            if not (is_link or network.capacity_ticks[arc, layer]):
+            if not (is_link or network.capacity_ticks[arc, layer]) or spare < use_per_tick(
+                network, arc, layer
+            ):
                 continue
-            if scratch.spare[arc] < use_per_tick(network, arc, layer):
+            last_birth = _last_birth(node, queue, slot, is_urgent, ages, times)
+            if last_birth < 0:
                 continue
-            heaviest, choice = _best_choice(network, tables, scratch.pressure[node], ahead, queue, is_link)
+            ahead = state.entry_pressure[frame, network.head[arc]]
+            heaviest, choice = _best_choice(
+                network, tables, scratch, ahead, arc, queue, slot, last_birth, ages, times
+            )
             weight = heaviest - price_term(network, tables, state, arc)
-            if weight > tables.min_weight:
+            if weight > least_weight:
                 scratch.candidate_priority[candidates] = (
                     weight if is_link else weight * network.workload[layer]
                 )
@@ -70,13 +140,27 @@ def _list_candidates(
 
 @compiled
 def _best_choice(
-    network: Network, tables: Tables, own: Floats, ahead: Floats, queue: int, is_link: bool
+    network: Network,
+    tables: Tables,
+    scratch: Scratch,
+    ahead: Floats,
+    arc: int,
+    queue: int,
+    slot: int,
+    last_birth: int,
+    ages: Ages | None,
+    times: Times | None,
 ) -> tuple[float, int]:
     """Its weight is without the price."""
-    heaviest, best, layer = -inf, 0, tables.layer[queue]
+    node, heaviest, best, layer = network.tail[arc], -inf, 0, tables.layer[queue]
+    own = scratch.pressure[node]
     for choice in range(tables.choice_start[queue], tables.choice_start[queue + 1]):
+        if ages is not None and ages.lifetime[queue]:
+            first_birth = first_eligible_birth(network, tables, scratch, arc, choice, slot, ages, times)
+            if not ticks_born(ages, node, queue, first_birth, last_birth, 1):
+                continue
         sent, relief = tables.choice[choice, SENT], own[queue] - own[tables.choice[choice, KEPT]]
-        if is_link:
+        if network.head[arc] != node:
             weight = relief - ahead[sent]
         else:
             weight = (relief - network.scaling[layer] * ahead[tables.processed[sent]]) / network.workload[

@@ -4,25 +4,42 @@ import numpy as np
 
 from gdcnc.channel.meter import DATA
 from gdcnc.nodes.policies.backpressure.rounds import CAPACITY_GUARD
+from gdcnc.orchestrator.engines.array.backpressure import ages as aged
 from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     KEPT,
     QUEUE,
     SENT,
     STATUS,
     TICKS,
+    UNDECIDED,
+    Ages,
     Scratch,
     State,
     Tables,
+    Times,
 )
+from gdcnc.orchestrator.engines.array.backpressure.decide import first_eligible_birth
 from gdcnc.orchestrator.engines.array.compiling import compiled
 from gdcnc.orchestrator.engines.array.metering import count, list_bytes, number_bytes, opening_bytes
 from gdcnc.orchestrator.engines.array.network import NOT_RADIO, Ints, Network, Sums, close_ledger
 
 
 @compiled
-def serve(network: Network, sums: Sums, tables: Tables, state: State, scratch: Scratch, slot: int) -> None:
+def serve(
+    network: Network,
+    sums: Sums,
+    tables: Tables,
+    state: State,
+    scratch: Scratch,
+    slot: int,
+    ages: Ages | None,
+    times: Times | None,
+) -> None:
     """A node's arcs take their packets by falling priority, and in their own order where that is equal."""
     priority = scratch.priority
+    if tables.fills or times is not None:
+        for arc in range(len(priority)):
+            scratch.spare[arc] = UNDECIDED
     for node in range(len(state.lengths)):
         while True:
             best = network.arc_start[node]
@@ -32,7 +49,7 @@ def serve(network: Network, sums: Sums, tables: Tables, state: State, scratch: S
             if priority[best] == 0:
                 break
             priority[best] = 0.0
-            _serve_arc(network, sums, tables, state, scratch, best, slot)
+            _serve_arc(network, sums, tables, state, scratch, best, slot, ages, times)
 
 
 @compiled
@@ -44,7 +61,15 @@ def use_per_tick(network: Network, arc: int, layer: int) -> float:
 
 @compiled
 def _serve_arc(
-    network: Network, sums: Sums, tables: Tables, state: State, scratch: Scratch, arc: int, slot: int
+    network: Network,
+    sums: Sums,
+    tables: Tables,
+    state: State,
+    scratch: Scratch,
+    arc: int,
+    slot: int,
+    ages: Ages | None,
+    times: Times | None,
 ) -> None:
     node, queue = network.tail[arc], tables.choice[scratch.chosen[arc], QUEUE]
     layer = tables.layer[queue]
@@ -58,8 +83,7 @@ def _serve_arc(
         most_ticks * use_per_tick(network, arc, layer) * network.price[arc] + energy_cost
     )
     ticks = min(most_ticks, state.lengths[node, queue])
-    if ticks:
-        move(network, sums, tables, state, scratch, arc, scratch.chosen[arc], ticks, slot)
+    move(network, sums, tables, state, scratch, arc, scratch.chosen[arc], ticks, slot, slot, ages, times)
 
 
 @compiled
@@ -73,9 +97,23 @@ def move(
     choice: int,
     ticks: int,
     slot: int,
+    last_birth: int,
+    ages: Ages | None,
+    times: Times | None,
 ) -> None:
-    node = network.tail[arc]
+    """Under a deadline it takes only eligible packets born by `last_birth`, so perhaps fewer ticks."""
+    node, head = network.tail[arc], network.head[arc]
     queue, sent, kept = tables.choice[choice, QUEUE], tables.choice[choice, SENT], tables.choice[choice, KEPT]
+    is_aged = False
+    if ages is not None and ages.lifetime[queue]:
+        is_aged, first_birth = (
+            True,
+            first_eligible_birth(network, tables, scratch, arc, choice, slot, ages, times),
+        )
+        ticks = aged.ticks_born(ages, node, queue, first_birth, last_birth, ticks)
+        _move_groups(network, tables, state, arc, choice, ticks, first_birth, slot, ages)
+    if ticks <= 0:
+        return
     use = ticks * use_per_tick(network, arc, tables.layer[queue])
     scratch.spare[arc] -= use
     sums.used[arc] += use
@@ -83,18 +121,54 @@ def move(
     scratch.unpaid_energy[arc] = 0.0
     sums.copied[node] += ticks * (sent != queue)
     state.lengths[node, queue] -= ticks
-    scratch.staying[node, kept] += ticks
-    if network.head[arc] == node:
-        scratch.entering[node, tables.processed[sent]] += ticks
+    if head != node:
+        sums.inbound[head] += ticks * tables.destinations[sent]
+    if is_aged:
         return
-    row, pair = _row_of(network, tables, arc, slot), 0
-    while pair < state.line_pairs[row] and state.line[row, pair, STATUS] != sent:
+    scratch.staying[node, kept] += ticks
+    if head == node:
+        scratch.entering[node, tables.processed[sent]] += ticks
+    else:
+        _add_to_row(state, _row_of(network, tables, arc, slot), sent, ticks)
+
+
+@compiled
+def _move_groups(
+    network: Network,
+    tables: Tables,
+    state: State,
+    arc: int,
+    choice: int,
+    ticks: int,
+    first_birth: int,
+    slot: int,
+    ages: Ages,
+) -> None:
+    node = network.tail[arc]
+    queue, sent, kept = tables.choice[choice, QUEUE], tables.choice[choice, SENT], tables.choice[choice, KEPT]
+    entering = tables.processed[sent] if network.head[arc] == node else sent
+    staying_row = tables.line_start[network.arc_start[node + 1] - 1]
+    birth = max(first_birth, ages.oldest[node, queue])
+    while ticks > 0:
+        part = min(ticks, ages.ticks[node, aged.group_of(ages, queue, birth)])
+        if part:
+            aged.remove(ages, node, queue, birth, part)
+            age_part = (slot - birth) * len(tables.layer)
+            _add_to_row(state, _row_of(network, tables, arc, slot), entering + age_part, part)
+            if sent != queue:
+                _add_to_row(state, staying_row, kept + age_part, part)
+        ticks, birth = ticks - part, birth + 1
+
+
+@compiled
+def _add_to_row(state: State, row: int, status: int, ticks: int) -> None:
+    pair = 0
+    while pair < state.line_pairs[row] and state.line[row, pair, STATUS] != status:
         pair += 1
     if pair == state.line_pairs[row]:
         state.line_pairs[row] += 1
-        state.line[row, pair, STATUS], state.line[row, pair, TICKS] = sent, 0
+        state.line[row, pair, STATUS], state.line[row, pair, TICKS] = status, 0
     state.line[row, pair, TICKS] += ticks
-    sums.inbound[network.head[arc]] += ticks * tables.destinations[sent]
 
 
 @compiled
@@ -106,13 +180,13 @@ def _row_of(network: Network, tables: Tables, arc: int, slot: int) -> int:
 
 @compiled
 def cross_links(
-    network: Network, sums: Sums, tables: Tables, state: State, scratch: Scratch, slot: int
+    network: Network, sums: Sums, tables: Tables, state: State, scratch: Scratch, slot: int, ages: Ages | None
 ) -> None:
     """Meters this slot's DATA, `[turn, pairs]`. What was sent one lag ago enters the far end."""
     for arc in range(len(network.head)):
         row = _row_of(network, tables, arc, slot)
-        pairs = state.line_pairs[row]
-        if pairs:
+        pairs, head = state.line_pairs[row], network.head[arc]
+        if pairs and head != network.tail[arc]:
             size = opening_bytes(2 * slot + 1) + list_bytes(2 * pairs)
             for pair in range(pairs):
                 size += number_bytes(state.line[row, pair, STATUS]) + number_bytes(
@@ -122,8 +196,27 @@ def cross_links(
         oldest = row + 1 if row + 1 < tables.line_start[arc + 1] else tables.line_start[arc]
         for pair in range(state.line_pairs[oldest]):
             status, ticks = state.line[oldest, pair, STATUS], state.line[oldest, pair, TICKS]
-            scratch.entering[network.head[arc], status] += ticks
-            sums.inbound[network.head[arc]] -= ticks * tables.destinations[status]
+            age = 0
+            if ages is not None:
+                age, status = divmod(status, len(tables.layer))
+                if age:
+                    aged.land(
+                        network,
+                        sums,
+                        tables,
+                        state,
+                        scratch,
+                        ages,
+                        head,
+                        status,
+                        age + network.lag[arc],
+                        ticks,
+                        slot,
+                    )
+            if not age:
+                scratch.entering[head, status] += ticks
+            if head != network.tail[arc]:
+                sums.inbound[head] -= ticks * tables.destinations[status]
         state.line_pairs[oldest] = 0
 
 

@@ -16,16 +16,20 @@ from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     INFINITE_STEPS,
     NEVER,
     STEPS,
+    Ages,
     Arrays,
     Chances,
+    Deadlines,
     Indices,
     Learned,
     Listeners,
     Scratch,
     State,
     Tables,
+    Times,
 )
 from gdcnc.orchestrator.engines.array.network import Ints, Network, ints, starts_of
+from gdcnc.orchestrator.engines.array.refusals import most_pairs_in_data
 from gdcnc.orchestrator.plan.plan import Plan
 
 
@@ -35,16 +39,20 @@ def arrays_for(plan: Plan, network: Network) -> Arrays:
     listeners = _listeners(plan, network, state)
     learned = _learned(plan, network, tables, state)
     return Arrays(
-        tables, state, listeners, learned, _chances(plan, network, tables), _scratch(network, tables, state)
+        tables, state, listeners, learned, _chances(plan, network, tables), _scratch(plan, network, state)
     )
 
 
-def sums_on_entering(tables: Tables, values: NDArray[Any]) -> NDArray[Any]:
+def longest_on_entering(tables: Tables, times: Ints) -> Ints:
+    return sums_on_entering(tables, times, np.maximum)
+
+
+def sums_on_entering(tables: Tables, values: NDArray[Any], combine: np.ufunc = np.add) -> NDArray[Any]:
     """For each [node, status], the sum of `values` over the queues that it joins, added in their order."""
     nodes, queues = values.shape
     cells = np.repeat(np.arange(nodes * queues), np.diff(tables.joins_start))
     sums = np.zeros(nodes * queues, values.dtype)
-    np.add.at(sums, cells, values[cells // queues, tables.joins])
+    combine.at(sums, cells, values[cells // queues, tables.joins])
     return sums.reshape(nodes, queues)
 
 
@@ -60,6 +68,14 @@ def _flattened(rows: Iterable[Sequence[int]]) -> tuple[Indices, Indices]:
     return starts_of(map(len, rows)).astype(np.uint32), np.fromiter(chain.from_iterable(rows), np.uint32)
 
 
+def _entries(plan: Plan, have_deadlines: bool) -> Ints:
+    rows = []
+    for index, (service, source) in enumerate(plan.sources):
+        if bool(plan.scenario.services[service].lifetime) == have_deadlines:
+            rows += [(index, source.node, status) for status in plan.queues.table.entries[service]]
+    return np.array(rows, np.int64).reshape(-1, 3)
+
+
 def _tables(plan: Plan, network: Network) -> Tables:
     table, landings, _ = plan.queues
     queues = range(len(table.layer))
@@ -67,9 +83,6 @@ def _tables(plan: Plan, network: Network) -> Tables:
     joins_start, joins = _flattened(here.get(queue, itself[queue]) for here in landings for queue in queues)
     delivered = (deliveries(table, here) for here in landings)
     delivers_start, delivers = _flattened(here.get(queue, ()) for here in delivered for queue in queues)
-    entries = []
-    for index, (service, source) in enumerate(plan.sources):
-        entries += [(index, source.node, status) for status in table.entries[service]]
     control = plan.scenario.document.control
     return Tables(
         V=float(control.V),
@@ -91,7 +104,7 @@ def _tables(plan: Plan, network: Network) -> Tables:
         delivers_start=delivers_start,
         delivers=delivers,
         line_start=starts_of((network.lag + 1).tolist()),
-        entry=np.array(entries, np.int64),
+        entry=_entries(plan, have_deadlines=False),
     )
 
 
@@ -111,7 +124,7 @@ def _state(plan: Plan, network: Network, tables: Tables) -> State:
         heard_from=np.zeros(arcs, np.int64),
         toll=np.zeros(arcs, np.int64),
         held_until=np.full(shape, NEVER, np.int64),
-        line=np.zeros((tables.line_start[-1], len(tables.layer) if tables.fills else 1, 2), np.int64),
+        line=np.zeros((tables.line_start[-1], most_pairs_in_data(plan), 2), np.int64),
         line_pairs=np.zeros(tables.line_start[-1], np.int64),
         delivered=np.zeros(len(tables.delivers), np.int64),
         lost=np.zeros(shape, np.int64),
@@ -176,6 +189,40 @@ def _learned(plan: Plan, network: Network, tables: Tables, state: State) -> Lear
     )
 
 
+def deadlines_for(plan: Plan, network: Network, arrays: Arrays) -> Deadlines:
+    if not plan.scenario.has_deadlines:
+        return Deadlines(None, None)
+    tables, shape, table = arrays.tables, arrays.state.lengths.shape, plan.queues.table
+    lifetime = network.lifetime[tables.layer]
+    group_start = starts_of((lifetime + 1).tolist())
+    ages = Ages(
+        lifetime,
+        group_start,
+        *_flattened(table.owed),
+        ticks=np.zeros((shape[0], group_start[-1]), np.int64),
+        oldest=np.ones(shape, np.int64),
+        youngest=np.zeros(shape, np.int64),
+        entry=_entries(plan, have_deadlines=True),
+    )
+    return Deadlines(ages, _times(plan, network, arrays) if plan.learning else None)
+
+
+def _times(plan: Plan, network: Network, arrays: Arrays) -> Times:
+    nodes, queues = arrays.state.lengths.shape
+    own = np.full((nodes, queues + 1), distances.TOO_LONG, np.int64)
+    own[:, -1] = 0  # The empty status.
+    work = (network.packets_per_tick * network.workload)[network.workload > 0]
+    return Times(
+        own,
+        own[:, :-1].copy(),
+        np.repeat(longest_on_entering(arrays.tables, own[:, :-1])[None], arrays.tables.ring + 2, axis=0),
+        np.full(arrays.listeners.lengths.shape, distances.TOO_LONG, np.int64),
+        *_flattened(plan.queues.table.parts),
+        np.where(network.head == network.tail, work.min(initial=np.inf), network.packets_per_tick.min()),
+        np.zeros(1, np.bool_),
+    )
+
+
 def _chances(plan: Plan, network: Network, tables: Tables) -> Chances:
     choices_of_queue = plan.queues.table.choices
     arcs, counts, choices, cumulative = [], [], [], []
@@ -191,9 +238,9 @@ def _chances(plan: Plan, network: Network, tables: Tables) -> Chances:
     return Chances(ints(arcs), starts_of(counts), ints(choices), np.array(cumulative, float))
 
 
-def _scratch(network: Network, tables: Tables, state: State) -> Scratch:
+def _scratch(plan: Plan, network: Network, state: State) -> Scratch:
     (nodes, queues), arcs = state.lengths.shape, len(network.head)
-    candidates = int(np.diff(network.arc_start).max()) * queues * tables.fills
+    candidates = int(np.diff(network.arc_start).max()) * queues * (plan.fills or plan.scenario.has_deadlines)
     return Scratch(
         pressure=np.zeros((nodes, queues + 1)),
         entering=np.zeros((nodes, queues), np.int64),

@@ -6,6 +6,7 @@ the differences between the later ones are the messages.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -13,20 +14,33 @@ import numpy as np
 
 from gdcnc.channel.messages import BiasMessage, Message, decode, encode, with_bias
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
+from gdcnc.nodes.policies.backpressure.ages import GroupDump
+from gdcnc.nodes.policies.backpressure.distances import TOO_LONG
 from gdcnc.nodes.policies.backpressure.snapshot import QueuesDump, TollsDump, ViewsDump
 from gdcnc.nodes.snapshot import NodeSnapshot
+from gdcnc.orchestrator.engines.array.backpressure.ages import group_of
 from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     INFINITE_STEPS,
     PRICE,
     STATUS,
     STEPS,
     TICKS,
+    Ages,
     Arrays,
+    Deadlines,
+    Times,
 )
-from gdcnc.orchestrator.engines.array.backpressure.setup import infinite_distances, sums_on_entering
+from gdcnc.orchestrator.engines.array.backpressure.setup import (
+    infinite_distances,
+    longest_on_entering,
+    sums_on_entering,
+)
+from gdcnc.orchestrator.engines.array.compiling import interpreted
 from gdcnc.orchestrator.engines.array.family import QueuesAndLinks
 from gdcnc.orchestrator.engines.array.network import NOT_RADIO, Floats, Ints, Network, Sums, arcs_of
 from gdcnc.orchestrator.plan.plan import Plan
+
+_TIME = 2
 
 
 class _View(NamedTuple):
@@ -34,6 +48,7 @@ class _View(NamedTuple):
 
     lengths: Ints
     distances: Ints
+    """[queue, PRICE or STEPS or _TIME]."""
 
 
 class _News(NamedTuple):
@@ -43,31 +58,43 @@ class _News(NamedTuple):
     distances: Sequence[int] = ()
 
 
+def _with_times(distances: Ints, times: Ints | None = None) -> Ints:
+    """A copy of the distances, with the quickest times as their third part."""
+    third = np.full(distances.shape[:-1], TOO_LONG) if times is None else times
+    return np.concatenate([distances, third[..., None]], axis=-1)
+
+
 def _blank_view(arrays: Arrays) -> _View:
     queues, learns = len(arrays.tables.layer), len(arrays.learned.distances) > 0
-    return _View(np.zeros(queues, np.int64), infinite_distances(queues if learns else 0))
+    return _View(np.zeros(queues, np.int64), _with_times(infinite_distances(queues if learns else 0)))
 
 
-def _news(old: _View, new: _View) -> _News:
+def _news(old: _View, new: _View, lifetimes: Ints) -> _News:
     moved = np.flatnonzero(old.lengths != new.lengths)
     relearned = np.flatnonzero((old.distances != new.distances).any(axis=1))
-    distances = new.distances[relearned]
-    distances[distances[:, STEPS] >= INFINITE_STEPS] = 0
-    pairs, triples = np.column_stack([moved, new.lengths[moved]]), np.column_stack([relearned, distances])
-    return _News(pairs.ravel().tolist(), triples.ravel().tolist())
+    prices, steps, times = new.distances[relearned].T
+    is_finite = steps < INFINITE_STEPS
+    last_numbers = steps * is_finite * (lifetimes[relearned] + 1) + times % TOO_LONG
+    triples = np.column_stack([relearned, prices * is_finite, last_numbers])
+    return _News(np.column_stack([moved, new.lengths[moved]]).ravel().tolist(), triples.ravel().tolist())
 
 
-def _apply(news: _News, view: _View) -> None:
+def _apply(news: _News, view: _View, lifetimes: Ints) -> None:
     view.lengths[list(news.lengths[::2])] = news.lengths[1::2]
-    for queue, price, steps in zip(news.distances[::3], news.distances[1::3], news.distances[2::3]):
-        view.distances[queue] = price, steps or INFINITE_STEPS
+    for queue, price, last_number in zip(news.distances[::3], news.distances[1::3], news.distances[2::3]):
+        steps, time = divmod(last_number, lifetimes[queue] + 1)
+        view.distances[queue] = price, steps or INFINITE_STEPS, time or TOO_LONG
 
 
 def _links_of(network: Network, node: int) -> range:
     return arcs_of(network, node)[:-1]
 
 
-def dump(plan: Plan, network: Network, arrays: Arrays, slot: int) -> list[QueuesAndLinks]:
+def dump(
+    plan: Plan, network: Network, arrays: Arrays, deadlines: Deadlines, slot: int
+) -> list[QueuesAndLinks]:
+    ages, times = deadlines
+    news = partial(_news, lifetimes=network.lifetime[arrays.tables.layer])
     state, listeners, learned = arrays.state, arrays.listeners, arrays.learned
     blank, peers, nodes = _blank_view(arrays), plan.fabric.neighbours, range(len(state.lengths))
     states_in_flight: list[list[tuple[int, int, bytes]]] = [[] for _ in nodes]
@@ -80,33 +107,36 @@ def dump(plan: Plan, network: Network, arrays: Arrays, slot: int) -> list[Queues
             for due, message in _data_on_link(arrays, arc, slot):
                 data_in_flight[head].append((due, peers[head][tail], encode(0, message)))
             if column != NOT_RADIO and network.is_connected[arc] and not listeners.is_up_to_date[arc]:
-                last_heard = _news(blank, _View(listeners.lengths[column], listeners.distances[column]))
+                believed = _with_times(listeners.distances[column], times.believed[column] if times else None)
+                last_heard = news(blank, _View(listeners.lengths[column], believed))
                 views[tail].append(last_heard)
                 stale_peers[head].append((peers[head][tail], last_heard))
                 continue
-            frames = _frames_in_flight(network, arrays, arc, slot)
-            views[tail].append(_news(blank, frames[0]))
+            frames = _frames_in_flight(network, arrays, times, arc, slot)
+            views[tail].append(news(blank, frames[0]))
             for due, (old, new) in enumerate(pairwise(frames), slot):
-                lengths, distances = _news(old, new)
+                lengths, distances = news(old, new)
                 if lengths or distances:
                     message = with_bias(lengths, distances) if distances else Message(lengths)
                     states_in_flight[tail].append((due, peers[tail][head], encode(0, message)))
 
     dumps = []
     for node in nodes:
-        own_distances = learned.distances[node, :-1] if plan.learning else blank.distances
-        own = _news(blank, _View(state.lengths[node], own_distances))
-        advertised = _news(blank, _advertised_in(arrays, node, slot - 1))
+        own_distances = blank.distances
+        if plan.learning:
+            own_distances = _with_times(learned.distances[node, :-1], times.own[node, :-1] if times else None)
+        own = news(blank, _View(state.lengths[node], own_distances))
+        advertised = news(blank, _advertised_in(arrays, times, node, slot - 1))
         lengths_dump, distances_dump = (
             ViewsDump(
                 own[part],
                 advertised[part],
                 [view[part] for view in views[node]],
-                [(peer, believed[part]) for peer, believed in stale_peers[node]],
+                [(peer, heard[part]) for peer, heard in stale_peers[node]],
             )
             for part in range(2)
         )
-        queues = QueuesDump(lengths_dump)
+        queues = QueuesDump(lengths_dump, ages=_groups_at(ages, node) if ages else ())
         if plan.learning:
             arcs = arcs_of(network, node)
             tolls = (each[arcs].tolist() for each in (state.toll, learned.surplus, learned.fall_factor))
@@ -119,6 +149,24 @@ def dump(plan: Plan, network: Network, arrays: Arrays, slot: int) -> list[Queues
     return dumps
 
 
+def _groups_at(ages: Ages, node: int) -> list[GroupDump]:
+    groups: list[GroupDump] = []
+    for queue in np.flatnonzero(ages.oldest[node] <= ages.youngest[node]).tolist():
+        for birth in range(ages.oldest[node, queue], ages.youngest[node, queue] + 1):
+            if ticks := int(ages.ticks[node, interpreted(group_of)(ages, queue, birth)]):
+                groups.append((queue, birth, ticks, ()))
+    return groups
+
+
+def _load_groups(ages: Ages, node: int, groups: Sequence[GroupDump]) -> None:
+    """They come by queue, and then by rising birth."""
+    for queue, birth, ticks, _ in groups:
+        if ages.oldest[node, queue] > ages.youngest[node, queue]:
+            ages.oldest[node, queue] = birth
+        ages.youngest[node, queue] = birth
+        ages.ticks[node, interpreted(group_of)(ages, queue, birth)] = ticks
+
+
 def _data_on_link(arrays: Arrays, arc: int, slot: int) -> list[tuple[int, Message]]:
     """Each with the slot in which it is due."""
     first, end = arrays.tables.line_start[arc : arc + 2].tolist()
@@ -129,27 +177,47 @@ def _data_on_link(arrays: Arrays, arc: int, slot: int) -> list[tuple[int, Messag
     return on_link
 
 
-def _frames_in_flight(network: Network, arrays: Arrays, arc: int, slot: int) -> list[_View]:
+def _frames_in_flight(
+    network: Network, arrays: Arrays, times: Times | None, arc: int, slot: int
+) -> list[_View]:
     """What the link's tail last heard of its head, and then what it will hear in each slot of the lag."""
     frames = []
     for sent_in in range(slot - 1 - network.lag[arc], slot):
         is_heard = network.is_connected[arc] and sent_in >= arrays.state.heard_from[arc]
-        frames.append(_advertised_in(arrays, network.head[arc], sent_in) if is_heard else _blank_view(arrays))
+        frames.append(
+            _advertised_in(arrays, times, network.head[arc], sent_in) if is_heard else _blank_view(arrays)
+        )
     return frames
 
 
-def _advertised_in(arrays: Arrays, node: int, slot: int) -> _View:
+def _advertised_in(arrays: Arrays, times: Times | None, node: int, slot: int) -> _View:
     frame, distances = slot % arrays.tables.ring, _blank_view(arrays).distances
     if len(distances):
         has_distance = arrays.learned.has_distance[node]
-        distances[has_distance] = arrays.learned.entry_distances[frame, node, has_distance]
+        advertised = _with_times(
+            arrays.learned.entry_distances[frame, node], times.entering[frame, node] if times else None
+        )
+        distances[has_distance] = advertised[has_distance]
     return _View(arrays.state.advertised[frame, node], distances)
 
 
-def load(plan: Plan, network: Network, sums: Sums, arrays: Arrays, nodes: Sequence[NodeSnapshot]) -> None:
+def load(
+    plan: Plan,
+    network: Network,
+    sums: Sums,
+    arrays: Arrays,
+    deadlines: Deadlines,
+    nodes: Sequence[NodeSnapshot],
+) -> None:
     tables, state, listeners, learned, _, _ = arrays
     slot, last_frame = nodes[0].window.end, (nodes[0].window.end - 1) % tables.ring
-    advertised_distances = infinite_distances(tables.ring, len(nodes), len(_blank_view(arrays).distances))
+    apply = partial(_apply, lifetimes=network.lifetime[tables.layer])
+    # Distances are gathered with their quickest times, and only then go into the arrays.
+    unknown = _blank_view(arrays).distances
+    own_distances, believed = (
+        np.tile(unknown, (rows, 1, 1)) for rows in (len(nodes), len(listeners.lengths))
+    )
+    advertised_distances = np.tile(unknown, (tables.ring, len(nodes), 1, 1))
     arc_between = {ends: arc for arc, ends in enumerate(zip(network.tail.tolist(), network.head.tolist()))}
     listeners.is_up_to_date[:] = network.is_connected
     for node, saved in enumerate(nodes):
@@ -158,49 +226,58 @@ def load(plan: Plan, network: Network, sums: Sums, arrays: Arrays, nodes: Sequen
         distances = (
             ViewsDump(*queues.distances) if queues.distances else ViewsDump((), (), [()] * len(lengths.ahead))
         )
-        own_distances = learned.distances[node] if plan.learning else advertised_distances[0, node]
-        _apply(_News(lengths.own, distances.own), _View(state.lengths[node], own_distances))
+        apply(_News(lengths.own, distances.own), _View(state.lengths[node], own_distances[node]))
         last_advertised = _View(state.advertised[last_frame, node], advertised_distances[last_frame, node])
-        _apply(_News(lengths.advertised, distances.advertised), last_advertised)
+        apply(_News(lengths.advertised, distances.advertised), last_advertised)
         if queues.tolls:
             arcs = arcs_of(network, node)
             state.toll[arcs], learned.surplus[arcs], learned.fall_factor[arcs] = queues.tolls
         for queue, rises, last_rise in queues.doubts:
             learned.rises[node, queue], learned.last_rise[node, queue] = rises, last_rise
+        if deadlines.ages:
+            _load_groups(deadlines.ages, node, queues.ages)
 
-        for peer, believed in lengths.stale_peers:
+        for peer, believed_lengths in lengths.stale_peers:
             arc = arc_between.get((neighbours[peer], node))
             if arc is not None and (column := network.radio_column[arc]) != NOT_RADIO:
                 listeners.is_up_to_date[arc] = False
-                news = _News(believed, dict(distances.stale_peers).get(peer, ()))
-                _apply(news, _View(listeners.lengths[column], listeners.distances[column]))
+                news = _News(believed_lengths, dict(distances.stale_peers).get(peer, ()))
+                apply(news, _View(listeners.lengths[column], believed[column]))
 
         for due, peer, encoded in saved.data_in_flight:
             arc = arc_between[neighbours[peer], node]
             pairs, lag = np.reshape(decode(0, encoded).values, (-1, 2)), network.lag[arc]
             row = tables.line_start[arc] + (due - lag) % (lag + 1)
             state.line[row, : len(pairs)], state.line_pairs[row] = pairs, len(pairs)
-            sums.inbound[node] += pairs[:, TICKS] @ tables.destinations[pairs[:, STATUS]]
+            sums.inbound[node] += pairs[:, TICKS] @ tables.destinations[pairs[:, STATUS] % len(tables.layer)]
 
         news_due = _states_in_flight(saved, neighbours)
         for index, arc in enumerate(_links_of(network, node)):
             if not network.is_connected[arc]:
                 continue
             head, view = int(network.head[arc]), _blank_view(arrays)
-            _apply(_News(lengths.ahead[index], distances.ahead[index]), view)
+            apply(_News(lengths.ahead[index], distances.ahead[index]), view)
             for due in range(slot, slot + network.lag[arc]):
-                _apply(news_due.get((due, head), _News()), view)
+                apply(news_due.get((due, head), _News()), view)
                 if (sent_in := due - network.lag[arc]) >= state.heard_from[arc]:
                     frame = sent_in % tables.ring
                     state.advertised[frame, head], advertised_distances[frame, head] = view
 
     if plan.learning:
-        state.bias[:] = _bias_of(learned.distances[:, :-1])
-        learned.advertised_distances[:] = advertised_distances[last_frame]
-        state.advertised_bias[:] = _bias_of(learned.advertised_distances)
+        learned.distances[:, :-1], listeners.distances[:] = own_distances[..., :_TIME], believed[..., :_TIME]
+        learned.advertised_distances[:] = advertised_distances[last_frame, ..., :_TIME]
+        state.bias[:], state.advertised_bias[:] = (
+            _bias_of(own_distances),
+            _bias_of(learned.advertised_distances),
+        )
         learned.has_news[: tables.ring] = learned.has_changed[:] = True
+    if times := deadlines.times:
+        times.own[:, :-1], times.believed[:] = own_distances[..., _TIME], believed[..., _TIME]
+        times.advertised[:] = advertised_distances[last_frame, ..., _TIME]
     for frame in range(tables.ring):
         _derive_frame(arrays, frame, advertised_distances[frame] if plan.learning else None)
+        if times:
+            times.entering[frame] = longest_on_entering(tables, advertised_distances[frame, ..., _TIME])
 
 
 def _states_in_flight(saved: NodeSnapshot, neighbours: Sequence[int]) -> dict[tuple[int, int], _News]:

@@ -25,20 +25,38 @@ ROUNDING = 1e-6
 """Keeps a whole number that floats miss by a hair from being rounded away."""
 
 BATCH = record_type(
-    "layer", "ticks", "route", "steps", "arrival_slot", "order", "node", "due", "left", "right"
+    "layer",
+    "ticks",
+    "route",
+    "steps",
+    "arrival_slot",
+    "order",
+    "node",
+    "due",
+    "left",
+    "right",
+    "rank",
+    "turn",
+    "leaves",
 )
-"""Packets that share a route. `node` is where they are, or where their link leads."""
+"""Packets that share a route. `node` is where they are, or where their link leads.
+
+A queue serves by rising `rank`, `turn` and `order`. `leaves` counts the destinations that the batch still
+owes. Under a deadline, `steps` counts the slots that its way so far took without waiting.
+"""
+BEFORE_ALL_STEPS = -1
+"""The rank of a batch with a deadline. Its turn is the last slot in which it can leave."""
 NOTICE = record_type("entry", "value", "due")
 """A load or a report on its way over a channel."""
 SOURCE = np.dtype([
     (name, np.int64)
     for name in (
         "node", "layer", "first_edge", "edges", "first_vertex", "vertices", "first_terminal", "terminals",
-        "first_local", "locals",
+        "first_local", "locals", "timed_destinations",
     )
 ])  # fmt: skip
 EDGE = np.dtype([
-    *((name, np.int64) for name in ("tail", "head", "arc", "token", "entry", "slope", "tie_break")),
+    *((name, np.int64) for name in ("tail", "head", "arc", "token", "entry", "slope", "tie_break", "lag")),
     ("price_high", np.int64),  # The first two limbs of its price weight: see `weights.py`.
     ("price_low", np.int64),
     ("load_per_tick", np.float64),
@@ -127,7 +145,8 @@ LEAVES, ORDER, HAS_OVERFLOWED = range(3)
 
 class Queues(NamedTuple):
     first_destination: Ints
-    """By layer."""
+    destinations: Ints
+    """Both by layer: those of its service."""
     member_start: Ints
     member: Ints
     """The nodes of each destination."""
@@ -170,6 +189,7 @@ class Scratch(NamedTuple):
 
 class Arrays(NamedTuple):
     has_virtual_queues: bool
+    has_deadlines: bool
     names_routes: bool
     graphs: Graphs
     control: ControlPlane

@@ -11,11 +11,14 @@ def breadth_first_route(graph: ServiceMap, is_up: Sequence[bool]) -> list[int]:
     """`is_up` is by resource, at slot 0."""
     way_in = _search(graph, is_up)
     order_found = {vertex: order for order, vertex in enumerate(way_in)}
+    time_to: dict[int, int] = {}
+    for vertex, edge in way_in.items():
+        time_to[vertex] = time_to[edge.tail] + 1 + edge.lag if edge else 0
     leaves: dict[int, list[int]] = defaultdict(list)
     on_the_tree = set()
     for destination, vertices in graph.terminals:
         vertex = min((each for each in vertices if each in way_in), key=order_found.__getitem__)
-        leaves[vertex].append(2 * destination + 1)
+        leaves[vertex].append(2 * (destination + time_to[vertex] * graph.timed_destinations) + 1)
         while vertex not in on_the_tree and (edge := way_in[vertex]):
             on_the_tree.add(vertex)
             vertex = edge.tail

@@ -34,10 +34,11 @@ class SourceRoutingArrays:
         self._entries, self._first_cells = Entries(plan, network), CellWriter()
         self._arrays = arrays_for(plan, network, self._entries, self._first_cells)
         self._loop = routing_loop(self._arrays.has_virtual_queues)
-        self._rebuilt_in_slot = 0
+        self._rebuilt_in_slot = self._next_slot = 0
         self.holdings()  # So that it is compiled before the clock starts.
 
     def run_slots(self, inputs: SlotInputs) -> None:
+        self._next_slot = inputs.first_slot + len(inputs.arrivals)
         while True:
             done = self._loop(self._network, self._sums, self._arrays, inputs)
             if self._arrays.queues.counters[HAS_OVERFLOWED]:
@@ -73,7 +74,7 @@ class SourceRoutingArrays:
         for destination, ticks in self.holdings()[node].pending:
             queues.lost[queues.lost_row[node], destination] += ticks
         is_lost = (batches["is_used"] > 0) & (batches["node"] == node) & (batches["due"] == WAITING)
-        queues.counters[LEAVES] -= arrays.cells.records["leaves"][batches["route"][is_lost]].sum()
+        queues.counters[LEAVES] -= batches["leaves"][is_lost].sum()
         batches["is_used"][is_lost] = False
         arcs = network.tail == node
         queues.waiting[arcs] = queues.backlog[arcs] = queues.virtual_queue[arcs] = 0
@@ -141,7 +142,7 @@ class SourceRoutingArrays:
     def holdings(self) -> Sequence[Holdings]:
         graphs, queues, nodes = self._arrays.graphs, self._arrays.queues, len(self._network.node_is_up)
         rows = np.zeros((queues.counters[LEAVES], 4), np.int64)
-        list_owed(self._arrays, rows)
+        list_owed(self._network, self._arrays, self._next_slot, rows)
         # An overloaded network has very many batches, so numpy adds them up first.
         shape = nodes, 2, len(queues.member_start)
         keys, key_of_row = np.unique(np.ravel_multi_index(tuple(rows.T[:3]), shape), return_inverse=True)
@@ -179,7 +180,7 @@ class SourceRoutingArrays:
         loader = snapshots.Loader(
             self._plan, self._network, self._sums, self._arrays, self._entries, self._first_cells
         )
-        self._arrays = loader.load(nodes, self._rebuilt_in_slot)
+        self._arrays, self._next_slot = loader.load(nodes, self._rebuilt_in_slot), nodes[0].window.end
 
 
 def _is_short(pool: Pool, needed: int) -> bool:

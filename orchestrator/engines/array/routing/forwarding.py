@@ -1,12 +1,14 @@
 """Packets on their routes: they wait for each link or processor, cross it, and are copied at forks.
 
 Each arc's batches wait in a skew heap: those with the fewest steps behind them go first, then the oldest, and
-then in the order of their joining. EDSPA keeps the first two at 0, and so serves first in, first out.
+then in the order of their joining. EDSPA serves first in, first out. Batches with a deadline go before all
+others, the one with the least time to spare first.
 """
 
 from math import log2
 
 from gdcnc.channel.meter import DATA
+from gdcnc.nodes.ledger import TOO_FAR, WAITED
 from gdcnc.orchestrator.engines.array.compiling import compiled, entry_point
 from gdcnc.orchestrator.engines.array.metering import (
     count,
@@ -25,7 +27,20 @@ from gdcnc.orchestrator.engines.array.network import (
     Sums,
     fading_of,
 )
-from gdcnc.orchestrator.engines.array.routing.arrays import LEAVES, ORDER, ROUNDING, WAITING, Arrays
+from gdcnc.orchestrator.engines.array.routing.arrays import (
+    BEFORE_ALL_STEPS,
+    LEAVES,
+    ORDER,
+    ROUNDING,
+    WAITING,
+    Arrays,
+)
+from gdcnc.orchestrator.engines.array.routing.deadlines import (
+    UNLIMITED,
+    count_expiry,
+    horizon_of,
+    list_within,
+)
 from gdcnc.orchestrator.engines.array.routing.names import NEW, ROUTES, use_name
 from gdcnc.orchestrator.engines.array.routing.pools import (
     NONE,
@@ -35,13 +50,13 @@ from gdcnc.orchestrator.engines.array.routing.pools import (
     release,
     take_first,
 )
-from gdcnc.orchestrator.engines.array.routing.routes import FORK, list_leaves
+from gdcnc.orchestrator.engines.array.routing.routes import FORK
 
 _PROCESSOR_OUTPUT = -1
 
 
 @compiled
-def admit(network: Network, arrays: Arrays, arrivals: Ints) -> None:
+def admit(network: Network, sums: Sums, arrays: Arrays, arrivals: Ints) -> None:
     """Arrivals wait for the next slot to be routed."""
     graphs, queues = arrays.graphs, arrays.queues
     for source in range(len(arrivals)):
@@ -55,6 +70,8 @@ def admit(network: Network, arrays: Arrays, arrivals: Ints) -> None:
             continue
         for index in range(graph.first_local, graph.first_local + graph.locals):
             _deliver(arrays, graph.node, first + graphs.local_destinations[index], ticks)
+            if network.lifetime[graph.layer]:
+                sums.delays[network.first_delay[graph.layer]] += ticks
         if graph.terminals:
             queues.unrouted[source] = ticks
             queues.unrouted_backlog[graph.node] += ticks * graph.terminals
@@ -63,11 +80,12 @@ def admit(network: Network, arrays: Arrays, arrivals: Ints) -> None:
 @compiled
 def route_arrivals(network: Network, sums: Sums, arrays: Arrays, source: int, route: int, slot: int) -> None:
     graph, queues = arrays.graphs.sources[source], arrays.queues
-    arrival_slot = slot - 1 if arrays.has_virtual_queues else 0
-    index = _new_batch(arrays, graph.layer, queues.unrouted[source], route, 0, arrival_slot)
+    index = _new_batch(arrays, graph.layer, queues.unrouted[source], route, 0, slot - 1, graph.terminals)
     queues.unrouted_backlog[graph.node] -= queues.unrouted[source] * graph.terminals
     queues.unrouted[source] = 0
-    _enter(network, sums, arrays, graph.node, index)
+    if network.lifetime[graph.layer]:
+        count_expiry(sums, arrays, graph.node, index, UNLIMITED, network.lifetime[graph.layer], TOO_FAR)
+    _enter(network, sums, arrays, graph.node, index, slot)
 
 
 @compiled
@@ -78,21 +96,27 @@ def receive_batches(network: Network, sums: Sums, arrays: Arrays, slot: int) -> 
         while has_due(arrays.batches, channels.batches[channel], slot):
             index = take_first(arrays.batches, channels.batches[channel])
             batch = arrays.batches.records[index]
-            sums.inbound[node] -= batch.ticks * arrays.cells.records[batch.route].leaves
+            sums.inbound[node] -= batch.ticks * batch.leaves
             if network.node_is_up[node]:
-                _enter(network, sums, arrays, node, index)
+                _enter(network, sums, arrays, node, index, slot + 1)
                 continue
-            for leaf in range(list_leaves(arrays.cells, batch.route, scratch.stack, scratch.numbers)):
-                destination = queues.first_destination[batch.layer] + scratch.numbers[leaf]
-                queues.lost[queues.lost_row[node], destination] += batch.ticks
+            list_within(
+                arrays, batch.layer, batch.route, horizon_of(network, arrays, index, slot + 1), scratch.stack
+            )
+            for leaf in range(batch.leaves):
+                queues.lost[queues.lost_row[node], scratch.numbers[leaf]] += batch.ticks
             _release_batch(arrays, index)
 
 
 @compiled
-def _enter(network: Network, sums: Sums, arrays: Arrays, node: int, index: int) -> None:
-    """The batch is delivered where its route ends here, and a copy waits for each branch that goes on."""
+def _enter(network: Network, sums: Sums, arrays: Arrays, node: int, index: int, next_slot: int) -> None:
+    """The batch is delivered where its route ends here, and a copy waits for each branch that goes on.
+
+    `next_slot` is the first in which the copies can be served.
+    """
     batch, queues, stack = arrays.batches.records[index], arrays.queues, arrays.scratch.stack
     layer, ticks, steps, arrival_slot = batch.layer, batch.ticks, batch.steps, batch.arrival_slot
+    lifetime, horizon = network.lifetime[layer], horizon_of(network, arrays, index, next_slot)
     stack[0], depth, branches = batch.route, 1, 0
     _release_batch(arrays, index)
     while depth:
@@ -102,15 +126,61 @@ def _enter(network: Network, sums: Sums, arrays: Arrays, node: int, index: int) 
             stack[depth], stack[depth + 1] = cell.right, cell.left
             depth += 2
         elif cell.token % 2:
-            _deliver(arrays, node, queues.first_destination[layer] + cell.token // 2, ticks)
+            time, destination = 0, cell.token // 2
+            if lifetime:
+                time, destination = divmod(destination, queues.destinations[layer])
+                sums.delays[network.first_delay[layer] + next_slot - 1 - arrival_slot] += ticks * (
+                    time <= horizon
+                )
+            if time <= horizon:
+                _deliver(arrays, node, queues.first_destination[layer] + destination, ticks)
         else:
-            arc = network.arc_start[node] + cell.token // 2 - 1
-            copy = _new_batch(arrays, layer, ticks, cell.left, steps, arrival_slot)
-            arrays.batches.records[copy].node = node
-            queues.waiting[arc] = _merge_heaps(arrays.batches.records, queues.waiting[arc], copy)
-            queues.backlog[arc] += ticks * cell.leaves
-            branches += 1
+            leaves, longest = cell.leaves, 0
+            if lifetime:
+                leaves, longest = list_within(arrays, layer, cell.left, horizon, stack[depth:])
+            if leaves:
+                copy = _new_batch(arrays, layer, ticks, cell.left, steps, arrival_slot, leaves)
+                _enqueue(network, arrays, node, network.arc_start[node] + cell.token // 2 - 1, copy, longest)
+                branches += 1
     sums.copied[node] += ticks * max(branches - 1, 0)
+
+
+@compiled
+def _enqueue(network: Network, arrays: Arrays, node: int, arc: int, index: int, longest_time: int) -> None:
+    batch, queues = arrays.batches.records[index], arrays.queues
+    batch.node, batch.rank, batch.turn = node, 0, 0
+    lifetime = network.lifetime[batch.layer]
+    if lifetime:
+        batch.rank, batch.turn = (
+            BEFORE_ALL_STEPS,
+            batch.arrival_slot + lifetime + 1 - (longest_time - batch.steps),
+        )
+    elif arrays.has_virtual_queues:
+        batch.rank, batch.turn = batch.steps, batch.arrival_slot
+    queues.waiting[arc] = _merge_heaps(arrays.batches.records, queues.waiting[arc], index)
+    queues.backlog[arc] += batch.ticks * batch.leaves
+
+
+@compiled
+def drop_hopeless_destinations(network: Network, sums: Sums, arrays: Arrays, slot: int) -> None:
+    """At a slot's end, from the batches for which it was the last chance to leave."""
+    queues = arrays.queues
+    for arc in range(len(queues.waiting)):
+        while queues.waiting[arc] != NONE:
+            batch, node = arrays.batches.records[queues.waiting[arc]], network.tail[arc]
+            if batch.rank != BEFORE_ALL_STEPS or batch.turn > slot:
+                break
+            index = _take_from_first_batch(arrays, arc, batch.ticks)
+            horizon = horizon_of(network, arrays, index, slot + 1)
+            reason = WAITED if slot - batch.arrival_slot == network.lifetime[batch.layer] else TOO_FAR
+            count_expiry(sums, arrays, node, index, horizon + 1, horizon, reason)
+            leaves, longest = list_within(arrays, batch.layer, batch.route, horizon, arrays.scratch.stack)
+            _release_batch(arrays, index)
+            if leaves:
+                rest = _new_batch(
+                    arrays, batch.layer, batch.ticks, batch.route, batch.steps, batch.arrival_slot, leaves
+                )
+                _enqueue(network, arrays, node, arc, rest, longest)
 
 
 @compiled
@@ -178,18 +248,15 @@ def serve(
         share_left -= ticks / capacity_ticks
         index = _take_from_first_batch(arrays, arc, ticks)
         batch = arrays.batches.records[index]
-        batch.node, batch.due, batch.steps = (
-            head,
-            slot + network.lag[arc],
-            batch.steps + arrays.has_virtual_queues,
-        )
+        batch.node, batch.due = head, slot + network.lag[arc]
+        batch.steps += 1 + (network.lag[arc] if network.lifetime[layer] else 0)
         append(arrays.batches, on_the_way, index)
         use_per_tick = network.packets_per_tick[layer]
         if head == node:
             use_per_tick *= network.workload[layer]
             batch.layer += 1
         else:
-            sums.inbound[head] += ticks * arrays.cells.records[batch.route].leaves
+            sums.inbound[head] += ticks * batch.leaves
             value_bytes += number_bytes(layer) + number_bytes(ticks)
             header_bytes += _header_bytes(arrays, channel, index, slot)
         sums.used[arc] += ticks * use_per_tick
@@ -207,7 +274,7 @@ def serve(
     if head == node:  # Only now, so that no packet is processed twice in a slot.
         while has_due(arrays.batches, on_the_way, slot):
             index = take_first(arrays.batches, on_the_way)
-            _enter(network, sums, arrays, node, index)
+            _enter(network, sums, arrays, node, index, slot + 1)
     elif batches or load_pairs:
         _meter_data(sums.meter, channel, slot, batches, value_bytes, header_bytes, load_pairs, load_bytes)
 
@@ -217,21 +284,21 @@ def _take_from_first_batch(arrays: Arrays, arc: int, ticks: int) -> int:
     """Returns the batch itself if that was all of it, and otherwise a new one."""
     queues, first = arrays.queues, int(arrays.queues.waiting[arc])
     batch = arrays.batches.records[first]
-    queues.backlog[arc] -= ticks * arrays.cells.records[batch.route].leaves
+    queues.backlog[arc] -= ticks * batch.leaves
     if ticks == batch.ticks:
         queues.waiting[arc] = _merge_heaps(arrays.batches.records, batch.left, batch.right)
         return first
     batch.ticks -= ticks
-    return _new_batch(arrays, batch.layer, ticks, batch.route, batch.steps, batch.arrival_slot)
+    return _new_batch(arrays, batch.layer, ticks, batch.route, batch.steps, batch.arrival_slot, batch.leaves)
 
 
 @compiled
 def _header_bytes(arrays: Arrays, channel: int, index: int, slot: int) -> int:
-    """[steps, age, tokens...] or [2 * name, age]. EDSPA's have neither steps nor age."""
-    batch, has_age = arrays.batches.records[index], arrays.has_virtual_queues
+    """[steps, age, tokens...] or [2 * name, age]. With no deadlines, EDSPA's have neither steps nor age."""
+    batch, has_age = arrays.batches.records[index], arrays.has_virtual_queues or arrays.has_deadlines
     age_bytes = number_bytes(slot - batch.arrival_slot) if has_age else 0
     if arrays.names_routes:
-        name = use_name(arrays.names, 2 * channel + ROUTES, batch.route, batch.steps)
+        name = use_name(arrays.names, 2 * channel + ROUTES, batch.route, batch.steps * has_age)
         if name != NEW:
             return list_bytes(2) + number_bytes(2 * name) + age_bytes
     route = arrays.cells.records[batch.route]
@@ -265,27 +332,29 @@ def _meter_data(
 
 
 @compiled
-def _new_batch(arrays: Arrays, layer: int, ticks: int, route: int, steps: int, arrival_slot: int) -> int:
+def _new_batch(
+    arrays: Arrays, layer: int, ticks: int, route: int, steps: int, arrival_slot: int, leaves: int
+) -> int:
     index, counters = allocate(arrays.batches), arrays.queues.counters
-    counters[LEAVES] += arrays.cells.records[route].leaves
+    counters[LEAVES] += leaves
     counters[ORDER] += 1
     batch = arrays.batches.records[index]
     batch.layer, batch.ticks, batch.route, batch.steps = layer, ticks, route, steps
     batch.arrival_slot, batch.order, batch.due = arrival_slot, counters[ORDER], WAITING
-    batch.left = batch.right = NONE
+    batch.leaves, batch.left, batch.right = leaves, NONE, NONE
     return index
 
 
 @compiled
 def _release_batch(arrays: Arrays, index: int) -> None:
-    arrays.queues.counters[LEAVES] -= arrays.cells.records[arrays.batches.records[index].route].leaves
+    arrays.queues.counters[LEAVES] -= arrays.batches.records[index].leaves
     release(arrays.batches, index)
 
 
 @compiled
 def _goes_before(batches: Records, first: int, second: int) -> bool:
     one, other = batches[first], batches[second]
-    return bool((one.steps, one.arrival_slot, one.order) < (other.steps, other.arrival_slot, other.order))
+    return bool((one.rank, one.turn, one.order) < (other.rank, other.turn, other.order))
 
 
 @compiled
@@ -308,13 +377,15 @@ def _merge_heaps(batches: Records, first: int, second: int) -> int:
 
 
 @entry_point
-def list_owed(arrays: Arrays, rows: Ints) -> None:
-    """Writes (node, whether on a link to it, destination, ticks) for each leaf of each batch."""
+def list_owed(network: Network, arrays: Arrays, next_slot: int, rows: Ints) -> None:
+    """Writes (node, whether on a link to it, destination, ticks) for each destination of each batch."""
     row, scratch = 0, arrays.scratch
-    for batch in arrays.batches.records:
+    for index in range(len(arrays.batches.records)):
+        batch = arrays.batches.records[index]
         if batch.is_used:
-            for leaf in range(list_leaves(arrays.cells, batch.route, scratch.stack, scratch.numbers)):
-                destination = arrays.queues.first_destination[batch.layer] + scratch.numbers[leaf]
+            horizon = horizon_of(network, arrays, index, next_slot if batch.due == WAITING else batch.due + 1)
+            list_within(arrays, batch.layer, batch.route, horizon, scratch.stack)
+            for leaf in range(batch.leaves):
                 rows[row, 0], rows[row, 1] = batch.node, batch.due != WAITING
-                rows[row, 2], rows[row, 3] = destination, batch.ticks
+                rows[row, 2], rows[row, 3] = scratch.numbers[leaf], batch.ticks
                 row += 1

@@ -48,6 +48,7 @@ def arrays_for(plan: Plan, network: Network, entries: Entries, cells: CellWriter
     name_tables = np.zeros((2 * network.channel_start[-1], 3), np.int64)
     return Arrays(
         has_virtual_queues=is_ucnc,
+        has_deadlines=plan.scenario.has_deadlines,
         names_routes=plan.scenario.document.control.routes != "full",
         graphs=graphs,
         control=control,
@@ -84,7 +85,7 @@ def _graphs(plan: Plan, maps: Sequence[ServiceMap], entries: Entries | None) -> 
         own_edges = _edges(graph, entries) if entries and graph.terminals else edges[0]
         sizes = first_edge, len(own_edges), first_vertex, graph.vertices
         ends = len(terminals), len(graph.terminals), len(local_destinations), len(local)
-        sources.append((graph.root, service.first_layer, *sizes, *ends))
+        sources.append((graph.root, service.first_layer, *sizes, *ends, graph.timed_destinations))
         edges.append(own_edges)
         leaving.append(first_vertex + own_edges["tail"])
         entering.append(first_vertex + own_edges["head"])
@@ -118,7 +119,7 @@ def _edges(graph: ServiceMap, entries: Entries) -> Records:
     slope = load_per_tick / (capacity * capacity)
     edges = np.zeros(len(graph.edges), EDGE)
     edges["tail"], edges["head"], edges["arc"], edges["load_per_tick"] = tail, head, resource, load_per_tick
-    edges["token"] = 2 * place + 2
+    edges["token"], edges["lag"] = 2 * place + 2, lag
     edges["entry"] = entries.of_all(graph.root, resource)
     edges["slope"] = np.round(slope / slope.min() * SLOPE_PRECISION)
     weight_unit = slope.min() * TICKS_PER_PACKET / SLOPE_PRECISION
@@ -167,6 +168,7 @@ def _queues(plan: Plan, network: Network) -> Queues:
     lost_row[failing] = range(len(failing))
     return Queues(
         first_destination=ints(fabric.services[layer.service].first_destination for layer in fabric.layers),
+        destinations=ints(len(fabric.services[layer.service].destinations) for layer in fabric.layers),
         member_start=starts_of(map(len, members)),
         member=ints(node for each in members for node in each),
         hash_weight=np.array(hash_weights(2 * max(map(len, fabric.owned)) + 1), np.uint64),
@@ -192,7 +194,7 @@ def _scratch(network: Network, graphs: Graphs, entries: Entries, most_tokens: in
         heap_position=np.zeros(vertices, np.int64),
         tokens=np.zeros(most_tokens, np.int64),
         steps=np.zeros(vertices, np.int64),
-        stack=np.zeros(2 * most_tokens + 4, np.int64),
+        stack=np.zeros(3 * most_tokens + 4, np.int64),
         numbers=np.zeros(max(terminals, int(np.diff(entries.node_start).max())), np.int64),
         load_per_tick=np.zeros(len(network.head)),
     )

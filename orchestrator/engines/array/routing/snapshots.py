@@ -18,6 +18,7 @@ from gdcnc.orchestrator.engines.array.network import Ints, Network, Records, Sum
 from gdcnc.orchestrator.engines.array.routing.arrays import (
     ABSENT,
     BATCH,
+    BEFORE_ALL_STEPS,
     LEAVES,
     NOTICE,
     ORDER,
@@ -43,6 +44,19 @@ def destinations_of_source(graphs: Graphs, queues: Queues, source: int) -> list[
     return list(map(int, queues.first_destination[graph["layer"]] + graphs.terminal_destination[terminals]))
 
 
+def _times_within(
+    network: Network, queues: Queues, layer: int, tokens: Sequence[int], waited: int
+) -> dict[int, int]:
+    """The destinations that a batch still owes after waiting so long, each with the time of its route."""
+    lifetime, first = int(network.lifetime[layer]), int(queues.first_destination[layer])
+    leaves = (divmod(token // 2, int(queues.destinations[layer])) for token in tokens if token % 2)
+    return {first + each: time for time, each in leaves if not lifetime or time <= lifetime - waited}
+
+
+def _headers_have_ages(arrays: Arrays) -> bool:
+    return arrays.has_virtual_queues or arrays.has_deadlines
+
+
 def _channel_between(plan: Plan, network: Network, sender: int, receiver: int) -> int:
     return int(network.channel_start[sender]) + plan.fabric.neighbours[sender][receiver]
 
@@ -56,10 +70,7 @@ class Dumper:
     def __init__(self, plan: Plan, network: Network, arrays: Arrays, entries: Entries, slot: int) -> None:
         self._plan, self._network, self._arrays, self._entries = plan, network, arrays, entries
         self._slot, self._cells = slot, CellReader(arrays.cells)
-        self._resource, self._first_destination = (
-            entries.resource.tolist(),
-            arrays.queues.first_destination.tolist(),
-        )
+        self._resource = entries.resource.tolist()
         self._batches, self._notices = (
             _rows_in_use(arrays.batches.records),
             _rows_in_use(arrays.notices.records),
@@ -87,13 +98,15 @@ class Dumper:
         in_turn, stack = [], [int(self._arrays.queues.waiting[arc])]
         while stack:
             if (index := stack.pop()) != NONE:
-                layer, ticks, route, steps, arrival_slot, order, _, _, left, right, *_ = self._batches[index]
-                in_turn.append((steps, arrival_slot, order, layer, ticks, route))
+                layer, ticks, route, steps, arrival_slot, order, _, _, left, right, rank, turn, *_ = (
+                    self._batches[index]
+                )
+                in_turn.append((rank, turn, order, layer, ticks, route, steps, arrival_slot))
                 stack += left, right
         batches = []
-        for steps, arrival_slot, _, layer, ticks, route in sorted(in_turn):
-            tokens = self._cells.tokens(route)
-            owed = sorted(self._first_destination[layer] + token // 2 for token in tokens if token % 2)
+        for *_, layer, ticks, route, steps, arrival_slot in sorted(in_turn):
+            tokens, waited = self._cells.tokens(route), self._slot - 1 - arrival_slot - steps
+            owed = sorted(_times_within(self._network, self._arrays.queues, layer, tokens, waited))
             batches.append((layer, ticks, tokens, owed, steps, arrival_slot, ()))
         return batches
 
@@ -143,7 +156,7 @@ class Dumper:
                 entry = self._cells.tokens(cell)
                 if table % 2 == RESOURCE_SETS:
                     entry = tuple(word // 2 for word in entry)
-                elif self._arrays.has_virtual_queues:
+                elif _headers_have_ages(self._arrays):
                     entry = (steps, *entry)
                 self._named[table].append((entry, name))
         return self._named[table]
@@ -164,7 +177,7 @@ class Dumper:
             for index in listed(self._arrays.batches, channels.batches[channel]):
                 layer, ticks, route, steps, arrival_slot, _, _, due, *_ = self._batches[index]
                 age = due - int(self._network.lag[channels.arc[channel]]) - arrival_slot
-                priority = (steps, age) if self._arrays.has_virtual_queues else ()
+                priority = (steps, age) if _headers_have_ages(self._arrays) else ()
                 values[due] += layer, ticks
                 headers[due].append(priority + self._cells.tokens(route))
             for due in sorted({*values, *data_loads}):
@@ -193,9 +206,10 @@ class Loader:
         self._notices: list[list[int]] = []
         self._names: list[tuple[int, ...]] = []
         self._relays_to_list: list[int] = []
+        self._slot = 0
 
     def load(self, nodes: Sequence[NodeSnapshot], rebuilt_in_slot: int) -> Arrays:
-        arrays, queues = self._arrays, self._arrays.queues
+        arrays, queues, self._slot = self._arrays, self._arrays.queues, nodes[0].window.end
         source_of = {
             each: source for source, each in enumerate(arrays.graphs.sources[["node", "layer"]].tolist())
         }
@@ -220,21 +234,44 @@ class Loader:
             notices=pool_of(NOTICE, list(map(tuple, self._notices))),
         )
 
-    def _add_batch(self, node: int, due: int, layer: int, ticks: int, tokens: Any, priority: Any) -> int:
+    def _add_batch(
+        self, node: int, due: int, layer: int, ticks: int, tokens: Any, steps: int, arrival_slot: int
+    ) -> int:
         """Returns its backlog."""
-        counters, leaves = self._arrays.queues.counters, sum(token % 2 for token in tokens)
-        counters[LEAVES] += leaves
-        counters[ORDER] += 1
-        steps, arrival_slot = priority if self._arrays.has_virtual_queues else (0, 0)
-        route, order = self._cells.route(tokens), int(counters[ORDER])
-        self._batches.append([layer, ticks, route, steps, arrival_slot, order, node, due, NONE, NONE, NONE])
-        return int(ticks * leaves)
+        queues, lifetime = self._arrays.queues, int(self._network.lifetime[layer])
+        age = (self._slot - 1 if due == WAITING else due) - arrival_slot
+        times = _times_within(self._network, queues, layer, tokens, age - steps)
+        rank, turn = (steps, arrival_slot) if self._arrays.has_virtual_queues else (0, 0)
+        if lifetime:
+            rank, turn = BEFORE_ALL_STEPS, arrival_slot + lifetime + 1 - (max(times.values()) - steps)
+        queues.counters[LEAVES] += len(times)
+        queues.counters[ORDER] += 1
+        route, order = self._cells.route(tokens), int(queues.counters[ORDER])
+        self._batches.append(
+            [
+                layer,
+                ticks,
+                route,
+                steps,
+                arrival_slot,
+                order,
+                node,
+                due,
+                NONE,
+                NONE,
+                rank,
+                turn,
+                len(times),
+                NONE,
+            ]
+        )
+        return ticks * len(times)
 
     def _load_waiting(self, node: int, arc: int, batches: Sequence[Any]) -> None:
         """They come in the order of their turns, so a chain of left children is a heap."""
         queues, left = self._arrays.queues, BATCH.names.index("left")  # type: ignore[union-attr]
         for turn, (layer, ticks, tokens, _, steps, arrival_slot, _) in enumerate(batches):
-            queues.backlog[arc] += self._add_batch(node, WAITING, layer, ticks, tokens, (steps, arrival_slot))
+            queues.backlog[arc] += self._add_batch(node, WAITING, layer, ticks, tokens, steps, arrival_slot)
             if turn:
                 self._batches[-2][left] = len(self._batches)
             else:
@@ -274,7 +311,7 @@ class Loader:
             for index, (entry, name) in enumerate(named, oldest):
                 if kinds[words] == RESOURCE_SETS:
                     steps, cell = 0, self._cells.resource_set(entry)
-                elif self._arrays.has_virtual_queues:
+                elif _headers_have_ages(self._arrays):
                     steps, cell = entry[0], self._cells.route(entry[1:])
                 else:
                     steps, cell = 0, self._cells.route(entry)
@@ -300,10 +337,10 @@ class Loader:
             self._add_notices(node, channels.loads[channel], data.loads, due)
             sent_in = due - int(self._network.lag[channels.arc[channel]])
             for layer, ticks, header in zip(data.values[::2], data.values[1::2], data.routes):
-                priority, tokens = None, header
-                if self._arrays.has_virtual_queues:
-                    priority, tokens = (header[0], sent_in - header[1]), header[2:]
-                self._sums.inbound[node] += self._add_batch(node, due, layer, ticks, tokens, priority)
+                steps, age, *tokens = header if _headers_have_ages(self._arrays) else (0, 0, *header)
+                self._sums.inbound[node] += self._add_batch(
+                    node, due, layer, ticks, tokens, steps, sent_in - age
+                )
                 _link_last_row(self._batches, channels.batches[channel])
 
     def _add_notices(self, node: int, on_channel: Ints, pairs: Sequence[int], due: int) -> None:

@@ -41,12 +41,31 @@ def lightest_tree(arrays: Arrays, source: int) -> tuple[int, int]:
         _weigh_edges(arrays, source, is_first_time)
         _find_costs(arrays, source)
         tokens, steps = _trace_back(arrays, source)
+        if graphs.sources[source].timed_destinations:
+            _add_times_to_leaves(arrays, source, tokens)
         route = route_of_tokens(arrays.cells, scratch.tokens, tokens, scratch.stack)
         if not is_first_time:
             return route, steps
         graphs.idle_route[source], graphs.idle_step_count[source] = route, steps
         for step in range(steps):
             graphs.idle_steps[first + step] = scratch.steps[step]
+
+
+@compiled
+def _add_times_to_leaves(arrays: Arrays, source: int, tokens: int) -> None:
+    """Under a deadline, each leaf says how many slots the route takes to it."""
+    scratch, destinations = arrays.scratch, arrays.graphs.sources[source].timed_destinations
+    times, top, step = scratch.stack, 0, 0  # To the root of each subtree that is yet to come.
+    times[0] = 0
+    for position in range(tokens):
+        if scratch.tokens[position] == FORK:
+            times[top + 1], top = times[top], top + 1
+        elif scratch.tokens[position] % 2:
+            scratch.tokens[position] += 2 * times[top] * destinations
+            top -= 1
+        else:
+            times[top] += 1 + arrays.graphs.edges[scratch.steps[step]].lag
+            step += 1
 
 
 @compiled

@@ -1,0 +1,70 @@
+"""The share on time beside its bound: the table of docs/deadlines.md."""
+
+from collections.abc import Iterator
+from itertools import cycle
+from math import ceil
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from lean import results_of
+from networks import DOZEN, drawn, label_of
+
+import gdcnc
+from gdcnc.orchestrator.plan.deadline_notes import quickest_ways
+from gdcnc.orchestrator.plan.fabric import Fabric
+from gdcnc.orchestrator.studies.jobs import run_job
+
+_ABILENE = Path(__file__).parents[1] / "tests/cases/abilene-deadline.toml"
+_SEEDS = range(1, 6)
+_SLOTS = 6000
+_COLUMNS = "gdcnc", "lean", "ucnc"
+
+# The dozen networks take these in turn: (share of capacity, V, deadline over the quickest way).
+_CONDITIONS = (0.9, 0, 1.5), (1.2, 0, 1.5), (0.9, 100, 1.5), (0.6, 100, 1), (0.9, 0, 2.5)
+
+
+def _with_deadlines(raw: dict[str, Any], deadlines: list[int]) -> dict[str, Any]:
+    services = zip(raw["services"], deadlines, strict=True)
+    return raw | {"services": [service | {"deadline_ms": deadline} for service, deadline in services]}
+
+
+def _cases() -> Iterator[tuple[str, float, dict[str, Any]]]:
+    """Each (label, share of capacity, scenario)."""
+    abilene = gdcnc.load(_ABILENE).document.as_written()
+    for share, deadline in ((0.9, 5), (0.9, 8), (1.2, 8)):
+        yield "abilene-deadline", share, _with_deadlines(abilene, [deadline, deadline])
+    for network, (share, V, factor) in zip(DOZEN, cycle(_CONDITIONS)):
+        raw = drawn(*network) | {"control": {"V": V}}
+        fabric = Fabric(gdcnc.load(raw))
+        quickest = [max(quickest_ways(fabric, index))[0] for index in range(len(raw["services"]))]
+        label = label_of(*network) + ", no slack" * (factor == 1)
+        yield label, share, _with_deadlines(raw, [ceil(factor * slots) for slots in quickest])
+
+
+def deadlines() -> Iterator[list[str]]:
+    yield [
+        "network",
+        "load",
+        "V",
+        "deadlines (ms)",
+        "`gdcnc`",
+        "`lean`",
+        "their bound",
+        "`ucnc`",
+        "its bound",
+    ]
+    rows = []
+    for label, share, raw in _cases():
+        scenario = gdcnc.load(raw, load=share * gdcnc.bound(raw)["max_load"], slots=_SLOTS)
+        jobs = [
+            run_job(gdcnc.load(scenario, algorithm=name, seed=seed)) for name in _COLUMNS for seed in _SEEDS
+        ]
+        results = iter(results_of(jobs))
+        plain, lean, ucnc = (fmean(next(results)["on_time_share"] for _ in _SEEDS) for _ in _COLUMNS)
+        ours, theirs = (gdcnc.bound(scenario, algorithm=name)["max_on_time_share"] for name in _COLUMNS[1:])
+        rows.append((plain, lean, ours, ucnc, theirs))
+        limits = ", ".join(str(service["deadline_ms"]) for service in raw["services"])
+        conditions = f"{share:.0%}", str(raw.get("control", {}).get("V", 0)), limits
+        yield [label, *conditions, *(f"{value:.2f}" for value in rows[-1])]
+    yield ["mean", "", "", "", *(f"{fmean(column):.3f}" for column in zip(*rows))]

@@ -1,0 +1,144 @@
+"""How `adaptive` and `lean` respect deadlines. docs/deadlines.md gives the reasons.
+
+Beside its distance, each queue with a deadline has a *quickest time*: the fewest slots in which its packets
+can reach all their destinations, if they never wait. Nodes learn it as they learn distances. A choice *needs*
+
+    on the link i -> j:  max(1 + T_i[q - s], 1 + lag + T_j[what remains of s at j])
+    on the processor:    1 + max(T_i[q - s], T_i[what remains of s, next stage])
+
+slots, and T_i[q] is the least that any of its choices needs. A time above the lifetime counts as infinite.
+
+1. A choice takes only packets that have as many slots left as it needs.
+2. Packets that can no longer reach all their destinations give up as few as they can, at once.
+3. Dropping hides congestion from the tolls, so drops count as surplus on the resources that were full.
+   In overload no toll can end the drops, so they raise a toll only up to a few margins.
+4. Packets that cannot wait use what capacity is left, on any choice that is quick enough, whatever its
+   weight.
+5. Those that are still left may then send a copy in time, although the copy that is kept will be too late.
+"""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from math import inf
+from typing import TYPE_CHECKING
+
+from gdcnc.nodes.policies.backpressure.ages import AgedQueues
+from gdcnc.nodes.policies.backpressure.distances import TOO_LONG
+from gdcnc.nodes.policies.backpressure.rounds import Move, SpareCapacity
+from gdcnc.nodes.policies.backpressure.rule import Offers, best_offers
+from gdcnc.nodes.policies.decision import Choice, Decision
+
+if TYPE_CHECKING:
+    from gdcnc.nodes.policies.backpressure.adaptive import Adaptive
+
+SURPLUS_PER_DROP = 5
+MOST_MARGINS_FROM_DROPS = 4
+
+
+class DeadlineRules:
+    """An Eligibility."""
+
+    def __init__(self, policy: "Adaptive", ages: AgedQueues) -> None:
+        self._policy, self._ages, self._table = policy, ages, policy.table
+        self._own = policy._bellman_ford.own
+        self._last_urgent_birth: dict[int, int] = {}
+        """By queue, during a round for the packets that cannot wait."""
+        self._gives_up_kept_copies = False
+
+    def slots_needed(self, resource: int, choice: Choice) -> int:
+        policy, kept = self._policy, 0 if self._gives_up_kept_copies else self._own.times[choice.kept]
+        if resource == policy.processor:
+            return 1 + max(kept, self._own.time_on_entering(self._table.processed[choice.sent]))
+        far_end = policy._vector_of_peer[policy.resources[resource].peer]
+        return 1 + max(kept, policy.briefing.lag(resource) + far_end.time_on_entering(choice.sent))
+
+    def _resources_for(self, layer: int) -> list[int]:
+        policy = self._policy
+        links = [link for link in range(policy.processor) if policy.is_usable(link)]
+        return [*links, policy.processor] if policy.resources[-1].capacity_ticks[layer] else links
+
+    def recompute(self, layer: int, queues: Sequence[int]) -> Iterator[int]:
+        """Sets the quickest times of a layer's queues afresh. Yields each queue whose time has changed."""
+        resources, times = self._resources_for(layer), self._own.times
+        for queue in queues:
+            choices = self._table.choices[queue]
+            needs = (self.slots_needed(resource, choice) for resource in resources for choice in choices)
+            quickest = min(needs, default=TOO_LONG)
+            if quickest > self._ages.lifetimes[queue]:
+                quickest = TOO_LONG
+            if quickest != times[queue]:
+                times[queue] = quickest
+                yield queue
+
+    # Rule 1.
+
+    def births_for(self, decision: Decision) -> range:
+        queue, needed = decision.choice.queue, self.slots_needed(decision.resource, decision.choice)
+        return range(
+            self._ages.birth_with(queue, needed), self._last_urgent_birth.get(queue, self._ages.slot) + 1
+        )
+
+    def offers_by_resource(self, queues: Collection[int]) -> list[Offers]:
+        """Each resource is offered only the choices that are quick enough for some packet."""
+        most_slots_left = {}
+        for queue in queues:
+            if self._ages.lifetimes[queue]:
+                last = self._last_urgent_birth.get(queue, self._ages.slot)
+                youngest = max(
+                    (birth for birth in self._ages.groups[queue] if birth <= last), default=-TOO_LONG
+                )
+                most_slots_left[queue] = youngest - self._ages.birth_with(queue, 0)
+        return [
+            self._offers(resource, queues, most_slots_left) for resource in range(len(self._policy.resources))
+        ]
+
+    def _offers(self, resource: int, queues: Collection[int], most_slots_left: dict[int, int]) -> Offers:
+        policy, layer_of = self._policy, self._table.layer
+
+        def is_in_time(choice: Choice) -> bool:
+            if choice.queue not in most_slots_left:
+                return True
+            if (
+                resource == policy.processor
+                and not policy.resources[-1].capacity_ticks[layer_of[choice.queue]]
+            ):
+                return False
+            return self.slots_needed(resource, choice) <= most_slots_left[choice.queue]
+
+        return best_offers(self._table, policy.own.pressure, queues, is_in_time)
+
+    # Rules 4 and 5.
+
+    def serve_urgent_rounds(self, spare: Mapping[int, SpareCapacity]) -> list[list[Move]]:
+        rounds = []
+        for gives_up_kept_copies in (False, True):
+            self._gives_up_kept_copies = gives_up_kept_copies
+            rounds.append(self._policy._serve_round(self._urgent_candidates, spare))
+            self._last_urgent_birth.clear()
+        self._gives_up_kept_copies = False
+        return rounds
+
+    def _urgent_candidates(self, resources: Sequence[int], queues: Sequence[int]) -> list[Decision]:
+        """For the rest of the round, decisions may take only the packets that cannot wait."""
+        policy, ages = self._policy, self._ages
+        for queue in queues:
+            if ages.lifetimes[queue] and self._own.times[queue] < TOO_LONG:
+                self._last_urgent_birth[queue] = ages.birth_with(queue, self._own.times[queue])
+        return policy._candidates(resources, list(self._last_urgent_birth), least_weight=-inf)
+
+    # Rules 2 and 3.
+
+    def drop_hopeless_packets(self) -> float:
+        """At a slot's end. Returns how many packets were dropped, wholly or for some destinations."""
+        ages, times, dropped = self._ages, self._own.times, 0.0
+        for queue in sorted(ages.groups):
+            ticks = 0
+            for birth in sorted(ages.groups[queue]):
+                slots_left = birth - ages.birth_with(queue, 1)
+                if slots_left >= times[queue]:
+                    break
+                into = next((part for part in self._table.parts[queue] if times[part] <= slots_left), None)
+                # With no known way, as at the start or after a failure, packets wait in case one is found.
+                if into is not None or times[queue] < TOO_LONG or not slots_left:
+                    ticks += ages.drop(queue, birth, into)
+            dropped += ticks * self._policy.briefing.layers[self._table.layer[queue]].packets_per_tick
+        return dropped

@@ -1,0 +1,72 @@
+"""What becomes of the packets of the services that have a deadline: the share on time, and their delays.
+
+Nothing is delivered late, so the share on time is what was delivered over what arrived. The delays are those
+of the copies that were delivered: one that expired has none.
+"""
+
+from bisect import bisect_left
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate
+from typing import Any
+
+from gdcnc.nodes.ledger import Window
+
+PERCENTILES = {"median": 0.5, "p95": 0.95, "p99": 0.99}
+
+
+def percentiles_ms(ticks_by_delay: Mapping[int, int], slot_ms: float) -> dict[str, float] | None:
+    """The least delay within which each share was delivered. None if nothing was."""
+    delays = sorted(delay for delay, ticks in ticks_by_delay.items() if ticks)
+    if not delays:
+        return None
+    within = list(accumulate(ticks_by_delay[delay] for delay in delays))
+    return {
+        name: delays[bisect_left(within, share * within[-1])] * slot_ms for name, share in PERCENTILES.items()
+    }
+
+
+class Delays:
+    """The ticks of each service that were delivered at each age."""
+
+    def __init__(self) -> None:
+        self.by_service: dict[int, Counter[int]] = defaultdict(Counter)
+
+    def add(self, triples: Iterable[Sequence[int]]) -> None:
+        for service, age, ticks in triples:
+            self.by_service[service][age] += ticks
+
+    @classmethod
+    def of_windows(cls, windows: Iterable[Window]) -> "Delays":
+        delays = cls()
+        for window in windows:
+            delays.add(window.delays)
+        return delays
+
+    def of_all_services(self) -> Counter[int]:
+        return sum(self.by_service.values(), Counter())
+
+    def dump(self) -> Any:
+        return [(service, *pair) for service, ticks in self.by_service.items() for pair in ticks.items()]
+
+    load = add
+
+
+def window_columns(
+    delays: Delays, arrived_copies: Mapping[int, int], slot_ms: float
+) -> dict[str, float | None]:
+    """For metrics.csv: of all services with a deadline, and of each if there are several.
+
+    `arrived_copies` has the ticks of each such service, by its number.
+    """
+    groups = {"": (delays.of_all_services(), sum(arrived_copies.values()))}
+    if len(arrived_copies) > 1:
+        groups |= {
+            f"service_{each}_": (delays.by_service[each], ticks) for each, ticks in arrived_copies.items()
+        }
+    columns: dict[str, float | None] = {}
+    for prefix, (ticks_by_delay, arrived) in groups.items():
+        columns[f"{prefix}on_time_share"] = ticks_by_delay.total() / arrived if arrived else None
+        found = percentiles_ms(ticks_by_delay, slot_ms) or {}
+        columns |= {f"{prefix}delay_{name}_ms": found.get(name) for name in PERCENTILES}
+    return columns
