@@ -236,9 +236,9 @@ class Backpressure(Policy):
         return self._carry_out_moves([*first_round, *chain(*later_rounds)] if later_rounds else first_round)
 
     def _serve_later_rounds(self, first_round: Sequence[Move]) -> Sequence[Sequence[Move]]:
-        if not (self._policy_briefing.fills and self._queues_with_packets_left()):
+        if not (self._policy_briefing.fills and (queues := self._queues_with_packets_left())):
             return ()
-        return [self._serve_round(self._checked_fill, self._spare_capacities(first_round))]
+        return [self._serve_round(self._checked_fill, self._spare_capacities(first_round), queues)]
 
     def _checked_fill(self, resources: Sequence[int], queues: Sequence[int]) -> list[Decision]:
         candidates = self.choose_fill(resources, queues)
@@ -246,11 +246,12 @@ class Backpressure(Policy):
             validated_fill(candidates, resources, self, self.table) if self._needs_validation else candidates
         )
 
-    def _serve_round(self, candidates_of: Chooser, spare: Mapping[int, SpareCapacity]) -> list[Move]:
-        """A round after the first."""
+    def _serve_round(
+        self, candidates_of: Chooser, spare: Mapping[int, SpareCapacity], queues: Sequence[int] = ()
+    ) -> list[Move]:
+        """A round after the first. `queues` are those with packets left, if the caller has listed them."""
         resources = [resource for resource in sorted(spare) if self._has_room(resource, spare)]
-        queues = self._queues_with_packets_left() if resources else []
-        if not queues:
+        if not (resources and (queues := queues or self._queues_with_packets_left())):
             return []
         candidates, lengths = candidates_of(resources, queues), self.own.lengths
         return serve_second_round(
