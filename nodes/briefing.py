@@ -211,6 +211,10 @@ class Briefing(NamedTuple):
             return 0
         return self.state_lags[peer]
 
+    def data_lag(self, peer: int) -> int:
+        """Of the link from this peer."""
+        return self.data_lags[peer] if self.data_lags else 0
+
     @property
     def longest_lag(self) -> int:
         return max((*self.state_lags, *self.data_lags), default=0)

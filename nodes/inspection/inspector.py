@@ -108,7 +108,7 @@ class Inspector:
     def applied(self, is_state: bool, peer: int, message: Message) -> None:
         if not self._is_shown(is_state):
             return
-        lag = self._briefing.data_lags[peer] if self._briefing.data_lags else 0
+        lag = self._briefing.data_lag(peer)
         entries = self._entries(message, is_state, self._heard_before if is_state else {}, lag)
         if is_state:
             self._log_state(self._ends_from(peer), entries)

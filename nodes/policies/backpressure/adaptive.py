@@ -14,7 +14,6 @@ Apart from its doubts, `lean` differs from `adaptive` only in the defaults of it
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from itertools import chain
 from math import inf
 from typing import Any
 
@@ -24,11 +23,7 @@ from gdcnc.nodes.briefing import TICKS_PER_PACKET, Briefing
 from gdcnc.nodes.ledger import Ledger, LogEvent
 from gdcnc.nodes.policies.backpressure.advertised import Advertised
 from gdcnc.nodes.policies.backpressure.ages import AgedQueues
-from gdcnc.nodes.policies.backpressure.deadline_rules import (
-    MOST_MARGINS_FROM_DROPS,
-    SURPLUS_PER_DROP,
-    DeadlineRules,
-)
+from gdcnc.nodes.policies.backpressure.deadline_rules import DeadlineRules
 from gdcnc.nodes.policies.backpressure.distances import (
     TOO_LONG,
     UNKNOWN,
@@ -45,7 +40,7 @@ from gdcnc.nodes.policies.backpressure.distances import (
 from gdcnc.nodes.policies.backpressure.doubtful_destinations import Doubts
 from gdcnc.nodes.policies.backpressure.policy import Backpressure
 from gdcnc.nodes.policies.backpressure.queues import LearningSetup, QueueSetup, QueueView
-from gdcnc.nodes.policies.backpressure.rounds import Move, SpareCapacity
+from gdcnc.nodes.policies.backpressure.rounds import Move
 from gdcnc.nodes.policies.backpressure.rule import Offers
 from gdcnc.nodes.policies.backpressure.snapshot import QueuesDump, ViewsDump
 from gdcnc.nodes.policies.backpressure.tolls import Tolls, round_up
@@ -78,8 +73,6 @@ class Adaptive(Backpressure):
         self._deadline_rules = None
         if self._aged_queues:
             self._aged_queues.eligibility = self._deadline_rules = DeadlineRules(self, self._aged_queues)
-        self._full_resources: list[int] = []
-        """Under deadlines, those with no capacity left in this slot."""
 
     def _new_view(self, setup: QueueSetup) -> QueueView:
         """Until a distance is heard, it is infinite."""
@@ -167,7 +160,7 @@ class Adaptive(Backpressure):
                 if self.briefing.layers[layer].stage:
                     self._stale_layers.add(layer - 1)
             if self._deadline_rules and self.briefing.layers[layer].lifetime:
-                for queue in self._deadline_rules.recompute(layer, self._bellman_ford.queues_of_layer[layer]):
+                for queue in self._deadline_rules.recompute(self._bellman_ford.queues_of_layer[layer]):
                     self._note_new_time(queue)
                     if self.briefing.layers[layer].stage:
                         self._stale_layers.add(layer - 1)
@@ -254,30 +247,16 @@ class Adaptive(Backpressure):
         return super()._offers_by_resource(queues)
 
     def _serve_later_rounds(self, first_round: Sequence[Move]) -> Sequence[Sequence[Move]]:
-        """Under deadlines two more rounds follow, which also use idle wired links and an idle processor."""
         rules = self._deadline_rules
         if not rules:
             return super()._serve_later_rounds(first_round)
         spare = self._spare_capacities(first_round)
         second_round = self._serve_round(self._checked_fill, spare) if self._policy_briefing.fills else []
-        idle = [index for index, each in enumerate(self.resources) if each.capacity and index not in spare]
-        for resource in idle:
-            spare[resource] = SpareCapacity(self.resources[resource].capacity, self._use_per_tick[resource])
-        urgent_rounds = rules.serve_urgent_rounds(spare)
-        for resource in sorted(
-            {decision.resource for decision, _ in chain(*urgent_rounds)}.intersection(idle)
-        ):
-            self.ledger.scheduled_cost += self.resources[resource].capacity * self.resources[resource].price
-        self._full_resources = [resource for resource in spare if not self._has_room(resource, spare)]
-        return second_round, *urgent_rounds
+        return second_round, *rules.serve_urgent_rounds(spare)
 
     def _expire(self, ages: AgedQueues) -> None:
         assert self._deadline_rules is not None
-        dropped_packets = self._deadline_rules.drop_hopeless_packets()
-        for resource in self._full_resources:
-            if self.tolls.is_below(resource, MOST_MARGINS_FROM_DROPS):
-                self.tolls.add_surplus(resource, SURPLUS_PER_DROP * dropped_packets)
-        self._full_resources = []
+        self._deadline_rules.close_slot()
 
     # Tolls.
 

@@ -17,7 +17,7 @@ slots, and T_i[q] is the least that any of its choices needs. A time above the l
 5. Those that are still left may then send a copy in time, although the copy that is kept will be too late.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from math import inf
 from typing import TYPE_CHECKING
 
@@ -43,22 +43,22 @@ class DeadlineRules:
         self._last_urgent_birth: dict[int, int] = {}
         """By queue, during a round for the packets that cannot wait."""
         self._gives_up_kept_copies = False
+        self._full_resources: list[int] = []
+        """Those with no capacity left in this slot."""
 
     def slots_needed(self, resource: int, choice: Choice) -> int:
         policy, kept = self._policy, 0 if self._gives_up_kept_copies else self._own.times[choice.kept]
         if resource == policy.processor:
+            if not policy.resources[resource].capacity_ticks[self._table.layer[choice.queue]]:
+                return TOO_LONG
             return 1 + max(kept, self._own.time_on_entering(self._table.processed[choice.sent]))
         far_end = policy._vector_of_peer[policy.resources[resource].peer]
         return 1 + max(kept, policy.briefing.lag(resource) + far_end.time_on_entering(choice.sent))
 
-    def _resources_for(self, layer: int) -> list[int]:
-        policy = self._policy
-        links = [link for link in range(policy.processor) if policy.is_usable(link)]
-        return [*links, policy.processor] if policy.resources[-1].capacity_ticks[layer] else links
-
-    def recompute(self, layer: int, queues: Sequence[int]) -> Iterator[int]:
+    def recompute(self, queues: Sequence[int]) -> Iterator[int]:
         """Sets the quickest times of a layer's queues afresh. Yields each queue whose time has changed."""
-        resources, times = self._resources_for(layer), self._own.times
+        policy, times = self._policy, self._own.times
+        resources = [*filter(policy.is_usable, range(policy.processor)), policy.processor]
         for queue in queues:
             choices = self._table.choices[queue]
             needs = (self.slots_needed(resource, choice) for resource in resources for choice in choices)
@@ -92,29 +92,30 @@ class DeadlineRules:
         ]
 
     def _offers(self, resource: int, queues: Collection[int], most_slots_left: dict[int, int]) -> Offers:
-        policy, layer_of = self._policy, self._table.layer
-
         def is_in_time(choice: Choice) -> bool:
             if choice.queue not in most_slots_left:
                 return True
-            if (
-                resource == policy.processor
-                and not policy.resources[-1].capacity_ticks[layer_of[choice.queue]]
-            ):
-                return False
             return self.slots_needed(resource, choice) <= most_slots_left[choice.queue]
 
-        return best_offers(self._table, policy.own.pressure, queues, is_in_time)
+        return best_offers(self._table, self._policy.own.pressure, queues, is_in_time)
 
     # Rules 4 and 5.
 
-    def serve_urgent_rounds(self, spare: Mapping[int, SpareCapacity]) -> list[list[Move]]:
-        rounds = []
+    def serve_urgent_rounds(self, spare: dict[int, SpareCapacity]) -> list[list[Move]]:
+        """`spare` has the resources with a decision. Idle wired links and the processor join them."""
+        policy, resources, rounds = self._policy, self._policy.resources, []
+        idle = [index for index, each in enumerate(resources) if each.capacity and index not in spare]
+        for resource in idle:
+            spare[resource] = SpareCapacity(resources[resource].capacity, policy._use_per_tick[resource])
         for gives_up_kept_copies in (False, True):
             self._gives_up_kept_copies = gives_up_kept_copies
-            rounds.append(self._policy._serve_round(self._urgent_candidates, spare))
+            rounds.append(policy._serve_round(self._urgent_candidates, spare))
             self._last_urgent_birth.clear()
         self._gives_up_kept_copies = False
+        used = {decision.resource for moves in rounds for decision, _ in moves}
+        for resource in filter(used.__contains__, idle):
+            policy.ledger.scheduled_cost += resources[resource].capacity * resources[resource].price
+        self._full_resources = [resource for resource in spare if not policy._has_room(resource, spare)]
         return rounds
 
     def _urgent_candidates(self, resources: Sequence[int], queues: Sequence[int]) -> list[Decision]:
@@ -127,8 +128,15 @@ class DeadlineRules:
 
     # Rules 2 and 3.
 
-    def drop_hopeless_packets(self) -> float:
-        """At a slot's end. Returns how many packets were dropped, wholly or for some destinations."""
+    def close_slot(self) -> None:
+        tolls, dropped_packets = self._policy.tolls, self._drop_hopeless_packets()
+        for resource in self._full_resources:
+            if tolls.is_below(resource, MOST_MARGINS_FROM_DROPS):
+                tolls.add_surplus(resource, SURPLUS_PER_DROP * dropped_packets)
+        self._full_resources = []
+
+    def _drop_hopeless_packets(self) -> float:
+        """Returns how many packets were dropped, wholly or for some destinations."""
         ages, times, dropped = self._ages, self._own.times, 0.0
         for queue in sorted(ages.groups):
             ticks = 0

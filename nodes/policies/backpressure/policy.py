@@ -33,7 +33,7 @@ from gdcnc.nodes.policies.backpressure.rounds import (
     Move,
     SpareCapacity,
     serve_first_round,
-    serve_second_round,
+    serve_later_round,
 )
 from gdcnc.nodes.policies.backpressure.rule import (
     MIN_WEIGHT,
@@ -254,7 +254,7 @@ class Backpressure(Policy):
         if not (resources and (queues := queues or self._queues_with_packets_left())):
             return []
         candidates, lengths = candidates_of(resources, queues), self.own.lengths
-        return serve_second_round(
+        return serve_later_round(
             candidates, spare, self.table.layer, lengths, self._length_changes, self._aged_queues
         )
 
@@ -339,7 +339,7 @@ class Backpressure(Policy):
             for status, ticks, ranges in traffic_in(data, self._queue_count):
                 self._land(status, ticks, ranges)
             return
-        lag = self.briefing.data_lags[peer] if self.briefing.data_lags else 0
+        lag = self.briefing.data_lag(peer)
         for number, ticks, ranges in traffic_in(data, inf):
             status, age = self._aged_queues.status_and_age(number)
             self._land_with_age(status, age + lag, ticks, ranges)

@@ -1,4 +1,4 @@
-"""How many ticks each decision gets: the two rounds of a slot.
+"""How many ticks each decision gets: the rounds of a slot.
 
 In the first round each link or processor serves one queue, by the rule of `rule.py`. If that queue is short,
 the rest of the capacity goes unused while other queues wait. So with `fill` there is a second round, in which
@@ -9,7 +9,8 @@ start.
 The first round alone gives the throughput guarantee, and the second only adds positive weight to it.
 
 Both rounds take their ticks out of `changes`, which holds what has left or joined each queue in this slot.
-Under deadlines they also take them out of `ages`, which may allow fewer.
+Under deadlines they also take them out of `ages`, which may allow fewer, and `deadline_rules.py` adds
+two rounds that are served like the second.
 """
 
 from collections.abc import Mapping, Sequence
@@ -61,7 +62,7 @@ def serve_first_round(
     return moves
 
 
-def serve_second_round(
+def serve_later_round(
     candidates: list[Decision],
     spare: Mapping[int, SpareCapacity],
     layer_of_queue: Sequence[int],

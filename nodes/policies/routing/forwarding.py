@@ -236,7 +236,7 @@ class SourceRouting(Policy):
 
     def receive(self, peer: int, data: Message) -> None:
         self.control_plane.take_in((), data.loads)
-        lag = self.briefing.data_lags[peer] if self.briefing.data_lags else 0
+        lag = self.briefing.data_lag(peer)
         try:
             for index, (layer, ticks) in enumerate(zip(data.values[::2], data.values[1::2])):
                 steps, age, route = self.read_header(data.routes[index])
@@ -339,7 +339,7 @@ class SourceRouting(Policy):
     def cargo(self, peer: int, data: Message) -> Cargo:
         owed: Counter[int] = Counter()
         tracked: list[Stretch] = []
-        lag = self.briefing.data_lags[peer] if self.briefing.data_lags else 0
+        lag = self.briefing.data_lag(peer)
         try:
             for index, (layer, ticks) in enumerate(zip(data.values[::2], data.values[1::2])):
                 destinations = self.owed_by(layer, data.routes[index], lag)
