@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from deadlines import deadlines
-from lean import STORE, lean_cases, lean_means
+from lean import STORE, lean_cases, lean_means, results_of
 from networks import DOZEN, backbone, drawn, label_of
 
 import gdcnc
@@ -37,15 +37,13 @@ def networks() -> Iterator[Row]:
         run_job(gdcnc.load(scenario, algorithm=name, slots=slots))
         for scenario, (name, slots) in product(loaded.values(), _SLOTS.items())
     ]
-    results = iter(run_jobs(jobs, Workers(), STORE))
+    results = iter(results_of(jobs))
     for label, scenario in loaded.items():
         least = gdcnc.bound(scenario)["min_cost"]
         yield [label, *(_cell(next(results), least) for _ in _SLOTS)]
 
 
 def _cell(summary: Mapping[str, Any], least: float) -> str:
-    if summary["error"]:
-        sys.exit(summary["error"])
     is_unsettled = summary["backlog_trend"] == "growing" or abs(summary["delivered_share"] - 1) > 0.005
     cost = f" ({summary['cost'] / least:.2f})".replace(" (1.00)", "")
     return _slots(summary["delay_ms"]) + cost + " †" * is_unsettled

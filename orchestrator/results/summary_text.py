@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gdcnc.orchestrator.results.measures.overload import is_beyond_capacity, must_grow
+from gdcnc.orchestrator.results.measures.timeliness import services_with_deadlines
 
 Summary = Mapping[str, Any]
 
@@ -24,10 +25,6 @@ def _has_losses(summary: Summary) -> bool:
     return any(destination.get("lost") for service in services for destination in service["destinations"])
 
 
-def _has_deadlines(summary: Summary) -> bool:
-    return any("deadline_ms" in service for service in summary["services"].values())
-
-
 def headline(summary: Summary) -> str:
     slots = f"{summary['slots']:,} slots"
     if summary["status"] != "complete":
@@ -40,7 +37,7 @@ def deliveries(summary: Summary) -> tuple[list[str], list[list[Any]]]:
     counts = ["delivered", "pending"]
     if _has_losses(summary):
         counts.append("lost")
-    if _has_deadlines(summary):
+    if services_with_deadlines(summary):
         counts.append("expired")
     rows = []
     for name, service in summary["services"].items():
@@ -58,7 +55,7 @@ def findings(summary: Summary) -> list[tuple[str, str]]:
     mark = " †" if _is_unsteady(summary) else ""
     if summary["delay_ms"] is not None:
         how = "Little's law; what was lost counts until then" if _has_losses(summary) else "Little's law"
-        if _has_deadlines(summary):
+        if services_with_deadlines(summary):
             how = "Little's law; what expired counts until then"
         rows.append(("delay", f"{number(summary['delay_ms'])} ms ({how}){mark}"))
     if measured := summary["measured_delay_ms"]:
@@ -66,7 +63,7 @@ def findings(summary: Summary) -> list[tuple[str, str]]:
         rows.append(("measured delay", delays + mark))
         if summary["status"] == "complete":
             rows.append(("audit", "no packet was delivered twice, and none vanished uncounted"))
-    if has_means and _has_deadlines(summary):
+    if has_means and services_with_deadlines(summary):
         rows += _timeliness(summary, mark)
     if has_means:
         rows += [("cost", _cost(summary) + mark), ("backlog", _backlog(summary))]
@@ -88,7 +85,7 @@ def findings(summary: Summary) -> list[tuple[str, str]]:
 
 def _timeliness(summary: Summary, mark: str) -> list[tuple[str, str]]:
     """For all services with a deadline together, and then for the first few alone."""
-    timed = {name: service for name, service in summary["services"].items() if "deadline_ms" in service}
+    timed = services_with_deadlines(summary)
     share, optimum = summary["on_time_share"], summary["optimum"] or {}
     overall = "nothing arrived" if share is None else f"{share:.1%} of copies"
     if (most := optimum.get("max_on_time_share")) is not None:
@@ -115,7 +112,7 @@ def _cost(summary: Summary) -> str:
     text, optimum = number(summary["cost"]), summary["optimum"]
     if not optimum or not optimum["min_cost"] or _is_growing(summary) or _measures_nothing(summary):
         return text
-    if _has_deadlines(summary):  # The least cost is that of carrying everything, also what expired.
+    if services_with_deadlines(summary):  # The least cost is that of carrying everything, also what expired.
         return text
     least = "the least possible" if optimum["exact"] else "a lower bound"
     return (

@@ -2,7 +2,7 @@
 
 from gdcnc.channel.meter import MEASURES
 from gdcnc.orchestrator.results.measures.collector import EMULATION_TRAFFIC
-from gdcnc.orchestrator.results.measures.timeliness import PERCENTILES
+from gdcnc.orchestrator.results.measures.timeliness import PERCENTILES, services_with_deadlines
 from gdcnc.orchestrator.studies.rows import Row
 from gdcnc.orchestrator.studies.workers import Result
 
@@ -14,9 +14,7 @@ _RESULTS = (
 
 def result_columns(summary: Result) -> Row:
     columns = {key: summary.get(key) for key in _RESULTS}
-    timed = {
-        name: service for name, service in summary.get("services", {}).items() if "deadline_ms" in service
-    }
+    timed = services_with_deadlines(summary)
     if timed:
         columns |= _timeliness_columns(summary, "")
     for name, service in timed.items() if len(timed) > 1 else ():

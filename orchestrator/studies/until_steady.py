@@ -112,9 +112,11 @@ def _run(scenario: Scenario, slots: int, lengths: Lengths, engine: str | None, i
     warmup = slots - lengths.measured if lengths.measured else slots // 2
     scenario = load(scenario, {"slots": slots, "run.warmup": warmup})
     if not lengths.timed:
+        if warmup <= slots // 2:
+            return dict(run_quietly(scenario, engine), fast_forward=0)
         second_half = _SecondHalf()
         summary = dict(run_quietly(scenario, engine, [second_half]), fast_forward=0)
-        if warmup > slots // 2 and summary["backlog_trend"] != "growing":
+        if summary["backlog_trend"] != "growing":
             summary["steady"] = second_half.is_steady(scenario)
         return summary
     skipped = max(slots - lengths.timed, slots // 2)

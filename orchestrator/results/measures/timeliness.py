@@ -26,6 +26,13 @@ def percentiles_ms(ticks_by_delay: Mapping[int, int], slot_ms: float) -> dict[st
     }
 
 
+def services_with_deadlines(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Their parts of a run's summary, by name. The result of a failed job has none."""
+    return {
+        name: service for name, service in summary.get("services", {}).items() if "deadline_ms" in service
+    }
+
+
 class Delays:
     """The ticks of each service that were delivered at each age."""
 

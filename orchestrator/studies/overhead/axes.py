@@ -33,7 +33,7 @@ AXES = {
     "load": Axis("load (share of capacity)", (0.2, 0.5, 0.8, 0.95)),
     "sources": Axis("sources", (1, 4, 16)),
     "destinations": Axis("destinations", (1, 3, 5)),
-    "traffic": Axis("traffic", tuple(TRAFFIC)),
+    "traffic": Axis("traffic", TRAFFIC),
     "networks": Axis("network", _REAL, ("real",)),
 }
 _FOR_ANY_SCENARIO = ("tolerance", "latency", "load", "traffic")

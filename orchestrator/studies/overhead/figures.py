@@ -6,7 +6,7 @@ from typing import Any
 from gdcnc.orchestrator.results.summary_text import number
 from gdcnc.orchestrator.studies.estimates import Estimate
 from gdcnc.orchestrator.studies.overhead.axes import NAMED_AXES
-from gdcnc.orchestrator.studies.overhead.means import is_steady
+from gdcnc.orchestrator.studies.overhead.means import is_steady, marked_algorithm
 from gdcnc.orchestrator.studies.rows import Row, grouped, rows_where
 from gdcnc.orchestrator.studies.sections import figure, series
 
@@ -74,7 +74,7 @@ def _delay_against_bytes(points: list[Row]) -> Iterator[dict[str, Any]]:
 def _bytes_by_class(points: list[Row]) -> dict[str, Any]:
     names = []
     for point in points:
-        name = point["algorithm"] + ("" if is_steady(point) else " †")
+        name = marked_algorithm(point)
         names.append(name if point["against"] in (None, "tolerance") else f"{point['value']}: {name}")
     layers = [
         series(label, ((name, Estimate(point[key])) for name, point in zip(names, points)))

@@ -59,6 +59,10 @@ def is_steady(point: Row) -> bool:
     return bool(point["steady_runs"] == point["runs"])
 
 
+def marked_algorithm(point: Row) -> str:
+    return f"{point['algorithm']}{'' if is_steady(point) else ' †'}"
+
+
 def _ratios(runs: Sequence[Row], reference_runs: Sequence[Row], suffix: str) -> Row:
     reference_of_seed = {row["seed"]: row for row in reference_runs}
     ratios: Row = {}

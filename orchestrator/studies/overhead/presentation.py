@@ -11,7 +11,7 @@ from gdcnc.orchestrator.studies.overhead import axes
 from gdcnc.orchestrator.studies.overhead.conclusions import conclusions, traffic_in_words
 from gdcnc.orchestrator.studies.overhead.figures import figures_of
 from gdcnc.orchestrator.studies.overhead.latex import latex_table
-from gdcnc.orchestrator.studies.overhead.means import TRAFFIC_PARTS, is_steady
+from gdcnc.orchestrator.studies.overhead.means import TRAFFIC_PARTS, is_steady, marked_algorithm
 from gdcnc.orchestrator.studies.overhead.measures import BYTE_MEASURES
 from gdcnc.orchestrator.studies.overhead.notes import unsteady_runs
 from gdcnc.orchestrator.studies.overhead.setup_cost import LEARNING_SLOTS
@@ -194,7 +194,7 @@ def _networks_in_words(against: str | None, family: str | None) -> str:
 
 def _table_row(point: Row) -> Row:
     row = point | {"steady": f"{point['steady_runs']}/{point['runs']}"}
-    row["marked_algorithm"] = point["algorithm"] + ("" if is_steady(point) else " †")
+    row["marked_algorithm"] = marked_algorithm(point)
     for key in ("delay_ms", "control_bytes", "busiest_link_bytes"):
         half_width = Estimate.from_columns(point, key).half_width
         row[f"{key}_half"] = None if half_width is None else float(f"{half_width:.2g}")
