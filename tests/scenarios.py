@@ -19,7 +19,8 @@ from gdcnc.orchestrator.runs.settings import Settings
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 BACKPRESSURE = ["gdcnc", "gdcnc-r", "egdcnc", "egdcnc-r", "dcnc", "edcnc", "guided", "guided-r"]
-BACKPRESSURE += ["adaptive", "adaptive-r", "lean", "lean-r"]
+LEARNING = ["adaptive", "adaptive-r", "lean", "lean-r", "tempo", "tempo-r"]
+BACKPRESSURE += LEARNING
 ALGORITHMS = [*BACKPRESSURE, "ucnc", "ucnc-priced", "edspa"]
 
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the public data is not beside the checkout")

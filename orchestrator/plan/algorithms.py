@@ -12,7 +12,7 @@ class Defaults(NamedTuple):
     """For the keys of `[control]` that a scenario leaves out."""
 
     eta_slots: int = 3
-    """eta, in slots of the largest link's capacity."""
+    """eta, in slots of the largest link's capacity or, under `tempo`, of the largest service's traffic."""
     tolerance_etas: Fraction = Fraction(0)
     bias_tolerance_etas: Fraction = Fraction(0)
     toll_slots: int = 50
@@ -32,6 +32,8 @@ class Algorithm(NamedTuple):
     defaults: Defaults = Defaults()
     sets_doubtful_aside: bool = False
     """`lean`'s rule for a destination that may have been cut off."""
+    follows_traffic: bool = False
+    """`tempo`'s rules, which measure each queue by its own service's traffic."""
     prices_routes: bool = False
     """Whether a source-routed algorithm weighs prices."""
     custom_policy: str | None = None
@@ -56,6 +58,9 @@ class Algorithm(NamedTuple):
         return not (self.is_stationary or self.is_source_routed)
 
 
+_TEMPO = Algorithm(
+    "all", "learned", "backpressure.adaptive", _LEAN, sets_doubtful_aside=True, follows_traffic=True
+)
 ALGORITHMS = {
     "gdcnc": Algorithm("all"),
     "gdcnc-r": Algorithm("trees"),
@@ -69,6 +74,8 @@ ALGORITHMS = {
     "adaptive-r": Algorithm("trees", "learned", "backpressure.adaptive", _ADAPTIVE),
     "lean": Algorithm("all", "learned", "backpressure.adaptive", _LEAN, sets_doubtful_aside=True),
     "lean-r": Algorithm("trees", "learned", "backpressure.adaptive", _LEAN, sets_doubtful_aside=True),
+    "tempo": _TEMPO,
+    "tempo-r": _TEMPO._replace(choices="trees"),
     "stationary": Algorithm("all", policy="backpressure.stationary"),
     "ucnc": Algorithm("all", policy="ucnc"),
     "ucnc-priced": Algorithm("all", policy="ucnc", prices_routes=True),
@@ -76,7 +83,10 @@ ALGORITHMS = {
 }
 """The first row of each policy is what a subclass of it gets, unless that names another."""
 
-_ADDED_AFTER_FIRST_RELEASE = ("adaptive", "adaptive-r", "stationary", "lean", "lean-r", "ucnc-priced")
+_ADDED_AFTER_FIRST_RELEASE = {
+    *("adaptive", "adaptive-r", "stationary", "lean", "lean-r", "ucnc-priced"),
+    *("tempo", "tempo-r"),
+}
 """A custom policy may have had such a name first, and keeps it."""
 _PUBLIC_BASES = {
     "backpressure": "gdcnc.Backpressure",

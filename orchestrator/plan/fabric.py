@@ -85,7 +85,7 @@ class Fabric:
         planned = scenario.planned or scenario
         self.down_at_first = planned.down_at(0)
         """The nodes that are down at slot 0."""
-        self._packet_sizes: list[Fraction] = []
+        self.packet_sizes: list[Fraction] = []
         """For each layer, relative to a packet at its source."""
         self._link_ticks_by_capacity: dict[Fraction, tuple[int, ...]] = {}
         self._worst_rounding = (Fraction(0), "")
@@ -158,7 +158,7 @@ class Fabric:
 
     def ticks_in(self, packets: Fraction) -> list[int]:
         """For each layer, the whole ticks in that many packets of its own stage."""
-        return [min(int(packets * TICKS_PER_PACKET / size), limits.TICKS) for size in self._packet_sizes]
+        return [min(int(packets * TICKS_PER_PACKET / size), limits.TICKS) for size in self.packet_sizes]
 
     def layers_of(self, service: int) -> range:
         first = self.services[service].first_layer
@@ -202,7 +202,7 @@ class Fabric:
                 self.layers.append(
                     Layer(index, stage, packets_per_tick, float(scaling), ghz, service.lifetime)
                 )
-                self._packet_sizes.append(size)
+                self.packet_sizes.append(size)
                 size *= scaling
 
     def _radio(self, node: int) -> Radio | None:
@@ -267,14 +267,14 @@ class Fabric:
             return self._processor_ticks(tail, capacity)
         if capacity not in self._link_ticks_by_capacity:
             where = f"the link from {self.scenario.nodes[tail].name} to {self.scenario.nodes[head].name}"
-            ticks = tuple(self._whole_ticks(capacity / size, where) for size in self._packet_sizes)
+            ticks = tuple(self._whole_ticks(capacity / size, where) for size in self.packet_sizes)
             self._link_ticks_by_capacity[capacity] = ticks
         return self._link_ticks_by_capacity[capacity]
 
     def _processor_ticks(self, node: int, ghz: Fraction) -> tuple[int, ...]:
         scenario, ticks = self.scenario, []
         where = f"the processor of {scenario.nodes[node].name}"
-        for layer, size in zip(self.layers, self._packet_sizes):
+        for layer, size in zip(self.layers, self.packet_sizes):
             functions = scenario.services[layer.service].functions
             if layer.workload and node in functions[layer.stage].hosts:
                 ghz_per_packet = size * functions[layer.stage].workload * scenario.mbps_per_packet

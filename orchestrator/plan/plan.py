@@ -13,14 +13,16 @@ import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
-from gdcnc.nodes.briefing import ITSELF, Briefing, Neighbour, Options, Outage
+from gdcnc.nodes.briefing import ITSELF, TICKS_PER_PACKET, Briefing, Neighbour, Options, Outage
 from gdcnc.nodes.plain_data import pack_plain
 from gdcnc.nodes.policies.backpressure.queues import BackpressureBriefing, Chances, QueueSetup
+from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.plan.adaptive_setup import learning_setup
 from gdcnc.orchestrator.plan.algorithms import algorithm_named
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.plan.queue_table import Queues, build_queues, check_destinations
+from gdcnc.orchestrator.plan.scales import eta_for, scales_for
 from gdcnc.orchestrator.scenario.loading import naming_the_file
 from gdcnc.orchestrator.scenario.network import Scenario
 
@@ -63,7 +65,7 @@ class Plan:
                 _ = self.queues  # A table that is too large is refused now, with the file's name.
             learns = self.algorithm.bias == "learned"
             self.learning = learning_setup(self.fabric, self.algorithm) if learns else None
-            """What `adaptive` and `lean` are told; None for the others."""
+            """What an algorithm that learns its bias is told; None for the others."""
 
     def _reuse_setup(self, earlier: "Plan") -> None:
         self.fabric.notes, self.chances = earlier.fabric.notes, earlier.chances
@@ -88,7 +90,7 @@ class Plan:
 
     @cached_property
     def eta(self) -> float:
-        return self.fabric.eta(self.algorithm.defaults.eta_slots)
+        return eta_for(self.fabric, self.algorithm)
 
     @property
     def tolerance(self) -> Fraction:
@@ -107,7 +109,11 @@ class Plan:
     @cached_property
     def tolerance_ticks(self) -> list[int]:
         """The tolerance in each layer's ticks."""
-        return self.fabric.ticks_in(self.tolerance)
+        if not (scales := scales_for(self.fabric, self.algorithm)):
+            return self.fabric.ticks_in(self.tolerance)
+        # A tick is a fixed share of a source packet, so under `tempo` a service's stages have the same.
+        ticks = self.tolerance * TICKS_PER_PACKET / Fraction(max(scales))
+        return [min(int(ticks * Fraction(scales[each.service])), limits.TICKS) for each in self.fabric.layers]
 
     @cached_property
     def queues(self) -> Queues:
@@ -222,7 +228,7 @@ def notes_on_options(scenario: Scenario) -> list[str]:
         meant_for["fill"] = "the algorithms that weigh queues by backpressure"
     for key in ("bias_tolerance", "toll_slots"):
         if getattr(control, key) and algorithm.bias != "learned":
-            meant_for[key] = "adaptive and lean"
+            meant_for[key] = "adaptive, lean and tempo"
     return [
         f"control.{key} is for {use}, and {control.algorithm} ignores it" for key, use in meant_for.items()
     ]

@@ -31,6 +31,7 @@ from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.plan.algorithms import Algorithm
 from gdcnc.orchestrator.plan.fabric import Fabric
+from gdcnc.orchestrator.plan.scales import scales_for
 from gdcnc.orchestrator.scenario.network import DuplicationTree, Service
 
 
@@ -74,7 +75,7 @@ def check_destinations(fabric: Fabric, algorithm: Algorithm) -> None:
             raise InputError(
                 f"services[{index}] ({service.name}): {fabric.scenario.document.control.algorithm} takes up "
                 f"to {limits.FULL_DESTINATIONS} destinations a service, and this one has "
-                f"{len(service.destinations)}; use gdcnc-r, egdcnc-r, guided-r, adaptive-r or lean-r"
+                f"{len(service.destinations)}; use a restricted variant, such as tempo-r or gdcnc-r"
             )
 
 
@@ -100,7 +101,7 @@ def build_queues(fabric: Fabric, algorithm: Algorithm) -> Queues:
     scenario = fabric.scenario
     by_service = [_statuses(fabric, service, algorithm) for service in scenario.services]
     first = [0, *accumulate(len(by_service[layer.service].sendable) for layer in fabric.layers)]
-    empty = first[-1]
+    empty, scales = first[-1], scales_for(fabric, algorithm)
     layers, owed, factors, choices, processed, entries = [], [], [], [], [], []
     landings: list[dict[int, tuple[int, ...]]] = [{} for _ in scenario.nodes]
     for index, layer in enumerate(fabric.layers):
@@ -109,6 +110,8 @@ def build_queues(fabric: Fabric, algorithm: Algorithm) -> Queues:
         queue_of = {status: queue for queue, status in enumerate(statuses.sendable, first[index])}
         packet_size = layer.packets_per_tick * TICKS_PER_PACKET
         divisor = packet_size**2 if scenario.document.control.normalize else 1.0
+        if scales:
+            divisor = packet_size**2 * scales[layer.service] / max(scales)
         for status, queue in queue_of.items():
             layers.append(index)
             owed.append(tuple(first_destination + bit for bit in _bits(status)))

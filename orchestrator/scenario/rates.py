@@ -25,14 +25,14 @@ def at_first_rates(scenario: Scenario) -> Scenario:
 
 def at_mean_rates(scenario: Scenario) -> Scenario:
     """Each source keeps its mean rate over all the slots of the run."""
-    slots = scenario.schedule.slots
+    return at_constant_rates(scenario, lambda source: mean_rate(source, scenario.schedule.slots))
 
-    def mean_rate(source: Source) -> Fraction:
-        steps = [(start, rate) for start, rate in source.rates if start < slots]
-        ends = [start for start, _ in steps[1:]] + [slots]
-        return sum((rate * (end - start) for (start, rate), end in zip(steps, ends)), Fraction(0)) / slots
 
-    return at_constant_rates(scenario, mean_rate)
+def mean_rate(source: Source, slots: int) -> Fraction:
+    """In Mbps and at load 1, over the first `slots`."""
+    steps = [(start, rate) for start, rate in source.rates if start < slots]
+    ends = [start for start, _ in steps[1:]] + [slots]
+    return sum((rate * (end - start) for (start, rate), end in zip(steps, ends)), Fraction(0)) / slots
 
 
 def at_constant_rates(scenario: Scenario, rate_of: Callable[[Source], Fraction]) -> Scenario:

@@ -7,13 +7,11 @@ from textwrap import dedent
 
 import pytest
 import tomli_w
-from scenarios import BACKPRESSURE, eventful, line, network, restless_radio, run
+from scenarios import BACKPRESSURE, LEARNING, eventful, line, network, restless_radio, run
 
 import gdcnc
 
-BASES = {
-    name: "Adaptive" if name.startswith(("adaptive", "lean")) else "Backpressure" for name in BACKPRESSURE
-}
+BASES = {name: "Adaptive" if name in LEARNING else "Backpressure" for name in BACKPRESSURE}
 BASES |= {"ucnc": "Ucnc", "ucnc-priced": "Ucnc"}
 
 

@@ -1,4 +1,4 @@
-"""`adaptive` and `lean`: backpressure on a bias that neighbours learn, at prices that follow congestion.
+"""`adaptive`, `lean` and `tempo`: backpressure on a learned bias, at prices that follow congestion.
 
 They add three things to the slot of `policy.py`:
 
@@ -10,10 +10,13 @@ They add three things to the slot of `policy.py`:
 
 Where a service has a deadline, they also follow `deadline_rules.py`.
 
-Apart from its doubts, `lean` differs from `adaptive` only in the defaults of its settings.
+Apart from its doubts, `lean` differs from `adaptive` only in the defaults of its settings. `tempo` is `lean`
+with each queue measured by its own service's traffic, with the limit of `move_limit.py`, and with tolls that
+follow the heaviest candidate.
 """
 
 from collections.abc import Collection, Mapping, Sequence
+from functools import cache
 from math import inf
 from typing import Any
 
@@ -38,10 +41,11 @@ from gdcnc.nodes.policies.backpressure.distances import (
     price_and_steps,
 )
 from gdcnc.nodes.policies.backpressure.doubtful_destinations import Doubts
+from gdcnc.nodes.policies.backpressure.move_limit import MoveLimit
 from gdcnc.nodes.policies.backpressure.policy import Backpressure
 from gdcnc.nodes.policies.backpressure.queues import LearningSetup, QueueSetup, QueueView
 from gdcnc.nodes.policies.backpressure.rounds import Move
-from gdcnc.nodes.policies.backpressure.rule import Offers
+from gdcnc.nodes.policies.backpressure.rule import MIN_WEIGHT, Offers
 from gdcnc.nodes.policies.backpressure.snapshot import QueuesDump, ViewsDump
 from gdcnc.nodes.policies.backpressure.tolls import Tolls, round_up
 from gdcnc.nodes.policies.decision import Choice, Decision
@@ -55,6 +59,10 @@ class Adaptive(Backpressure):
         learning, queues = LearningSetup(*self._policy_briefing.learning), self._queue_count
         self._learning_setup = learning
         self.tolls = Tolls(briefing, learning)
+        self._packet_sizes = learning.packet_sizes(briefing.layers)
+        self._bias_tolerances = learning.bias_tolerances(briefing.layers)
+        if learning.scales:
+            self._move_limit = MoveLimit(briefing, self.resources, self.table, learning)
         self._bellman_ford = BellmanFord(briefing, self.table, learning.nodes, self.own.joins)
         self._vector_of_peer = {
             peer: DistanceVector(queues, view.joins) for peer, view in self._view_of_peer.items()
@@ -72,7 +80,8 @@ class Adaptive(Backpressure):
         self._slot = 0
         self._deadline_rules = None
         if self._aged_queues:
-            self._aged_queues.eligibility = self._deadline_rules = DeadlineRules(self, self._aged_queues)
+            self._deadline_rules = DeadlineRules(self, self._aged_queues, learning)
+            self._aged_queues.eligibility = self._deadline_rules
 
     def _new_view(self, setup: QueueSetup) -> QueueView:
         """Until a distance is heard, it is infinite."""
@@ -85,9 +94,10 @@ class Adaptive(Backpressure):
         advertised.set_listeners(peers)
         if not (self._new_distances or advertised.stale_peers or self.briefing.sends_everything):
             return messages
-        news, own, tolerance = [], self._bellman_ford.own, self._learning_setup.bias_tolerance_ticks
+        news, own = [], self._bellman_ford.own
         for queue in self._new_distances:
             distance, time = advertised.values[queue]
+            tolerance = self._bias_tolerances[self.table.layer[queue]]
             if own.times[queue] != time or is_worth_advertising(own.distances[queue], distance, tolerance):
                 advertised.values[queue] = own.distances[queue], own.times[queue]
                 news.append(queue)
@@ -130,6 +140,9 @@ class Adaptive(Backpressure):
 
     def decide(self, slot: int) -> Mapping[int, Message]:
         self._slot = slot
+        if self._move_limit:
+            self._move_limit.cuts.clear()
+            self.tolls.uses_in_slot.clear()
         if self._doubts.doubtful:
             self._doubts.expire(slot)
         if self._stale_layers:
@@ -145,14 +158,11 @@ class Adaptive(Backpressure):
         return [queue for queue in self.backlogged if doubtful.isdisjoint(parts[queue])]
 
     def _recompute_distances(self) -> None:
-        links = [
-            (self._link_step(index), self._vector_of_peer[link.peer])
-            for index, link in enumerate(self.resources[:-1])
-            if self.is_usable(index)
-        ]
+        links_for = cache(self._usable_links)
         while self._stale_layers:
             layer = max(self._stale_layers)  # A stage's distances rest on those of the next.
             self._stale_layers.remove(layer)
+            links = links_for(self._packet_sizes[layer])
             for queue, old in self._bellman_ford.recompute(layer, links, self._processor_step(layer)):
                 self._take_as_bias(queue)
                 if self._learning_setup.sets_doubtful_aside and len(self.table.owed[queue]) == 1:
@@ -171,8 +181,16 @@ class Adaptive(Backpressure):
             time, named = self._bellman_ford.own.times[queue], self._log_fields.name(queue)
             self._log("quickest", **named, **({"slots": time} if time < TOO_LONG else {"too_long": True}))
 
-    def _link_step(self, link: int) -> Distance:
-        packets = self.briefing.V * self.resources[link].price + self.tolls.margins[link]
+    def _usable_links(self, packet_size: float) -> list[tuple[Distance, DistanceVector]]:
+        """The step over each, and the distances at its far end."""
+        return [
+            (self._link_step(index, packet_size), self._vector_of_peer[link.peer])
+            for index, link in enumerate(self.resources[:-1])
+            if self.is_usable(index)
+        ]
+
+    def _link_step(self, link: int, packet_size: float) -> Distance:
+        packets = self.briefing.V * self.resources[link].price + self.tolls.margins[link] / packet_size
         return distance_of(round_up(packets * TICKS_PER_PACKET) + self.tolls.ticks[link], 1)
 
     def _processor_step(self, layer: int) -> Distance:
@@ -180,7 +198,8 @@ class Adaptive(Backpressure):
         if not processor.capacity_ticks[layer]:
             return inf
         price = (self.briefing.V * processor.price + self._tolls[-1]) * self.briefing.layers[layer].workload
-        return distance_of(round_up((price + self.tolls.margins[-1]) * TICKS_PER_PACKET), 1)
+        margin = self.tolls.margins[-1] / self._packet_sizes[layer]
+        return distance_of(round_up((price + margin) * TICKS_PER_PACKET), 1)
 
     def _take_as_bias(self, queue: int) -> None:
         distance = self._bellman_ford.own.distances[queue]
@@ -251,7 +270,9 @@ class Adaptive(Backpressure):
         if not rules:
             return super()._serve_later_rounds(first_round)
         spare = self._spare_capacities(first_round)
-        second_round = self._serve_round(self._checked_fill, spare) if self._policy_briefing.fills else []
+        second_round = []
+        if self._policy_briefing.fills:
+            second_round = self._serve_round(self._checked_fill, spare, self._move_limit)
         return second_round, *rules.serve_urgent_rounds(spare)
 
     def _expire(self, ages: AgedQueues) -> None:
@@ -265,14 +286,35 @@ class Adaptive(Backpressure):
         decisions = super().choose()
         for decision in decisions:
             if not decision.watts:
-                self.tolls.observe(decision.resource, decision.priority)
+                self._observe(decision.resource, decision.priority)
         return decisions
 
     def _weigh_radio_links(self, offers: Sequence[Offers]) -> list[tuple[int, float, Choice]]:
         candidates = super()._weigh_radio_links(offers)
         for link, weight, _ in candidates:  # Also those that then get no power.
-            self.tolls.observe(link, weight)
+            self._observe(link, weight)
         return candidates
+
+    def _observe(self, resource: int, weight_of_choice: float) -> None:
+        if not self._move_limit:
+            self.tolls.observe(resource, weight_of_choice)
+            return
+        weight, use = self._heaviest_candidate(resource)
+        self.tolls.observe(resource, weight)
+        self.tolls.observe_use(resource, use)
+
+    def _heaviest_candidate(self, resource: int) -> tuple[float, float]:
+        """Its weight for one source packet, and its use. Of equally heavy ones, the larger use counts."""
+        heaviest = 0.0, 0.0
+        for sent, offer in self._offers_chosen_from[resource].items():
+            weight, _ = self._weigh_at_resource(resource, {sent: offer})
+            if weight > MIN_WEIGHT:
+                layer = self.table.layer[sent]
+                use = self._packet_sizes[layer]
+                if resource == self.processor:
+                    use *= self.briefing.layers[layer].workload
+                heaviest = max(heaviest, (weight * use, use))
+        return heaviest
 
     def close_slot(self) -> tuple[int, int]:
         backlog_and_hash = super().close_slot()
@@ -295,6 +337,8 @@ class Adaptive(Backpressure):
     def _describe_decision(self, decision: Decision, ticks: int) -> dict[str, Any]:
         fields, toll = super()._describe_decision(decision, ticks), self._tolls[decision.resource]
         bias = self.own.bias[decision.choice.queue]
+        if self._move_limit and (decision, ticks) in self._move_limit.cuts:
+            fields["limited"] = True
         return fields | {"price_term": fields["price_term"] + toll, "toll": toll, "bias": bias}
 
     def _log(self, event: str, **fields: Any) -> None:

@@ -1,4 +1,4 @@
-"""How `adaptive` and `lean` respect deadlines. docs/deadlines.md gives the reasons.
+"""How `adaptive`, `lean` and `tempo` respect deadlines. docs/deadlines.md gives the reasons.
 
 Beside its distance, each queue with a deadline has a *quickest time*: the fewest slots in which its packets
 can reach all their destinations, if they never wait. Nodes learn it as they learn distances. A choice *needs*
@@ -21,8 +21,10 @@ from collections.abc import Collection, Iterator, Sequence
 from math import inf
 from typing import TYPE_CHECKING
 
+from gdcnc.nodes.briefing import Layer
 from gdcnc.nodes.policies.backpressure.ages import AgedQueues
 from gdcnc.nodes.policies.backpressure.distances import TOO_LONG
+from gdcnc.nodes.policies.backpressure.queues import LearningSetup
 from gdcnc.nodes.policies.backpressure.rounds import Move, SpareCapacity
 from gdcnc.nodes.policies.backpressure.rule import Offers, best_offers
 from gdcnc.nodes.policies.decision import Choice, Decision
@@ -34,11 +36,21 @@ SURPLUS_PER_DROP = 5
 MOST_MARGINS_FROM_DROPS = 4
 
 
+def room_needed(layers: Sequence[Layer], learning: LearningSetup) -> tuple[float, float]:
+    """A link and a processor with less left count as full. `tempo` asks for room for a tick of any layer."""
+    pick = max if learning.scales else min
+    work = [layer.packets_per_tick * layer.workload for layer in layers if layer.workload]
+    return pick(layer.packets_per_tick for layer in layers), pick(work, default=inf)
+
+
 class DeadlineRules:
     """An Eligibility."""
 
-    def __init__(self, policy: "Adaptive", ages: AgedQueues) -> None:
+    def __init__(self, policy: "Adaptive", ages: AgedQueues, learning: LearningSetup) -> None:
         self._policy, self._ages, self._table = policy, ages, policy.table
+        self._packet_sizes = learning.packet_sizes(policy.briefing.layers)
+        link_room, processor_room = room_needed(policy.briefing.layers, learning)
+        self._room_needed = [link_room] * policy.processor + [processor_room]
         self._own = policy._bellman_ford.own
         self._last_urgent_birth: dict[int, int] = {}
         """By queue, during a round for the packets that cannot wait."""
@@ -109,13 +121,13 @@ class DeadlineRules:
             spare[resource] = SpareCapacity(resources[resource].capacity, policy._use_per_tick[resource])
         for gives_up_kept_copies in (False, True):
             self._gives_up_kept_copies = gives_up_kept_copies
-            rounds.append(policy._serve_round(self._urgent_candidates, spare))
+            rounds.append(policy._serve_round(self._urgent_candidates, spare, limit=None))
             self._last_urgent_birth.clear()
         self._gives_up_kept_copies = False
         used = {decision.resource for moves in rounds for decision, _ in moves}
         for resource in filter(used.__contains__, idle):
             policy.ledger.scheduled_cost += resources[resource].capacity * resources[resource].price
-        self._full_resources = [resource for resource in spare if not policy._has_room(resource, spare)]
+        self._full_resources = [each for each in spare if spare[each].left < self._room_needed[each]]
         return rounds
 
     def _urgent_candidates(self, resources: Sequence[int], queues: Sequence[int]) -> list[Decision]:
@@ -129,14 +141,14 @@ class DeadlineRules:
     # Rules 2 and 3.
 
     def close_slot(self) -> None:
-        tolls, dropped_packets = self._policy.tolls, self._drop_hopeless_packets()
+        tolls, dropped_weight = self._policy.tolls, self._drop_hopeless_packets()
         for resource in self._full_resources:
             if tolls.is_below(resource, MOST_MARGINS_FROM_DROPS):
-                tolls.add_surplus(resource, SURPLUS_PER_DROP * dropped_packets)
+                tolls.add_surplus(resource, SURPLUS_PER_DROP * dropped_weight)
         self._full_resources = []
 
     def _drop_hopeless_packets(self) -> float:
-        """Returns how many packets were dropped, wholly or for some destinations."""
+        """Returns what those weigh, in packets, that were dropped wholly or for some destinations."""
         ages, times, dropped = self._ages, self._own.times, 0.0
         for queue in sorted(ages.groups):
             ticks = 0
@@ -148,5 +160,5 @@ class DeadlineRules:
                 # With no known way, as at the start or after a failure, packets wait in case one is found.
                 if into is not None or times[queue] < TOO_LONG or not slots_left:
                     ticks += ages.drop(queue, birth, into)
-            dropped += ticks * self._policy.briefing.layers[self._table.layer[queue]].packets_per_tick
+            dropped += ticks * self._table.factor[queue] * self._packet_sizes[self._table.layer[queue]]
         return dropped

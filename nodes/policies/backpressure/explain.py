@@ -164,6 +164,8 @@ class BackpressureExplainer(Explainer):
         queue = self._choice_of(decided).queue
         if not self.policy.own.lengths[queue]:
             return "its queue is empty"
+        if decided.get("limited"):
+            return "its weight justifies no more than heavier moves have already taken from its queue"
         moves = [line.fields for line in self.policy.ledger.events if line.event == "decision"]
         rivals = [move for move in moves if move["packets"] and self._choice_of(move).queue == queue]
         taken = sum(move["packets"] for move in rivals)

@@ -21,6 +21,7 @@ from gdcnc.nodes.policies.backpressure.advertised import Advertised
 from gdcnc.nodes.policies.backpressure.ages import AgedQueues, Piece
 from gdcnc.nodes.policies.backpressure.data import traffic_in, with_traffic
 from gdcnc.nodes.policies.backpressure.log_fields import LogFields
+from gdcnc.nodes.policies.backpressure.move_limit import MoveLimit
 from gdcnc.nodes.policies.backpressure.queues import (
     BackpressureBriefing,
     QueueSetup,
@@ -77,7 +78,8 @@ class Backpressure(Policy):
         tolerance_of_layer = setup.tolerance_ticks or [0] * len(briefing.layers)
         self._tolerance_ticks = [tolerance_of_layer[layer] for layer in table.layer]
         self._tolls = [0.0] * len(self.resources)
-        """Added to each resource's V * price. Only `adaptive` and `lean` have any."""
+        """Added to each resource's V * price. Only an algorithm that learns its bias has any."""
+        self._move_limit: MoveLimit | None = None
         self._least_use_per_tick = [min(filter(None, uses), default=inf) for uses in self._use_per_tick]
         self._tracked: dict[int, RangeQueue] = defaultdict(RangeQueue)
         self._hash_weights = hash_weights(self._queue_count)
@@ -85,6 +87,7 @@ class Backpressure(Policy):
         self._log_fields = LogFields(briefing, table)
         self._aged_queues = AgedQueues(self) if briefing.has_deadlines else None
         self._offers_explained: Sequence[Offers] = ()
+        self._offers_chosen_from: Sequence[Offers] = ()
         self._needs_validation = not self.is_built_in()
 
     def _new_view(self, setup: QueueSetup) -> QueueView:
@@ -140,7 +143,7 @@ class Backpressure(Policy):
     def choose(self) -> list[Decision]:
         """What each link and the processor should do. A custom policy overrides this."""
         table, V, resources, tolls = self.table, self.briefing.V, self.resources, self._tolls
-        offers = self._offers_by_resource(self.sendable_queues())
+        offers = self._offers_chosen_from = self._offers_by_resource(self.sendable_queues())
         decisions = []
         for link in range(self.first_radio):
             _, price, capacity, capacity_ticks, _ = resources[link]
@@ -230,7 +233,9 @@ class Backpressure(Policy):
         decisions = self.choose()
         if self._needs_validation:
             decisions = validated(decisions, self, self.table)
-        first_round = serve_first_round(decisions, self.own.lengths, self._length_changes, ages)
+        first_round = serve_first_round(
+            decisions, self.own.lengths, self._length_changes, ages, self._move_limit
+        )
         later_rounds = self._serve_later_rounds(first_round)
         self._book_moves(first_round, later_rounds)
         return self._carry_out_moves([*first_round, *chain(*later_rounds)] if later_rounds else first_round)
@@ -238,7 +243,8 @@ class Backpressure(Policy):
     def _serve_later_rounds(self, first_round: Sequence[Move]) -> Sequence[Sequence[Move]]:
         if not (self._policy_briefing.fills and (queues := self._queues_with_packets_left())):
             return ()
-        return [self._serve_round(self._checked_fill, self._spare_capacities(first_round), queues)]
+        spare = self._spare_capacities(first_round)
+        return [self._serve_round(self._checked_fill, spare, self._move_limit, queues)]
 
     def _checked_fill(self, resources: Sequence[int], queues: Sequence[int]) -> list[Decision]:
         candidates = self.choose_fill(resources, queues)
@@ -247,7 +253,11 @@ class Backpressure(Policy):
         )
 
     def _serve_round(
-        self, candidates_of: Chooser, spare: Mapping[int, SpareCapacity], queues: Sequence[int] = ()
+        self,
+        candidates_of: Chooser,
+        spare: Mapping[int, SpareCapacity],
+        limit: MoveLimit | None,
+        queues: Sequence[int] = (),
     ) -> list[Move]:
         """A round after the first. `queues` are those with packets left, if the caller has listed them."""
         resources = [resource for resource in sorted(spare) if self._has_room(resource, spare)]
@@ -255,7 +265,7 @@ class Backpressure(Policy):
             return []
         candidates, lengths = candidates_of(resources, queues), self.own.lengths
         return serve_later_round(
-            candidates, spare, self.table.layer, lengths, self._length_changes, self._aged_queues
+            candidates, spare, self.table.layer, lengths, self._length_changes, self._aged_queues, limit
         )
 
     def _queues_with_packets_left(self) -> list[int]:

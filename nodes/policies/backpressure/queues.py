@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import msgpack
 
+from gdcnc.nodes.briefing import TICKS_PER_PACKET, Layer
 from gdcnc.nodes.policies.decision import Choice
 
 
@@ -73,7 +74,7 @@ class QueueSetup(NamedTuple):
 
 
 class LearningSetup(NamedTuple):
-    """All that `adaptive` and `lean` are told beyond what GDCNC is."""
+    """All that `adaptive`, `lean` and `tempo` are told beyond what GDCNC is."""
 
     eta: float
     """The margin of one step, in packets: see `tolls.margin`."""
@@ -83,6 +84,22 @@ class LearningSetup(NamedTuple):
     bias_tolerance_ticks: int = 0
     sets_doubtful_aside: bool = False
     """The rule of `doubtful_destinations.py`."""
+    scales: Sequence[float] = ()
+    """Only under `tempo`: about what each service sends in a busy slot, in packets at its sources."""
+
+    def packet_sizes(self, layers: Sequence[Layer]) -> list[float]:
+        """What each layer's margins are divided by. Only `tempo` minds how functions have scaled a packet."""
+        return [layer.packets_per_tick * TICKS_PER_PACKET if self.scales else 1.0 for layer in layers]
+
+    def bias_tolerances(self, layers: Sequence[Layer]) -> list[int]:
+        """By layer, in ticks."""
+        if not self.scales:
+            return [self.bias_tolerance_ticks] * len(layers)
+        return [int(self.bias_tolerance_ticks / size) for size in self.packet_sizes(layers)]
+
+    def thin_capacities(self, layers: Sequence[Layer]) -> list[float]:
+        """By layer, under `tempo`: the capacity up to which a link is no faster than the layer's traffic."""
+        return [self.scales[layer.service] * size for layer, size in zip(layers, self.packet_sizes(layers))]
 
 
 class Chances(NamedTuple):

@@ -10,13 +10,14 @@ The first round alone gives the throughput guarantee, and the second only adds p
 
 Both rounds take their ticks out of `changes`, which holds what has left or joined each queue in this slot.
 Under deadlines they also take them out of `ages`, which may allow fewer, and `deadline_rules.py` adds
-two rounds that are served like the second.
+two rounds that are served like the second. `tempo` cuts the moves of the first two rounds by `move_limit.py`.
 """
 
 from collections.abc import Mapping, Sequence
 from operator import itemgetter
 
 from gdcnc.nodes.policies.backpressure.ages import AgedQueues
+from gdcnc.nodes.policies.backpressure.move_limit import MoveLimit
 from gdcnc.nodes.policies.decision import Decision
 
 Move = tuple[Decision, int]
@@ -44,7 +45,11 @@ class SpareCapacity:
 
 
 def serve_first_round(
-    decisions: list[Decision], lengths: Sequence[int], changes: dict[int, int], ages: AgedQueues | None
+    decisions: list[Decision],
+    lengths: Sequence[int],
+    changes: dict[int, int],
+    ages: AgedQueues | None,
+    limit: MoveLimit | None,
 ) -> list[Move]:
     """Where decisions share a queue, the heaviest goes first."""
     decisions.sort(key=_PRIORITY, reverse=True)  # The sort is stable, so a tie goes to the earlier link.
@@ -54,6 +59,8 @@ def serve_first_round(
         change = changes.get(queue, 0)
         if ticks > lengths[queue] + change:
             ticks = lengths[queue] + change
+        if limit:
+            ticks = limit.cut(decision, ticks, -change)
         if ages and (ticks := ages.available(decision, ticks)):
             ages.take(decision, ticks)
         if ticks:
@@ -69,6 +76,7 @@ def serve_later_round(
     lengths: Sequence[int],
     changes: dict[int, int],
     ages: AgedQueues | None,
+    limit: MoveLimit | None,
 ) -> list[Move]:
     """`spare` is by resource. A candidate that gets nothing is left out."""
     candidates.sort(key=_PRIORITY, reverse=True)
@@ -77,6 +85,8 @@ def serve_later_round(
         queue = candidate.choice.queue
         change = changes.get(queue, 0)
         wanted = min(lengths[queue] + change, candidate.ticks)
+        if limit:
+            wanted = limit.cut(candidate, wanted, -change)
         if ages:
             wanted = ages.available(candidate, wanted)
         if ticks := spare[candidate.resource].take(layer_of_queue[queue], wanted):

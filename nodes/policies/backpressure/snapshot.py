@@ -25,6 +25,11 @@ class TollsDump(NamedTuple):
     ticks: Numbers
     surpluses: Sequence[float]
     fall_factors: Sequence[float]
+    # Only under `tempo`.
+    use_sums: Sequence[float] = ()
+    busy_slots: Numbers = ()
+    rise_factors: Sequence[float] = ()
+    last_excesses: Sequence[float] = ()
 
 
 class QueuesDump(NamedTuple):
@@ -34,7 +39,7 @@ class QueuesDump(NamedTuple):
     distances: ViewsDump | None = None
     tolls: TollsDump | None = None
     doubts: Sequence[tuple[int, int, int]] = ()
-    """Under `lean`: (unicast queue, rises of its steps in a row, slot of the last)."""
+    """Under `lean` and `tempo`: (unicast queue, rises of its steps in a row, slot of the last)."""
     ages: Sequence[tuple[int, int, int, Numbers]] = ()
     """With deadlines: (queue, birth, ticks, ranges) for each group."""
 

@@ -3,7 +3,7 @@
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scenarios import ALGORITHMS, BACKPRESSURE, eventful, line, random_scenario, restless_radio, run
+from scenarios import ALGORITHMS, BACKPRESSURE, LEARNING, eventful, line, random_scenario, restless_radio, run
 
 MEANS = ("delay_ms", "cost", "scheduled_cost", "delivered_share")
 STORM = {"loss": 0.3, "duplicate": 0.2, "reorder": 0.3, "delay_ms": 2, "jitter_ms": 10}
@@ -27,7 +27,7 @@ def assert_same(first, second):
 @given(st.integers(0, 10**6), st.sampled_from(BACKPRESSURE), st.sampled_from([0, 2.5]), st.booleans())
 def test_agents_match_the_array_engine_on_random_networks(seed, algorithm, V, normalize):
     raw = random_scenario(seed, events=seed % 2)
-    normalize = normalize and not algorithm.startswith(("adaptive", "lean"))
+    normalize = normalize and algorithm not in LEARNING
     raw["control"] = {"algorithm": algorithm, "V": V, "normalize": normalize, "trees": 1 + seed % 3}
     assert_same(run(raw, slots=70), run(raw, "array", slots=70))
 

@@ -28,7 +28,7 @@ from gdcnc.orchestrator.results.live_run import LiveRun
 from gdcnc.orchestrator.results.summary import summarize
 from gdcnc.orchestrator.runs.settings import Settings
 
-NAMES = [*BACKPRESSURE, "adaptive", "lean", "lean-r", "stationary", "edspa", "edspa"]
+NAMES = [*BACKPRESSURE, "adaptive", "lean", "tempo", "tempo", "tempo-r", "stationary", "edspa", "edspa"]
 NAMES += ["ucnc"] * 5 + ["ucnc-priced"] * 3
 EXACT = [
     *(

@@ -87,7 +87,8 @@ def advertise_distances(
             learned.has_changed[node] = False
             own, advertised = learned.distances[node], learned.advertised_distances[node]
             for queue in range(len(tables.layer)):
-                is_new = _is_worth_advertising(own[queue], advertised[queue], learned.bias_tolerance)
+                tolerance = learned.bias_tolerance[tables.layer[queue]]
+                is_new = _is_worth_advertising(own[queue], advertised[queue], tolerance)
                 if times is not None and times.own[node, queue] != times.advertised[node, queue]:
                     is_new, times.advertised[node, queue] = True, times.own[node, queue]
                 if is_new:

@@ -5,7 +5,7 @@ all nodes advertised in each of the last slots is kept in *frames*, a ring with 
 longest lag. A node sees a neighbour in the frame that is one lag old. Two more frames follow the ring: how a
 node looks that has not been heard yet, and the nodes' true values.
 
-A distance of `adaptive` and `lean` is a pair (price in ticks, steps), along an array's last axis.
+A learned distance is a pair (price in ticks, steps), along an array's last axis.
 """
 
 from typing import NamedTuple
@@ -37,6 +37,8 @@ class Tables(NamedTuple):
     """There is no tolerance, and no bias to learn."""
     sends_everything: bool
     fills: bool
+    follows_traffic: bool
+    """The rules of `tempo`."""
     ring: int
     """The number of frames in the ring, and so the index of the frame for a node that is not heard."""
 
@@ -57,6 +59,13 @@ class Tables(NamedTuple):
     delivers_start: Indices
     delivers: Indices
 
+    # By layer.
+    packet_size: Floats
+    """As `LearningSetup.packet_sizes` gives it."""
+    thin_capacity: Floats
+
+    slots_to_even_out: Floats
+    """By arc, for the limit on a move."""
     line_start: Ints
     """By arc, into `State.line`. An arc has lag + 1 rows."""
     entry: Ints
@@ -76,7 +85,7 @@ class State(NamedTuple):
     """By arc, the first slot whose STATE from the far end counts. A failure at either end moves it on."""
     toll: Ints
     held_until: Ints
-    """[node, queue]: under `lean`, the last slot in which one of its destinations is doubtful; or NEVER."""
+    """[node, queue]: the last slot in which one of its destinations is doubtful; or NEVER."""
     line: Ints
     """[row, pair]: the DATA on the links. What is sent in slot t has row t % (lag + 1) of its arc.
 
@@ -107,13 +116,15 @@ class Listeners(NamedTuple):
 
 
 class Learned(NamedTuple):
-    """All that only `adaptive` and `lean` need. For another algorithm, the arrays by node are empty."""
+    """All that only a learned bias needs. For another algorithm, the arrays by node are empty."""
 
     eta: float
     rounding: float
     period: int
-    bias_tolerance: int
+    toll_ceiling: float
     sets_doubtful_aside: bool
+    bias_tolerance: Ints
+    """By layer."""
     layer_start: Ints
     most_steps: Ints
     unicast_start: Indices
@@ -122,10 +133,13 @@ class Learned(NamedTuple):
 
     # By arc.
     margin: Floats
-    toll_per_packet: Floats
-    toll_ceiling: Ints
+    usual_use: Floats
     surplus: Floats
     fall_factor: Floats
+    use_sum: Floats
+    busy_slots: Ints
+    rise_factor: Floats
+    last_excess: Floats
     was_usable: Flags
 
     has_distance: Flags
@@ -169,7 +183,7 @@ class Ages(NamedTuple):
 
 
 class Times(NamedTuple):
-    """The quickest times that `adaptive` and `lean` learn under deadlines. Otherwise there is no `Times`."""
+    """The quickest times that are learned under deadlines. Otherwise there is no `Times`."""
 
     own: Ints
     """[node, queue], and 0 for the empty status."""
@@ -181,8 +195,8 @@ class Times(NamedTuple):
     part_start: Indices
     part: Indices
     """For each queue, those that owe a part of its status, the largest parts first."""
-    least_use: Floats
-    """By arc: the least that one tick takes of it."""
+    room_needed: Floats
+    """By arc: with less left, it counts as full."""
     gives_up_kept_copies: Flags
     """One value, which is true during a slot's last round."""
 
@@ -205,6 +219,8 @@ class Scratch(NamedTuple):
     entering: Ints
     staying: Ints
     """Both [node, status]: ticks that come over a link or from the processor, and those that join a queue."""
+    length_before: Ints
+    """[node, queue], under `tempo`: before the slot's first move."""
 
     # By status, for one node at a time.
     relief: Floats
@@ -215,6 +231,11 @@ class Scratch(NamedTuple):
     priority: Floats
     """0 if the arc rests."""
     chosen: Ints
+    amount: Ints
+    """The most ticks to move. It is at most what the arc can carry."""
+    toll_weight: Floats
+    toll_use: Floats
+    """Both of the candidate that the arc's toll follows."""
     watts: Floats
     rate: Floats
     spare: Floats
@@ -223,12 +244,13 @@ class Scratch(NamedTuple):
     """The cost of a radio link's power, until it moves its first tick of the slot."""
     step: Ints
     frame: Ints
-    """For `adaptive`: the price of a step over the arc, and the frame in which its far end is seen."""
+    """For a learned bias: the price of a step over the arc, and the frame in which its far end is seen."""
 
     # The candidates of `fill`, for one node at a time.
     candidate_priority: Floats
     candidate_arc: Ints
     candidate_choice: Ints
+    candidate_amount: Ints
     candidate_heap: Ints
 
 

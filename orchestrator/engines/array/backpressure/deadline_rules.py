@@ -1,7 +1,8 @@
-"""What `adaptive` and `lean` do under deadlines: the quickest times, and the rules of docs/deadlines.md."""
+"""What a learned bias does under deadlines: the quickest times, and the rules of docs/deadlines.md."""
 
 import numpy as np
 
+from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.nodes.policies.backpressure.deadline_rules import MOST_MARGINS_FROM_DROPS, SURPLUS_PER_DROP
 from gdcnc.nodes.policies.backpressure.distances import TOO_LONG
 from gdcnc.orchestrator.engines.array.backpressure.ages import NO_PART, birth_with, drop, group_of
@@ -85,10 +86,12 @@ def drop_hopeless_packets(
         for queue in range(len(tables.layer)):
             if ages.oldest[node, queue] <= ages.youngest[node, queue]:
                 ticks = _drop_from_queue(sums, scratch, ages, times, node, queue, slot)
-                dropped += ticks * network.packets_per_tick[tables.layer[queue]]
+                dropped += ticks * tables.factor[queue] * tables.packet_size[tables.layer[queue]]
         for arc in range(network.arc_start[node], network.arc_start[node + 1]):
-            highest_toll = MOST_MARGINS_FROM_DROPS * learned.margin[arc] * learned.toll_per_packet[arc]
-            if UNDECIDED < scratch.spare[arc] < times.least_use[arc] and state.toll[arc] < highest_toll:
+            highest_toll = (
+                MOST_MARGINS_FROM_DROPS * learned.margin[arc] * (TICKS_PER_PACKET / scratch.toll_use[arc])
+            )
+            if UNDECIDED < scratch.spare[arc] < times.room_needed[arc] and state.toll[arc] < highest_toll:
                 learned.surplus[arc] += SURPLUS_PER_DROP * dropped
 
 

@@ -1,4 +1,4 @@
-"""The decision rule: each link and processor gets its choice and its priority.
+"""The decision rule: each link and processor gets its choice, its priority and its amount.
 
     on the link i -> j:  w = X_i[q] - X_i[q - s] - X_j[s] - V * price
     on the processor:    w = (X_i[q] - X_i[q - s] - scaling * X_i[s, next stage]) / workload - V * price
@@ -84,8 +84,28 @@ def choose(
             weight = heaviest - price_term(network, tables, state, arc)
             if weight > tables.min_weight:
                 chosen = scratch.chosen[arc] = _first_choice_of_weight(scratch, heaviest)
-                workload = network.workload[tables.layer[tables.choice[chosen, QUEUE]]]
-                scratch.priority[arc] = weight if is_link else weight * workload
+                layer = tables.layer[tables.choice[chosen, QUEUE]]
+                scratch.priority[arc] = weight if is_link else weight * network.workload[layer]
+                scratch.amount[arc] = network.capacity_ticks[arc, layer]
+                if tables.follows_traffic:
+                    _find_heaviest_candidate(network, tables, state, scratch, arc)
+
+
+@compiled
+def _find_heaviest_candidate(
+    network: Network, tables: Tables, state: State, scratch: Scratch, arc: int
+) -> None:
+    """By its weight for one source packet. Of equally heavy ones, the larger use counts."""
+    price, is_link = price_term(network, tables, state, arc), network.head[arc] != network.tail[arc]
+    heaviest = its_use = 0.0
+    for status in range(len(scratch.weights)):
+        weight = scratch.weights[status] - price
+        if weight > tables.min_weight:
+            layer = tables.layer[status]
+            use = tables.packet_size[layer] * (1.0 if is_link else network.workload[layer])
+            if weight * use > heaviest or (weight * use == heaviest and use > its_use):
+                heaviest, its_use = weight * use, use
+    scratch.toll_weight[arc], scratch.toll_use[arc] = heaviest, its_use
 
 
 @compiled
@@ -191,9 +211,7 @@ def draw(
             if draws[index] < chances.cumulative[option]:
                 choice = chances.choice[option]
                 queue = tables.choice[choice, QUEUE]
-                if (
-                    network.capacity_ticks[arc, tables.layer[queue]]
-                    and state.lengths[network.tail[arc], queue]
-                ):
-                    scratch.chosen[arc], scratch.priority[arc] = choice, 1.0
+                amount = network.capacity_ticks[arc, tables.layer[queue]]
+                if amount and state.lengths[network.tail[arc], queue]:
+                    scratch.chosen[arc], scratch.priority[arc], scratch.amount[arc] = choice, 1.0, amount
                 break

@@ -47,6 +47,8 @@ class BackpressureArrays:
             arcs = self._network.tail == node
             state.bias[node], learned.distances[node, :-1] = np.inf, (0, INFINITE_STEPS)
             state.toll[arcs], learned.surplus[arcs], learned.fall_factor[arcs] = 0, 0.0, 1.0
+            learned.use_sum[arcs], learned.busy_slots[arcs], learned.last_excess[arcs] = 0.0, 0, 0.0
+            learned.rise_factor[arcs] = 1.0
             learned.has_changed[node], learned.rises[node], state.held_until[node] = True, 0, NEVER
 
     def node_returned(self, node: int, slot: int) -> None:

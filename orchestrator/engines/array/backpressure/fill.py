@@ -1,7 +1,7 @@
 """The rounds after the first, which use what is left of each link and processor.
 
-With `fill`, other queues use it for choices of positive weight. Under deadlines, `adaptive` and `lean` then
-give the rest to *urgent* packets, which have no slot to spare.
+With `fill`, other queues use it for choices of positive weight. Under deadlines, a learned bias then
+gives the rest to *urgent* packets, which have no slot to spare.
 
 A node's candidates are each queue's best choice at each arc. They are listed by arc and then by queue, and
 served by falling priority, the first in that list winning a tie. A heap gives that order without allocating.
@@ -31,7 +31,7 @@ from gdcnc.orchestrator.engines.array.backpressure.decide import (
     is_sendable,
     price_term,
 )
-from gdcnc.orchestrator.engines.array.backpressure.move import move, use_per_tick
+from gdcnc.orchestrator.engines.array.backpressure.move import justified_ticks, move, use_per_tick
 from gdcnc.orchestrator.engines.array.compiling import compiled
 from gdcnc.orchestrator.engines.array.network import Floats, Network, Sums
 
@@ -57,14 +57,19 @@ def serve(
         for position in range(candidates - 1, -1, -1):
             _sift_down(scratch, position, position, candidates)
         while candidates:
-            arc, choice = scratch.candidate_arc[heap[0]], scratch.candidate_choice[heap[0]]
+            first = heap[0]
+            arc, choice = scratch.candidate_arc[first], scratch.candidate_choice[first]
             candidates -= 1
             _sift_down(scratch, heap[candidates], 0, candidates)
             queue, length = tables.choice[choice, QUEUE], state.lengths[node, tables.choice[choice, QUEUE]]
             was_idle = scratch.spare[arc] == UNDECIDED
             scratch.spare[arc] = _spare_of(network, scratch, arc, is_urgent)
             fitting = scratch.spare[arc] / use_per_tick(network, arc, tables.layer[queue])
-            ticks = int(fitting) if fitting < length else length
+            ticks = min(scratch.candidate_amount[first], length)
+            ticks = int(fitting) if fitting < ticks else ticks
+            if tables.follows_traffic and not is_urgent:
+                weight = scratch.candidate_priority[first]
+                ticks = justified_ticks(network, tables, state, scratch, arc, queue, weight, ticks)
             last_birth = _last_birth(node, queue, slot, is_urgent, ages, times)
             move(network, sums, tables, state, scratch, arc, choice, ticks, slot, last_birth, ages, times)
             if was_idle and state.lengths[node, queue] < length:
@@ -134,6 +139,7 @@ def _list_candidates(
                     weight if is_link else weight * network.workload[layer]
                 )
                 scratch.candidate_arc[candidates], scratch.candidate_choice[candidates] = arc, choice
+                scratch.candidate_amount[candidates] = state.lengths[node, queue]
                 candidates += 1
     return candidates
 

@@ -1,4 +1,4 @@
-"""What `adaptive` and `lean` add to a slot: the distance vector that gives the bias, splitting, and tolls.
+"""What a learned bias adds to a slot: the distance vector that gives the bias, and splitting.
 
 docs/algorithms.md has the rules. Recomputing a node's distances is dear, so it is done only when something
 that they rest on has changed: a neighbour's distances, a toll, or which arcs are usable.
@@ -165,13 +165,14 @@ def _step_price(
     """In whole ticks, rounded up."""
     if not learned.was_usable[arc]:
         return _UNUSABLE
+    margin = learned.margin[arc] / tables.packet_size[layer]
     if network.head[arc] != network.tail[arc]:
-        packets = tables.V * network.price[arc] + learned.margin[arc]
+        packets = tables.V * network.price[arc] + margin
         return int(ceil(packets * TICKS_PER_PACKET * learned.rounding) + state.toll[arc])
     if not network.capacity_ticks[arc, layer]:
         return _UNUSABLE
     packets = (tables.V * network.price[arc] + state.toll[arc] / TICKS_PER_PACKET) * network.workload[layer]
-    return ceil(float(packets + learned.margin[arc]) * TICKS_PER_PACKET * learned.rounding)
+    return ceil(float(packets + margin) * TICKS_PER_PACKET * learned.rounding)
 
 
 @compiled
@@ -242,25 +243,3 @@ def _reachable_destinations(state: State, learned: Learned, node: int, queue: in
     for index in range(learned.unicast_start[queue], learned.unicast_start[queue + 1]):
         reachable += not _is_set_aside(state, node, learned.unicast[index], slot)
     return reachable
-
-
-@compiled
-def observe_weights(learned: Learned, scratch: Scratch) -> None:
-    for arc in range(len(scratch.priority)):
-        learned.surplus[arc] += max(scratch.priority[arc] - learned.margin[arc], 0.0)
-
-
-@compiled
-def move_tolls(network: Network, state: State, learned: Learned) -> None:
-    for arc in range(len(state.toll)):
-        excess = learned.surplus[arc] / learned.period - learned.eta
-        step, fall_factor = excess / 2 * learned.toll_per_packet[arc], learned.fall_factor[arc]
-        learned.surplus[arc], learned.fall_factor[arc] = 0.0, 1.0
-        old = state.toll[arc]
-        if excess > learned.eta / 2:
-            state.toll[arc] = ceil(min(old + step, learned.toll_ceiling[arc]) * learned.rounding)
-        elif excess < -learned.eta / 2 and old:
-            state.toll[arc] = ceil(max(old + fall_factor * step, 0.0) * learned.rounding)
-            learned.fall_factor[arc] = 2 * fall_factor
-        if state.toll[arc] != old:
-            learned.is_stale[network.tail[arc]] = True

@@ -1,5 +1,7 @@
 """Carrying out the decisions: packets leave their queues, cross links and processors, and land."""
 
+from math import ceil
+
 import numpy as np
 
 from gdcnc.channel.meter import DATA
@@ -40,6 +42,9 @@ def serve(
     if tables.fills or times is not None:
         for arc in range(len(priority)):
             scratch.spare[arc] = UNDECIDED
+    for node in range(len(scratch.length_before)):
+        for queue in range(len(tables.layer)):
+            scratch.length_before[node, queue] = state.lengths[node, queue]
     for node in range(len(state.lengths)):
         while True:
             best = network.arc_start[node]
@@ -48,8 +53,8 @@ def serve(
                     best = arc
             if priority[best] == 0:
                 break
-            priority[best] = 0.0
             _serve_arc(network, sums, tables, state, scratch, best, slot, ages, times)
+            priority[best] = 0.0
 
 
 @compiled
@@ -57,6 +62,25 @@ def use_per_tick(network: Network, arc: int, layer: int) -> float:
     """In packets on a link, and in GHz on a processor."""
     is_link = network.head[arc] != network.tail[arc]
     return float(network.packets_per_tick[layer] * (1.0 if is_link else network.workload[layer]))
+
+
+@compiled
+def justified_ticks(
+    network: Network,
+    tables: Tables,
+    state: State,
+    scratch: Scratch,
+    arc: int,
+    queue: int,
+    weight: float,
+    ticks: int,
+) -> int:
+    """`tempo`'s limit on a move: how many of these ticks may go. A radio link has the capacity 0 here."""
+    node = network.tail[arc]
+    taken = scratch.length_before[node, queue] - state.lengths[node, queue]
+    limit = float((weight / tables.factor[queue] - taken) / tables.slots_to_even_out[arc])
+    is_thin = network.head[arc] != node and network.capacity[arc] <= tables.thin_capacity[tables.layer[queue]]
+    return ticks if is_thin or limit >= ticks else ceil(max(limit, 0.0))
 
 
 @compiled
@@ -73,16 +97,15 @@ def _serve_arc(
 ) -> None:
     node, queue = network.tail[arc], tables.choice[scratch.chosen[arc], QUEUE]
     layer = tables.layer[queue]
-    capacity, most_ticks, energy_cost = network.capacity[arc], network.capacity_ticks[arc, layer], 0.0
+    capacity, amount, energy_cost = network.capacity[arc], scratch.amount[arc], 0.0
     if network.radio_column[arc] != NOT_RADIO:
         capacity = scratch.rate[arc]
-        most_ticks = int(capacity / network.packets_per_tick[layer])
         energy_cost = scratch.watts[arc] * network.radio[node].price
     scratch.spare[arc], scratch.unpaid_energy[arc] = capacity * CAPACITY_GUARD, energy_cost
-    sums.scheduled_cost[node] += (
-        most_ticks * use_per_tick(network, arc, layer) * network.price[arc] + energy_cost
-    )
-    ticks = min(most_ticks, state.lengths[node, queue])
+    sums.scheduled_cost[node] += amount * use_per_tick(network, arc, layer) * network.price[arc] + energy_cost
+    ticks = min(amount, state.lengths[node, queue])
+    if tables.follows_traffic:
+        ticks = justified_ticks(network, tables, state, scratch, arc, queue, scratch.priority[arc], ticks)
     move(network, sums, tables, state, scratch, arc, scratch.chosen[arc], ticks, slot, slot, ages, times)
 
 

@@ -5,7 +5,7 @@ A user has one radio, and keeps only its best server. A server shares its budget
 
 from math import inf, log, log2
 
-from gdcnc.orchestrator.engines.array.backpressure.arrays import Scratch
+from gdcnc.orchestrator.engines.array.backpressure.arrays import QUEUE, Scratch, Tables
 from gdcnc.orchestrator.engines.array.compiling import compiled
 from gdcnc.orchestrator.engines.array.network import NOT_RADIO, Floats, Network, fading_of
 
@@ -13,8 +13,8 @@ _LN2 = log(2)
 
 
 @compiled
-def allocate(network: Network, V: float, scratch: Scratch, fading: Floats) -> None:
-    """Sets the watts and the rate of each radio link that sends, and the priority of the others to 0."""
+def allocate(network: Network, tables: Tables, scratch: Scratch, fading: Floats) -> None:
+    """Sets the watts, rate and amount of each radio link that sends, and the priority of the others to 0."""
     for node in range(len(network.radio)):
         radio, first, end = network.radio[node], network.arc_start[node], network.arc_start[node + 1]
         links_in_range = 0
@@ -24,7 +24,7 @@ def allocate(network: Network, V: float, scratch: Scratch, fading: Floats) -> No
             scratch.watts[arc] = is_in_range and scratch.priority[arc] > 0  # For now: it is a candidate.
         if not links_in_range:
             continue
-        price = V * radio.price
+        price = tables.V * radio.price
         level = 1.0 / price if price > 0 else inf
         if radio.is_optimal and not radio.is_user:
             level = min(_water_level(network, scratch, node, fading), level)
@@ -41,6 +41,8 @@ def allocate(network: Network, V: float, scratch: Scratch, fading: Floats) -> No
                 else:
                     watts = radio.budget_w if radio.is_user else radio.budget_w / links_in_range
                 scratch.watts[arc], scratch.rate[arc] = watts, radio.bandwidth * log2(1.0 + ratio * watts)
+                layer = tables.layer[tables.choice[scratch.chosen[arc], QUEUE]]
+                scratch.amount[arc] = int(scratch.rate[arc] / network.packets_per_tick[layer])
                 worth = scratch.priority[arc] * scratch.rate[arc] - price * watts
             if worth <= worth_to_beat:
                 scratch.priority[arc] = 0.0

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.nodes.ledger import hash_weights
 from gdcnc.nodes.policies.backpressure import distances, doubtful_destinations, tolls
+from gdcnc.nodes.policies.backpressure.deadline_rules import room_needed
+from gdcnc.nodes.policies.backpressure.move_limit import slots_to_even_out
 from gdcnc.nodes.policies.backpressure.queues import LearningSetup, deliveries
 from gdcnc.nodes.policies.backpressure.rule import MIN_WEIGHT
 from gdcnc.orchestrator.engines.array.backpressure.arrays import (
@@ -28,7 +29,7 @@ from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     Tables,
     Times,
 )
-from gdcnc.orchestrator.engines.array.network import Ints, Network, ints, starts_of
+from gdcnc.orchestrator.engines.array.network import Floats, Ints, Network, ints, starts_of
 from gdcnc.orchestrator.engines.array.refusals import most_pairs_in_data
 from gdcnc.orchestrator.plan.plan import Plan
 
@@ -76,6 +77,14 @@ def _entries(plan: Plan, have_deadlines: bool) -> Ints:
     return np.array(rows, np.int64).reshape(-1, 3)
 
 
+def _learning_of(plan: Plan) -> LearningSetup:
+    return plan.learning or LearningSetup(eta=0.0, nodes=0, toll_ceiling=0.0)
+
+
+def _by_kind(network: Network, of_link: float, of_processor: float) -> Floats:
+    return np.where(network.head == network.tail, of_processor, of_link)
+
+
 def _tables(plan: Plan, network: Network) -> Tables:
     table, landings, _ = plan.queues
     queues = range(len(table.layer))
@@ -83,13 +92,14 @@ def _tables(plan: Plan, network: Network) -> Tables:
     joins_start, joins = _flattened(here.get(queue, itself[queue]) for here in landings for queue in queues)
     delivered = (deliveries(table, here) for here in landings)
     delivers_start, delivers = _flattened(here.get(queue, ()) for here in delivered for queue in queues)
-    control = plan.scenario.document.control
+    control, layers, learning = plan.scenario.document.control, plan.fabric.layers, _learning_of(plan)
     return Tables(
         V=float(control.V),
         min_weight=MIN_WEIGHT,
         advertises_true_pressures=not (plan.tolerance or plan.learning),
         sends_everything=control.state == "everything",
         fills=plan.fills,
+        follows_traffic=plan.algorithm.follows_traffic,
         ring=int(network.lag.max()) + 1,
         hash_weight=np.array(hash_weights(len(queues)), np.uint64),
         layer=np.array(table.layer, np.uint32),
@@ -103,6 +113,9 @@ def _tables(plan: Plan, network: Network) -> Tables:
         joins=joins,
         delivers_start=delivers_start,
         delivers=delivers,
+        packet_size=np.array(learning.packet_sizes(layers)),
+        thin_capacity=np.array(learning.thin_capacities(layers) if learning.scales else [], float),
+        slots_to_even_out=np.array([slots_to_even_out(lag) for lag in network.lag.tolist()]),
         line_start=starts_of((network.lag + 1).tolist()),
         entry=_entries(plan, have_deadlines=False),
     )
@@ -143,12 +156,10 @@ def _listeners(plan: Plan, network: Network, state: State) -> Listeners:
 
 
 def _learned(plan: Plan, network: Network, tables: Tables, state: State) -> Learned:
-    learning = plan.learning or LearningSetup(eta=0.0, nodes=0, toll_ceiling=0.0)
-    eta, nodes, toll_ceiling = learning.eta, learning.nodes, learning.toll_ceiling
+    learning = _learning_of(plan)
+    eta, nodes = learning.eta, learning.nodes
     table, landings, layer_start = plan.queues
     arcs, queues = len(network.head), len(tables.layer)
-    toll_per_packet = np.full(arcs, float(TICKS_PER_PACKET))
-    toll_per_packet[network.head == network.tail] /= network.workload.max() or 1.0
     unicast_start, unicast = _flattened(distances.unicast_queues(table))
     has_distance = np.ones((nodes, queues), bool)
     for node in range(nodes):
@@ -162,17 +173,21 @@ def _learned(plan: Plan, network: Network, tables: Tables, state: State) -> Lear
         eta=eta,
         rounding=tolls.ROUNDING,
         period=learning.toll_slots,
-        bias_tolerance=learning.bias_tolerance_ticks,
+        toll_ceiling=learning.toll_ceiling,
         sets_doubtful_aside=learning.sets_doubtful_aside,
+        bias_tolerance=ints(learning.bias_tolerances(plan.fabric.layers)),
         layer_start=ints(layer_start),
         most_steps=ints(distances.most_steps(plan.fabric.layers, table, nodes)),
         unicast_start=unicast_start,
         unicast=unicast,
         margin=np.array([tolls.margin(eta, lag) for lag in network.lag.tolist()]),
-        toll_per_packet=toll_per_packet,
-        toll_ceiling=ints(tolls.round_up(toll_ceiling * each) for each in toll_per_packet.tolist()),
+        usual_use=_by_kind(network, *tolls.usual_uses(plan.fabric.layers, learning)),
         surplus=np.zeros(arcs),
         fall_factor=np.ones(arcs),
+        use_sum=np.zeros(arcs),
+        busy_slots=np.zeros(arcs, np.int64),
+        rise_factor=np.ones(arcs),
+        last_excess=np.zeros(arcs),
         was_usable=np.zeros(arcs, bool),
         has_distance=has_distance,
         distances=own_distances,
@@ -211,14 +226,13 @@ def _times(plan: Plan, network: Network, arrays: Arrays) -> Times:
     nodes, queues = arrays.state.lengths.shape
     own = np.full((nodes, queues + 1), distances.TOO_LONG, np.int64)
     own[:, -1] = 0  # The empty status.
-    work = (network.packets_per_tick * network.workload)[network.workload > 0]
     return Times(
         own,
         own[:, :-1].copy(),
         np.repeat(longest_on_entering(arrays.tables, own[:, :-1])[None], arrays.tables.ring + 2, axis=0),
         np.full(arrays.listeners.lengths.shape, distances.TOO_LONG, np.int64),
         *_flattened(plan.queues.table.parts),
-        np.where(network.head == network.tail, work.min(initial=np.inf), network.packets_per_tick.min()),
+        _by_kind(network, *room_needed(plan.fabric.layers, _learning_of(plan))),
         np.zeros(1, np.bool_),
     )
 
@@ -245,11 +259,15 @@ def _scratch(plan: Plan, network: Network, state: State) -> Scratch:
         pressure=np.zeros((nodes, queues + 1)),
         entering=np.zeros((nodes, queues), np.int64),
         staying=np.zeros((nodes, queues + 1), np.int64),
+        length_before=np.zeros((nodes * plan.algorithm.follows_traffic, queues), np.int64),
         relief=np.zeros(queues),
         offer=np.zeros(queues, np.int64),
         weights=np.zeros(queues),
         priority=np.zeros(arcs),
         chosen=np.zeros(arcs, np.int64),
+        amount=np.zeros(arcs, np.int64),
+        toll_weight=np.zeros(arcs),
+        toll_use=np.zeros(arcs),
         watts=np.zeros(arcs),
         rate=np.zeros(arcs),
         spare=np.zeros(arcs),
@@ -259,5 +277,6 @@ def _scratch(plan: Plan, network: Network, state: State) -> Scratch:
         candidate_priority=np.zeros(candidates),
         candidate_arc=np.zeros(candidates, np.int64),
         candidate_choice=np.zeros(candidates, np.int64),
+        candidate_amount=np.zeros(candidates, np.int64),
         candidate_heap=np.zeros(candidates, np.int64),
     )

@@ -11,6 +11,7 @@ from gdcnc.orchestrator.engines.array.backpressure import (
     learn,
     move,
     power,
+    tolls,
 )
 from gdcnc.orchestrator.engines.array.backpressure import ages as aged
 from gdcnc.orchestrator.engines.array.backpressure.arrays import Ages, Arrays, Times
@@ -56,9 +57,9 @@ def backpressure_loop(learns: bool) -> Loop:
                 decide.compute_pressures(tables, state, state.lengths, state.bias, scratch, own)
             decide.choose(network, tables, state, scratch, slot, own, fading, ages, times)
             if learns:
-                learn.observe_weights(learned, scratch)
+                tolls.observe_weights(tables, learned, scratch)
             if len(fading):
-                power.allocate(network, tables.V, scratch, fading)
+                power.allocate(network, tables, scratch, fading)
 
             move.serve(network, sums, tables, state, scratch, slot, ages, times)
             # One call serves for all later rounds, so that it is compiled once.
@@ -80,7 +81,7 @@ def backpressure_loop(learns: bool) -> Loop:
             move.land(network, sums, tables, state, scratch, inputs.arrivals[row])
             if learns:  # noqa: SIM102
                 if (slot + 1) % learned.period == 0:
-                    learn.move_tolls(network, state, learned)
+                    tolls.close_period(network, tables, state, learned)
 
     return entry_point(run_slots, "adaptive" if learns else "fixed")
 

@@ -8,7 +8,7 @@ the differences between the later ones are the messages.
 from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -139,7 +139,7 @@ def dump(
         queues = QueuesDump(lengths_dump, ages=_groups_at(ages, node) if ages else ())
         if plan.learning:
             arcs = arcs_of(network, node)
-            tolls = (each[arcs].tolist() for each in (state.toll, learned.surplus, learned.fall_factor))
+            tolls = (each[arcs].tolist() for each in _toll_arrays(arrays))
             rising = np.flatnonzero(learned.rises[node])
             doubts = np.column_stack([rising, learned.rises[node, rising], learned.last_rise[node, rising]])
             queues = queues._replace(
@@ -147,6 +147,14 @@ def dump(
             )
         dumps.append(QueuesAndLinks(states_in_flight[node], data_in_flight[node], queues))
     return dumps
+
+
+def _toll_arrays(arrays: Arrays) -> list[Any]:
+    """In the order of a TollsDump."""
+    learned = arrays.learned
+    of_all = [arrays.state.toll, learned.surplus, learned.fall_factor]
+    of_tempo = [learned.use_sum, learned.busy_slots, learned.rise_factor, learned.last_excess]
+    return [*of_all, *of_tempo] if arrays.tables.follows_traffic else of_all
 
 
 def _groups_at(ages: Ages, node: int) -> list[GroupDump]:
@@ -229,9 +237,8 @@ def load(
         apply(_News(lengths.own, distances.own), _View(state.lengths[node], own_distances[node]))
         last_advertised = _View(state.advertised[last_frame, node], advertised_distances[last_frame, node])
         apply(_News(lengths.advertised, distances.advertised), last_advertised)
-        if queues.tolls:
-            arcs = arcs_of(network, node)
-            state.toll[arcs], learned.surplus[arcs], learned.fall_factor[arcs] = queues.tolls
+        for values, saved_values in zip(_toll_arrays(arrays), queues.tolls or ()):
+            values[arcs_of(network, node)] = saved_values
         for queue, rises, last_rise in queues.doubts:
             learned.rises[node, queue], learned.last_rise[node, queue] = rises, last_rise
         if deadlines.ages:

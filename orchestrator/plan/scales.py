@@ -1,0 +1,36 @@
+"""What eta is measured in: the capacity of the largest link or, under `tempo`, the traffic itself.
+
+A service's *scale* is about what it sends in a busy slot, in packets at its sources. docs/algorithms.md says
+what `tempo` does with it.
+"""
+
+from math import inf, sqrt
+
+from gdcnc.orchestrator.plan.algorithms import Algorithm
+from gdcnc.orchestrator.plan.fabric import Fabric
+from gdcnc.orchestrator.scenario.rates import mean_rate
+
+_SCALE_OF_SILENCE = 0.1
+"""In packets. It gives a scale to a service that sends nothing."""
+
+
+def scales_for(fabric: Fabric, algorithm: Algorithm) -> list[float]:
+    """By service; empty if the algorithm measures all queues alike."""
+    return service_scales(fabric) if algorithm.follows_traffic else []
+
+
+def service_scales(fabric: Fabric) -> list[float]:
+    scenario = fabric.scenario.planned or fabric.scenario
+    run, scales = scenario.document.run, []
+    for service in scenario.services:
+        mbps = run.load * sum(mean_rate(source, run.slots) for source in service.sources)
+        rate = float(mbps / scenario.mbps_per_packet)
+        scales.append(min(rate + sqrt(rate) + _SCALE_OF_SILENCE, fabric.link_rate or inf))
+    return scales
+
+
+def eta_for(fabric: Fabric, algorithm: Algorithm) -> float:
+    """The bias for one step toward a destination, in packets: as written, or the algorithm's default."""
+    if algorithm.follows_traffic and fabric.scenario.document.control.eta is None:
+        return algorithm.defaults.eta_slots * max(service_scales(fabric))
+    return fabric.eta(algorithm.defaults.eta_slots)
