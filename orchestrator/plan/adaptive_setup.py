@@ -1,4 +1,4 @@
-"""The few numbers that an algorithm with a learned bias is given at set-up, and the settings that it refuses."""
+"""The few numbers that a learned bias needs at set-up, and the settings that it refuses."""
 
 from fractions import Fraction
 
@@ -23,14 +23,14 @@ def learning_setup(fabric: Fabric, algorithm: Algorithm) -> LearningSetup:
         )
     if control.normalize:
         raise InputError(f"control.normalize: {control.algorithm} does not take it; leave it out")
-    dearest_price = float(control.V) * (_dearest_use(fabric) if scales else fabric.dearest_price)
+    dearest_price = float(control.V) * (dearest_use(fabric) if scales else fabric.dearest_price)
     # Without a ceiling, tolls keep rising in a passing overload, and cost stays high long after it.
     toll_ceiling = 30 * eta + 4 * dearest_price
     dearest_step = dearest_price + toll_ceiling + margin(eta, fabric.longest_lag) + 1
-    if scales:
-        _check_range_of_sizes(fabric, dearest_step)
-    elif 2 * _most_steps_in_a_bias(fabric) * dearest_step * TICKS_PER_PACKET > limits.TICKS:
-        raise InputError(f"control.V: the bias of {control.algorithm} could overflow 64 bits; lower V or eta")
+    most_steps = _most_steps_under_tempo(fabric) if scales else _most_steps_in_a_bias(fabric)
+    if 2 * most_steps * dearest_step * TICKS_PER_PACKET > limits.TICKS:
+        cure = "lower V or eta" + ", or use less extreme scalings and workloads" * bool(scales)
+        raise InputError(f"control.V: the bias of {control.algorithm} could overflow 64 bits; {cure}")
     bias_tolerance = control.bias_tolerance
     if bias_tolerance is None:
         bias_tolerance = defaults.bias_tolerance_etas * Fraction(control.eta or eta)
@@ -50,31 +50,28 @@ def learning_setup(fabric: Fabric, algorithm: Algorithm) -> LearningSetup:
     )
 
 
-def _dearest_use(fabric: Fabric) -> float:
-    """The largest product of a resource's price and what one source packet can use of it."""
-    dearest = {True: 0.0, False: 0.0}
-    for arc in fabric.arcs:
-        if arc.nominal:
-            dearest[arc.is_link] = max(dearest[arc.is_link], arc.resource.price)
-    link_uses, processor_uses = uses_per_packet(fabric.layers)
-    return max(dearest[True] * max(link_uses), dearest[False] * max(processor_uses))
+def dearest_use(fabric: Fabric) -> float:
+    """The most that one source packet can pay for one link or processor."""
+    on_link, on_processor = map(max, uses_per_packet(fabric.layers))
+    prices = [
+        arc.resource.price * (on_link if arc.is_link else on_processor) for arc in fabric.arcs if arc.nominal
+    ]
+    return max(prices, default=0.0)
 
 
-def _check_range_of_sizes(fabric: Fabric, dearest_step: float) -> None:
-    """Under `tempo`, a margin or a toll is divided by a packet's size or use, which may be tiny."""
-    link_uses, processor_uses = uses_per_packet(fabric.layers)
-    work = [use for use in processor_uses if use] or [1.0]
-    # A toll that the lightest use has raised to its ceiling is paid by the heaviest too.
-    widest_ratio = max(max(link_uses) / min(link_uses), max(work) / min(work))
-    most_steps = len(fabric.owned) * max(
-        (len(service.functions) + 1) * len(service.destinations) for service in fabric.scenario.services
-    )
-    highest_bias = most_steps * widest_ratio / min(link_uses)
-    if 2 * max(highest_bias, 1 / min(work)) * dearest_step * TICKS_PER_PACKET > limits.TICKS:
-        raise InputError(
-            f"control.V: the bias of {fabric.scenario.document.control.algorithm} could overflow 64 bits; "
-            "lower V or eta, or bring the functions' scalings and workloads closer together"
-        )
+def _most_steps_under_tempo(fabric: Fabric) -> float:
+    """A toll is divided by the use of one packet and paid by any other, and a bias is divided by a size."""
+    sizes, work = uses_per_packet(fabric.layers)
+    least_size, least_work = min(sizes), min(filter(None, work), default=1.0)
+    most_steps = 1 / least_work
+    for index, service in enumerate(fabric.scenario.services):
+        layers = fabric.layers_of(index)
+        steps = len(fabric.owned) * len(layers) * len(service.destinations)
+        for layer in layers:
+            onward = slice(layer, layers.stop)
+            widest_ratio = max(max(sizes[onward]) / least_size, max(work[onward]) / least_work)
+            most_steps = max(most_steps, steps * widest_ratio / sizes[layer])
+    return most_steps
 
 
 def _most_steps_in_a_bias(fabric: Fabric) -> float:

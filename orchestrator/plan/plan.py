@@ -20,6 +20,7 @@ from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.plan.adaptive_setup import learning_setup
 from gdcnc.orchestrator.plan.algorithms import algorithm_named
+from gdcnc.orchestrator.plan.eta_notes import notes_on_eta
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.plan.queue_table import Queues, build_queues, check_destinations
 from gdcnc.orchestrator.plan.scales import eta_for, scales_for
@@ -76,9 +77,8 @@ class Plan:
     @property
     def notes(self) -> list[str]:
         """Warnings for the user."""
-        return (
-            self.scenario.notes + self.fabric.notes + notes_on_options(self.scenario) + self._deadline_notes
-        )
+        on_control = notes_on_options(self.scenario) + notes_on_eta(self.fabric)
+        return self.scenario.notes + self.fabric.notes + on_control + self._deadline_notes
 
     @cached_property
     def _deadline_notes(self) -> list[str]:

@@ -20,6 +20,7 @@ def scales_for(fabric: Fabric, algorithm: Algorithm) -> list[float]:
 
 
 def service_scales(fabric: Fabric) -> list[float]:
+    """An event that is added to a live run leaves them as they are."""
     scenario = fabric.scenario.planned or fabric.scenario
     run, scales = scenario.document.run, []
     for service in scenario.services:

@@ -22,6 +22,7 @@ from typing import Any
 
 from gdcnc.orchestrator.errors import InputError, RunFailed
 from gdcnc.orchestrator.plan.algorithms import algorithm_named, is_built_in
+from gdcnc.orchestrator.plan.eta_notes import notes_on_eta
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.scenario.loading import load, without_deadlines
 from gdcnc.orchestrator.scenario.network import Scenario
@@ -73,6 +74,8 @@ def largest_load(
         reason = reason or _disagreement_with_optimum(scenario, probes)
         outcome = "unknown" if reason else "found"
     notes = fabric.notes + notes_on_engines([algorithm], engine)
+    if probes:
+        notes += notes_on_eta(Fabric(load(scenario, {"load": _most_delivered(probes) or first_load})))
     if had_deadlines:
         notes.append(
             "the search ignores deadlines; gdcnc bound gives the largest load with every copy on time"

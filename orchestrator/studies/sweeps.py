@@ -9,6 +9,8 @@ from typing import Any
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.plan.eta_notes import notes_on_eta
+from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.plan.plan import notes_on_options
 from gdcnc.orchestrator.results.measures.overload import overrule_beyond_capacity
 from gdcnc.orchestrator.results.summary_text import WHY_ABOVE_ALL, is_above_all
@@ -72,6 +74,8 @@ def sweep(
         loaded = load(scenario, {**combination, "seed": seed})
         run_jobs.append(run_job(loaded, engine))
         notes += notes_on_options(loaded)
+        if seed == seeds[0]:
+            notes += notes_on_eta(Fabric(loaded))
         notes_on_scenario += loaded.notes
         algorithms.append(loaded.document.control.algorithm)
         optimum = optimum_job(loaded)

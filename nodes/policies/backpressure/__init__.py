@@ -1,4 +1,4 @@
-"""The backpressure family: GDCNC, its biased and restricted variants, `adaptive` and `lean`.
+"""The backpressure family: GDCNC, its biased and restricted variants, `adaptive`, `lean` and `tempo`.
 
 A node keeps a queue for each *status*: the set of destinations that a packet still has to reach. Each queue
 has a *pressure*, and in every slot each link sends from where pressure is high to where it is low.

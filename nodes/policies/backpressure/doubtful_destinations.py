@@ -1,4 +1,4 @@
-"""`lean`'s rule for a destination that may have been cut off: set it aside at once.
+"""The rule of `lean` and `tempo` for a destination that may have been cut off: set it aside at once.
 
 When a destination fails, its distance counts to infinity, which takes long on a large network. Meanwhile each
 queue that owes it has a meaningless bias, and the other destinations of those queues get little. But a node

@@ -4,7 +4,7 @@ The learned bias follows prices and knows no capacities. When the cheapest route
 before it, and the weights there exceed their margins. A toll turns that surplus into price, so the bias sends
 the excess elsewhere and the real queues can drain.
 
-A toll is in whole ticks, and a processor's is per GHz. So a change of a toll is divided by a *use*: how much of
+A toll is in whole ticks, and a processor's is per GHz. So its changes are divided by a *use*: how much of
 the resource one packet takes. `adaptive` and `lean` assume one use for all packets. `tempo` follows the
 resource's *heaviest candidate* in each slot: the choice with the largest weight for one source packet.
 """
@@ -69,7 +69,7 @@ class Tolls:
         self._rise_factors, self._last_excesses = [1.0] * resources, [0.0] * resources
 
     def observe(self, resource: int, weight: float) -> None:
-        """Takes the weight that the resource's toll follows in this slot; a processor's times its workload."""
+        """Takes the weight that the toll follows in this slot; a processor's times its workload."""
         if weight > self.margins[resource]:
             self._surpluses[resource] += weight - self.margins[resource]
 

@@ -9,7 +9,7 @@
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from operator import attrgetter
@@ -19,6 +19,8 @@ from typing import Any, NamedTuple
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.plan.algorithms import algorithm_named
+from gdcnc.orchestrator.plan.eta_notes import notes_on_eta
+from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario
@@ -44,7 +46,7 @@ from gdcnc.orchestrator.studies.study import Study
 from gdcnc.orchestrator.studies.until_steady import Lengths, until_steady_job
 from gdcnc.orchestrator.studies.workers import Job, Result, Workers
 
-_DEFAULT_ALGORITHMS = ("edspa", "gdcnc", "gdcnc-r", "egdcnc", "guided", "adaptive", "lean", "ucnc")
+_DEFAULT_ALGORITHMS = ("edspa", "gdcnc", "gdcnc-r", "egdcnc", "guided", "adaptive", "lean", "tempo", "ucnc")
 _AXES_WITH_FULL_STATE = ("size", "sources", "load", "destinations")
 """Along these, gdcnc and ucnc also run with every queue sent in every slot."""
 
@@ -94,6 +96,9 @@ def compare(
     for network in networks:
         if network.point not in setups:
             setups[network.point] = _setup_of(network, algorithms, design)
+    for note in _notes_on_eta(setups.values(), algorithms):
+        workers.remark(note)
+        notes.append(f"{note}.")
 
     checks, trials = _check_jobs(list(setups.values())), _trial_jobs(networks, setups, design)
     results = study.run([*checks, *trials.values()])  # Together, since each batch starts its own processes.
@@ -124,6 +129,11 @@ def _with_algorithm(scenario: Scenario, name: str) -> Scenario:
     """Without reading the scenario's files again."""
     standalone = scenario.origin._replace(raw=scenario.document.as_written())
     return load(replace(scenario, origin=standalone), {"algorithm": name})
+
+
+def _notes_on_eta(setups: Iterable[_Setup], algorithms: Sequence[str]) -> list[str]:
+    fabrics = (Fabric(_with_algorithm(each.first.scenario, name)) for each in setups for name in algorithms)
+    return list(dict.fromkeys(note for fabric in fabrics for note in notes_on_eta(fabric)))
 
 
 def _algorithms(design: Design, scenario: Scenario, notes: list[str]) -> list[str]:

@@ -80,8 +80,8 @@ _HOW_TO_READ = (
 )
 _SETUP_TEXT = [
     "Bytes, once: what nodes must be told of the network, and what would correct that after a link fails.",
-    f"Learning is the bias of adaptive and lean in the first {LEARNING_SLOTS} slots, and in as many after "
-    "the failure.",
+    f"Learning is what nodes advertise of a learned bias in the first {LEARNING_SLOTS} slots, and in as many "
+    "after the failure.",
 ]
 _FAMILIES = {None: "", "grid": "grids", "random": "random graphs", "real": "real networks"}
 

@@ -5,7 +5,7 @@ Control bytes a slot would flatter an algorithm that is given its knowledge in a
 A fact counts once for each node that needs it, however far it has to travel.
 
 Set-up is then done again without one busy link, and the facts that differ are the cost of that failure.
-`adaptive` and `lean` learn their bias from messages instead, so their bias bytes are metered in a short run.
+A bias that is learned comes from messages instead, so those bytes are metered in a short run.
 """
 
 from collections import Counter
@@ -101,6 +101,8 @@ def _backpressure_facts(plan: Plan, node: int) -> Iterator[Fact]:
     if plan.learning:
         eta, nodes, toll_ceiling = plan.learning[:3]  # The rest are settings of the algorithm, as V is.
         yield ("learning",), (_ticks(eta), nodes, _ticks(toll_ceiling))
+        for index, scale in enumerate(plan.learning.scales):
+            yield ("scale", index), (_ticks(scale),)
     if plan.chances:
         for resource, choices, chances in plan.chances[node]:
             for (queue, sent, _), chance in zip(choices, chances):

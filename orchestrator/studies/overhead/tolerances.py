@@ -1,7 +1,7 @@
 """The tolerances at which each algorithm runs, and the one that stands for it in the headline.
 
 A tolerance is the change in a queue above which it is advertised. A larger one saves bytes and may cost
-delay, so one setting proves little. An algorithm that has a default tolerance, such as `lean`, keeps it in
+delay, so one setting proves little. An algorithm that has a default tolerance, such as `tempo`, keeps it in
 the headline. Any other, such as GDCNC or UCNC, is given its best one. That is picked on trial seeds, since
 picking it on the reported ones would reward luck.
 """
@@ -11,6 +11,7 @@ from statistics import fmean
 
 from gdcnc.orchestrator.plan.algorithms import algorithm_named
 from gdcnc.orchestrator.plan.fabric import Fabric
+from gdcnc.orchestrator.plan.scales import eta_for
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.overhead.design import Design
 from gdcnc.orchestrator.studies.rows import Row, grouped
@@ -24,6 +25,10 @@ _WITH_NO_AXIS = 0, 0.5, 2
 _TRIED = 0.5, 1, 2, 4
 
 
+def _rounded(packets: float) -> float:
+    return float(f"{packets:.4g}")
+
+
 class Tolerances:
     """On one network, in packets."""
 
@@ -32,16 +37,19 @@ class Tolerances:
         self._against, self._is_given = against, design.sets("tolerance")
         self._values = sorted(set(design.values)) if against == "tolerance" else []
 
-    def _in_packets(self, etas: Sequence[float], eta_slots: int = 3) -> list[float]:
-        return [float(f"{share * self._fabric.eta(eta_slots):.4g}") for share in etas]
+    def _in_packets(self, etas: Sequence[float], algorithm: str) -> list[float]:
+        """All algorithms share GDCNC's eta here, except one whose eta follows the traffic."""
+        known = algorithm_named(algorithm)
+        eta = eta_for(self._fabric, known) if known.follows_traffic else self._fabric.eta()
+        return [_rounded(share * eta) for share in etas]
 
     def usual(self, algorithm: str) -> float:
         """As written, or the algorithm's default, or eta / 2."""
         if self._written is not None:
             usual = float(self._written)
         else:
-            defaults = algorithm_named(algorithm).defaults
-            (usual,) = self._in_packets([float(defaults.tolerance_etas) or 0.5], defaults.eta_slots)
+            known = algorithm_named(algorithm)
+            usual = _rounded((float(known.defaults.tolerance_etas) or 0.5) * eta_for(self._fabric, known))
         return min(self._values, key=lambda value: abs(value - usual), default=usual)
 
     def to_run(self, algorithm: str, headline: float) -> list[float]:
@@ -52,14 +60,14 @@ class Tolerances:
             etas = _ALONG_THE_AXIS
         elif not self._against and not self._is_given:
             etas = _WITH_NO_AXIS
-        return sorted({*self._in_packets(etas), self.usual(algorithm), headline})
+        return sorted({*self._in_packets(etas, algorithm), self.usual(algorithm), headline})
 
     def to_try(self, algorithm: str) -> list[float]:
         """On the trial seeds. There are none if the algorithm or the user has set the tolerance."""
         known = algorithm_named(algorithm)
         if self._written is not None or known.defaults.tolerance_etas or not known.sends_state:
             return []
-        return self._values or self._in_packets(_TRIED)
+        return self._values or self._in_packets(_TRIED, algorithm)
 
 
 def best_tolerance(trials: Sequence[Row]) -> float | None:
