@@ -3,12 +3,14 @@
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from deadlines import deadlines
-from lean import STORE, lean_cases, lean_means, results_of
+from deadlines import deadlines, uneven_deadlines
+from hunt import hunt
 from networks import DOZEN, backbone, drawn, label_of
+from rivals import STORE, all_cases, draw_delays, least_costs, means, results_of, worst_cases
 
 import gdcnc
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
@@ -21,7 +23,7 @@ from gdcnc.orchestrator.studies.workers import Job, Workers, run_jobs
 Row = list[str]
 
 _SHARE_OF_CAPACITY = 0.9
-_SLOTS = {"gdcnc": 400_000, "egdcnc": 400_000, "guided": 200_000, "adaptive": 100_000}
+_SLOTS = {"gdcnc": 400_000, "egdcnc": 400_000, "guided": 200_000, "tempo": 100_000}
 _WINDOW, _SPAN, _STAY = 10, 10, 100  # Means are over 100 slots, taken every 10; near for 1,000 is settled.
 _FAILS, _RETURNS, _ENDS = 2000, 6000, 10_000
 _DESTINATION_FAILS, _GRID_RATE = 1000, 5
@@ -78,13 +80,13 @@ def _timelines(runs: Iterable[tuple[Mapping[str, Any], str]], slots: int) -> lis
 
 
 def recovery() -> Iterator[Row]:
-    names = "lean", "adaptive", "guided", "ucnc"
+    names = "tempo", "guided", "ucnc"
     yield ["network", "its busiest link", *(f"`{name}`" for name in names)]
     ring = backbone() | {"control": {"V": 100}, "run": {"load": 0.5}}
     ring["links"] = [link | {"latency_ms": 1 + at % 10} for at, link in enumerate(ring["links"])]
     abilene = gdcnc.load("outage", set={"events": []}).document.as_written()
     for label, raw in (("Abilene", abilene), ("17 nodes", ring)):
-        link = _timelines([(raw, "adaptive")], _ENDS)[0]["busiest"]
+        link = _timelines([(raw, "tempo")], _ENDS)[0]["busiest"]
         fails, returns = ({"link": link, "capacity": capacity} for capacity in (0, 10))
         histories = [fails | {"slot": _FAILS}, returns | {"slot": _RETURNS}], [fails | {"slot": 0}], []
         runs = _timelines([(raw | {"events": each}, name) for each in histories for name in names], _ENDS)
@@ -107,7 +109,7 @@ def _settling(changing: Mapping[str, Any], fresh: Mapping[str, Any], start: int,
 
 
 def cut_off() -> Iterator[Row]:
-    names = "adaptive", "lean"
+    names = "adaptive", "tempo"
     yield ["nodes", "lag", *(f"`{name}`" for name in names)]
     for nodes, lag in ((25, 2), (144, 0), (144, 2), (144, 5)):
         grids = [_grid_that_loses_a_destination(nodes, lag, seed) for seed in range(1, 11)]
@@ -135,8 +137,12 @@ def _backlog_growth(timeline: Mapping[str, Any]) -> float:
 
 def main() -> None:
     STORE.mkdir(parents=True, exist_ok=True)
-    parts = {part.__name__: part for part in (lean_means, lean_cases, cut_off, recovery, networks, deadlines)}
-    for name in sys.argv[1:] or parts:
+    tables = means, least_costs, worst_cases, hunt, cut_off, recovery, networks, deadlines, uneven_deadlines
+    parts = {part.__name__: part for part in (*tables, all_cases)}
+    for name in sys.argv[1:] or [*parts, "figure"]:
+        if name == "figure":
+            draw_delays(Path(__file__).parents[1] / "docs/figures/delays.png")
+            continue
         header, *rows = parts[name]()
         print(f"| {' | '.join(header)} |\n{'|---' * len(header)}|")
         print(*(f"| {' | '.join(row)} |" for row in rows), "", sep="\n", flush=True)

@@ -7,18 +7,18 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from lean import results_of
 from networks import DOZEN, drawn, label_of
+from rivals import results_of
 
 import gdcnc
 from gdcnc.orchestrator.plan.deadline_notes import quickest_ways
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.studies.jobs import run_job
 
-_ABILENE = Path(__file__).parents[1] / "tests/cases/abilene-deadline.toml"
+_CASES = Path(__file__).parents[1] / "tests/cases"
 _SEEDS = range(1, 6)
 _SLOTS = 6000
-_COLUMNS = "gdcnc", "lean", "ucnc"
+_COLUMNS = "gdcnc", "tempo", "ucnc"
 
 # The dozen networks take these in turn: (share of capacity, V, deadline over the quickest way).
 _CONDITIONS = (0.9, 0, 1.5), (1.2, 0, 1.5), (0.9, 100, 1.5), (0.6, 100, 1), (0.9, 0, 2.5)
@@ -31,7 +31,7 @@ def _with_deadlines(raw: dict[str, Any], deadlines: list[int]) -> dict[str, Any]
 
 def _cases() -> Iterator[tuple[str, float, dict[str, Any]]]:
     """Each (label, share of capacity, scenario)."""
-    abilene = gdcnc.load(_ABILENE).document.as_written()
+    abilene = gdcnc.load(_CASES / "abilene-deadline.toml").document.as_written()
     for share, deadline in ((0.9, 5), (0.9, 8), (1.2, 8)):
         yield "abilene-deadline", share, _with_deadlines(abilene, [deadline, deadline])
     for network, (share, V, factor) in zip(DOZEN, cycle(_CONDITIONS)):
@@ -49,7 +49,7 @@ def deadlines() -> Iterator[list[str]]:
         "V",
         "deadlines (ms)",
         "`gdcnc`",
-        "`lean`",
+        "`tempo`",
         "their bound",
         "`ucnc`",
         "its bound",
@@ -61,10 +61,23 @@ def deadlines() -> Iterator[list[str]]:
             run_job(gdcnc.load(scenario, algorithm=name, seed=seed)) for name in _COLUMNS for seed in _SEEDS
         ]
         results = iter(results_of(jobs))
-        plain, lean, ucnc = (fmean(next(results)["on_time_share"] for _ in _SEEDS) for _ in _COLUMNS)
+        plain, tempo, ucnc = (fmean(next(results)["on_time_share"] for _ in _SEEDS) for _ in _COLUMNS)
         ours, theirs = (gdcnc.bound(scenario, algorithm=name)["max_on_time_share"] for name in _COLUMNS[1:])
-        rows.append((plain, lean, ours, ucnc, theirs))
+        rows.append((plain, tempo, ours, ucnc, theirs))
         limits = ", ".join(str(service["deadline_ms"]) for service in raw["services"])
         conditions = f"{share:.0%}", str(raw.get("control", {}).get("V", 0)), limits
         yield [label, *conditions, *(f"{value:.2f}" for value in rows[-1])]
     yield ["mean", "", "", "", *(f"{fmean(column):.3f}" for column in zip(*rows))]
+
+
+def uneven_deadlines() -> Iterator[list[str]]:
+    """Six small networks with fast links, on which every packet could meet a deadline of 50 ms."""
+    names, rows = ("tempo", "lean", "ucnc-priced"), []
+    yield ["network", *(f"`{name}`" for name in names)]
+    for path in sorted((_CASES / "uneven").glob("*.toml")):
+        scenario = gdcnc.load(path, slots=_SLOTS, set={"services.0.deadline_ms": 50})
+        jobs = [run_job(gdcnc.load(scenario, algorithm=name, seed=seed)) for name in names for seed in _SEEDS]
+        results = iter(results_of(jobs))
+        rows.append([fmean(next(results)["on_time_share"] for _ in _SEEDS) for _ in names])
+        yield [path.stem, *(f"{share:.2f}" for share in rows[-1])]
+    yield ["mean", *(f"{fmean(column):.3f}" for column in zip(*rows))]

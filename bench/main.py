@@ -122,28 +122,29 @@ def engines() -> Iterator[Goal]:
         yield Goal(f"speed of {first} over {second}", speed[first] / speed[second], ">=", goal)
 
 
-def lean_speed() -> Iterator[Goal]:
+def tempo_speed() -> Iterator[Goal]:
     """Many short runs in pairs, since the machine's speed drifts by more than the difference."""
-    ratios = []
+    lengths = {"sim": {"slots": 5000, "fast_forward": 4500}, "array": {"slots": 30_000}}
+    ratios: dict[str, list[float]] = {engine: [] for engine in lengths}
     for index, kind in enumerate(TRAFFIC):
         for network in DOZEN[index :: len(TRAFFIC)]:
             raw = with_traffic(drawn(*network), kind)
             load = (0.6 if "bursts" in kind else 0.9) * gdcnc.bound(raw)["max_load"]
-            speed = {
-                name: gdcnc.run(raw, algorithm=name, load=load, slots=5000, fast_forward=4500)[
-                    "slots_per_second"
-                ]
-                for name in ("adaptive", "lean")
-            }
-            ratios.append(speed["lean"] / speed["adaptive"])
-            print(f"{label_of(*network)}, {kind}: {ratios[-1]:.2f}")
-    yield Goal("speed of lean over adaptive, on agents", geometric_mean(ratios), ">=", 0.9)
+            for engine, options in lengths.items():
+                lean, tempo = (
+                    gdcnc.run(raw, algorithm=name, load=load, engine=engine, **options)["slots_per_second"]
+                    for name in ("lean", "tempo")
+                )
+                ratios[engine].append(tempo / lean)
+                print(f"{label_of(*network)}, {kind}, {engine}: {tempo / lean:.2f}")
+    for engine, each in ratios.items():
+        yield Goal(f"speed of tempo over lean, in {engine}", geometric_mean(each), ">=", 0.85)
 
 
 def deadline_speed() -> Iterator[Goal]:
     timed = backbone()
     timed["services"] = [service | {"deadline_ms": 20} for service in timed["services"]]
-    for name in ("gdcnc", "lean", "ucnc"):
+    for name in ("gdcnc", "tempo", "ucnc"):
         options = {"engine": "array", "algorithm": name, "slots": 20_000}
         runs = {
             label: partial(release.slots_per_second, None, raw, **options)
@@ -376,7 +377,7 @@ def start_up() -> Iterator[Goal]:
 
 def main() -> None:
     every = [engines, against_release, array_scaling, commands, scaling, workers, ten_thousand, memory]
-    every += [lean_speed, deadline_speed, series, recovery, inside, logs, files, start_up]
+    every += [tempo_speed, deadline_speed, series, recovery, inside, logs, files, start_up]
     parts = {part.__name__: part for part in every}
     goals = [goal for name in sys.argv[1:] or parts for goal in parts[name]()]
     rows = [

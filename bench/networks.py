@@ -1,9 +1,11 @@
 """The benchmark's scenarios."""
 
+import os
+from pathlib import Path
 from random import Random
 from typing import Any
 
-from gdcnc.orchestrator.formats.readers import named_topology
+from gdcnc.orchestrator.formats.readers import named_topology, read_topology
 from gdcnc.orchestrator.studies.generators import wired
 
 _CHORDS = [(0, 5), (1, 9), (2, 13), (3, 7), (4, 11), (6, 15), (8, 12), (10, 16), (9, 14)]
@@ -80,6 +82,10 @@ def drawn(name: str, has_chains: bool, has_latency: bool) -> dict[str, Any]:
         ends = {(link["from"], link["to"]) for link in wired(family, int(size))["links"]}
     else:
         ends = {tuple(sorted((link.source, link.target))) for link in named_topology(name).links}
+    return _with_drawn_services(name, ends, has_chains, has_latency)
+
+
+def _with_drawn_services(name: str, ends: set[Any], has_chains: bool, has_latency: bool) -> dict[str, Any]:
     chance, nodes = Random(name), sorted({end for pair in ends for end in pair})
     chain = [{"scaling": 2, "workload": 0.1}, {"scaling": 0.5, "workload": 0.05}]
     terminals = [chance.sample(nodes, 4) for _ in range(2)]
@@ -101,4 +107,73 @@ def drawn(name: str, has_chains: bool, has_latency: bool) -> dict[str, Any]:
             for at, (source, *others) in enumerate(terminals)
         ],
         "control": {"V": 100},
+    }
+
+
+def _with_fast_links(name: str, has_latency: bool) -> dict[str, Any]:
+    """Links of 1 Gbps, and a processor at every third node only."""
+    raw = drawn(name, True, has_latency)
+    nodes = [node | {"cpu": int(at % 3 == 0)} for at, node in enumerate(raw["nodes"])]
+    return raw | {"nodes": nodes, "links": [link | {"capacity": 1000} for link in raw["links"]]}
+
+
+def _with_mixed_links(name: str, has_chains: bool, has_latency: bool) -> dict[str, Any]:
+    raw, chance = drawn(name, has_chains, has_latency), Random(f"speeds of {name}")
+    return raw | {"links": [link | {"capacity": chance.choice([100, 1000, 10_000])} for link in raw["links"]]}
+
+
+def _with_unequal_rates(name: str, has_chains: bool, has_latency: bool) -> dict[str, Any]:
+    """Mixed links, and a third service: the rates are as 1,000 to 30 to 1."""
+    raw = _with_mixed_links(name, has_chains, has_latency)
+    source, *others = Random(f"ends of {name}").sample([node["name"] for node in raw["nodes"]], 4)
+    third = raw["services"][0] | {"name": "s2", "sources": {source: 5}, "destinations": others}
+    services = zip([*raw["services"], third], (10, 0.3, 0.01))
+    return raw | {
+        "services": [each | {"sources": dict.fromkeys(each["sources"], rate)} for each, rate in services]
+    }
+
+
+def _with_own_capacities(path: Path, has_chains: bool) -> dict[str, Any]:
+    """A link for which the file gives no capacity has 1 Gbps. Parallel links add up."""
+    capacities: dict[Any, float] = {}
+    for link in read_topology(path).links:
+        if link.source != link.target:
+            ends = tuple(sorted((link.source, link.target)))
+            capacities[ends] = capacities.get(ends, 0) + float(link.capacity or 1000)
+    raw = _with_drawn_services(path.stem, set(capacities), has_chains, has_latency=False)
+    return raw | {
+        "links": [link | {"capacity": capacities[link["from"], link["to"]]} for link in raw["links"]]
+    }
+
+
+_PUBLIC = (
+    # The file, and whether services have a chain.
+    ("zoo/Geant2012.gml", False),
+    ("zoo/Aconet.gml", True),
+    ("zoo/Renater2010.gml", True),
+    ("zoo/Uninett2010.gml", False),
+    ("sndlib/abilene.txt", True),
+)
+
+
+def uneven_networks() -> dict[str, dict[str, dict[str, Any]]]:
+    """By kind and label, at V = 50. The public ones need GDCNC_PUBLIC_DATA to name a folder with them."""
+    kinds = {
+        "fast links": {
+            label_of(name, True, has_latency): _with_fast_links(name, has_latency)
+            for name, _, has_latency in DOZEN[::2]
+        },
+        "mixed links": {label_of(*each): _with_mixed_links(*each) for each in DOZEN[1::2]},
+        "unequal rates": {label_of(*each): _with_unequal_rates(*each) for each in DOZEN[:8:2]},
+    }
+    if folder := os.environ.get("GDCNC_PUBLIC_DATA"):
+        kinds["public capacities"] = {
+            label_of(file.partition(".")[0], has_chains, False): _with_own_capacities(
+                Path(folder, file), has_chains
+            )
+            for file, has_chains in _PUBLIC
+        }
+    return {
+        kind: {label: raw | {"control": {"V": 50}} for label, raw in networks.items()}
+        for kind, networks in kinds.items()
     }

@@ -25,7 +25,7 @@ def week_scenarios(folder: Path) -> Iterator[tuple[str, dict[str, Any]]]:
         (folder / "xml" / f"{at}.xml").write_text(_sndlib_xml(matrix))
     for name in ("lines.tm", "table.csv", "xml"):
         topology = {"file": str(folder / "net.csv"), "demands_file": str(folder / name)}
-        yield name, {"topology": topology | {"step_slots": STEP_SLOTS}, "control": {"algorithm": "lean"}}
+        yield name, {"topology": topology | {"step_slots": STEP_SLOTS}, "control": {"algorithm": "tempo"}}
 
 
 def _sndlib_xml(matrix: dict[tuple[str, str], str]) -> str:

@@ -86,6 +86,8 @@ def _choice_lines(row: Fields, lead: str) -> Iterator[str]:
     elif "pressure" in row:
         yield from _weight_lines(row)
         yield from _ahead_lines(row)
+        if row.get("limited") and row["packets"]:
+            yield f"    {_number(row['packets'])} packets are all that this weight justifies"
 
 
 def _weight_lines(row: Fields) -> Iterator[str]:
