@@ -44,7 +44,9 @@ def test_traffic_leaves_the_failed_node_and_comes_back(demo):
         (2000, "denver", True),
     ]
     hops = [(line["since"], line["to"]) for line in demo.logged("seattle", "next_hop")]
-    assert hops == [(0, "denver"), (1000, "sunnyvale"), (2000, "denver")]
+    assert hops[:3] == [(0, "denver"), (1000, "sunnyvale"), (2000, "denver")]
+    # After the overload, tolls may keep it in the south for a while.
+    assert hops[-1][1] == "denver" and all(3300 <= since <= 4500 for since, _ in hops[3:])
     north, south = ("denver", "kansas-city"), ("los-angeles", "houston")
     for slot, busy, idle in ((900, north, south), (1900, south, north), (2900, north, south)):
         assert demo.mbps(slot, *busy) > 5 and demo.mbps(slot, *idle) < 0.1

@@ -42,7 +42,7 @@ class Overrides:
         str | None,
         Option(
             metavar="NAME",
-            help="gdcnc, egdcnc, guided, adaptive or lean, each also with -r; dcnc, edcnc, ucnc,"
+            help="tempo, gdcnc, egdcnc, guided, adaptive or lean, each also with -r; dcnc, edcnc, ucnc,"
             " ucnc-priced, edspa, stationary.",
         ),
     ] = None

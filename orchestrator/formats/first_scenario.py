@@ -155,7 +155,7 @@ def _option_lines(given: TopologyKeys, names: Mapping[str, tuple[str, ...]]) -> 
     return lines
 
 
-def _control_and_run(algorithm: str = "lean") -> list[str]:
+def _control_and_run(algorithm: str = "tempo") -> list[str]:
     why = '"gdcnc" with a bias that nodes learn: far less delay, and fewer messages'
     return ["", "[control]", f'algorithm = "{algorithm}"  # {why}', "", "[run]"]
 
@@ -217,7 +217,7 @@ def _multicast_lines(topology: str, network: Topology, graph: nx.DiGraph[str]) -
         'name = "multicast"',
         f"sources = {{ {_quoted(source)} = {_rounded_down(rate)} }}  # Mbps",
         f"destinations = [{', '.join(map(_quoted, destinations))}]  # each receives every packet",
-        *_control_and_run("lean" if len(destinations) <= _MOST_FOR_FULL_ALGORITHM else "lean-r"),
+        *_control_and_run("tempo" if len(destinations) <= _MOST_FOR_FULL_ALGORITHM else "tempo-r"),
         _USUAL_LENGTH,
     ]
 

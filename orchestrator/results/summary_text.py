@@ -118,7 +118,7 @@ def _timeliness(summary: Summary, mark: str) -> list[tuple[str, str]]:
         rows.append(("", f"(over 100%, because {WHY_ABOVE_ALL})"))
     if summary["algorithm"] in _ALGORITHMS_WITHOUT_BIAS and share is not None and most and share < most / 2:
         why = f"{summary['algorithm']} finds its way only by long queues, and expiry removes them"
-        rows.append(("", f"({why}; try --algorithm lean)"))
+        rows.append(("", f"({why}; try --algorithm tempo)"))
     return rows
 
 

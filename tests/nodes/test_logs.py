@@ -100,7 +100,7 @@ def test_a_destination_goes_out_of_reach_and_comes_back(command, algorithm):
 
 def test_an_algorithm_that_knows_no_routes_says_why_it_logs_no_reach(command):
     logged("r", line(3), slots=40)
-    assert "reach is logged under adaptive and lean" in command("logs", "r", "--event=reach")[2]
+    assert "reach is logged under adaptive, lean and tempo" in command("logs", "r", "--event=reach")[2]
 
 
 def test_a_window_that_a_released_snapshot_cut_has_no_partial_counts(command, monkeypatch):

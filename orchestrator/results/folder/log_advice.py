@@ -14,13 +14,13 @@ from gdcnc.orchestrator.results.folder.files import read_json
 from gdcnc.orchestrator.results.folder.log_merge import LogFilter, merged_lines
 
 _ALGORITHMS_THAT_LOG = {
-    "bias": "adaptive and lean",
-    "toll": "adaptive and lean",
-    "split": "adaptive and lean",
-    "doubt": "lean",
-    "reach": "adaptive and lean, the only algorithms whose nodes learn routes",
+    "bias": "adaptive, lean and tempo",
+    "toll": "adaptive, lean and tempo",
+    "split": "adaptive, lean and tempo",
+    "doubt": "lean and tempo",
+    "reach": "adaptive, lean and tempo, the only algorithms whose nodes learn routes",
     "range": "any algorithm with radio links",
-    "quickest": "adaptive and lean with a deadline",
+    "quickest": "adaptive, lean and tempo with a deadline",
     "expired": "a deadline",
     "route": "ucnc, ucnc-priced and edspa",
 }

@@ -37,7 +37,7 @@ def test_a_run_says_when_the_algorithm_is_why_packets_expire(command):
             "run", "priced.toml", "--V=20", "--slots=400", f"--algorithm={algorithm}", "--no-report"
         )[1]
         said = " ".join(out.split())
-        assert ("on time 0.0%" in said, "try --algorithm lean" in said) == (is_hopeless, is_hopeless)
+        assert ("on time 0.0%" in said, "try --algorithm tempo" in said) == (is_hopeless, is_hopeless)
 
 
 def test_a_run_shows_what_was_on_time_and_its_logs_say_why_the_rest_was_not(command, near_and_far):

@@ -8,7 +8,7 @@ from scenarios import ALGORITHMS, case, eventful, expected, line, network, rando
 import gdcnc
 
 ENGINES = ["sim", "array"]
-AWARE = ["adaptive", "lean", "ucnc", "ucnc-priced", "edspa"]
+AWARE = ["adaptive", "lean", "tempo", "ucnc", "ucnc-priced", "edspa"]
 """Those that know how far a packet still has to go."""
 
 
@@ -81,7 +81,7 @@ def test_each_function_of_a_chain_takes_a_slot(deadline, share, algorithm, engin
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize("algorithm", ["adaptive", "lean"])
+@pytest.mark.parametrize("algorithm", ["adaptive", "lean", "tempo"])
 @pytest.mark.parametrize(("deadline", "delay", "cost"), [(2, 2, 5 * 50), (30, 3, 5 * 3)])
 def test_a_dear_route_is_taken_only_if_no_other_is_quick_enough(deadline, delay, cost, algorithm, engine):
     edges = [("s", "a"), ("a", "b"), ("b", "d"), ("s", "x", 10, 25), ("x", "d", 10, 25)]
@@ -150,7 +150,7 @@ def with_random_deadlines(seed, raw):
     return raw
 
 
-@pytest.mark.parametrize("algorithm", ["gdcnc", "dcnc", "adaptive-r", "lean", "ucnc", "edspa"])
+@pytest.mark.parametrize("algorithm", ["gdcnc", "dcnc", "adaptive-r", "tempo", "ucnc", "edspa"])
 def test_no_run_passes_the_bound_of_its_algorithm(algorithm):
     """Arrivals are constant and there is no warm-up, so a run's flows are a solution of the program."""
     limited = 0
@@ -170,7 +170,7 @@ def test_no_run_passes_the_bound_of_its_algorithm(algorithm):
     assert limited >= 4
 
 
-@pytest.mark.parametrize("algorithm", ["gdcnc", "dcnc", "adaptive", "lean", "ucnc", "edspa"])
+@pytest.mark.parametrize("algorithm", ["gdcnc", "dcnc", "adaptive", "tempo", "ucnc", "edspa"])
 def test_each_packet_is_delivered_pending_lost_or_expired_exactly_once(algorithm):
     """Tracking follows each packet by its number, and the run fails if one is missed or counted twice."""
     expired = 0

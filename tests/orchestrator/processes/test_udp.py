@@ -25,7 +25,7 @@ def test_two_runs_at_once_each_give_the_digest_of_sim(shell, sim_digest):
         assert run.summary["digest"] == sim_digest(scenario, slots=60, algorithm=algorithm)
 
 
-@pytest.mark.parametrize("algorithm", ["lean", "ucnc"])
+@pytest.mark.parametrize("algorithm", ["tempo", "ucnc"])
 def test_deadlines_give_the_digest_of_sim(shell, sim_digest, algorithm):
     run = shell.udp(
         "deadline", "--slots=60", "--load=2", f"--algorithm={algorithm}", "--track", "--loss=0.05"

@@ -80,7 +80,7 @@ def test_a_resumed_run_leaves_the_folder_of_an_unbroken_one(command, interrupted
         assert resumed["overhead"][name] == whole["overhead"][name]
 
 
-@pytest.mark.parametrize(("algorithm", "then"), [("lean", "sim"), ("ucnc", "array")])
+@pytest.mark.parametrize(("algorithm", "then"), [("tempo", "sim"), ("ucnc", "array")])
 def test_packets_keep_their_ages_when_a_run_is_resumed(command, interrupted, algorithm, then):
     options = f"--algorithm={algorithm}", "--set=services.0.deadline_ms=6", "--load=3"
     interrupted(*options)

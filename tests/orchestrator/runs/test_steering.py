@@ -41,7 +41,7 @@ def steered(monkeypatch, tmp_path):
         ("sim", "guided", {}),
         ("array", "egdcnc", {}),
         ("array", "adaptive", {}),
-        ("array", "lean", {"deadline_ms": 9}),
+        ("array", "tempo", {"deadline_ms": 9}),
         ("sim", "ucnc", {"deadline_ms": 9}),
     ],
 )

@@ -120,7 +120,7 @@ def test_without_step_slots_the_mean_is_used_with_a_note():
     assert any("mean over the files; step_slots plays them" in note for note in gdcnc.load(raw).notes)
 
 
-@pytest.mark.parametrize("algorithm", ["lean", "ucnc"])
+@pytest.mark.parametrize("algorithm", ["tempo", "ucnc"])
 def test_it_is_played_alike_by_both_engines_and_from_its_run_folder(algorithm):
     raw = played(flattened(), group_demands="destination") | {"run": {"window": 500, "warmup": 0}}
     summary = gdcnc.run(raw, algorithm=algorithm, out="r", report=False)
