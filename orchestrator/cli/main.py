@@ -13,6 +13,7 @@ import typer
 from gdcnc.orchestrator.cli import docker, node, run, run_folder, scenarios, studies
 from gdcnc.orchestrator.cli.options import with_option_groups
 from gdcnc.orchestrator.errors import InputError, RunFailed, cause
+from gdcnc.orchestrator.interruptible import is_call_abandoned
 
 _ORCHESTRATOR_FOLDER = Path(__file__).parents[1]
 _format_as_python = warnings.formatwarning
@@ -111,3 +112,7 @@ def main() -> None:
         place = f"{error.filename}: " if error.filename else ""
         print(f"failed: {place}{cause(error)}", file=sys.stderr)
         sys.exit(1)
+    finally:
+        if is_call_abandoned():  # An orderly exit would free memory that the call still uses.
+            sys.stdout.flush()
+            os._exit(130)

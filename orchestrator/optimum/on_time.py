@@ -23,6 +23,7 @@ from scipy import optimize, sparse
 
 from gdcnc.nodes.policies.routing import routes
 from gdcnc.orchestrator.errors import InputError, RunFailed
+from gdcnc.orchestrator.interruptible import interruptibly
 from gdcnc.orchestrator.optimum.edspa import edspa_trees
 from gdcnc.orchestrator.optimum.program import Commodity, Vector, commodities_of, usable_arcs
 from gdcnc.orchestrator.plan.algorithms import Algorithm
@@ -33,6 +34,12 @@ from gdcnc.orchestrator.plan.routing_setup import RoutingSetup
 _PRECISION = 1e-6
 _DIGITS = 7
 _OPTIMAL, _INFEASIBLE = 0, 2
+_MOST_USE = 1e9
+"""HiGHS takes no entry from 1e15 up. An arc that is overloaded so far carries as good as nothing."""
+_LEAST_CLEAR_PEAK = 1e-3
+_NOT_CONFIRMED = (
+    "the bound for deadlines could not be confirmed; bring the rates and capacities closer together"
+)
 
 Cell = tuple[int, ...]
 
@@ -221,21 +228,31 @@ class _Program:
 
     def max_share(self, load: float) -> float:
         weights = self._rates / (self._rates @ self._all_copies)
-        matrix = sparse.vstack([self._balance, load * self._use])
+        matrix = sparse.vstack([self._balance, (load * self._use).minimum(_MOST_USE)])
         ceilings = np.concatenate([self._arrivals.toarray().ravel(), np.ones(self._use.shape[0])])
         moved = self._solve(-(weights @ self._delivery), matrix, ceilings)
+        if moved == np.inf:  # Dropping everything is always feasible.
+            raise RunFailed(_NOT_CONFIRMED)
         return round(min(float(weights @ self._copies_at_once) - moved, 1.0), _DIGITS) + 0.0
 
     def max_load(self) -> float | None:
         """With every copy on time, it minimizes the largest share of any capacity that load 1 takes."""
+        uses = self._use.data if self._use.nnz else np.ones(1)
+        unit = uses.max()
+        # HiGHS drops entries of 1e-9 or less. So if the thinnest arc is not needed, the unit is lowered.
+        while (peak := self._least_peak(unit)) < _LEAST_CLEAR_PEAK and uses.min() < _LEAST_CLEAR_PEAK * unit:
+            unit *= max(peak, _LEAST_CLEAR_PEAK**2)
+        return float(f"{1 / (peak * unit):.{_DIGITS}g}") if peak else None
+
+    def _least_peak(self, unit: float) -> float:
         owed = self._all_copies - self._copies_at_once
-        peak_use = -sparse.csr_matrix(np.ones((self._use.shape[0], 1)))
-        scale = self._use.max() if self._use.nnz else 1.0
-        matrix = sparse.bmat([[self._balance, None], [-self._delivery, None], [self._use / scale, peak_use]])
+        use, peak_use = (self._use / unit).minimum(_MOST_USE), -np.ones((self._use.shape[0], 1))
+        matrix = sparse.bmat(
+            [[self._balance, None], [-self._delivery, None], [use, sparse.csr_matrix(peak_use)]]
+        )
         ceilings = np.concatenate([self._arrivals.toarray().ravel(), -owed, np.zeros(self._use.shape[0])])
         objective = np.append(np.zeros(self._use.shape[1]), 1.0)
-        peak = self._solve(objective, matrix, ceilings) * scale
-        return float(f"{1 / peak:.{_DIGITS}g}") if peak else None
+        return self._solve(objective, matrix, ceilings)
 
     def _solve(self, objective: Vector, matrix: Any, ceilings: Vector) -> float:
         """The least value of the objective, or infinity if no flows meet the constraints."""
@@ -246,7 +263,7 @@ class _Program:
             "primal_feasibility_tolerance": 1e-9,
             "dual_feasibility_tolerance": 1e-9,
         }
-        answer = optimize.linprog(objective, matrix, ceilings, options=options)
+        answer = interruptibly(lambda: optimize.linprog(objective, matrix, ceilings, options=options))
         if answer.status == _INFEASIBLE:
             return np.inf
         if answer.status != _OPTIMAL:
@@ -256,10 +273,7 @@ class _Program:
             abs(answer.fun - answer.ineqlin.marginals @ ceilings),
         )
         if violation > _PRECISION or gap > _PRECISION * max(abs(answer.fun), 1e-3):
-            raise RunFailed(
-                "the bound for deadlines could not be confirmed; bring the rates and capacities closer "
-                "together"
-            )
+            raise RunFailed(_NOT_CONFIRMED)
         return float(answer.fun)
 
 

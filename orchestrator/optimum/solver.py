@@ -8,6 +8,7 @@ The answer is then checked in the unscaled program. If it still breaks a constra
 magnified and solved for as a correction. This is known as iterative refinement.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 from scipy import optimize, sparse
 
 from gdcnc.orchestrator.errors import RunFailed
+from gdcnc.orchestrator.interruptible import interruptibly
 from gdcnc.orchestrator.optimum.certificates import delivery_prices, violation
 from gdcnc.orchestrator.optimum.program import FlowProgram, Indices, Vector
 
@@ -123,7 +125,9 @@ def _scale(program: FlowProgram, load: float, cost_guess: float | None) -> _Scal
 def _run_highs(objective: Vector, matrix: Any, ceilings: Vector, bounds: Vector, seconds: float) -> Any:
     for presolve in (True, False):  # Presolving can mistake a barely feasible program for an infeasible one.
         options = _TOLERANCES | {"time_limit": seconds, "presolve": presolve}
-        answer = optimize.linprog(objective, matrix, ceilings, bounds=bounds, options=options)
+        answer = interruptibly(
+            partial(optimize.linprog, objective, matrix, ceilings, bounds=bounds, options=options)
+        )
         if answer.status == _OPTIMAL:
             return answer
         if answer.status == _OUT_OF_TIME:

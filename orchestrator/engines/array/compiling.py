@@ -1,4 +1,4 @@
-"""How functions are compiled, and how the result is cached.
+"""How functions are compiled.
 
 Compiled code here never allocates memory: it works in arrays that Python made. So it needs none of numba's
 reference counting, which would otherwise run at each access to a field of a named tuple.
@@ -6,7 +6,7 @@ reference counting, which would otherwise run at each access to a field of a nam
 
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -14,6 +14,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from gdcnc.orchestrator.engines.array.cache import compiled_for
+from gdcnc.orchestrator.interruptible import interruptibly
 from gdcnc.orchestrator.stages import print_status
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -41,12 +43,22 @@ def compiled(function: Function) -> Function:
 
 def entry_point(function: Function, variant: str = "") -> Function:
     """For a function that Python calls. It is compiled on first use, and cached with all that it calls."""
-    # numba names the cache after the function, and notices edits only to the function's own file.
-    function.__qualname__ = f"{function.__name__}_{variant}_{_SOURCES_HASH}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # There is nowhere to write the cache, so each process compiles anew.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    name = f"{function.__name__}_{variant}_{_SOURCES_HASH}"  # numba notices edits only to one file.
+    by_types: dict[tuple[Any, ...], Callable[..., Any]] = {}
+    latest: Callable[..., Any] | None = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal latest
+        if latest:  # Finding the types takes longer than many a call.
+            with suppress(TypeError):
+                return latest(*arguments)
+        types = tuple(map(numba.typeof, arguments))
+        if types not in by_types:
+            by_types[types] = interruptibly(lambda: compiled_for(function, name, types, _OPTIONS))
+        latest = by_types[types]
+        return latest(*arguments)
+
+    return cast(Function, call)
 
 
 def interpreted(function: Function) -> Function:
