@@ -103,6 +103,8 @@ class Window(NamedTuple):
     """By resource: the ticks that it carried or processed. A snapshot of release 0.2.0 lacks them."""
     received: Pairs = ()
     """By peer, and likewise."""
+    from_warmup: Triples = ()
+    """(destination, age, ticks): the part of `delays` that had arrived at its source during the warm-up."""
 
 
 class LogEvent(NamedTuple):
@@ -126,6 +128,7 @@ class Ledger:
         self.lost: dict[int, int] = defaultdict(int)
         self.expired: Counter[tuple[int, int]] = Counter()
         self.delays: Counter[tuple[int, int]] = Counter()
+        self.from_warmup: Counter[tuple[int, int]] = Counter()
         self.used, self.moved = [0.0] * resources, [0] * resources
         self.cost = self.scheduled_cost = self.decide_s = 0.0
         self.copied = self.inbound_backlog = self._backlog = 0
@@ -159,6 +162,7 @@ class Ledger:
             delays=[(*key, ticks) for key, ticks in self.delays.items()],
             moved=self.moved,
             received=tuple(self.received.items()),
+            from_warmup=[(*key, ticks) for key, ticks in self.from_warmup.items()],
         )
 
     def start_window(self, slot: int) -> None:
@@ -181,6 +185,8 @@ class Ledger:
             self.expired[destination, reason] += ticks
         for service, age, ticks in window.delays:
             self.delays[service, age] += ticks
+        for destination, age, ticks in window.from_warmup:
+            self.from_warmup[destination, age] += ticks
         self._backlog, self.inbound_backlog = int(window.backlog), int(window.inbound_backlog)
         self.cost, self.scheduled_cost, self.decide_s = window.cost, window.scheduled_cost, window.decide_s
         self.used, self.copied, self.digest = list(window.used), window.copied, window.digest

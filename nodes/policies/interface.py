@@ -170,11 +170,14 @@ class Policy(ABC):
             self.tracker.delivered(layer, ranges, destinations)
 
     def deliver_on_time(
-        self, layer: int, destinations: Sequence[int], ticks: int, ranges: Ranges, age: int
+        self, layer: int, destinations: Sequence[int], ticks: int, ranges: Ranges, age: int, birth: int | None
     ) -> None:
-        """As `deliver`, for a service with a deadline."""
+        """As `deliver`, for a service with a deadline. `birth` is their slot of arrival, or None for now."""
         self.deliver(layer, destinations, ticks, ranges)
         self.ledger.delays[self.briefing.layers[layer].service, age] += ticks * len(destinations)
+        if birth is not None and birth < self.briefing.schedule.warmup:
+            for destination in destinations:
+                self.ledger.from_warmup[destination, age] += ticks
 
     def book_expiry(
         self, layer: int, destinations: Sequence[int], ticks: int, ranges: Ranges, reason: int

@@ -1,6 +1,7 @@
 """The contents of summary.json and network.json, from the totals that a collector holds so far."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from hashlib import sha256
 from typing import Any
 
@@ -12,7 +13,13 @@ from gdcnc.orchestrator.results.measures.schema import DestinationResult, Servic
 from gdcnc.orchestrator.results.measures.steadiness import Verdict, judge_destinations, judge_network
 from gdcnc.orchestrator.results.measures.timeliness import percentiles_ms
 from gdcnc.orchestrator.scenario.names import safe_names
+from gdcnc.orchestrator.scenario.network import peak
+from gdcnc.orchestrator.scenario.rates import rates_change
 from gdcnc.orchestrator.scenario.versions import current_versions
+
+_MOST_DRAINED = 0.25
+"""A share of the arrivals after warm-up."""
+_ROOM_FOR_DETOURS = 2
 
 
 def _ratio(numerator: float, denominator: float) -> float | None:
@@ -25,17 +32,38 @@ def _measured_copies(collector: Collector) -> tuple[int, int]:
     return arrived, sum(collector.delivered) - sum(collector.delivered_in_warmup)
 
 
-def _on_time_share(collector: Collector, services: Iterable[int]) -> float | None:
-    """Over those of these services that have a deadline."""
-    arrived = delivered = 0
-    for number in services:
-        service = collector.plan.scenario.services[number]
-        if service.lifetime:
-            arrived += (collector.arrived[number] - collector.arrived_in_warmup[number]) * len(
-                service.destinations
-            )
-            delivered += collector.measured_delays.by_service[number].total()
-    return _ratio(delivered, arrived)
+def _on_time_share(collector: Collector, destinations: Iterable[int]) -> float | None:
+    """Of the copies with a deadline that arrived after warm-up, and are no longer on their way."""
+    on_time = ended = 0
+    for destination in destinations:
+        service = collector.service_of[destination]
+        if not (lifetime := collector.plan.scenario.services[service].lifetime):
+            continue
+        from_warmup, pending = collector.on_time_from_warmup[destination], collector.pending[destination]
+        if collector.measured_slots <= lifetime + collector.plan.fabric.longest_lag:
+            # Some of what is pending may be from the warm-up. In doubt, the share errs on the low side.
+            pending -= min(pending, collector.pending_after_warmup[destination] - from_warmup)
+        delivered = (
+            collector.delivered[destination] - collector.delivered_in_warmup[destination] - from_warmup
+        )
+        on_time += delivered
+        # A snapshot of release 0.3.0 does not say what was from the warm-up.
+        ended += max(collector.arrived[service] - collector.arrived_in_warmup[service] - pending, delivered)
+    return _ratio(on_time, ended)
+
+
+def _drained(collector: Collector) -> int:
+    """By how many ticks the backlog has fallen since the warm-up."""
+    return sum(collector.pending_after_warmup) - sum(collector.pending)
+
+
+def _delay_ms(collector: Collector) -> float | None:
+    """By Little's law. That is no delay of deliveries if most were dropped, or were from the warm-up."""
+    (arrived, delivered), drained = _measured_copies(collector), _drained(collector)
+    dropped = arrived - delivered + drained
+    if 2 * max(dropped, drained) > arrived:
+        return None
+    return _ratio(collector.measured["backlog"] * float(collector.plan.scenario.document.slot_ms), arrived)
 
 
 def _destination_verdicts(collector: Collector) -> list[Verdict]:
@@ -47,18 +75,36 @@ def _destination_verdicts(collector: Collector) -> list[Verdict]:
         for service in collector.service_of
     ]
     burst_slots = collector.plan.scenario.burst_slots
-    return judge_destinations(collector.destination_trends, history, arrived, burst_slots)
+    verdicts = judge_destinations(collector.destination_trends, history, arrived, burst_slots)
+    return [_unless_in_flight(each, collector, [destination]) for destination, each in enumerate(verdicts)]
 
 
 def _run_verdict(collector: Collector, destinations: list[Verdict]) -> Verdict:
-    """With no arrivals after warm-up, a run shows nothing, and so it is not steady."""
+    """With few arrivals beside what the warm-up left behind, a run shows nothing, and is not steady."""
     arrived, _ = _measured_copies(collector)
     network = judge_network(collector.trend, collector.history, arrived, collector.plan.scenario.burst_slots)
-    verdicts = [network, *destinations]
+    verdicts = [_unless_in_flight(network, collector, range(len(destinations))), *destinations]
+    has_enough_arrivals = _MOST_DRAINED * arrived > max(_drained(collector), 0)
     return Verdict(
         is_growing=any(verdict.is_growing for verdict in verdicts),
-        is_steady=arrived > 0 and all(verdict.is_steady for verdict in verdicts),
+        is_steady=has_enough_arrivals and all(verdict.is_steady for verdict in verdicts),
     )
+
+
+def _unless_in_flight(verdict: Verdict, collector: Collector, destinations: Sequence[int]) -> Verdict:
+    """A rate that rises puts more packets on their way. That is no growing queue."""
+    scenario = collector.plan.scenario
+    if not (verdict.is_growing and rates_change(scenario, collector.schedule.warmup)):
+        return verdict
+    from gdcnc.orchestrator.plan.deadline_notes import quickest_ways  # It loads networkx.
+
+    in_flight = 0.0
+    for service, copies in Counter(collector.service_of[each] for each in destinations).items():
+        peak_mbps = sum(peak(source.rates) for source in scenario.services[service].sources)
+        ticks = float(peak_mbps * scenario.document.run.load / scenario.mbps_per_packet) * TICKS_PER_PACKET
+        in_flight += copies * ticks * max(quickest_ways(collector.plan.fabric, service))[0]
+    pending = sum(collector.pending[each] for each in destinations)
+    return verdict._replace(is_growing=pending > _ROOM_FOR_DETOURS * in_flight)
 
 
 def is_steady(collector: Collector) -> bool:
@@ -91,17 +137,18 @@ def summarize(collector: Collector, engine: str, status: Status, error: str | No
         "slots_done": collector.slot,
         "warmup": collector.schedule.warmup,
         "digest": run_digest(collector),
-        "delay_ms": _ratio(measured["backlog"] * slot_ms, arrived),  # Little's law.
+        "delay_ms": _delay_ms(collector),
         "measured_delay_ms": collector.audit.delay_ms(slot_ms) if collector.audit else None,
         "cost": _ratio(measured["cost"], slots),
         "scheduled_cost": _ratio(measured["scheduled_cost"], slots),
         "arrived_after_warmup": arrived / TICKS_PER_PACKET,
         "delivered_share": _ratio(delivered, arrived),
-        "on_time_share": _on_time_share(collector, range(len(plan.scenario.services))),
+        "on_time_share": _on_time_share(collector, range(len(destinations))),
         "on_time_delay_ms": percentiles_ms(collector.measured_delays.of_all_services(), slot_ms),
         "throughput_mbps": _ratio(delivered * mbps_per_tick, slots),
         "backlog_trend": "growing" if verdict.is_growing else "settled",
         "steady": verdict.is_steady,
+        "rates_change": rates_change(plan.scenario, collector.schedule.warmup),
         "slots_per_second": _ratio(
             max(collector.slot - collector.timed_from, 0), collector.latest_s - collector.started_s
         ),
@@ -136,12 +183,12 @@ def _services(collector: Collector, verdicts: list[Verdict]) -> dict[str, Servic
         services[service.name] = {"arrived": arrived, "destinations": destinations}
         document = collector.plan.scenario.document
         if (deadline_ms := document.services[number].deadline_ms) is not None:
-            for result in destinations:
-                result["on_time_share"] = result["delivered_share"]
+            for destination, result in zip(service.destination_numbers, destinations):
+                result["on_time_share"] = _on_time_share(collector, [destination])
             delays = collector.measured_delays.by_service[number]
             services[service.name] |= {
                 "deadline_ms": float(deadline_ms),
-                "on_time_share": _on_time_share(collector, [number]),
+                "on_time_share": _on_time_share(collector, service.destination_numbers),
                 "on_time_delay_ms": percentiles_ms(delays, float(document.slot_ms)),
             }
     return services

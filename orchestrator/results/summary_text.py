@@ -66,6 +66,9 @@ def findings(summary: Summary) -> list[tuple[str, str]]:
         if _has_losses(summary) or services_with_deadlines(summary):
             how += "; a packet counts until it is delivered or dropped"
         rows.append(("delay", f"{number(summary['delay_ms'])} ms ({how}){mark}"))
+    elif not _measures_nothing(summary):
+        why = "was from the warm-up" if summary["delivered_share"] > 1 else "was dropped"
+        rows.append(("delay", f"not known, since much of the traffic {why}"))
     if measured := summary["measured_delay_ms"]:
         delays = ", ".join(f"{name} {number(ms)} ms" for name, ms in measured.items())
         rows.append(("measured delay", delays + mark))
@@ -101,12 +104,12 @@ def _timeliness(summary: Summary, mark: str) -> list[tuple[str, str]]:
     """For all services with a deadline together, and then for the first few alone."""
     timed = services_with_deadlines(summary)
     share, optimum = summary["on_time_share"], summary["optimum"] or {}
-    overall = "nothing arrived" if share is None else f"{share:.1%} of copies"
+    overall = "nothing has ended its way" if share is None else f"{share:.1%} of copies"
     if (most := optimum.get("max_on_time_share")) is not None:
         overall += f" (the long-run bound is {most:.1%})"
     rows = [("on time", overall + mark)]
     for name, service in list(timed.items())[:_MOST_NAMED]:
-        words = "nothing arrived"
+        words = "nothing has ended its way"
         if service["on_time_share"] is not None:
             words = f"{service['on_time_share']:.1%} within {number(service['deadline_ms'])} ms"
         if delays := service["on_time_delay_ms"]:
@@ -114,7 +117,7 @@ def _timeliness(summary: Summary, mark: str) -> list[tuple[str, str]]:
         rows.append(("", f"{name}: {words}"))
     if len(timed) > _MOST_NAMED:
         rows.append(("", f"and {len(timed) - _MOST_NAMED:,} more in summary.json"))
-    if any(is_above_all(each["on_time_share"]) for each in (summary, *timed.values())):
+    if any(is_above_all(each["on_time_share"]) for each in (summary, *timed.values())):  # Up to 0.3.0.
         rows.append(("", f"(over 100%, because {WHY_ABOVE_ALL})"))
     if summary["algorithm"] in _ALGORITHMS_WITHOUT_BIAS and share is not None and most and share < most / 2:
         why = f"{summary['algorithm']} finds its way only by long queues, and expiry removes them"
@@ -162,6 +165,8 @@ def _backlog(summary: Summary) -> str:
         delivered = f"{share - 1:.1%} more delivered than arrived after warm-up ({WHY_ABOVE_ALL})"
     if _is_growing(summary):
         return f"growing, {delivered}: {_why_growing(summary)}"
+    if _is_unsteady(summary) and summary.get("rates_change"):
+        return f"not growing but not steady, {delivered}: the rates change during the run"
     if _is_unsteady(summary):
         return (
             f"not growing but not steady, {delivered}: it rises and falls with events or bursts, "
@@ -174,6 +179,8 @@ def _why_growing(summary: Summary) -> str:
     optimum = summary["optimum"]
     if is_beyond_capacity(optimum):
         return "the load is beyond capacity"
+    if summary.get("rates_change"):
+        return "the rates change, and either end in an overload or have left queues that are still filling"
     if not optimum or not optimum["exact"]:
         return "either overload, or queues still filling; a longer run tells which"
     if optimum["max_load"] and summary["load"] >= optimum["max_load"] * (1 - 1e-6):
@@ -181,10 +188,15 @@ def _why_growing(summary: Summary) -> str:
     return "queues are still filling; run more slots"
 
 
+def _way(service: str, destination: str) -> str:
+    """The service of a demand is already named after its ends."""
+    return service if service.endswith(f" to {destination}") else f"{service} to {destination}"
+
+
 def _growing_destinations(summary: Summary) -> str:
     """Names the first few. Summaries up to release 0.2.0 do not mark any."""
     named = [
-        f"{name} to {destination['name']} ({destination['delivered_share'] or 0:.1%} delivered)"
+        f"{_way(name, destination['name'])} ({destination['delivered_share'] or 0:.1%} delivered)"
         for name, service in summary["services"].items()
         for destination in service["destinations"]
         if destination.get("growing")

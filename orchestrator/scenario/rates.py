@@ -3,18 +3,19 @@
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
+from itertools import pairwise
 
 from gdcnc.orchestrator.scenario.network import Scenario, Source
 
 
-def rates_change(scenario: Scenario) -> bool:
-    """Whether any source has another rate later in the run than it has at slot 0."""
+def rates_change(scenario: Scenario, first_slot: int = 0) -> bool:
+    """Whether any source has more than one rate, from this slot to the end of the run."""
     slots = scenario.schedule.slots
     return any(
-        slot < slots and rate != source.rates[0][1]
+        first_slot < slot < slots and rate != earlier
         for service in scenario.services
         for source in service.sources
-        for slot, rate in source.rates
+        for (_, earlier), (slot, rate) in pairwise(source.rates)
     )
 
 

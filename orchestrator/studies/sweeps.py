@@ -132,7 +132,7 @@ def _results_section(points: list[Row], keys: list[str], seeds: int) -> dict[str
             "deadlines."
         )
     columns |= {"delivered_share": "delivered", "growing": "runs growing"}
-    if any(is_above_all(point.get(key)) for point in points for key in ("delivered_share", "on_time_share")):
+    if any(is_above_all(point.get("delivered_share")) for point in points):
         text.append(f"A share is above 1 because {WHY_ABOVE_ALL}.")
     if any(point["unsteady"] for point in points):
         columns["unsteady_mark"] = "not steady"

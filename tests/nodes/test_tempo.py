@@ -146,7 +146,7 @@ def test_a_light_function_does_not_hide_the_queue_of_a_heavy_one_from_the_toll()
 def test_scalings_that_would_overflow_a_bias_are_refused():
     raw = line(3, functions=[{"scaling": 1e-9, "workload": 1e-3}])
     raw["nodes"][1]["cpu"] = 1
-    with pytest.raises(gdcnc.InputError, match="could overflow 64 bits.*less extreme scalings"):
+    with pytest.raises(gdcnc.InputError, match=r"could overflow 64 bits.*less extreme scalings"):
         run(raw, algorithm="tempo", V=1e5)
 
 

@@ -102,7 +102,7 @@ class AgedQueues:
             policy.book_expiry(layer, self._table.owed[status], ticks, ranges, LANDED_LATE)
             return
         if status in policy._delivered_here:
-            policy.deliver_on_time(layer, policy._delivered_here[status], ticks, ranges, age)
+            policy.deliver_on_time(layer, policy._delivered_here[status], ticks, ranges, age, self.slot - age)
         for queue in policy.own.queues_joined_by(status):
             self._join(queue, self.slot - age, ticks, ranges)
 

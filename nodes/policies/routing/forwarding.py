@@ -226,7 +226,7 @@ class SourceRouting(Policy):
         if len(elsewhere) < len(names):
             here = [first + each for each in range(len(names)) if each not in elsewhere]
             if self.briefing.layers[layer].lifetime:
-                self.deliver_on_time(layer, here, ticks, ranges, age=0)
+                self.deliver_on_time(layer, here, ticks, ranges, age=0, birth=None)
             else:
                 self.deliver(layer, here, ticks, ranges)
         if elsewhere:
@@ -300,7 +300,7 @@ class SourceRouting(Policy):
     ) -> None:
         horizon, (reached, branches) = self._horizon(layer, steps, age), routes.split(route)
         if here := list(self.times_within(layer, reached, horizon)):
-            self.deliver_on_time(layer, here, ticks, ranges, age)
+            self.deliver_on_time(layer, here, ticks, ranges, age, arrival_slot)
         copies = 0
         for resource, rest, leaves in branches:
             if owed := sorted(self.times_within(layer, leaves, horizon)):

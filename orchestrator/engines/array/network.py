@@ -33,6 +33,8 @@ _RADIO = np.dtype(
 
 
 class Network(NamedTuple):
+    warmup: int
+
     # By layer.
     packets_per_tick: Floats
     scaling: Floats
@@ -88,6 +90,8 @@ class Sums(NamedTuple):
     """[node, destination, reason]. It is empty unless some service has a deadline."""
     delays: Ints
     """For each service with a deadline, the ticks that were delivered at each age, at any node."""
+    from_warmup: Ints
+    """[destination, age]: those of them that had arrived during the warm-up."""
 
 
 def starts_of(lengths: Iterable[int]) -> Ints:
@@ -119,6 +123,7 @@ def network_of(fabric: Fabric) -> Network:
     is_radio = np.array([arc.resource.is_radio for arc in arcs])
     no_ticks = (0,) * len(fabric.layers)
     return Network(
+        warmup=fabric.scenario.schedule.warmup,
         packets_per_tick=np.array([layer.packets_per_tick for layer in fabric.layers]),
         scaling=np.array([layer.scaling for layer in fabric.layers]),
         workload=np.array([layer.workload for layer in fabric.layers]),
@@ -160,6 +165,7 @@ def empty_sums(fabric: Fabric, network: Network) -> Sums:
         meter=np.zeros((network.channel_start[-1], meter.COLUMNS), np.int64),
         expired=np.zeros((nodes, destinations, len(EXPIRY_REASONS)), np.int64),
         delays=np.zeros(delay_starts(fabric)[-1], np.int64),
+        from_warmup=np.zeros((destinations, network.lifetime.max() + 1), np.int64),
     )
 
 

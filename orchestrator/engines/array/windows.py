@@ -119,8 +119,14 @@ class Reporter:
         starts, cells = delay_starts(self._collector.plan.fabric), np.flatnonzero(delays)
         services = np.searchsorted(starts, cells, "right") - 1
         new_delays = list(zip(services.tolist(), (cells - starts[services]).tolist(), delays[cells].tolist()))
+        early = self._sums.from_warmup
+        from_warmup = [(to, age, int(early[to, age])) for to, age in np.argwhere(early).tolist()]
         return [
-            window._replace(expired=by_node[node], delays=[*before.delays, *(() if node else new_delays)])
+            window._replace(
+                expired=by_node[node],
+                delays=[*before.delays, *(() if node else new_delays)],
+                from_warmup=[*before.from_warmup, *(() if node else from_warmup)],
+            )
             for node, (window, before) in enumerate(zip(windows, self._before))
         ]
 

@@ -42,6 +42,7 @@ _SERIES_POINTS = 100
 _SAVED_PLAIN = (
     "slot", "arrived", "delivered", "pending", "lost", "arrived_in_warmup", "delivered_in_warmup", "digests",
     "series", "stream_frames", "stream_bytes", "array_messages", "array_bytes", "expired",
+    "pending_after_warmup", "on_time_from_warmup",
 )  # fmt: skip
 _SAVED_ARRAYS = "measured_use", "measured_backlog", "measured_copies", "measured_meters", "sent"
 _SAVED_COUNTS = "measured", "_from_source"
@@ -108,6 +109,10 @@ class Collector:
         self.lost = [0] * destinations
         self.expired = [0] * destinations
         self.arrived_in_warmup, self.delivered_in_warmup = self.arrived.copy(), self.delivered.copy()
+        self.pending_after_warmup = [0] * destinations
+        """What the warm-up left in the network."""
+        self.on_time_from_warmup = [0] * destinations
+        """What of that was then delivered, for a service with a deadline."""
         self._from_source: Counter[tuple[int, int]] = Counter()
         """Arrivals by (service, source node)."""
 
@@ -186,6 +191,7 @@ class Collector:
             self.destination_history.add(np.array(self.pending, float) * slots, slots)
         else:
             self.arrived_in_warmup, self.delivered_in_warmup = self.arrived.copy(), self.delivered.copy()
+            self.pending_after_warmup = self.pending.copy()
         if end >= self.schedule.warmup:
             self._add_to_trends()
         if end * _SERIES_POINTS >= (len(self.series) + 1) * self.schedule.slots:
@@ -251,6 +257,9 @@ class Collector:
         self.digests[node] = window.digest
         if is_measured:
             self.measured_delays.add(window.delays)
+            for destination, age, ticks in window.from_warmup:
+                self.measured_delays.by_service[self.service_of[destination]][age] -= ticks
+                self.on_time_from_warmup[destination] += ticks
             self.measured_use[node] += window.used
             self.measured_backlog[node] += window.backlog
             self.measured_copies[node] += window.copied

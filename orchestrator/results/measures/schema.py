@@ -95,6 +95,7 @@ class Summary(TypedDict):
     throughput_mbps: float | None
     backlog_trend: Literal["growing", "settled"]
     steady: bool
+    rates_change: bool
     slots_per_second: float | None
     services: dict[str, ServiceResult]
     overhead: Overhead | None

@@ -31,6 +31,8 @@ _SHARE_OF_ARRIVALS = 0.005
 _DESTINATION_SHARE_OF_ARRIVALS = 0.002
 # A run with too few windows for quarters is steady if all but this share of its arrivals passed through.
 _SHARE_LEFT_BEHIND = 0.02
+# Control bytes have settled if their means over three parts differ by less than any of these.
+_STANDARD_ERRORS_OF_BYTES, _SHARE_OF_BYTES, _FEW_BYTES = 4, 0.2, 0.01
 
 
 class Verdict(NamedTuple):
@@ -49,6 +51,18 @@ def judge_destinations(
     return _judge(trend, history, np.array(arrived, float), burst_slots, is_network=False)
 
 
+def have_bytes_settled(history: BacklogHistory, burst_slots: int) -> bool:
+    """`history` has the control bytes of the last three quarters of a run."""
+    parts = _QUARTERS - 1
+    if min(len(history), history.slots // max(burst_slots, 1)) < parts:
+        return True  # It is too short to tell, and the test of its backlog is then strict.
+    means = history.means(parts)
+    noise = _standard_error(history, parts, burst_slots, ignores_jumps=False)[0]
+    return bool(
+        np.ptp(means) <= max(_STANDARD_ERRORS_OF_BYTES * noise, _SHARE_OF_BYTES * means.max(), _FEW_BYTES)
+    )
+
+
 def _judge(
     trend: Trend, history: BacklogHistory, arrived: Amounts, burst_slots: int, is_network: bool
 ) -> list[Verdict]:
@@ -65,12 +79,13 @@ def _judge(
             negligible = np.maximum(negligible, _DESTINATION_SHARE_OF_ARRIVALS * arrived)
         # Without bursts the whole network's backlog is smooth, so one large jump is a change, not noise.
         ignores_jumps = is_network and not burst_slots
-        noise = _STANDARD_ERRORS * _standard_error_of_a_quarter(history, burst_slots, ignores_jumps)
+        noise = _STANDARD_ERRORS * _standard_error(history, _QUARTERS, burst_slots, ignores_jumps)
         is_level = np.ptp(quarters, axis=0) <= np.maximum(negligible, noise)
     return [Verdict(bool(grows), bool(level and not grows)) for grows, level in zip(is_growing, is_level)]
 
 
-def _standard_error_of_a_quarter(history: BacklogHistory, burst_slots: int, ignores_jumps: bool) -> Amounts:
+def _standard_error(history: BacklogHistory, parts: int, burst_slots: int, ignores_jumps: bool) -> Amounts:
+    """Of the mean over one of so many equal parts."""
     # Stretches within one burst are alike, and would make the noise look smaller than it is.
     stretches = min(len(history), history.slots // max(burst_slots, 1))
     steps = np.diff(history.means(stretches), axis=0)
@@ -79,4 +94,4 @@ def _standard_error_of_a_quarter(history: BacklogHistory, burst_slots: int, igno
         deviation = np.median(abs(steps - np.median(steps, axis=0)), axis=0) / 0.954
     else:
         deviation = np.sqrt(np.mean(steps**2, axis=0) / 2)
-    return np.asarray(deviation / sqrt(stretches / _QUARTERS))
+    return np.asarray(deviation / sqrt(stretches / parts))

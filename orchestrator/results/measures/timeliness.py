@@ -1,7 +1,7 @@
 """What becomes of the packets of the services that have a deadline: the share on time, and their delays.
 
-Nothing is delivered late, so the share on time is what was delivered over what arrived. The delays are those
-of the copies that were delivered: one that expired has none.
+Nothing is delivered late, so the share on time is what was delivered over what was delivered or dropped. The
+delays are those of the copies that were delivered: one that expired has none.
 """
 
 from bisect import bisect_left

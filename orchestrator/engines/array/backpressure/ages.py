@@ -92,6 +92,8 @@ def land(
     for index in range(tables.delivers_start[cell], tables.delivers_start[cell + 1]):
         state.delivered[index] += ticks
         sums.delays[network.first_delay[tables.layer[status]] + age] += ticks
+        if slot - age < network.warmup:
+            sums.from_warmup[tables.delivers[index], age] += ticks
 
 
 @compiled

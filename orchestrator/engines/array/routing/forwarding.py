@@ -130,11 +130,12 @@ def _enter(network: Network, sums: Sums, arrays: Arrays, node: int, index: int, 
             time, destination = 0, cell.token // 2
             if lifetime:
                 time, destination = divmod(destination, queues.destinations[layer])
-                sums.delays[network.first_delay[layer] + next_slot - 1 - arrival_slot] += ticks * (
-                    time <= horizon
-                )
             if time <= horizon:
-                _deliver(arrays, node, queues.first_destination[layer] + destination, ticks)
+                destination, age = queues.first_destination[layer] + destination, next_slot - 1 - arrival_slot
+                _deliver(arrays, node, destination, ticks)
+                if lifetime:
+                    sums.delays[network.first_delay[layer] + age] += ticks
+                    sums.from_warmup[destination, age] += ticks * (arrival_slot < network.warmup)
         else:
             leaves, longest = cell.leaves, 0
             if lifetime:
