@@ -5,7 +5,8 @@ slots to a million. So the scenario is run with its second half measured. If its
 steady, it is run again from slot 0, GROWTH times as long. Only the last attempt is reported.
 
 A study may measure a fixed number of slots at the end instead. Slow filling would not show in so few, so the
-whole second half is still judged.
+whole second half is still judged. Such a study counts control bytes, so those must have settled too: they can
+go on falling long after the backlog has settled.
 
 The array engine meters bytes, but only agents have a time that their decisions take. Where that is wanted,
 the run is fast-forwarded through all but its last slots, and agents take over from the snapshot. If it is
@@ -23,7 +24,7 @@ from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.orchestrator.results.measures.backlog_history import BacklogHistory
 from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, RunObserver, StopRun
 from gdcnc.orchestrator.results.measures.overload import must_grow, overrule_beyond_capacity
-from gdcnc.orchestrator.results.measures.steadiness import judge_network
+from gdcnc.orchestrator.results.measures.steadiness import have_bytes_settled, judge_network
 from gdcnc.orchestrator.results.measures.trend import Trend
 from gdcnc.orchestrator.results.summary import is_steady
 from gdcnc.orchestrator.runs.measure import measure
@@ -81,6 +82,18 @@ class _SecondHalf(RunObserver):
         return judge_network(self._trend, self._history, int(self._arrived), scenario.burst_slots).is_steady
 
 
+class _ControlBytes(RunObserver):
+    """Those of the last three quarters of a run."""
+
+    def __init__(self) -> None:
+        self.history = BacklogHistory()
+
+    def window(self, collector: Collector, row: MetricsRow) -> None:
+        if 4 * collector.slot > collector.schedule.slots:
+            size = row["state_bytes"] + row["bias_bytes"] + row["route_bytes"]
+            self.history.add([size * row["slots"]], row["slots"])
+
+
 def _settle(document: Mapping[str, Any], plain_lengths: Sequence[int], engine: str | None) -> Result:
     from gdcnc.orchestrator.optimum.bound import quick_optimum  # It loads scipy.
 
@@ -112,12 +125,13 @@ def _run(scenario: Scenario, slots: int, lengths: Lengths, engine: str | None, i
     warmup = slots - lengths.measured if lengths.measured else slots // 2
     scenario = load(scenario, {"slots": slots, "run.warmup": warmup})
     if not lengths.timed:
-        if warmup <= slots // 2:
+        if not lengths.measured:
             return dict(run_quietly(scenario, engine), fast_forward=0)
-        second_half = _SecondHalf()
-        summary = dict(run_quietly(scenario, engine, [second_half]), fast_forward=0)
-        if summary["backlog_trend"] != "growing":
+        second_half, control_bytes = _SecondHalf(), _ControlBytes()
+        summary = dict(run_quietly(scenario, engine, [second_half, control_bytes]), fast_forward=0)
+        if summary["backlog_trend"] != "growing" and warmup > slots // 2:
             summary["steady"] = second_half.is_steady(scenario)
+        summary["steady"] &= have_bytes_settled(control_bytes.history, scenario.burst_slots)
         return summary
     skipped = max(slots - lengths.timed, slots // 2)
     # The fast-forwarded part speaks for the run only if it holds nearly all of the measured slots.

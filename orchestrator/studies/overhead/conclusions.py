@@ -6,7 +6,7 @@ from gdcnc.orchestrator.results.summary_text import number
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.scenario.rates import rates_change
 from gdcnc.orchestrator.studies.estimates import Estimate, in_words, short
-from gdcnc.orchestrator.studies.overhead.means import conditions_of, is_steady
+from gdcnc.orchestrator.studies.overhead.means import conditions_of, deliver_unequally, is_steady
 from gdcnc.orchestrator.studies.rows import Row, grouped, rows_where
 
 _RATIO = "control_bytes_over_rival"
@@ -37,16 +37,34 @@ def conclusions(headlines: Sequence[Row], conditions: str, axis_label: str) -> l
         if name == points[0]["rival"]:
             continue
         if any(point[_RATIO] is None for point in points):
-            sizes, delays = _span(points, "control_bytes"), _span(points, "delay_ms")
-            sentence = f"{name} sent {sizes} control bytes a slot, at a delay of {delays} ms."
+            sizes, totals, delays = (
+                in_words(Estimate.from_columns(points[0], key), 2) if len(points) == 1 else _span(points, key)
+                for key in ("control_bytes", "total_bytes", "delay_ms")
+            )
+            delay = f", at a delay of {delays} ms" if delays != "-" else ""
+            sentence = f"{name} sent {sizes} control bytes a slot, and {totals} in total{delay}."
         elif len(points) == 1:
             sentence = _at_one_point(points[0])
         else:
             sentence = _over_several_points(points, axis_label)
-        sentences.append(sentence + (_caution(points, measured) if is_any_steady else ""))
+        caution = _caution(points, measured) if is_any_steady else ""
+        sentences.append(_unequal_deliveries(points, measured) + sentence + caution)
     if len(sentences) < 2:
         return []
     return sentences if is_any_steady else [*sentences, _NONE_STEADY]
+
+
+def _unequal_deliveries(points: Sequence[Row], headlines: Sequence[Row]) -> str:
+    """The first case in which it delivered another share than its rival or, with none, than any other."""
+    for point in points:
+        for other in rows_where(headlines, **conditions_of(point)):
+            if point["rival"] in (None, other["algorithm"]) and deliver_unequally([point, other]):
+                return (
+                    f"{'In one case or more, ' * (len(points) > 1)}{point['algorithm']} delivered "
+                    f"{point['delivered_share']:.0%} of the traffic and {other['algorithm']} "
+                    f"{other['delivered_share']:.0%}, so the figures that follow are no fair comparison. "
+                )
+    return ""
 
 
 def _sends_less(point: Row) -> bool | None:
@@ -88,10 +106,11 @@ def _over_several_points(points: Sequence[Row], axis_label: str) -> str:
 
 def _at_what_price(points: Sequence[Row]) -> str:
     parts = []
+    totals = f" and {_span(points, 'total_bytes_over_rival')} times the total bytes"
     for column, word, digits in (("delay_ms_over_rival", "delay", 2), ("cost_over_rival", "cost", 3)):
         if all(point[column] is not None for point in points):
             parts.append(f"{_span(points, column, digits)} times the {word}")
-    return f", at {' and '.join(parts)}" if parts else ""
+    return totals + (f", at {' and '.join(parts)}" if parts else "")
 
 
 def _span(points: Sequence[Row], column: str, digits: int = 2) -> str:

@@ -19,20 +19,27 @@ _CAP_OF_BACKPRESSURE, _CAP_OF_SOURCE_ROUTING, _CAP_OF_AGENTS = 1_024_000, 256_00
 def lengths_by_algorithm(
     scenario: Scenario, is_on_arrays: Mapping[str, bool], cap: int | None
 ) -> dict[str, Lengths]:
-    """`cap` is the user's limit on each run's slots."""
-    for_bursts = METERED_CYCLES * scenario.burst_slots
-    if all(is_on_arrays.values()):
-        metered = min(max(_METERED, for_bursts), _MOST_METERED)
+    """`cap` is the user's limit on each run's slots.
+
+    If one algorithm needs agents, all get the short runs that those can afford. Otherwise it would be
+    measured earlier in a run than its rivals, and could differ from a copy of itself.
+    """
+    for_bursts, is_quick = METERED_CYCLES * scenario.burst_slots, all(is_on_arrays.values())
+    if is_quick:
+        warmup, metered = _FIRST_WARMUP, min(max(_METERED, for_bursts), _MOST_METERED)
     else:
-        metered = min(max(_METERED_BY_AGENTS, for_bursts), _MOST_METERED_BY_AGENTS)
+        warmup, metered = (
+            _FIRST_WARMUP_OF_AGENTS,
+            min(max(_METERED_BY_AGENTS, for_bursts), _MOST_METERED_BY_AGENTS),
+        )
     if cap:
         metered = min(metered, cap - cap // 2)
     lengths = {}
-    for name, is_quick in is_on_arrays.items():
-        warmup, usual_cap = _FIRST_WARMUP, _CAP_OF_BACKPRESSURE
-        if not is_quick:
-            warmup, usual_cap = _FIRST_WARMUP_OF_AGENTS, _CAP_OF_AGENTS
-        elif algorithm_named(name).is_source_routed:
-            usual_cap = _CAP_OF_SOURCE_ROUTING
+    for name in is_on_arrays:
+        usual_cap = _CAP_OF_AGENTS
+        if is_quick:
+            usual_cap = (
+                _CAP_OF_SOURCE_ROUTING if algorithm_named(name).is_source_routed else _CAP_OF_BACKPRESSURE
+            )
         lengths[name] = Lengths(warmup + metered, cap or max(usual_cap, warmup + metered), measured=metered)
     return lengths

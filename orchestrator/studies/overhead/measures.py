@@ -1,14 +1,15 @@
-"""Three ways to count what an algorithm sends, each of which includes the one before it.
+"""Four ways to count what an algorithm sends.
 
 - `signalling_bytes`: what it takes to know the network's state. That is queue lengths, biases, and UCNC's
   reports and loads.
 - `control_bytes`: also the routes that source routing writes on its data.
-- `wire_bytes`: also a header for each message that exists only for control.
+- `wire_bytes`: the control bytes, and a header for each message that exists only for control.
+- `total_bytes`: the control bytes, and the labels and amounts in DATA, which every algorithm needs.
 """
 
 from gdcnc.orchestrator.studies.rows import Row
 
-BYTE_MEASURES = ("signalling_bytes", "control_bytes", "wire_bytes")
+BYTE_MEASURES = ("signalling_bytes", "control_bytes", "wire_bytes", "total_bytes")
 _BYTES_PER_MBPS_MS = 125
 
 
@@ -20,6 +21,7 @@ def measure_columns(run: Row, header_bytes: int, slot_ms: float) -> Row:
     columns = {
         "signalling_bytes": run["state_bytes"] + run["bias_bytes"] + run["route_load_bytes"],
         "wire_bytes": run["control_bytes"] + header_bytes * messages,
+        "total_bytes": run["control_bytes"] + run["data_bytes"],
         "control_messages": messages,
         "data_route_bytes": run["route_bytes"] - run["route_load_bytes"],
         "header_bytes": header_bytes * messages,

@@ -125,14 +125,15 @@ def settings_section(
     else:
         text.append(
             "All algorithms on a network are measured for equally many slots, at the end of their runs. A "
-            f"run is made {GROWTH} times longer until it is steady or reaches a cap, which --slots sets."
+            f"run is made {GROWTH} times longer until its backlog and its control bytes are steady, or it "
+            "reaches a cap, which --slots sets."
         )
     text.append(
         f"Byte counts depend on the size of a packet, {number(float(document.packet_bits))} bits, and of a "
         f"tick, 1/{TICKS_PER_PACKET} of one: they set how long each number is. Entries do not. A ratio is "
         "of the means over the seeds, with Fieller's interval for paired runs. The barrier and "
         "orchestration belong to the emulation, and are not control traffic; only --engine sim measures "
-        "them."
+        "them. Both sides are assumed to have reliable control messages, and no acknowledgement is counted."
     )
     if scenario.radio_pairs and document.wireless.power == "optimal":
         text.append(

@@ -12,7 +12,13 @@ from gdcnc.orchestrator.studies.overhead import axes
 from gdcnc.orchestrator.studies.overhead.conclusions import conclusions, traffic_in_words
 from gdcnc.orchestrator.studies.overhead.figures import figures_of
 from gdcnc.orchestrator.studies.overhead.latex import latex_table
-from gdcnc.orchestrator.studies.overhead.means import TRAFFIC_PARTS, is_steady, marked_algorithm
+from gdcnc.orchestrator.studies.overhead.means import (
+    TRAFFIC_PARTS,
+    conditions_of,
+    deliver_unequally,
+    is_steady,
+    marked_algorithm,
+)
 from gdcnc.orchestrator.studies.overhead.measures import BYTE_MEASURES
 from gdcnc.orchestrator.studies.overhead.notes import unsteady_runs
 from gdcnc.orchestrator.studies.overhead.setup_cost import LEARNING_SLOTS
@@ -25,6 +31,7 @@ _BYTES = {
     "signalling_bytes": "signalling",
     "control_bytes": "control",
     "wire_bytes": "wire",
+    "total_bytes": "total",
     "control_messages": "messages",
     "wire_bytes_percent": "wire, % of payload",
 }
@@ -47,6 +54,7 @@ _RATIOS = {
     "signalling_bytes": "signalling",
     "control_bytes": "control",
     "wire_bytes": "wire",
+    "total_bytes": "total",
     "busiest_link_bytes": "busiest link",
     "delay_ms": "delay",
 }
@@ -75,8 +83,9 @@ _SETUP_COST = {
 _HOW_TO_READ = (
     "Bytes and messages are per slot, over all links. Signalling is queue lengths, biases, and UCNC's "
     "reports and loads. Control adds the routes on data. Wire adds a header to each message that exists "
-    "only for control. The payload is the traffic delivered. Brackets and ± are 95% intervals over the "
-    "seeds."
+    "only for control; it is not what a capture shows. Total is control and the labels and amounts in DATA. "
+    "The payload is the traffic delivered. Brackets and ± are 95% intervals over the seeds. They assume a "
+    "normal distribution, and hold less often where a few seeds send most of the bytes."
 )
 _SETUP_TEXT = [
     "Bytes, once: what nodes must be told of the network, and what would correct that after a link fails.",
@@ -129,7 +138,7 @@ def _tables(against: str | None, varied: dict[str, str], rows: list[Row]) -> Ite
     ratio = {"control_bytes_words": f"control over {rival}"} if rival else {}
     yield table(shown, varied | _VARIANT | _BYTES)
     on_time = _that_have_values({"on_time_share": "on time"}, shown)
-    yield table(shown, varied | _VARIANT | _PRICE | on_time | ratio)
+    yield table(shown, varied | _VARIANT | _deliveries_if_unequal(shown) | _PRICE | on_time | ratio)
     if rival:
         ratios = {f"{key}_words": heading for key, heading in _RATIOS.items()}
         yield table(changes, varied | _VARIANT | ratios) | {
@@ -139,10 +148,19 @@ def _tables(against: str | None, varied: dict[str, str], rows: list[Row]) -> Ite
     yield table(rows, varied | _VARIANT | _that_have_values(_DETAILS, rows)) | {"caption": "In detail"}
 
 
+def _deliveries_if_unequal(rows: list[Row]) -> dict[str, str]:
+    alike = (rows_where(rows, **conditions_of(row)) for row in rows)
+    return {"delivered_share": "share delivered"} if any(map(deliver_unequally, alike)) else {}
+
+
 def _latex(varied: dict[str, str], headlines: list[Row], conditions: str) -> str:
     rival = headlines[0]["rival"]
-    columns = varied | _VARIANT | _PRICE | {key: _BYTES[key] for key in (*BYTE_MEASURES, "control_messages")}
+    delivered = _deliveries_if_unequal(headlines)
+    columns = varied | _VARIANT | delivered | _PRICE
+    columns |= {key: _BYTES[key] for key in (*BYTE_MEASURES, "control_messages")}
     caption = f"Bytes and messages a slot. {conditions}."
+    if delivered:
+        caption = f"The shares of the traffic delivered differ, so the rows are no fair comparison. {caption}"
     if rival:
         columns["control_bytes_words"] = "ratio"
         caption += f" The ratio is of control bytes to those of {rival}, with its 95% interval."
