@@ -2,7 +2,8 @@
 
 A scenario is a file, an example's name, a dictionary of the same keys, or what `load` returned.
 `algorithm`, `slots`, `load`, `V`, `eta`, `tolerance`, `trees` and `seed` replace its values, and `set`
-replaces any other by its dotted key.
+replaces any other by its dotted key. Numbers may be numpy's, file names may be paths, and `topology` may be a
+networkx graph.
 """
 
 import os
@@ -20,10 +21,25 @@ from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.scenario import loading
 from gdcnc.orchestrator.scenario.loading import SHORT_KEYS, ScenarioLike
 from gdcnc.orchestrator.scenario.network import Scenario
+from gdcnc.orchestrator.scenario.python_values import plain
 
 __all__ = ["InputError", "RunFailed", "bound", "load", "read", "run", "sweep"]
 
 Out = str | os.PathLike[str] | None
+
+
+def _path(name: str, value: object) -> Path:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"{name}: {value!r} is not a path")
+    return Path(value)
+
+
+def _by_key(name: str, table: object) -> Mapping[str, Any]:
+    if not isinstance(table, Mapping) or not all(isinstance(key, str) for key in table):
+        raise InputError(
+            f'{name}: must be a dictionary whose keys are those of a scenario, as in "control.V"'
+        )
+    return table
 
 
 def load(scenario: ScenarioLike, *, set: Mapping[str, Any] | None = None, **values: Any) -> Scenario:
@@ -32,7 +48,7 @@ def load(scenario: ScenarioLike, *, set: Mapping[str, Any] | None = None, **valu
         if key not in SHORT_KEYS:
             known = [*SHORT_KEYS, *(field.name for field in fields(Settings))]
             raise InputError(f"unknown argument {key!r}; {did_you_mean(key, known)}")
-    return loading.load(scenario, {**(set or {}), **values})
+    return loading.load(scenario, {**_by_key("set", {} if set is None else set), **values})
 
 
 def run(
@@ -45,18 +61,18 @@ def run(
     `fast_forward`, `workers` and `scheduler`. Raises InputError or RunFailed.
     """
     setting_names = [field.name for field in fields(Settings) if field.name in options]
-    settings = Settings(**{name: options.pop(name) for name in setting_names})
+    settings = Settings(**{name: plain(options.pop(name)) for name in setting_names})
     loaded = load(scenario, **options)
     if out is None:
         return dict(add_optimum(measure(loaded, settings), loaded))
     plan = settings.plan(loaded)
     engine = settings.make_engine(plan)
-    return dict(new_run(plan, settings, out, overwrite, report).run(engine))
+    return dict(new_run(plan, settings, _path("out", out), overwrite, report).run(engine))
 
 
 def read(folder: str | os.PathLike[str]) -> RunFolder:
     """A run's `summary`, and its `metrics`, `backlogs` and `logs` as rows, ready for a DataFrame."""
-    return RunFolder(Path(folder))
+    return RunFolder(_path("folder", folder))
 
 
 def bound(scenario: ScenarioLike, **values: Any) -> dict[str, Any]:
@@ -85,7 +101,7 @@ def sweep(
     from gdcnc.orchestrator.studies.sweeps import sweep as run_sweep
     from gdcnc.orchestrator.studies.workers import Workers
 
-    folder = None if out is None else Path(out)
-    workers = Workers(jobs, scheduler, join_timeout=join_timeout)
-    study = run_sweep(load(scenario, **values), vary, seeds, engine, folder, workers)
+    folder = None if out is None else _path("out", out)
+    workers = Workers(plain(jobs), scheduler, join_timeout=plain(join_timeout))
+    study = run_sweep(load(scenario, **values), _by_key("vary", vary), plain(seeds), engine, folder, workers)
     return list(study["runs"])

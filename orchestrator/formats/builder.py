@@ -20,6 +20,7 @@ from gdcnc.orchestrator.formats.values import attributes
 from gdcnc.orchestrator.formats.values.attribute_matching import (
     AttributeMatcher,
     FoundQuantity,
+    names_a_time,
     unread_numbers,
 )
 from gdcnc.orchestrator.formats.values.attributes import Record, Values, stem
@@ -164,6 +165,7 @@ class Builder:
         self._note_unread(read.union(*suggested.values()))
         self.notes += reading_notes.suspect_capacity_unit(capacity)
         self.notes += reading_notes.suspect_latency_unit(latency)
+        self.notes += reading_notes.round_trips(latency)
         self.notes += reading_notes.planned_links(records, links)
         self.notes += reading_notes.disconnected_pieces(nodes, links)
         without_capacity = (record for record, link in zip(records, links) if link.capacity is None)
@@ -206,9 +208,11 @@ class Builder:
 
     def _note_unread(self, accounted_for: set[str | None]) -> None:
         if unread := [name for name in self.extra_columns if name not in accounted_for]:
+            quantity = "latency" if names_a_time(unread[0]) else "capacity"
             self.notes.append(
                 f"{counted(len(unread), 'column')} not read: {listed(unread)}; if one is a capacity, cost or "
-                f"latency, say which under [topology], as in read = {{ capacity = {toml_names(unread[:1])} }}"
+                "latency, say which under [topology], as in "
+                f"read = {{ {quantity} = {toml_names(unread[:1])} }}"
             )
         elif "weight" not in accounted_for and any("weight" in link.record.values for link in self.links):
             self.notes.append(

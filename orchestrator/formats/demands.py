@@ -39,7 +39,7 @@ from gdcnc.orchestrator.formats.tables.sheets import (
 from gdcnc.orchestrator.formats.tables.table_parts import TablePart, mentions_demands, parts_of
 from gdcnc.orchestrator.formats.topology import DemandSeries, Matrix, Topology
 from gdcnc.orchestrator.formats.values.messages import counted, listed, require_file_within
-from gdcnc.orchestrator.formats.values.quantities import MBPS, parse_rate, parse_rate_unit
+from gdcnc.orchestrator.formats.values.quantities import parse_rate, parse_rate_unit
 from gdcnc.orchestrator.formats.values.read_options import ReadOptions
 from gdcnc.orchestrator.formats.values.text import line_at, without_gz
 
@@ -120,7 +120,7 @@ def read_series(path: Path, topology: Topology, options: ReadOptions, notes: lis
     if reader is read_repetita:
         written = _from_repetita(sheet, builder, topology)
     elif reader:
-        written = _from_network_file(reader, sheet, options, topology)
+        written = _from_network_file(reader, sheet, builder, topology)
     else:
         written = _from_table(sheet, builder, topology)
     names = topology.ids
@@ -180,12 +180,14 @@ def _from_table(sheet: Sheet, builder: Builder, topology: Topology) -> WrittenDe
     return matrix_demands(builder, sheet, topology)
 
 
-def _from_network_file(
-    reader: Reader, sheet: Sheet, options: ReadOptions, topology: Topology
-) -> WrittenDemands:
-    network = Builder(sheet.origin, [], ReadOptions())
+def _from_network_file(reader: Reader, sheet: Sheet, builder: Builder, topology: Topology) -> WrittenDemands:
+    units = {key: unit for key, unit in builder.options.units.items() if key == "demands"}
+    network = Builder(sheet.origin, [], ReadOptions(units=units))
     reader(sheet.text, network)
-    unit, known = options.units.get("demands", MBPS), topology.ids_and_names()
+    builder.notes += [
+        note for note in network.notes if note.startswith("the unit ")
+    ]  # The rest are on links.
+    known = topology.ids_and_names()
 
     @cache
     def first_mention(name: str) -> str:
@@ -196,7 +198,7 @@ def _from_network_file(
     for demand in network.finish().demands:
         unknown = [end for end in (demand.source, demand.target) if end not in known]
         place = first_mention(unknown[0]) if unknown else "its demands"
-        demands.append(WrittenDemand(place, demand.source, demand.target, demand.mbps * unit))
+        demands.append(WrittenDemand(place, demand.source, demand.target, demand.mbps))
     return WrittenDemands(sheet.origin, demands)
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.formats.builder import Builder
@@ -30,8 +31,10 @@ from gdcnc.orchestrator.formats.values.text import without_gz
 _DEFAULT_OPTIONS = ReadOptions()
 
 
-def read_network(source: Path | str, demands_files: Sequence[Path], options: ReadOptions) -> Topology:
-    """`source` is a file, or a name in topohub. The demands may come from other files or another sheet."""
+def read_network(
+    source: Path | str | dict[str, Any], demands_files: Sequence[Path], options: ReadOptions
+) -> Topology:
+    """`source` is a file, a name in topohub, or node-link data. The demands may come from other files."""
     is_workbook = isinstance(source, Path) and without_gz(source).suffix.lower() in (".xlsx", ".xlsm")
     if demands_files and not options.demands_sheet and not is_workbook:
         # Only the file of demands can have sheets, so `sheet` must mean one of those.
@@ -41,7 +44,11 @@ def read_network(source: Path | str, demands_files: Sequence[Path], options: Rea
         if options.demands_sheet and not demands_files:
             demands_files = [source]
     elif options.sheet or (options.demands_sheet and not demands_files):
-        raise InputError(f"topology {source!r}: is not a workbook, so it has no sheets; name none")
+        raise InputError("topology: is not a workbook, so it has no sheets; name none")
+    elif isinstance(source, dict):
+        builder = Builder("the graph", [], options)
+        read_node_link(source, builder)
+        topology = builder.finish()
     else:
         topology = named_topology(source, options)
     return with_demands_from(topology, demands_files, options) if demands_files else topology

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from gdcnc.orchestrator.formats.topology import ListedLink
-from gdcnc.orchestrator.formats.values.attribute_matching import FoundQuantity
+from gdcnc.orchestrator.formats.values.attribute_matching import ROUND_TRIP, FoundQuantity
 from gdcnc.orchestrator.formats.values.attributes import Record, is_number, rate_units, stem
 from gdcnc.orchestrator.formats.values.messages import counted, listed, shown
 from gdcnc.orchestrator.formats.values.quantities import has_unit, parse_rate_unit
@@ -47,6 +47,14 @@ def suspect_latency_unit(latency: FoundQuantity) -> Iterator[str]:
             f"{listed(dict.fromkeys(filter(None, latency.names)))} has no unit, and was read as a latency of "
             f'up to {float(largest):,.6g} ms; for another, write units = {{ latency = "{guess}" }} '
             "under [topology]"
+        )
+
+
+def round_trips(latency: FoundQuantity) -> Iterator[str]:
+    if names := [name for name in dict.fromkeys(latency.names) if name and ROUND_TRIP.search(name)]:
+        yield (
+            f"{listed(names)} seems to be a round trip, but was read as the latency of each way; "
+            "if it is one, halve it in the file"
         )
 
 

@@ -77,6 +77,13 @@ class Settings:
                 raise InputError(f"--{name.replace('_', '-')}: {value!r} is not between {low:g} and {high:g}")
         if not isinstance(self.fast_forward, int):
             raise InputError(f"--fast-forward: {self.fast_forward!r} is not a whole number of slots")
+        if not isinstance(self.fault_seed, int | None):
+            raise InputError(f"--fault-seed: {self.fault_seed!r} is not a whole number")
+        if not isinstance(self.scheduler, str | None):
+            raise InputError(f"--scheduler: {self.scheduler!r} is not an address")
+        for name in ("track", "record"):
+            if not isinstance(getattr(self, name), int | None):
+                raise InputError(f"--{name}: {getattr(self, name)!r} is not True or False")
         if self.workers is not None and (
             type(self.workers) is not int or not 1 <= self.workers <= limits.NODES
         ):

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from fractions import Fraction
-from numbers import Integral, Real
+from numbers import Real
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator, StrictBool
@@ -20,6 +20,7 @@ from gdcnc.orchestrator.formats.values.quantities import (
     parse_rate,
     parse_rate_unit,
     parse_time_unit,
+    without_noise,
 )
 from gdcnc.orchestrator.formats.values.read_options import ReadOptions
 from gdcnc.orchestrator.formats.values.text import canonical
@@ -43,7 +44,7 @@ def _positive(value: object) -> Fraction:
 
 
 def _whole_number(value: object) -> int:
-    number = parse_number(value)
+    number = without_noise(parse_number(value))
     if number.denominator != 1:
         raise ValueError(f"{value!r} must be a whole number")
     return int(number)
@@ -116,12 +117,10 @@ def _plain_data(value: object, depth: int = 0) -> Any:
     """A copy in plain types, which reads back the same from a saved scenario and can be sent to a node."""
     if depth > limits.NESTING // 2:
         raise ValueError(f"lists or tables are nested over {limits.NESTING // 2} deep")
-    if isinstance(value, bool):
+    if isinstance(value, int):
         return value
     if isinstance(value, str):
         return str(value)
-    if isinstance(value, Integral):  # Also numpy's, as from a sweep over numpy.arange.
-        return int(value)
     if isinstance(value, Real) and math.isfinite(value):
         return float(value)
     if isinstance(value, list | tuple):
@@ -206,6 +205,7 @@ class UnitsTable(Table):
 class TopologyTable(Table):
     file: str | None = None
     name: str | None = None
+    graph: dict[str, Any] | None = None
     capacity: Rate = Fraction(1000)
     cost: Number = Fraction(0)
     latency_ms: Annotated[Any, PlainValidator(_latency)] = Fraction(0)

@@ -60,7 +60,8 @@ def _trace_events(
     if not path.suffix and not path.exists():
         hint = did_you_mean(service.arrivals, ARRIVAL_PROCESSES)
         raise InputError(f"{place}: {service.arrivals!r} is neither a process nor a CSV file; {hint}")
-    rows = read_trace(path, notes, slot_ms)
+    only_source = next(iter(service.sources)) if len(service.sources) == 1 else ""
+    rows = read_trace(path, notes, slot_ms, only_source)
     by_source: dict[str, list[TraceRow]] = {}
     for row in rows:
         if row.source not in service.sources:
@@ -84,11 +85,11 @@ def _rate_event(service: ServiceTable, row: TraceRow, later: list[TraceRow]) -> 
 def _inline_topology(
     document: Document, table: TopologyTable, folder: Path, notes: list[str]
 ) -> tuple[Document, dict[int, str]]:
-    if (table.file is None) == (table.name is None):
+    if sum(source is not None for source in (table.file, table.name, table.graph)) != 1:
         raise InputError("topology: give either file or name")
     file = _path_in(folder, table.file) if table.file else None
     demands_files = [_path_in(folder, written) for written in table.demands_file]
-    topology = read_network(file or table.name or "", demands_files, table.reading())
+    topology = read_network(file or table.graph or table.name or "", demands_files, table.reading())
     notes += topology.notes
     nodes = _nodes(document, table, topology)
     links = _links(document, table, topology, nodes, notes)

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from gdcnc.orchestrator.scenario.inlining import inline_files
 from gdcnc.orchestrator.scenario.network import Origin, Scenario
 from gdcnc.orchestrator.scenario.overrides import apply_setting
 from gdcnc.orchestrator.scenario.parsing import parse_toml, to_document
+from gdcnc.orchestrator.scenario.python_values import plain
 from gdcnc.orchestrator.scenario.resolving import resolve
 from gdcnc.orchestrator.scenario.versions import version_notes
 
@@ -49,12 +49,17 @@ def load(source: ScenarioLike, settings: Mapping[str, Any] | None = None) -> Sce
         origin = source.origin
     elif isinstance(source, Mapping):
         origin = Origin("scenario", source, Path.cwd())
-    else:
+    elif isinstance(source, str | os.PathLike):
         origin = _read_origin(source)
-    raw = deepcopy(dict(origin.raw))
+    else:
+        raise InputError(
+            f"a scenario is a file, an example's name or a dictionary, and not a {type(source).__name__}; "
+            'a networkx graph goes into one, as {"topology": graph, "services": [...]}'
+        )
     with naming_the_file(origin.label):
+        raw = plain(origin.raw)
         for key, value in settings.items():
-            apply_setting(raw, key, value)
+            apply_setting(raw, key, plain(value))
         document = to_document(raw)
         slots, warmup = document.run.slots, document.run.warmup or 0
         if warmup >= slots and "run.slots" in settings and "run.warmup" not in settings:

@@ -12,6 +12,7 @@ from typing import Any
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError, did_you_mean
+from gdcnc.orchestrator.formats.values.quantities import without_noise
 from gdcnc.orchestrator.scenario.document import EVENT_FORMS, Document, EventTable, ServiceTable
 from gdcnc.orchestrator.scenario.long_traces import later_rates
 from gdcnc.orchestrator.scenario.network import (
@@ -86,7 +87,9 @@ def _links(document: Document, nodes: Mapping[str, int]) -> list[Link]:
             raise InputError(f"{place}: a link joins two different nodes")
         if {document.nodes[tail].radio, document.nodes[head].radio} == {"ue", "es"}:
             raise InputError(f"{place}: a user and an edge server are joined by radio; remove the link")
-        if (lag := int(link.latency_ms / document.slot_ms + Fraction(1, 2))) > limits.LAG_SLOTS:
+        if (
+            lag := int(without_noise(link.latency_ms / document.slot_ms + Fraction(1, 2)))
+        ) > limits.LAG_SLOTS:
             raise InputError(
                 f"{place}.latency_ms: is {lag:,} slots, and the limit is {limits.LAG_SLOTS:,}; "
                 "give it in milliseconds, or raise slot_ms"
@@ -158,7 +161,7 @@ def _service(number: int, table: ServiceTable, nodes: Mapping[str, int], slot_ms
 def _lifetime(deadline_ms: Fraction | None, slot_ms: Fraction, place: str) -> int:
     if deadline_ms is None:
         return 0
-    slots = int(deadline_ms / slot_ms)
+    slots = int(without_noise(deadline_ms / slot_ms))
     if slots < 1:
         raise InputError(
             f"{place}.deadline_ms: is below one slot of {float(slot_ms):g} ms, in which no packet can move; "

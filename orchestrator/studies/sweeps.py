@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from gdcnc.orchestrator.results.measures.overload import overrule_beyond_capacit
 from gdcnc.orchestrator.results.summary_text import WHY_ABOVE_ALL, is_above_all
 from gdcnc.orchestrator.scenario.loading import SHORT_KEYS, load
 from gdcnc.orchestrator.scenario.network import Scenario
+from gdcnc.orchestrator.scenario.python_values import plain
 from gdcnc.orchestrator.studies.columns import overhead_columns, result_columns
 from gdcnc.orchestrator.studies.estimates import Estimate, mean_with_interval
 from gdcnc.orchestrator.studies.jobs import checked_engine, notes_on_engines, run_job
@@ -152,11 +153,11 @@ def _table_row(point: Row) -> Row:
 
 
 def _distinct_values(key: str, values: Any) -> list[Any]:
-    listed = [] if isinstance(values, str) or not hasattr(values, "__iter__") else list(values)
+    is_listed = isinstance(values, Iterable) and not isinstance(values, str) and getattr(values, "ndim", 1)
+    listed = plain(list(values)) if is_listed else []
     if not listed:
         raise InputError(f"{key}: give a list of values to sweep")
-    plain = [value.item() if hasattr(value, "item") else value for value in listed]  # From numpy.
-    return list({_as_cell(value): value for value in plain}.values())
+    return list({_as_cell(value): value for value in listed}.values())
 
 
 def _as_cell(value: Any) -> Any:

@@ -77,6 +77,10 @@ def run_jobs(
     """
     if not isinstance(workers.join_timeout, int | float) or not 0.1 <= workers.join_timeout <= 1e6:
         raise InputError(f"--join-timeout: {workers.join_timeout!r} is not between 0.1 and 1e+06")
+    if workers.jobs is not None and (not isinstance(workers.jobs, int) or workers.jobs < 0):
+        raise InputError(f"--jobs: {workers.jobs!r} is not a count of processes")
+    if not isinstance(workers.scheduler, str | None):
+        raise InputError(f"--scheduler: {workers.scheduler!r} is not an address")
     keys = [job.key() for job in jobs]
     if code_at_start is None:
         code_at_start = {}

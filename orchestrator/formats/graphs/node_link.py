@@ -11,7 +11,7 @@ from gdcnc.orchestrator.formats.builder import Builder
 from gdcnc.orchestrator.formats.direction import Direction
 from gdcnc.orchestrator.formats.values.attributes import flattened, is_directed
 from gdcnc.orchestrator.formats.values.messages import require_within
-from gdcnc.orchestrator.formats.values.quantities import parse_rate
+from gdcnc.orchestrator.formats.values.quantities import MBPS, parse_rate
 
 Json = dict[str, Any]
 
@@ -61,12 +61,13 @@ def read_node_link(data: object, builder: Builder) -> None:
             direction = Direction(is_directed(edge["directed"]) if "directed" in edge else directed)
             builder.add_link(edge.get("source"), edge.get("target"), flattened(edge), direction)
     if demands := graph.get("demands"):
+        unit = builder.options.units.get("demands", MBPS)
         with builder.at("graph.demands"):
             if not isinstance(demands, dict) or not all(isinstance(row, dict) for row in demands.values()):
                 raise ValueError("not a matrix; write {source: {target: Mbps}}")
             for source, row in demands.items():
                 for target, rate in row.items():
-                    builder.add_demand(source, target, parse_rate(rate))
+                    builder.add_demand(source, target, parse_rate(rate, None, unit))
 
 
 def _as_node_link(data: object) -> object:

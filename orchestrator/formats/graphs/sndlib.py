@@ -43,7 +43,13 @@ class _Network:
         try:
             self.unit, self.unit_name = parse_rate_unit(unit), unit
         except ValueError:
-            self.builder.notes.append(f"the unit {shown(unit)} is not a bit rate; values were read as Mbps")
+            taken = "as Mbps, or as units says" if self.builder.options.units else "as Mbps"
+            self.builder.notes.append(f"the unit {shown(unit)} is not a bit rate; values were read {taken}")
+        else:
+            if self.builder.options.units.get("demands", self.unit) != self.unit:
+                self.builder.notes.append(
+                    f"the unit {shown(unit)} is stated in the file, and so overrules units"
+                )
 
     def add_link(
         self, source: str | None, target: str | None, installed: str, cost: str, modules: list[str]
@@ -58,7 +64,8 @@ class _Network:
             self.modules.update(parse_rate(module, ".", self.unit) for module in modules)
 
     def add_demand(self, source: str | None, target: str | None, value: str) -> None:
-        self.builder.add_demand(source, target, parse_rate(value, ".", self.unit))
+        unit = self.unit if self.unit_name else self.builder.options.units.get("demands", self.unit)
+        self.builder.add_demand(source, target, parse_rate(value, ".", unit))
 
     def note_modules(self) -> None:
         if self.unbuilt:

@@ -30,6 +30,11 @@ from gdcnc.orchestrator.formats.tables.grid import (
     usual_width,
     without_margins,
 )
+from gdcnc.orchestrator.formats.tables.nameless_matrices import (
+    counts_columns,
+    refuse_contrary_header,
+    refuse_time_at_the_end,
+)
 from gdcnc.orchestrator.formats.tables.series import WrittenDemand, WrittenDemands
 from gdcnc.orchestrator.formats.tables.sheets import Sheet
 from gdcnc.orchestrator.formats.topology import Topology
@@ -70,7 +75,33 @@ def matrix_demands(builder: Builder, sheet: Sheet, topology: Topology) -> Writte
         except ValueError as error:
             raise InputError(f"{sheet.origin}, line {line}: {error}") from None
         demands.append(WrittenDemand(f"line {line}", source, target, mbps, time))
-    return WrittenDemands(sheet.origin, demands, layout.over, layout.is_nameless, has_zeros=True)
+    builder.notes += _notes_on_missing_values(cells)
+    return WrittenDemands(
+        sheet.origin,
+        demands,
+        layout.over,
+        layout.is_nameless,
+        has_zeros=True,
+        has_written_times=layout.has_times,
+    )
+
+
+def _notes_on_missing_values(cells: list[_Cell]) -> Iterator[str]:
+    """A dash or an empty cell usually means no demand, but not if the pair has one at another time."""
+    blanks = {text for text in {cell.text for cell in cells} if is_absent(text)}
+    busy_pairs = (
+        {(cell.source, cell.target) for cell in cells if cell.text not in blanks} if blanks else set()
+    )
+    missing = [
+        line
+        for line, source, target, text, _ in cells
+        if text in blanks and source != target and (text[-1:].isalpha() or (source, target) in busy_pairs)
+    ]
+    if missing:
+        yield (
+            f"{counted(len(missing), 'missing value')} counted as 0 (the first: line {min(missing)}); "
+            "fill in any that were only not measured"
+        )
 
 
 def heads_a_matrix(header: Sequence[str], known: Collection[str]) -> bool:
@@ -93,7 +124,8 @@ class _Layout:
         self._node_count = len(topology.nodes)
         self.captions: list[str] = []
         self.over = "them"
-        self.is_nameless = False
+        self.is_nameless = self.has_times = False
+        self._skipped: list[Row] = []
 
     def cells(self, rows: list[Row]) -> list[_Cell]:
         rows = self._without_titles(rows)
@@ -135,7 +167,7 @@ class _Layout:
         """Titles may stand above, below or between matrices. They are kept, since they may state a unit."""
         width = usual_width([row for row in rows if self._is_tabular(row, 0)])
         kept = [row for row in rows if self._is_tabular(row, width)]
-        skipped = [row for row in rows if not self._is_tabular(row, width)]
+        skipped = self._skipped = [row for row in rows if not self._is_tabular(row, width)]
         self.captions += [" ".join(filter(None, row.cells)) for row in skipped]
         if skipped and kept:
             self._notes.append(
@@ -276,6 +308,7 @@ class _Layout:
 
     def _nameless_matrices(self, rows: list[Row]) -> Iterator[_Cell]:
         order = self._node_order()
+        refuse_contrary_header(self._origin, self._skipped, [(node,) for node in order], self._topology.ids)
         for index, (line, texts) in enumerate(rows):
             matrix, source = divmod(index, len(order))
             for target, text in zip(order, texts):
@@ -283,13 +316,21 @@ class _Layout:
 
     def _flattened_matrices(self, rows: list[Row]) -> Iterator[_Cell]:
         pairs = list(product(self._node_order(), repeat=2))
+        refuse_contrary_header(self._origin, self._skipped, pairs, self._topology.ids)
+        if len(rows) > 1 and counts_columns(rows[0].cells[-len(pairs) :]):
+            self._notes.append(f"line {rows[0].line} only numbers the columns, and was skipped")
+            rows = rows[1:]
         time_and = "a time and " if len(rows[0].cells) > len(pairs) else ""
+        if time_and:
+            refuse_time_at_the_end(self._origin, rows, self._node_count)
+            # Times that recur, as those of the day do, cannot tell the lines apart.
+            self.has_times = len({row.cells[0] for row in rows}) == len(rows) > 1
         self._notes.append(
             f"each line was read as {time_and}a flattened {self._node_count} × {self._node_count} "
             "matrix, row after row"
         )
         self.over = "the lines"
         for line, texts in rows:
-            time = f"line {line}"
+            time = texts[0] if self.has_times else f"line {line}"
             for (source, target), text in zip(pairs, texts[-len(pairs) :]):
                 yield _Cell(line, source, target, text, time)

@@ -10,6 +10,7 @@ from gdcnc.orchestrator.formats.tables.ends import DEMAND_STEMS, column_named
 from gdcnc.orchestrator.formats.tables.series import WrittenDemand, WrittenDemands
 from gdcnc.orchestrator.formats.tables.table import (
     Column,
+    NoHeader,
     ParsedTable,
     has_bare_rates,
     rate_parser,
@@ -33,7 +34,14 @@ _COLUMNS = {
 def listed_demands(builder: Builder, part: TablePart, file_caption: str = "") -> WrittenDemands:
     origin = part.sheet.origin
     columns = end_columns(part, builder, "demands") | _COLUMNS
-    table = read_table(origin, part.text, columns, limits.SERIES_RATES, builder.notes, keeps_extra=True)
+    try:
+        table = read_table(origin, part.text, columns, limits.SERIES_RATES, builder.notes, keeps_extra=True)
+    except NoHeader as refusal:
+        if len(part.header) <= 3:
+            raise
+        raise NoHeader(
+            f"{refusal}. If each further column is a time, save the times in rows, under a column time"
+        ) from None
     time_columns = _time_columns(table, builder, origin)
     if not time_columns:
         refuse_joined_versions(table, origin, "demand", "add a column time to get their mean, or keep one")

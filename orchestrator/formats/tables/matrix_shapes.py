@@ -34,7 +34,8 @@ def _is_matrix(rows: Sequence[Row]) -> bool:
     rows = [row for row in without_margins(rows) if row.cells and not is_total(row.cells[0])]
     if not rows:
         return False
-    return _has_same_labels_twice(rows) or _has_square_of_numbers(rows) or _has_flattened_squares(rows)
+    shapes = _has_same_labels_twice, _has_triangle, _has_square_of_numbers, _has_flattened_squares
+    return any(has_shape(rows) for has_shape in shapes)
 
 
 def _has_same_labels_twice(rows: Sequence[Row]) -> bool:
@@ -51,6 +52,18 @@ def _has_same_labels_twice(rows: Sequence[Row]) -> bool:
                 return True
         # Numbers in the middle of an edge list may match by chance.
         elif above == labels and not any(is_number(cells[-1]) for cells in full[:index]):
+            return True
+    return False
+
+
+def _has_triangle(rows: Sequence[Row]) -> bool:
+    """One half of a symmetric matrix, whose rows and columns may each lack one of the names."""
+    for index, (_, (corner, *header)) in enumerate(rows[:5]):
+        labels, below = list(filter(None, header)), [row.cells for row in rows[index + 1 :]]
+        if len(labels) < 2 or abs(len(below) - len(labels)) > 1 or (corner and any(map(_is_entry, labels))):
+            continue
+        unmatched = set(labels).difference(cells[0] for cells in below)
+        if len(unmatched) <= 1 and all(_is_entry(cell) for cells in below for cell in cells[1:]):
             return True
     return False
 

@@ -1,11 +1,12 @@
 """Demands over time, as a matrix for each time. Readers return all of them, and the mean is a later step."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
 from datetime import datetime
 from fractions import Fraction
 from functools import partial
 from itertools import pairwise
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from gdcnc.orchestrator import limits
@@ -78,26 +79,49 @@ def series_of(
             f"added {counted(repeated, 'demand')} to an earlier one with the same ends; if a column counts "
             'time, write read = { time = "NAME" } under [topology] to get the mean instead'
         )
+    if written.has_written_times and not written.has_zeros:
+        builder.notes += _notes_on_scattered_times(written.demands)
     if written.has_written_times and builder.options.plays_series:
         matrices = {time: matrices[time] for time in _in_order_of_time(list(matrices), builder.notes)}
     return DemandSeries(matrices, written.over)
 
 
-def _in_order_of_time(times: list[str], notes: list[str]) -> list[str]:
-    """Only numbers and whole dates are sorted. A time of day may have passed midnight."""
+def _moments(times: Collection[str]) -> dict[str, Any]:
+    """Each as a number or a whole date; empty if they are neither. A time of day may have passed midnight."""
     # With either decimal mark, a time such as 1.200 is not taken for a number, since it may be 1200.
     parsers: list[Callable[[str], Any]] = [partial(parse_number, mark="either"), datetime.fromisoformat]
     for parse in parsers:
         with suppress(ValueError, TypeError):
-            moments: dict[str, Any] = {time: parse(time) for time in times}
-            ordered = sorted(times, key=moments.__getitem__)
-            if ordered != times:
-                notes.append("its rows are not in the order of time, so the matrices were sorted")
-            if len({moments[later] - moments[earlier] for earlier, later in pairwise(ordered)}) > 1:
-                notes.append("its times are unevenly spaced, but each matrix lasts step_slots")
-            return ordered
-    notes.append("its times are not plain numbers or ISO dates, so they are played in the file's order")
-    return times
+            moments = {time: parse(time) for time in times}
+            return dict(sorted(moments.items(), key=itemgetter(1)))
+    return {}
+
+
+def _are_uneven(moments: Mapping[str, Any]) -> bool:
+    gaps = [later - earlier for earlier, later in pairwise(moments.values())]
+    return bool(gaps) and bool((max(gaps) - min(gaps)) * 10**6 > max(gaps))  # Less is the noise of floats.
+
+
+def _in_order_of_time(times: list[str], notes: list[str]) -> list[str]:
+    if not (moments := _moments(times)):
+        notes.append("its times are not plain numbers or ISO dates, so they are played in the file's order")
+        return times
+    if list(moments) != times:
+        notes.append("its rows are not in the order of time, so the matrices were sorted")
+    if _are_uneven(moments):
+        notes.append("its times are unevenly spaced, but each matrix lasts step_slots")
+    return list(moments)
+
+
+def _notes_on_scattered_times(demands: list[WrittenDemand]) -> Iterator[str]:
+    """Where the pairs of one poll have stamps of their own, each stamp passes for a matrix."""
+    times, pairs = {each.time for each in demands}, {(each.source, each.target) for each in demands}
+    share = len(demands) / (len(times) * len(pairs))
+    if share <= 0.5 or (share <= 0.9 and _are_uneven(_moments(times))):
+        yield (
+            f"its {len(times):,} times have only {share:.0%} of the pairs on average, and a missing pair "
+            "counts as 0; if the rows of one poll have slightly different times, give them the same"
+        )
 
 
 def note_on_the_mean(series: DemandSeries) -> str:

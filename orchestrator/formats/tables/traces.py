@@ -1,6 +1,7 @@
 """Arrival traces: a table with a row for each change of a source's rate."""
 
 import re
+from dataclasses import replace
 from fractions import Fraction
 from operator import attrgetter
 from pathlib import Path
@@ -32,6 +33,7 @@ from gdcnc.orchestrator.formats.values.quantities import (
     parse_duration_unit,
     parse_measure,
     parse_number,
+    without_noise,
 )
 
 MOST_ROWS = limits.SERIES_RATES
@@ -60,15 +62,17 @@ class TraceRow(NamedTuple):
     mbps: Fraction
 
 
-def read_trace(path: Path, notes: list[str], slot_ms: Fraction = Fraction(1)) -> list[TraceRow]:
-    """The rows in order of slot, at most one for each slot and source."""
+def read_trace(
+    path: Path, notes: list[str], slot_ms: Fraction = Fraction(1), only_source: str = ""
+) -> list[TraceRow]:
+    """The rows in order of slot, at most one for each slot and source. `only_source` needs no column."""
     sheets = read_sheets(path, notes)
     own_notes: list[str] = []
     rows: list[TraceRow] = []
     sheet_of_source: dict[str, Sheet] = {}
-    tables = _tables(sheets, own_notes)
+    tables = _tables(sheets, own_notes, only_source)
     for sheet, table in tables:
-        found = _rows(sheet, table, slot_ms, own_notes)
+        found = _rows(sheet, table, slot_ms, own_notes, only_source)
         for source in dict.fromkeys(row.source for row in found):
             if (first := sheet_of_source.setdefault(source, sheet)) is not sheet:
                 raise InputError(
@@ -81,20 +85,23 @@ def read_trace(path: Path, notes: list[str], slot_ms: Fraction = Fraction(1)) ->
     return sorted(rows, key=attrgetter("slot"))
 
 
-def _tables(sheets: list[Sheet], notes: list[str]) -> list[tuple[Sheet, ParsedTable]]:
+def _tables(sheets: list[Sheet], notes: list[str], only_source: str) -> list[tuple[Sheet, ParsedTable]]:
     """A workbook may give each source a sheet of its own."""
     tables, refusals = [], []
+    columns = _COLUMNS | {"source": replace(_COLUMNS["source"], required=not only_source)}
     for sheet in sheets_with_tables(sheets):
         try:
-            tables.append((sheet, read_table(sheet.origin, sheet.text, _COLUMNS, MOST_ROWS, notes)))
+            tables.append((sheet, read_table(sheet.origin, sheet.text, columns, MOST_ROWS, notes)))
         except NoHeader as refusal:
             refusals.append(refusal)
     if not tables:
-        raise refusals[0]
+        raise NoHeader(f'{refusals[0]}. For times, write "time (s)" or another unit in place of slot')
     return tables
 
 
-def _rows(sheet: Sheet, table: ParsedTable, slot_ms: Fraction, notes: list[str]) -> list[TraceRow]:
+def _rows(
+    sheet: Sheet, table: ParsedTable, slot_ms: Fraction, notes: list[str], only_source: str
+) -> list[TraceRow]:
     captions = [f"{sheet.name}\n{table.caption}"]
     unit_ms = _unit_of_time(sheet, table, captions, notes)
     if unit_ms or has_unit(table.rows[0][1]["slot"]):
@@ -110,7 +117,8 @@ def _rows(sheet: Sheet, table: ParsedTable, slot_ms: Fraction, notes: list[str])
         line, cells = table.rows.pop()  # Frees each row's text as its numbers are made.
         try:
             slot = _slot(cells["slot"], table.mark, unit_ms, slot_ms)
-            row = TraceRow(line, slot, cells["source"], rate_of(cells["mbps"], cells.get("unit")))
+            source = cells.get("source") or only_source
+            row = TraceRow(line, slot, source, rate_of(cells["mbps"], cells.get("unit")))
             earlier = rows.setdefault((slot, row.source), row)
             if earlier is not row and earlier.mbps != row.mbps:
                 raise ValueError(
@@ -153,14 +161,14 @@ def _slot(cell: str, mark: DecimalMark, unit_ms: Fraction | None, slot_ms: Fract
         if unit_ms is None and cell.isdecimal() and len(cell) < 20:
             slot = int(cell)
         elif unit_ms or has_unit(cell):
-            slot = _milliseconds(cell, mark, unit_ms or slot_ms) / slot_ms
+            slot = without_noise(_milliseconds(cell, mark, unit_ms or slot_ms) / slot_ms)
             if slot.denominator != 1:
                 raise ValueError(
                     f"the time {shown(cell)} falls inside a slot of {float(slot_ms):g} ms; "
                     "round the times, or lower slot_ms"
                 )
         else:
-            slot = parse_number(cell, mark)
+            slot = without_noise(parse_number(cell, mark))
     except ValueError as error:
         raise ValueError(f"slot: {error}") from None
     if slot.denominator != 1 or slot > limits.SLOTS:

@@ -54,6 +54,7 @@ _BOOKKEEPING = re.compile(r"used|free|avail|resid|remain|current|reserved|min|gr
 """A nested value under such a name, as in used.bw, is not what the link offers."""
 _DIGIT_SEPARATOR = re.compile(r"(?<=\d)[\s'’_/]+(?=\d)")
 _MOST_NAMES = 500
+ROUND_TRIP = re.compile(r"rtt|rtd|round.?trip|two.?way|(?<![a-z])ping", re.IGNORECASE)
 
 
 class FoundQuantity(NamedTuple):
@@ -217,6 +218,12 @@ class AttributeMatcher:
             amounts.append(amount)
             sources.append(source)
         return FoundQuantity(amounts, sources, is_bare and quantity not in self.options.units)
+
+
+def names_a_time(name: str) -> bool:
+    return bool(
+        ROUND_TRIP.search(name) or re.search(r"latency|delay|[_ (\[](ms|us|ns)\b", name, re.IGNORECASE)
+    )
 
 
 def unread_numbers(records: Iterable[Record], read: Iterable[str | None]) -> list[str]:

@@ -49,9 +49,19 @@ _TYPOGRAPHY = str.maketrans("\u00a0\u202f\u2009\u2019\u2212\uff0e\uff0c", "   '-
 CURRENCIES = "$€£¥"
 
 
+_NOISE, _MOST_NOISE = Fraction(2, 10**7), Fraction(1, 1000)
+"""The first is relative, and also covers floats of 32 bits."""
+
+
 def parse_number(value: object, mark: DecimalMark = None) -> Fraction:
     """An int, a float (0.1 is 1/10) or a string such as "2.5", "1,5" or "1/300"; never negative."""
     return _require_in_range(_parse_exactly(value, mark), value)
+
+
+def without_noise(number: Fraction) -> Fraction:
+    """The whole number that it misses only by the rounding of floats, or else itself."""
+    whole = round(number)
+    return Fraction(whole) if abs(number - whole) <= min(_NOISE * max(whole, 1), _MOST_NOISE) else number
 
 
 def parse_rate(value: object, mark: DecimalMark = None, unit: Fraction = MBPS) -> Fraction:

@@ -29,7 +29,9 @@ _BINARY_FORMATS: dict[bytes | tuple[bytes, ...], str] = {
     b"7z\xbc\xaf": "compressed with 7-Zip; unpack it first, or use gzip",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "a Python pickle; save it as GraphML",
     (b"%PDF-", b"\x89PNG"): "a PDF or a picture; give the data that it was drawn from",
-    (b"\x93NUMPY", b"MATLAB 5", b"MATLAB 7"): "a NumPy or MATLAB array; save its links as CSV",
+    (b"\x93NUMPY", b"MATLAB 5", b"MATLAB 7"): (
+        "a NumPy or MATLAB array; save it as CSV, with a link on each line or for demands a flattened matrix"
+    ),
 }
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w-]+)["']""")
 # Western words have few accented letters in a row; Cyrillic, Greek or Korean ones have nothing else.
