@@ -28,7 +28,7 @@ from typing import NamedTuple
 from gdcnc.channel.streams import ForeignProtocol, Stream
 
 TOKEN_VARIABLE = "GDCNC_TOKEN"
-PROTOCOL = 3
+PROTOCOL = 4
 """Raise it whenever a frame gains a field. A node of another release is then refused, and cannot crash."""
 _MAX_FRAME_BYTES = 4096
 _MAX_NAMES_BYTES = 2**23

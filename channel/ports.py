@@ -21,6 +21,8 @@ class Port:
     def __init__(self, peers: int, longest_lag: int = 0) -> None:
         self.meter = Meter(peers)
         self.dropped: Counter[str] = Counter()
+        self.dropped_earlier: Counter[str] = Counter()
+        """By the same process, before the run last rolled back."""
         self.wires: list[tuple[Callable[[int, bytes], None], int]] = [(_not_connected, 0)] * peers
         """For each peer, the function that takes its messages, and the number that it knows this link by."""
         self.on_close: Callable[[], None] | None = None

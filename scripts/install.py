@@ -1,10 +1,11 @@
 """Sets up .venv for the Makefile. It checks for the tools first, and says what it is doing.
 
-Usage: install.py [--docker] [EXTRA]. With --docker it also checks for Docker and Compose. EXTRA names more
-libraries to install, such as `test`.
+Usage: install.py [--docker] [EXTRA]. With --docker it also checks for Docker, Compose and a base image.
+EXTRA names more libraries to install, such as `test`.
 """
 
 import argparse
+import shutil
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -17,6 +18,7 @@ import gdcnc  # noqa: E402
 
 gdcnc.__path__.append(str(ROOT))  # In case the clone has no symbolic links.
 
+from gdcnc.orchestrator.containers.base_image import base_image  # noqa: E402
 from gdcnc.orchestrator.containers.docker_client import compose_command, require_engine  # noqa: E402
 from gdcnc.orchestrator.errors import RunFailed  # noqa: E402
 from gdcnc.orchestrator.stages import print_status, stage  # noqa: E402
@@ -63,6 +65,10 @@ def main() -> None:
     if options.docker:
         require_engine("'make run' gives the same results without it")
         compose_command()
+        if not shutil.which(
+            "mmdebstrap"
+        ):  # Then a base image cannot be built, and must be there or be pulled.
+            base_image(ROOT)
     if options.extra:
         install(f".[{options.extra}]")
     else:

@@ -6,51 +6,22 @@ Lines at the debug level come from the policy, which adds a LogEvent to the node
 `inspector.py`.
 
 A new field needs a key where its line is made, and a word in docs/logs.md. A new kind of line also goes into
-EVENTS. `log_text.py` puts the info lines into words, and shows any other as its keys and values.
+EVENTS in `loggers.py`. `log_text.py` puts the info lines into words, and shows any other as its keys and
+values.
 """
 
-import json
 import logging
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
-from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 from gdcnc.nodes.briefing import ITSELF, TICKS_PER_PACKET, Briefing, CapacityChange, Outage
 from gdcnc.nodes.inspection.lasting_changes import LastingChanges
 from gdcnc.nodes.ledger import EXPIRY_REASONS, Pairs, Window
+from gdcnc.nodes.loggers import LEVELS, json_logger
 from gdcnc.nodes.snapshot import NodeSnapshot
 
-LEVELS = {"debug": logging.DEBUG, "info": logging.INFO, "warning": logging.WARNING, "error": logging.ERROR}
-EVENTS = {
-    "decision": "debug",
-    "state": "debug",
-    "bias": "debug",
-    "toll": "debug",
-    "split": "debug",
-    "doubt": "debug",
-    "quickest": "debug",
-    "route": "debug",
-    "expired": "debug",
-    "started": "info",
-    "finished": "info",
-    "window": "info",
-    "capacity": "info",
-    "down": "info",
-    "up": "info",
-    "neighbour": "info",
-    "next_hop": "info",
-    "reach": "info",
-    "range": "info",
-    "dropped": "warning",
-    "failed": "error",
-    "stopped": "error",
-}
-"""Each kind of line, and its level."""
-
 _EXPIRIES_LOGGED = 8
-_to_json = json.JSONEncoder(default=repr).encode
-"""A custom policy may log any value."""
 
 
 class Situation(NamedTuple):
@@ -69,18 +40,15 @@ class NodeLog:
         self._briefing, self._echo = briefing, echo
         self._lines: list[str] = []
         self._level = LEVELS[briefing.options.log_level]
+        self._logger = json_logger(self._keep, briefing.options.log_level).bind(node=briefing.name)
         self._lasting_changes = LastingChanges(briefing)
         self._flows_counted_from = 0
         """The first slot whose packets were counted by neighbour."""
 
-    def write(self, level: str, event: str, **fields: Any) -> None:
-        """A logging library would take twice as long, which a run with short windows would feel."""
-        if LEVELS[level] < self._level:
-            return
-        now = datetime.now(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
-        line = _to_json(
-            {"node": self._briefing.name, **fields, "event": event, "level": level, "timestamp": now}
-        )
+    def write(self, level: str, event: str, /, **fields: Any) -> None:
+        self._logger.log(LEVELS[level], event, **fields)
+
+    def _keep(self, line: str) -> None:
         self._lines.append(line + "\n")
         if self._echo:
             self._echo(line)

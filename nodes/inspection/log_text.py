@@ -98,6 +98,11 @@ def _sentence(line: Mapping[str, Any]) -> str | None:
             return _window_words(line)
         case "capacity":
             return _capacity_words(line)
+        case "expired" if "destination" in line:
+            whose = f"{line['service']} for {line['destination']}"
+            return f"expired {_amount(line['packets'])} of {whose}: {line['reason']}"
+        case "expired" if "service" not in line:
+            return f"expired {_amount(line['packets'])} more, for other destinations"
         case "down":
             return "DOWN: this node has failed, and its queues are lost"
         case "up":

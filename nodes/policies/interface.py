@@ -14,6 +14,7 @@ from typing import Any, ClassVar
 from gdcnc.channel.messages import Message
 from gdcnc.nodes.briefing import TICKS_PER_PACKET, Briefing, Update
 from gdcnc.nodes.ledger import EXPIRY_REASONS, Cargo, Ledger, LogEvent, Stretch
+from gdcnc.nodes.loggers import policy_logger
 from gdcnc.nodes.plain_data import unpack_plain
 from gdcnc.nodes.tracking import Ranges, Tracker
 
@@ -29,7 +30,16 @@ class Codec(ABC):
         """Raises PeerError."""
 
 
+class _LoggerOfPolicy:
+    """Unlike a property, it gives way to a subclass that uses the name for something of its own."""
+
+    def __get__(self, policy: "Policy | None", _: type) -> Any:
+        return self if policy is None else policy._bound_logger
+
+
 class Policy(ABC):
+    log = _LoggerOfPolicy()
+    """A structlog logger, whose lines go into the node's log with the node and the slot."""
     codec: Codec | None = None
     state_goes_both_ways: ClassVar[bool] = False
     """STATE always goes against a link. True sends it along one-way links too."""
@@ -44,6 +54,7 @@ class Policy(ABC):
         self.tracker = tracker
         self.explains = briefing.options.log_level == "debug"
         """Whether to add this slot's decisions to the ledger's log events."""
+        self._bound_logger = policy_logger(ledger, briefing.options.log_level)
         self.resources = list(briefing.resources)
         """Wired links, radio links and last the processor, as they are now: the node applies events."""
         self.fading: Sequence[float] = ()

@@ -9,6 +9,7 @@ resume or roll back a run, the orchestrator makes new agents.
 """
 
 import asyncio
+from collections import Counter
 from collections.abc import Callable
 from time import perf_counter
 from traceback import format_exception
@@ -49,6 +50,7 @@ class Agent:
         self._recorder = Recorder(briefing, start.snapshot, port.send) if briefing.options.record else None
         self._releases: asyncio.Queue[frames.Release] = asyncio.Queue()
         self._is_saveable = True
+        self._dropped_sent: Counter[str] = Counter()
         self._setup_error: Exception | None = None
         policy_named(briefing.policy)
         try:
@@ -75,14 +77,15 @@ class Agent:
             # Not sooner: after the last slot the port must keep answering, in case a datagram was lost.
             self._port.close()
         if isinstance(ending, frames.Halt):
+            self._send_dropped()
             self._stream.send(frames.Halted())
             return ending
-        if self._port.dropped:
-            self._log.write("warning", "dropped", **self._port.dropped)
+        if dropped := self._port.dropped_earlier + self._port.dropped:
+            self._log.write("warning", "dropped", **dropped)
         if ending.reason:
             self._log.write("error", "stopped", slot=self._slot, reason=ending.reason)
         self._send_files()
-        self._stream.send(frames.Bye(self._port.meter.take(), self._port.dropped))
+        self._stream.send(frames.Bye(self._port.meter.take()))
         return ending
 
     async def _listen_to_orchestrator(self) -> frames.Halt | frames.Stop:
@@ -107,6 +110,8 @@ class Agent:
             reason = reason_for(error, self.briefing, self._slot)
             is_crash = not isinstance(error, PeerError | InvalidDecision)
             details = {"traceback": "".join(format_exception(error))} if is_crash else {}
+            if not self._setup_error:  # A policy's last lines may say why.
+                self._log_events(self._slot)
             self._log.write("error", "failed", slot=self._slot, reason=reason, **details)
             self._send_files()
             self._stream.send(frames.Failed(reason, isinstance(error, Silence)))
@@ -141,14 +146,17 @@ class Agent:
             if recorder:
                 recorder.slot(states, data)
             if ledger.events:
-                for level, name, fields in ledger.events:
-                    self._log.write(level, name, slot=slot, **fields)
-                ledger.events.clear()
+                self._log_events(slot)
             if slot + 1 == window_end:
                 self._report_window()
                 window_end = schedule.window_end(window_end)
             if slot + 1 in snapshot_slots and self._is_saveable:
                 self._save_snapshot()
+
+    def _log_events(self, slot: int) -> None:
+        for level, name, fields in self._node.ledger.events:
+            self._log.write(level, name, slot=slot, **fields)
+        self._node.ledger.events.clear()
 
     async def _take_next_batch(self) -> set[int]:
         """Returns the slots of this batch before which the node is to be saved."""
@@ -191,3 +199,9 @@ class Agent:
         tape = self._recorder.take() if self._recorder else b""
         if log or tape:
             self._stream.send(frames.Files(log, tape))
+        self._send_dropped()
+
+    def _send_dropped(self) -> None:
+        if self._port.dropped and (news := self._port.dropped - self._dropped_sent):
+            self._dropped_sent += news
+            self._stream.send(frames.Dropped(news))

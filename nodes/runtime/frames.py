@@ -41,6 +41,12 @@ class Files(NamedTuple):
     tape: bytes
 
 
+class Dropped(NamedTuple):
+    """The bad datagrams since the last such frame. They count even if the run rolls back."""
+
+    by_cause: Mapping[str, int]
+
+
 class Saved(NamedTuple):
     slot: int
     snapshot: bytes
@@ -78,4 +84,3 @@ class Stop(NamedTuple):
 class Bye(NamedTuple):
     meter: Sequence[Sequence[int]]
     """What was sent after the last window."""
-    dropped: Mapping[str, int]

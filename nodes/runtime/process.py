@@ -6,6 +6,7 @@ the other processes over UDP. If the run rolls back, it makes new agents on the 
 
 import asyncio
 import socket
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -116,6 +117,8 @@ class _Connection:
     def __init__(self, joining: Joining, token: bytes, output: Output) -> None:
         self.welcome: handshake.Welcome | None = None
         self._joining, self._token, self._output = joining, token, output
+        self._dropped: Counter[str] = Counter()
+        """The bad datagrams of all starts so far."""
 
     async def take_part(self, stream: TcpStream) -> str | None:
         """In every start, for as long as this connection lasts."""
@@ -162,10 +165,12 @@ class _Connection:
                 await asyncio.sleep(0)
         briefings = [agent.briefing for agent in agents]
         trunks = trunks_for(briefings, ports, handshake.datagram_key(self._token, start.nonce))
+        ports[min(ports)].dropped_earlier = self._dropped.copy()
         join_in_memory(briefings, ports)
         join_by_trunks(briefings, ports, trunks, elsewhere)
         udp.listen(trunks.datagram_received)
         ends = await asyncio.gather(*(agent.run() for agent in agents), return_exceptions=True)
+        self._dropped += trunks.dropped
         for end in ends:
             if isinstance(end, BaseException):
                 raise end

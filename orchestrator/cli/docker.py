@@ -10,7 +10,7 @@ from typer import Argument, Exit, Option
 from gdcnc.orchestrator.cli.options import AsJson, Out, Overwrite, RunOptions, ScenarioOptions
 from gdcnc.orchestrator.cli.terminal import print_json, print_notes, print_table
 from gdcnc.orchestrator.errors import InputError, RunFailed
-from gdcnc.orchestrator.stages import print_status
+from gdcnc.orchestrator.stages import print_status, results_stream
 
 if TYPE_CHECKING:
     from gdcnc.orchestrator.containers.compose import Emulation
@@ -21,6 +21,7 @@ _PLAIN_SETTING = re.compile(r"[\w.-]+=\[\]")
 Containers = Annotated[
     int | None, Option(metavar="N", min=1, help="This many containers for all nodes. [default: one each]")
 ]
+LogFormat = Annotated[str, Option(metavar="text|json", help="What each node prints. json has every line.")]
 
 
 @dataclass
@@ -34,6 +35,7 @@ def emulate(
     scenario_options: ScenarioOrAbilene,
     run_options: RunOptions,
     containers: Containers = None,
+    log_format: LogFormat = "text",
     out: Out = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
@@ -41,13 +43,16 @@ def emulate(
     """Run a scenario with a container per node, and take them down."""
     from gdcnc.orchestrator.containers.launcher import launch
 
-    raise Exit(launch(_emulation(scenario_options, run_options, containers, out, overwrite, as_json)))
+    raise Exit(
+        launch(_emulation(scenario_options, run_options, containers, log_format, out, overwrite, as_json))
+    )
 
 
 def compose(
     scenario_options: ScenarioOptions,
     run_options: RunOptions,
     containers: Containers = None,
+    log_format: LogFormat = "text",
     output: Annotated[Path | None, Option(metavar="FILE", help="Write it here. [default: print it]")] = None,
     out: Out = None,
     overwrite: Overwrite = False,
@@ -56,7 +61,7 @@ def compose(
     """Write a Compose file with a container per node."""
     from gdcnc.orchestrator.containers.compose import compose_file, save_compose_file
 
-    emulation = _emulation(scenario_options, run_options, containers, out, overwrite, as_json)
+    emulation = _emulation(scenario_options, run_options, containers, log_format, out, overwrite, as_json)
     # Only a note, since BASE_IMAGE is read when the file is started.
     if emulation.policy and (problem := emulation.policy.default_image_problem()):
         print_notes([problem])
@@ -68,7 +73,7 @@ def compose(
         text = compose_file(emulation, Path.cwd())
     except OSError as error:
         raise InputError(f"cannot write in this folder ({error.strerror}); pass --output") from None
-    print(text, end="")
+    print(text, end="", file=results_stream())
 
 
 def clean(
@@ -106,6 +111,7 @@ def _emulation(
     scenario_options: ScenarioOptions,
     run_options: RunOptions,
     containers: int | None,
+    log_format: str,
     out: Path | None,
     overwrite: bool,
     as_json: bool,
@@ -117,6 +123,8 @@ def _emulation(
     from gdcnc.orchestrator.plan.partition import partition
     from gdcnc.orchestrator.scenario.loading import example_paths
 
+    if log_format.lower() not in ("text", "json"):
+        raise InputError(f"--log-format: unknown {log_format!r}; write text or json")
     scenario = scenario_options.loaded()
     node_containers = min(containers or len(scenario.nodes), len(scenario.nodes))
     check_ports(node_containers)
@@ -147,6 +155,7 @@ def _emulation(
         out,
         policy,
         groups=groups if containers else (),
+        log_format=log_format.lower(),
     )
 
 

@@ -3,13 +3,14 @@
 import math
 import sys
 from argparse import ArgumentParser
+from contextlib import nullcontext
 from functools import partial
 from typing import get_args
 
 from gdcnc.nodes.briefing import JOIN_TIMEOUT_S
 from gdcnc.orchestrator.cli.options import DEFAULT_ADDRESS, JoinTimeout, TrustedNetwork, parse_address
 from gdcnc.orchestrator.errors import InputError, RunFailed
-from gdcnc.orchestrator.stages import print_status
+from gdcnc.orchestrator.stages import print_status, results_stream, stdout_for_results_alone
 
 
 def node() -> None:
@@ -27,10 +28,12 @@ def node() -> None:
     joining = Joining(
         name, address, options.join_timeout, host, port, options.advertise, options.trusted_network, others
     )
-    show = partial(print, flush=True)
-    output = Output(TextEcho(show, bool(others)) if options.log_format == "text" else show, print_status)
+    is_text = options.log_format == "text"
     try:
-        failure = run_node(joining, Output() if options.quiet else output)
+        with nullcontext() if is_text or options.quiet else stdout_for_results_alone():
+            show = partial(print, file=results_stream(), flush=True)
+            output = Output(TextEcho(show, bool(others)) if is_text else show, print_status)
+            failure = run_node(joining, Output() if options.quiet else output)
     except Refused as error:
         raise InputError(f"node {name!r}: {error}") from None
     if failure and options.quiet:

@@ -6,6 +6,7 @@ parameter. Typer knows no such groups, so `with_option_groups` shows it their fi
 
 import inspect
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass, fields, is_dataclass
 from functools import wraps
 from pathlib import Path
@@ -15,6 +16,7 @@ from typer import Argument, Option
 
 from gdcnc.nodes.briefing import JOIN_TIMEOUT_S, TIMEOUT_S
 from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.stages import stdout_for_results_alone
 
 if TYPE_CHECKING:
     from gdcnc.orchestrator.runs.settings import Settings
@@ -143,7 +145,8 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
         built_groups = {}
         for name, group in groups.items():
             built_groups[name] = group(**{field.name: arguments.pop(field.name) for field in fields(group)})
-        command(**built_groups, **arguments)
+        with stdout_for_results_alone() if arguments.get("as_json") else nullcontext():
+            command(**built_groups, **arguments)
 
     signature = inspect.Signature([option.replace(kind=option.KEYWORD_ONLY) for option in options])
     vars(flattened).update(__signature__=signature)

@@ -12,6 +12,7 @@ from typer import Argument, Option
 from gdcnc.orchestrator.cli.options import AsJson, Folder
 from gdcnc.orchestrator.cli.terminal import print_json, print_notes, progress
 from gdcnc.orchestrator.errors import InputError, RunFailed
+from gdcnc.orchestrator.stages import results_stream
 
 FolderOrNewest = Annotated[
     Path | None, Argument(metavar="FOLDER", help="A live or finished run. [default: the newest in runs/]")
@@ -37,15 +38,21 @@ def logs(
     node: Annotated[list[str] | None, Option(metavar="NAME", help="Only this node. Repeatable.")] = None,
     slots: Slots = None,
     event: Annotated[list[str] | None, Option(metavar="NAME", help="Only this event. Repeatable.")] = None,
+    service: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Only this service. Repeatable.")
+    ] = None,
+    to: Annotated[
+        list[str] | None, Option(metavar="NODE", help="Only toward this neighbour. Repeatable.")
+    ] = None,
     follow: Annotated[bool, Option("--follow", "-f", help="Keep printing until the run ends.")] = False,
     as_json: AsJson = False,
     as_lines: Annotated[bool, Option("--jsonl", help="Print one JSON object a line.")] = False,
 ) -> None:
     """Show what the nodes did, from their logs."""
-    from gdcnc.nodes.inspection.log import EVENTS
+    from gdcnc.nodes.loggers import EVENTS
     from gdcnc.orchestrator.cli.log_table import LogTable
     from gdcnc.orchestrator.results.folder.files import newest_run, node_file_stems, read_json
-    from gdcnc.orchestrator.results.folder.log_advice import check_events, why_nothing_matches
+    from gdcnc.orchestrator.results.folder.log_advice import checked, why_nothing_matches
     from gdcnc.orchestrator.results.folder.log_merge import LogFilter, merged_lines
 
     if folder is None:
@@ -53,17 +60,19 @@ def logs(
         print_notes([f"showing the newest run, {folder}"])
     # Built-in events are known in any case of letters. A custom policy's must be spelled as they are.
     events = [name.lower() if name.lower() in EVENTS else name for name in event or ()]
-    wanted = LogFilter(node or (), events, _parse_slots(slots))
-    check_events(folder, wanted)
+    wanted, hints = checked(
+        folder, LogFilter(node or (), events, _parse_slots(slots), service or (), to or ())
+    )
+    print_notes(hints)
     table = LogTable(node or node_file_stems(folder), read_json(folder / "summary.json")["slots"])
     count = 0
     for count, line in enumerate(merged_lines(folder, wanted, follow), 1):
         if as_json:  # The list is printed piece by piece, since logs can be long and may still grow.
-            print(("[" if count == 1 else ",") + json.dumps(line), flush=follow)
+            print(("[" if count == 1 else ",") + json.dumps(line), file=results_stream(), flush=follow)
         else:
             print(json.dumps(line) if as_lines else table.format(line), flush=follow)
     if as_json:
-        print("]" if count else "[]")
+        print("]" if count else "[]", file=results_stream())
     if not count:
         print_notes([why_nothing_matches(folder, wanted)])
 

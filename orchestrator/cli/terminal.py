@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from time import monotonic
 from typing import Any
 
-from gdcnc.orchestrator.stages import LONGEST_SILENCE_S, print_status
+from gdcnc.orchestrator.stages import LONGEST_SILENCE_S, print_status, results_stream
 
 COLUMNS = 100
 _WIDTH_THAT_NEVER_WRAPS = 10_000
@@ -18,7 +18,7 @@ Progress = Callable[[int, int], None]
 
 
 def print_json(value: Any) -> None:
-    print(json.dumps(value, indent=1))
+    print(json.dumps(value, indent=1), file=results_stream())
 
 
 def print_notes(notes: Iterable[str]) -> None:

@@ -9,7 +9,6 @@ import sys
 from pathlib import Path
 
 from gdcnc.orchestrator.containers.docker_client import run_command
-from gdcnc.orchestrator.containers.image import BuildContext
 from gdcnc.orchestrator.errors import RunFailed
 from gdcnc.orchestrator.stages import print_status, stage
 
@@ -22,12 +21,13 @@ DEFAULT_BASE = "python:3.11-slim"
 _SCRIPT = Path(__file__).with_name("build-base-image.sh")
 
 
-def base_image(context: BuildContext) -> str:
+def base_image(project: Path) -> str:
+    """`project` is the folder with the pyproject.toml that names the libraries."""
     if chosen := os.environ.get(BASE_VARIABLE):
         return chosen
     if _is_present(DEFAULT_BASE):
         return DEFAULT_BASE
-    build_script = "bash", str(_SCRIPT), sys.executable, str(context.folder / "pyproject.toml")
+    build_script = "bash", str(_SCRIPT), sys.executable, str(project / "pyproject.toml")
     can_build = sys.platform == "linux"
     if can_build:
         # One that was built here shows that pulling has failed before, and a failing pull can take minutes.

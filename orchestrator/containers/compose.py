@@ -117,6 +117,7 @@ class Emulation(NamedTuple):
     """The folder of the `gdcnc emulate` that runs it."""
     groups: Sequence[Sequence[int]] = ()
     """The nodes of each container. Empty if every node has its own."""
+    log_format: str = "text"
 
 
 def compose_file(emulation: Emulation, compose_folder: Path) -> str:
@@ -153,7 +154,7 @@ def _node_services(emulation: Emulation, compose_folder: Path, mounts: Sequence[
     # The orchestrator starts last, so the first node also waits while the others start.
     wait_s = emulation.join_timeout_s + _START_S_PER_CONTAINER * len(nodes_by_service)
     options = [f"--orchestrator=orchestrator:{_PORT}", "--trusted-network", f"--join-timeout={wait_s:g}"]
-    options.append("--log-format=text")
+    options.append(f"--log-format={emulation.log_format}")
     volumes = _volumes(mounts, compose_folder)
     services = [
         _fill(_NODE, name=service, command=["node", *nodes, *options]) + volumes

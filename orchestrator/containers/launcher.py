@@ -25,7 +25,7 @@ from gdcnc.orchestrator.containers.docker_client import (
 )
 from gdcnc.orchestrator.containers.launch_folder import LaunchFolder, launch_folder
 from gdcnc.orchestrator.errors import InputError, RunFailed
-from gdcnc.orchestrator.stages import print_status, stage
+from gdcnc.orchestrator.stages import print_status, results_stream, stage
 
 _INTERRUPTED = 130
 _GDCNC_EXIT_CODES = 0, 1, 2, _INTERRUPTED
@@ -54,7 +54,7 @@ class _Launcher:
         self._label = f"{docker_labels.LAUNCH}={folder.path}"
         self._program = compose_command()
         self._is_interrupted = False
-        self.base = base_image(build_context(folder.path))
+        self.base = base_image(build_context(folder.path).folder)
 
     def build(self) -> None:
         with stage(f"building the image on {self.base}; the first time, this can take a few minutes"):
@@ -108,7 +108,7 @@ class _Launcher:
             raise RunFailed("lost the orchestrator's container")
         container = found[0].containers[0]["Id"]
         with start_command(["docker", "logs", "--follow", container], bufsize=0) as log:
-            pairs = (log.stdout, sys.stdout), (log.stderr, sys.stderr)
+            pairs = (log.stdout, results_stream()), (log.stderr, sys.stderr)
             copiers = [threading.Thread(target=_copy_output, args=pair, daemon=True) for pair in pairs]
             for copier in copiers:
                 copier.start()

@@ -30,7 +30,7 @@ from gdcnc.orchestrator.results.live_run import LiveRun, StartAgain
 
 FRAMES_FROM_NODES = (
     *(frames.Files, frames.Ready, Window, frames.Saved),
-    *(frames.Unsaved, frames.Failed, frames.Halted, frames.Bye),
+    *(frames.Unsaved, frames.Failed, frames.Halted, frames.Bye, frames.Dropped),
 )
 
 _BATCHES_AHEAD = 2
@@ -134,18 +134,19 @@ class Coordinator:
             self.end(error)
 
     def _handle(self, node: int, frame: Frame) -> None:
+        if isinstance(frame, frames.Dropped):
+            self._run.collector.dropped.update(frame.by_cause)
         if isinstance(self._outcome, StartAgain):
             return  # It would be rolled back anyway.
         collector = self._collector
         match frame:
             case frames.Files(log, tape):
                 collector.files(node, log, tape)
-            case frames.Bye(meter_rows, dropped):
+            case frames.Bye(meter_rows):
                 self.node_gone(node)
                 if self._run.is_complete:
                     for row in meter_rows:
                         collector.sent += row
-                collector.dropped.update(dropped)
             case _ if self.has_ended:
                 pass  # After the end, only the two above still count.
             case frames.Ready():

@@ -77,6 +77,8 @@ async def _keep_starting(
         for group in sorted(starting):
             if reason := processes[group].exit_reason():
                 starting.remove(group)
+                lost = [names[node] for node in groups[group]]
+                supervisor.run.sink.log.warning("lost", slot=supervisor.run.slot, nodes=lost, reason=reason)
                 if not supervisor.recovers or tries[group, supervisor.run.slot] == _MAX_TRIES:
                     return supervisor.fail(RunFailed(f"lost {named(group)}: {reason}"))
         for group in sorted(missing - starting)[: max_starting - len(starting)]:

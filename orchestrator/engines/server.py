@@ -108,6 +108,7 @@ class Registrar:
             with multiplexed(stream, len(nodes)) as streams:
                 await supervisor.serve_process(dict(zip(nodes, streams)), address)
         except handshake.Refused as error:
+            supervisor.run.sink.log.warning("refused", reason=str(error))
             supervisor.last_refusal = f" (one was refused: {error})"
             stream.send(handshake.Denial(str(error)))
         except (PeerError, TimeoutError):

@@ -20,7 +20,7 @@ has answered the Halt, and each start has a new key for its datagrams.
 import asyncio
 import secrets
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from gdcnc.channel.peer_error import PeerError
@@ -191,8 +191,10 @@ class Supervisor:
             run.add_events([process_event(scenario, node, node in back) for node in sorted(gone | back)])
             run.roll_back()
         if gone:
+            run.sink.log.warning("down", slot=run.slot, nodes=self._names_of(gone))
             run.sink.notify(f"{self._named(gone)} is down from slot {run.slot:,}")
         if back:
+            run.sink.log.info("up", slot=run.slot, nodes=self._names_of(back))
             run.sink.notify(f"{self._named(back)} is back from slot {run.slot:,}")
 
     def _new_coordinator(self, absent: set[int]) -> Coordinator:
@@ -215,6 +217,7 @@ class Supervisor:
         """Reads a process's frames for as long as its connection lasts. Its nodes come and go together."""
         members = {node: _Member(stream, address) for node, stream in streams.items()}
         self.members |= members
+        self.run.sink.log.info("joined", nodes=self._names_of(members), address="{}:{}".format(*address))
         self.missing.difference_update(members)
         self.run.unrestartable_nodes.difference_update(members)
         if not self.missing:  # Not for every process, since `_wait_for_nodes` then goes over all nodes.
@@ -225,6 +228,9 @@ class Supervisor:
             await asyncio.gather(*(self._read_frames(node, member) for node, member in members.items()))
         except PeerError as error:
             self._members_changed.set()
+            if not (self.has_ended or self.run.is_complete):
+                nodes, slot = self._names_of(members), self.run.collector.slot
+                self.run.sink.log.warning("lost", slot=slot, nodes=nodes, reason=str(error))
             self._on_process_lost(members, f"lost {self._named(set(members))}: {error}")
 
     async def wait_until_disconnected(self, node: int) -> None:
@@ -246,6 +252,8 @@ class Supervisor:
             frame = await member.stream.receive(*FRAMES_FROM_NODES)
             if isinstance(frame, frames.Halted):
                 member.halts_unanswered -= 1
+            elif isinstance(frame, frames.Dropped):
+                self.run.collector.dropped.update(frame.by_cause)
             elif member.coordinator and not member.halts_unanswered:
                 if isinstance(frame, frames.Failed) and frame.is_silence:
                     self._on_silent_link(member.coordinator, f"node {self._names[node]!r} {frame.reason}")
@@ -253,6 +261,8 @@ class Supervisor:
 
     def _on_silent_link(self, coordinator: Coordinator, reason: str) -> None:
         """The neighbour may only have been frozen, so a few more starts are tried before the run fails."""
+        if not coordinator.has_ended:
+            self.run.sink.log.warning("silent_link", slot=self.run.collector.slot, reason=reason)
         if self.recovers and not coordinator.has_ended:
             self._silences_by_slot[self.run.slot] += 1
             if self._silences_by_slot[self.run.slot] <= _MAX_RETRIES_AFTER_SILENCE:
@@ -278,4 +288,7 @@ class Supervisor:
             coordinator.end(StartAgain(reason))
 
     def _named(self, nodes: set[int]) -> str:
-        return "node " + quoted_list([self._names[node] for node in sorted(nodes)])
+        return "node " + quoted_list(self._names_of(nodes))
+
+    def _names_of(self, nodes: Iterable[int]) -> list[str]:
+        return [self._names[node] for node in sorted(nodes)]

@@ -34,6 +34,7 @@ _SETTINGS: dict[Any, Any] = {
     "legend.frameon": False,
     "legend.handlelength": 2.8,
     "savefig.format": "svg",  # The layout measures text as this format does.
+    "pdf.fonttype": 42,  # TrueType. Publishers reject the default, Type 3.
     "svg.fonttype": "none",  # Text stays text, so a browser finds its own font for any script.
     "text.parse_math": False,
 }

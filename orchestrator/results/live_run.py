@@ -19,6 +19,7 @@ This module knows nothing of files. `runs/saved_run.py` is the `SnapshotSink` th
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from gdcnc.nodes.loggers import json_logger
 from gdcnc.orchestrator.plan.inputs import Inputs
 from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.results.measures.collector import Collector, RunObserver
@@ -42,6 +43,9 @@ class StartAgain(Exception):
 
 class SnapshotSink(RunObserver):
     """An observer that stores snapshots, and undoes its own output when the run rolls back."""
+
+    log = json_logger(lambda _: None, "error")
+    """The orchestrator's own. It tells what really happened, so no roll-back undoes it."""
 
     def node_saved(self, node: int, slot: int) -> None:
         """The node has sent all of its log and tape from before this slot, and none from after."""
@@ -103,7 +107,8 @@ class LiveRun:
 
     def roll_back(self) -> None:
         old, self.collector = self.collector, self._collector_from_last_snapshot()
-        # The traffic between orchestrator and nodes was really sent, so it still counts.
+        # The traffic between orchestrator and nodes was really sent, so it still counts. So do bad datagrams.
+        self.collector.dropped = old.dropped
         self.collector.stream_frames, self.collector.stream_bytes = old.stream_frames, old.stream_bytes
         self.sink.rolled_back(self)
 

@@ -101,6 +101,7 @@ def serve_requests(folder: Path, run: LiveRun) -> None:
             event = _read_event(taken)
             _check_against_run(event, run)
             run.add_events([event])
+            run.sink.log.info("changed", slot=run.slot, change=event)
             run.sink.notify(f"from slot {run.slot:,}: {json.dumps(event, ensure_ascii=False)}")
             has_changed = True
         except InputError as error:

@@ -20,6 +20,7 @@ from dataclasses import asdict
 from pathlib import Path
 from time import monotonic
 
+from gdcnc.nodes.loggers import json_logger
 from gdcnc.orchestrator.errors import InputError, RunFailed, cause
 from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.results.folder.files import fresh_folder
@@ -66,6 +67,7 @@ class SavedRun(SnapshotSink):
         stored: StoredSnapshot | None = None,
     ) -> None:
         self.path = writer.path
+        self.log = json_logger(writer.add_to_own_log, "info")
         self.summary: Summary | None = None
         self.live = LiveRun(plan, [self], stored.snapshot if stored else None)
         self.on_progress: Callable[[int, int], None] = lambda done, total: None
@@ -88,7 +90,8 @@ class SavedRun(SnapshotSink):
 
     def run(self, engine: Engine) -> Summary:
         try:
-            self.rolled_back(self.live)  # A resumed folder may hold slots from after its snapshot.
+            self._cut_back()  # A resumed folder may hold slots from after its snapshot.
+            self.log.info("started", slot=self.live.slot, engine=self._settings.engine)
             with self._writing():
                 live_changes.open_for_requests(self.path)
             engine(self.live)
@@ -105,6 +108,7 @@ class SavedRun(SnapshotSink):
             self._end_early("failed", repr(error))
             raise
         else:
+            self.log.info("finished", slot=self.live.collector.slot)
             # Saved first without the optimum, since solving for that may be interrupted.
             summary = add_optimum(self._save_summary("complete"), self.live.plan.scenario)
             with self._writing():
@@ -117,6 +121,10 @@ class SavedRun(SnapshotSink):
         return summary
 
     def _end_early(self, status: Status, error: str | None = None) -> None:
+        if error:
+            self.log.error(status, slot=self.live.collector.slot, reason=error)
+        else:
+            self.log.warning(status, slot=self.live.collector.slot)
         self._save_summary(status, error)
         self._store_last_snapshot()
 
@@ -177,11 +185,15 @@ class SavedRun(SnapshotSink):
             self._writer.save_scenario(run.plan.scenario)
 
     def rolled_back(self, run: LiveRun) -> None:
+        self.log.info("rolled_back", slot=run.slot)
+        self._cut_back()
+
+    def _cut_back(self) -> None:
         self._node_sizes.clear()
         self._save_summary("failed", _UNFINISHED)
         with self._writing():
             self._writer.cut_back(self._last_snapshot.sizes if self._last_snapshot else None)
-            self._timeline.cut_back(run.slot)
+            self._timeline.cut_back(self.live.slot)
 
     def _store_last_snapshot(self) -> None:
         if self._last_snapshot and self._last_snapshot is not self._snapshot_on_disk:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gdcnc.channel.faults import Faults
 from gdcnc.nodes.briefing import JOIN_TIMEOUT_S, TIMEOUT_S, Options
-from gdcnc.nodes.inspection.log import LEVELS
+from gdcnc.nodes.loggers import LEVELS
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.engines.array.refusals import NeedsAgents, why_not_on_arrays
 from gdcnc.orchestrator.engines.dask.engine import run_on_cluster

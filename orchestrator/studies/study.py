@@ -1,5 +1,6 @@
 """A study's folder: claiming it, and saving its jobs, tables and report."""
 
+import json
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,6 +22,7 @@ from gdcnc.orchestrator.studies.sections import section
 from gdcnc.orchestrator.studies.workers import Job, Result, Workers, run_jobs
 
 _STUDY_FILES = ("summary.json", "report.html", "runs.csv", "points.csv", "figures", "jobs")
+_HEADER_TEXTS = ("title", "scenario_prefix")
 _SCENARIO_FILES = ("scenario.toml", "scenarios")
 
 
@@ -42,7 +44,7 @@ class Study:
             prefix += "study-"
         self._header["scenario_prefix"] = prefix
         if (folder / "study.json").exists():
-            earlier = read_json(folder / "study.json")
+            earlier = self._earlier_header(folder)
             if (title := earlier.get("title")) != self._header["title"]:
                 raise InputError(f"{folder}: already holds another study ({title}); choose another --out")
             if re.fullmatch("(study-)*", str(earlier.get("scenario_prefix"))):
@@ -56,6 +58,18 @@ class Study:
             unfinished = section("Unfinished", ["Give the same command and --out again to finish it."])
             write_json(folder / "study.json", self._header | {"sections": [unfinished]})
         (folder / "jobs").mkdir(exist_ok=True)
+
+    def _earlier_header(self, folder: Path) -> dict[str, Any]:
+        """The runs are in files of their own, so a study.json that was cut short is only written again."""
+        text = (folder / "study.json").read_text("utf-8", "replace")
+        try:
+            json.loads(text)
+        except ValueError:
+            if (folder / "jobs").is_dir():
+                self._workers.note(f"{folder / 'study.json'} is damaged, and will be written again")
+                legible = {key: re.search(rf'"{key}": ("(?:[^"\\]|\\.)*")', text) for key in _HEADER_TEXTS}
+                return self._header | {key: json.loads(found[1]) for key, found in legible.items() if found}
+        return dict(read_json(folder / "study.json"))
 
     def save_scenario(self, scenario: Scenario, name: str | None = None) -> str:
         """Returns its path in the folder. Where a study has many, each needs a name that suits a file."""

@@ -153,7 +153,9 @@ def _table_row(point: Row) -> Row:
 
 
 def _distinct_values(key: str, values: Any) -> list[Any]:
-    is_listed = isinstance(values, Iterable) and not isinstance(values, str) and getattr(values, "ndim", 1)
+    is_listed = (
+        isinstance(values, Iterable) and not isinstance(values, str) and getattr(values, "shape", None) != ()
+    )
     listed = plain(list(values)) if is_listed else []
     if not listed:
         raise InputError(f"{key}: give a list of values to sweep")

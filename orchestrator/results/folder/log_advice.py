@@ -1,4 +1,4 @@
-"""Advice for `gdcnc logs`, when a filter names an unknown event or matches no line."""
+"""Advice for `gdcnc logs`, when a filter has an unknown name or matches no line."""
 
 import shlex
 import sys
@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from gdcnc.nodes.inspection.log import EVENTS, LEVELS
 from gdcnc.nodes.inspection.log_text import slots_of
-from gdcnc.orchestrator.errors import InputError
+from gdcnc.nodes.loggers import EVENTS, LEVELS
+from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.plan.algorithms import ALGORITHMS
-from gdcnc.orchestrator.results.folder.files import read_json
+from gdcnc.orchestrator.results.folder.files import node_file_stems, read_json
 from gdcnc.orchestrator.results.folder.log_merge import LogFilter, merged_lines
 
 _ALGORITHMS_THAT_LOG = {
@@ -21,13 +21,36 @@ _ALGORITHMS_THAT_LOG = {
     "reach": "adaptive, lean and tempo, the only algorithms whose nodes learn routes",
     "range": "any algorithm with radio links",
     "quickest": "adaptive, lean and tempo with a deadline",
-    "expired": "a deadline",
+    "expired": "any algorithm with a deadline",
     "route": "ucnc, ucnc-priced and edspa",
 }
 
 
-def check_events(folder: Path, wanted: LogFilter) -> None:
-    """Refuses an event that this run cannot have logged."""
+def checked(folder: Path, wanted: LogFilter) -> tuple[LogFilter, list[str]]:
+    """The filter that suits this run's log, and hints on what that cannot answer. Refuses unknown names."""
+    summary = read_json(folder / "summary.json")
+    _check_events(folder, wanted)
+    for name in wanted.services:
+        if name not in summary["services"]:
+            raise InputError(
+                f"--service: this run has no {name!r}; {did_you_mean(name, summary['services'])}"
+            )
+    nodes = node_file_stems(folder)
+    for name in wanted.neighbours:
+        if name not in nodes:
+            raise InputError(f"--to: this run has no node {name!r}; {did_you_mean(name, nodes)}")
+    if not (wanted.services or "expired" in wanted.events) or _log_level(folder, summary) != "info":
+        return wanted, []
+    hints = []
+    if wanted.services and set(wanted.events) != {"expired"}:
+        hints.append(
+            "a window counts all services together, and is shown if it lists a queue or an expiry of this "
+            "one; only a run with --log-level debug says where each service went"
+        )
+    return wanted._replace(unpacks_expiries="expired" in wanted.events), hints
+
+
+def _check_events(folder: Path, wanted: LogFilter) -> None:
     known = set(EVENTS)
     if known.issuperset(wanted.events):
         return
@@ -47,11 +70,12 @@ def why_nothing_matches(folder: Path, wanted: LogFilter) -> str:
         advice = f"try `--slot {window}`, or `gdcnc explain`"
         return f"nothing was found: a window counts under its last slot; {advice}"
     level, events = _log_level(folder, summary), wanted.events or EVENTS
-    if any(LEVELS[EVENTS.get(event, "error")] < LEVELS[level] for event in events):
+    events = [event for event in events if not (event == "expired" and wanted.unpacks_expiries)]
+    if any(LEVELS[EVENTS.get(event, "debug")] < LEVELS[level] for event in events):
         node = wanted.nodes[0] if wanted.nodes else "NODE"
         slot = wanted.slots.start if wanted.slots else "SLOT"
         explain = shlex.join(["gdcnc", "explain", str(folder), node, str(slot)])
-        return f"nothing was found: this run was logged at {level}; try `{explain}`"
+        return f"nothing was found: this run was logged at {level}; try `{explain}`, or --log-level debug"
     skipped = summary.get("options", {}).get("fast_forward", 0)
     if wanted.slots and wanted.slots.start < skipped:
         return f"nothing was found: the first {skipped:,} slots were fast-forwarded; try `gdcnc explain`"

@@ -3,7 +3,7 @@
 import heapq
 import json
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -23,10 +23,41 @@ class LogFilter(NamedTuple):
     nodes: Sequence[str] = ()
     events: Sequence[str] = ()
     slots: range | None = None
+    services: Sequence[str] = ()
+    neighbours: Sequence[str] = ()
+    unpacks_expiries: bool = False
+    """Whether each expiry that a window lists is also a line of its own, as it is in a debug log."""
 
     def matches(self, line: LogLine) -> bool:
-        in_slots = self.slots is None or line.get("slot", -1) in self.slots
-        return in_slots and (not self.events or line["event"] in self.events)
+        return (
+            (self.slots is None or line.get("slot", -1) in self.slots)
+            and (not self.events or line["event"] in self.events)
+            and (not self.services or _mentions(line, "service", self.services))
+            and (not self.neighbours or _goes_to(line, self.neighbours))
+        )
+
+
+def _mentions(line: LogLine, key: str, names: Sequence[str]) -> bool:
+    """In the line itself, or in an entry of one of its lists."""
+    entries = (entry for value in line.values() if isinstance(value, list) for entry in value)
+    return any(isinstance(each, dict) and each.get(key) in names for each in (line, *entries))
+
+
+def _goes_to(line: LogLine, names: Sequence[str]) -> bool:
+    sent_to = line.get("sent_to", ()) if line["event"] == "window" else ()
+    return line.get("to") in names or any(name in sent_to for name in names)
+
+
+def _with_expiries(lines: Iterable[LogLine]) -> Iterator[LogLine]:
+    for line in lines:
+        yield line
+        if line["event"] == "window" and line.get("expired"):
+            shared = {key: line[key] for key in ("node", "slot", "first_slot", "level", "timestamp")}
+            listed = line["expiries"]
+            # A window lists only its largest expiries, each rounded to a thousandth.
+            rest = round(line["expired"] - sum(each["packets"] for each in listed), 3)
+            for expiry in [*listed, {"packets": rest}] if rest > 0.001 * len(listed) else listed:
+                yield shared | expiry | {"event": "expired"}
 
 
 class _LogReader:
@@ -74,7 +105,7 @@ def merged_lines(folder: Path, wanted: LogFilter, follow: bool = False) -> Itera
     while True:
         more_may_come = follow and is_live(folder)
         lines = heapq.merge(*(log.new_lines() for log in logs), key=lambda line: line.get("slot", -1))
-        yield from filter(wanted.matches, lines)
+        yield from filter(wanted.matches, _with_expiries(lines) if wanted.unpacks_expiries else lines)
         if not more_may_come:
             return
         time.sleep(_POLL_S)

@@ -119,6 +119,10 @@ class RunWriter:
         log_size, tape_size = self.node_sizes[node]
         self.node_sizes[node] = log_size + len(log), tape_size + len(tape)
 
+    def add_to_own_log(self, line: str) -> None:
+        with suppress(OSError):  # A full disk is reported by the next write that matters.
+            append_atomically(self.path / "logs" / "orchestrator.log", f"{line}\n".encode())
+
     def add_metrics(self, row: Mapping[str, Any]) -> None:
         text = io.StringIO()
         table = csv.writer(text)

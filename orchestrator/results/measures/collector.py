@@ -45,7 +45,7 @@ _SAVED_PLAIN = (
     "pending_after_warmup", "on_time_from_warmup",
 )  # fmt: skip
 _SAVED_ARRAYS = "measured_use", "measured_backlog", "measured_copies", "measured_meters", "sent"
-_SAVED_COUNTS = "measured", "_from_source"
+_SAVED_COUNTS = "measured", "_from_source", "dropped"
 # The parts that have a `dump` and a `load` of their own: the saved key, and the attribute.
 _SAVED_PARTS = {
     "trend": "trend",
