@@ -16,7 +16,7 @@ def tools(tmp_path):
     """A folder that is the whole PATH, and a function that puts a shell script into it."""
     folder = tmp_path / "tools"
     folder.mkdir()
-    for name in ("make", "bash"):
+    for name in ("make", "bash", "cat", "cksum", "cut"):
         (folder / name).symlink_to(shutil.which(name))
 
     def add(name, script):
@@ -44,6 +44,7 @@ def test_without_python_it_says_what_to_install(tools, tmp_path):
         (None, "Install Docker"),
         ("exit 1", "Start it"),
         ('[ "$1" = version ]', "apt install docker-compose"),
+        ('[ "$1" = version ] || [ "$1" = compose ]', "apt install mmdebstrap"),
     ],
 )
 def test_emulate_checks_for_docker_before_it_installs_anything(tools, tmp_path, docker, words):

@@ -118,7 +118,7 @@ class Command:
     def kept_its_results(self, status):
         assert self.summary["status"] == status
         assert 0 < self.summary["slots_done"] < self.summary["slots"]
-        logs = [path.read_text("utf-8") for path in (self.folder / "logs").iterdir()]
+        logs = [path.read_text("utf-8") for path in (self.folder / "logs").glob("*.jsonl")]
         assert logs and all('"window"' in log for log in logs)
 
     def end(self):

@@ -36,6 +36,13 @@ def _mounts(text):
     return {each["target"]: Path(each["source"].replace("$$", "$")) for each in volumes}
 
 
+def test_nodes_print_their_logs_in_the_format_that_is_asked_for(composed):
+    for options, wanted in (((), "text"), (("--log-format=JSON",), "json")):
+        assert f"--log-format={wanted}" in yaml.safe_load(composed("fork", *options))["services"]["s"]["command"]
+    with pytest.raises(InputError, match="write text or json"):
+        composed("fork", "--log-format=xml")
+
+
 def test_the_root_file_is_what_the_command_writes(composed, monkeypatch):
     if ROOT.resolve() != image.CODE_FOLDER:
         pytest.skip("gdcnc is not installed from this checkout")

@@ -1,6 +1,7 @@
 """Real processes on loopback: killed with -9, started again, resumed and changed."""
 
 import json
+import socket
 
 import pytest
 
@@ -86,3 +87,47 @@ def test_change_says_when_it_took_effect(shell, sim_digest, engine):
     assert shown <= slots[0] and slots == [each[0] for each in run.events()]
     run.until(lambda: run.delivered_since(slots[-1]))
     run.repeats_in_sim(sim_digest)
+
+
+def own_log(run):
+    return [json.loads(line) for line in (run.folder / "logs/orchestrator.log").read_text().splitlines()]
+
+
+def test_the_orchestrators_log_tells_a_killed_node_from_a_silent_one(shell):
+    options = "--set=events=[]", "--pace=100", "--timeout=3", "--slots=100000", "--on-node-loss=continue"
+    run = shell.gdcnc("orchestrate", "detour", *options, "--no-report", "--listen=127.0.0.1:0", "--out")
+    nodes = dict(zip(NODES, shell.nodes(NODES, run.address())))
+    run.under_way()
+    nodes["short"].process.kill()
+    ((down, _, _),) = run.until(run.events)
+    run.until(lambda: run.delivered_since(down + 50))
+    nodes["long1"].process.suspend()
+    run.until(lambda: len(run.events()) == 2)
+    run.process.terminate()
+    run.ends_with(130)
+    lost = [
+        (line["level"], line["nodes"], line["reason"]) for line in own_log(run) if line["event"] == "lost"
+    ]
+    assert lost == [
+        ("warning", ["short"], "its connection closed"),
+        ("warning", ["long1"], "it has been silent for 3 s"),
+    ]
+    assert [own_log(run)[end]["event"] for end in (0, -1)] == ["started", "interrupted"]
+
+
+def test_the_count_of_bad_datagrams_survives_a_roll_back_and_the_loss_of_their_receiver(shell):
+    options = *OPTIONS, "--slots=100000", "--on-node-loss=continue"
+    run = shell.gdcnc("orchestrate", *options, "--listen=127.0.0.1:0", "--out")
+    nodes = dict(zip(NODES, shell.nodes(NODES, run.address())))
+    run.under_way()
+    with socket.socket(type=socket.SOCK_DGRAM) as sender:
+        for name in ("short", "viewer") * 5:
+            sender.sendto(b"junk", nodes[name].process.net_connections("udp")[0].laddr)
+    run.until(lambda: run.summary["overhead"]["whole_run"]["dropped"].get("malformed") == 10)
+    nodes["short"].process.kill()
+    ((down, _, _),) = run.until(run.events)
+    run.until(lambda: run.delivered_since(down + 50))
+    run.process.terminate()
+    run.ends_with(130)
+    assert run.summary["overhead"]["whole_run"]["dropped"]["malformed"] == 10
+    nodes["viewer"].until(lambda: '"malformed": 5' in nodes["viewer"].stdout)

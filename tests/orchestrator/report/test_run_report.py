@@ -38,6 +38,7 @@ def test_every_figure_is_saved_both_ways(hostile_run):
     files = made_files(hostile_run)
     for name in ("topology", "backlog", "delivery", "cost", "overhead"):
         assert files[f"{name}.pdf"].startswith(b"%PDF")
+        assert b"/Type3" not in files[f"{name}.pdf"] and b"/FontFile2" in files[f"{name}.pdf"]
         assert b"fill: #ffffff" in files[f"{name}.svg"]
         assert files[f"{name}.svg"] in files["report.html"]
     assert b"warm-up" in files["backlog.svg"]
