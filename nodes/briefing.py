@@ -199,6 +199,10 @@ class Briefing(NamedTuple):
     def has_deadlines(self) -> bool:
         return any(layer.lifetime for layer in self.layers)
 
+    def is_near_end(self, layer: int, birth: int) -> bool:
+        """Whether the deadline of a packet lies beyond the end of the run."""
+        return birth + self.layers[layer].lifetime >= self.schedule.slots
+
     def destination_names(self) -> list[str]:
         return [name for service in self.services for name in service.destinations]
 

@@ -105,6 +105,9 @@ class Window(NamedTuple):
     """By peer, and likewise."""
     from_warmup: Triples = ()
     """(destination, age, ticks): the part of `delays` that had arrived at its source during the warm-up."""
+    arrived_near_end: Pairs = ()
+    on_time_near_end: Pairs = ()
+    """By service and by destination: the packets whose deadline lies beyond the end of the run."""
 
 
 class LogEvent(NamedTuple):
@@ -129,6 +132,8 @@ class Ledger:
         self.expired: Counter[tuple[int, int]] = Counter()
         self.delays: Counter[tuple[int, int]] = Counter()
         self.from_warmup: Counter[tuple[int, int]] = Counter()
+        self.arrived_near_end: dict[int, int] = defaultdict(int)
+        self.on_time_near_end: dict[int, int] = defaultdict(int)
         self.used, self.moved = [0.0] * resources, [0] * resources
         self.cost = self.scheduled_cost = self.decide_s = 0.0
         self.copied = self.inbound_backlog = self._backlog = 0
@@ -163,6 +168,8 @@ class Ledger:
             moved=self.moved,
             received=tuple(self.received.items()),
             from_warmup=[(*key, ticks) for key, ticks in self.from_warmup.items()],
+            arrived_near_end=tuple(self.arrived_near_end.items()),
+            on_time_near_end=tuple(self.on_time_near_end.items()),
         )
 
     def start_window(self, slot: int) -> None:
@@ -171,16 +178,11 @@ class Ledger:
 
     def restore(self, window: Window) -> None:
         """Goes on with the window that a snapshot cut."""
-        for service, ticks in window.arrived:
-            self.arrived[service] += ticks
-        for destination, ticks in window.delivered:
-            self.delivered[destination] += ticks
-        for peer, ticks in window.received:
-            self.received[peer] += ticks
+        for name in ("arrived", "delivered", "received", "lost", "arrived_near_end", "on_time_near_end"):
+            for key, ticks in getattr(window, name):
+                getattr(self, name)[key] += ticks
         for resource, ticks in enumerate(window.moved):
             self.moved[resource] += ticks
-        for destination, ticks in window.lost:
-            self.lost[destination] += ticks
         for destination, reason, ticks in window.expired:
             self.expired[destination, reason] += ticks
         for service, age, ticks in window.delays:

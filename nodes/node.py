@@ -193,6 +193,8 @@ class Node:
     def _admit(self, service: int, ticks: int) -> None:
         """Packets enter the network here."""
         self.ledger.arrived[service] += ticks
+        if self.briefing.is_near_end(self.briefing.services[service].first_layer, self.slot):
+            self.ledger.arrived_near_end[service] += ticks
         ranges = self._tracker.issue(service, ticks) if self._tracker else ()
         if self.links.node_is_up:
             self.policy.admit(service, ticks, ranges)

@@ -181,14 +181,16 @@ class Policy(ABC):
             self.tracker.delivered(layer, ranges, destinations)
 
     def deliver_on_time(
-        self, layer: int, destinations: Sequence[int], ticks: int, ranges: Ranges, age: int, birth: int | None
+        self, layer: int, destinations: Sequence[int], ticks: int, ranges: Ranges, age: int, birth: int
     ) -> None:
-        """As `deliver`, for a service with a deadline. `birth` is their slot of arrival, or None for now."""
+        """As `deliver`, for a service with a deadline."""
         self.deliver(layer, destinations, ticks, ranges)
         self.ledger.delays[self.briefing.layers[layer].service, age] += ticks * len(destinations)
-        if birth is not None and birth < self.briefing.schedule.warmup:
-            for destination in destinations:
+        for destination in destinations:
+            if birth < self.briefing.schedule.warmup:
                 self.ledger.from_warmup[destination, age] += ticks
+            elif self.briefing.is_near_end(layer, birth):
+                self.ledger.on_time_near_end[destination] += ticks
 
     def book_expiry(
         self, layer: int, destinations: Sequence[int], ticks: int, ranges: Ranges, reason: int

@@ -33,23 +33,29 @@ def _measured_copies(collector: Collector) -> tuple[int, int]:
 
 
 def _on_time_share(collector: Collector, destinations: Iterable[int]) -> float | None:
-    """Of the copies with a deadline that arrived after warm-up, and are no longer on their way."""
-    on_time = ended = 0
+    """Of the copies that arrived after warm-up, and whose deadline is within the run."""
+    on_time = judged = 0
     for destination in destinations:
         service = collector.service_of[destination]
         if not (lifetime := collector.plan.scenario.services[service].lifetime):
             continue
-        from_warmup, pending = collector.on_time_from_warmup[destination], collector.pending[destination]
-        if collector.measured_slots <= lifetime + collector.plan.fabric.longest_lag:
-            # Some of what is pending may be from the warm-up. In doubt, the share errs on the low side.
-            pending -= min(pending, collector.pending_after_warmup[destination] - from_warmup)
+        from_warmup = collector.on_time_from_warmup[destination]
+        arrived = collector.arrived[service] - collector.arrived_in_warmup[service]
         delivered = (
             collector.delivered[destination] - collector.delivered_in_warmup[destination] - from_warmup
         )
-        on_time += delivered
+        if collector.slot == collector.schedule.slots and arrived > collector.arrived_near_end[service]:
+            arrived -= collector.arrived_near_end[service]
+            delivered -= collector.on_time_near_end[destination]
+        else:  # The run was cut short, or is too short for that. Then all count that are not on their way.
+            pending = collector.pending[destination]
+            if collector.measured_slots <= lifetime + collector.plan.fabric.longest_lag:
+                # Some of what is pending may be from the warm-up. In doubt, the share errs on the low side.
+                pending -= min(pending, collector.pending_after_warmup[destination] - from_warmup)
+            arrived -= pending
         # A snapshot of release 0.3.0 does not say what was from the warm-up.
-        ended += max(collector.arrived[service] - collector.arrived_in_warmup[service] - pending, delivered)
-    return _ratio(on_time, ended)
+        on_time, judged = on_time + delivered, judged + max(arrived, delivered)
+    return _ratio(on_time, judged)
 
 
 def _drained(collector: Collector) -> int:

@@ -29,9 +29,9 @@ def assert_views_are_true(network, slots):
 @settings(max_examples=30)
 @given(st.integers(0, 10**6), st.sampled_from(BACKPRESSURE))
 def test_a_view_always_equals_the_neighbours_true_queues(seed, algorithm):
-    assert assert_views_are_true(
-        Lockstep(random_scenario(seed, events=True), algorithm=algorithm, tolerance=0), 40
-    ) == {True}
+    exact = {"tolerance": 0, "set": {"control.bias_tolerance": 0}}
+    network = Lockstep(random_scenario(seed, events=True), algorithm=algorithm, **exact)
+    assert assert_views_are_true(network, 40) == {True}
 
 
 @settings(max_examples=40)
@@ -72,7 +72,7 @@ def test_adaptive_is_told_what_gdcnc_is_and_three_numbers_and_its_settings():
             policy_briefing=None
         )
         assert given._replace(learning=None) == base.policy_briefing
-        assert given.learning == (30, 11, 30 * 30 + 4 * 100, 50, 0, False)
+        assert given.learning == (30, 11, 30 * 30 + 4 * 100, 50, 0, False, [])
         assert not any(setup.bias for setup in (given.own, *given.ahead))
     names = [node.name for node in adaptive.scenario.nodes]
     told = msgpack.packb(adaptive.briefing(names.index("atlanta")))

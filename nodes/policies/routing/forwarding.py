@@ -226,7 +226,7 @@ class SourceRouting(Policy):
         if len(elsewhere) < len(names):
             here = [first + each for each in range(len(names)) if each not in elsewhere]
             if self.briefing.layers[layer].lifetime:
-                self.deliver_on_time(layer, here, ticks, ranges, age=0, birth=None)
+                self.deliver_on_time(layer, here, ticks, ranges, age=0, birth=self._slot)
             else:
                 self.deliver(layer, here, ticks, ranges)
         if elsewhere:

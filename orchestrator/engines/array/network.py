@@ -34,6 +34,7 @@ _RADIO = np.dtype(
 
 class Network(NamedTuple):
     warmup: int
+    slots: int
 
     # By layer.
     packets_per_tick: Floats
@@ -92,6 +93,8 @@ class Sums(NamedTuple):
     """For each service with a deadline, the ticks that were delivered at each age, at any node."""
     from_warmup: Ints
     """[destination, age]: those of them that had arrived during the warm-up."""
+    on_time_near_end: Ints
+    """By destination: those of them whose deadline lies beyond the end of the run."""
 
 
 def starts_of(lengths: Iterable[int]) -> Ints:
@@ -124,6 +127,7 @@ def network_of(fabric: Fabric) -> Network:
     no_ticks = (0,) * len(fabric.layers)
     return Network(
         warmup=fabric.scenario.schedule.warmup,
+        slots=fabric.scenario.schedule.slots,
         packets_per_tick=np.array([layer.packets_per_tick for layer in fabric.layers]),
         scaling=np.array([layer.scaling for layer in fabric.layers]),
         workload=np.array([layer.workload for layer in fabric.layers]),
@@ -166,6 +170,7 @@ def empty_sums(fabric: Fabric, network: Network) -> Sums:
         expired=np.zeros((nodes, destinations, len(EXPIRY_REASONS)), np.int64),
         delays=np.zeros(delay_starts(fabric)[-1], np.int64),
         from_warmup=np.zeros((destinations, network.lifetime.max() + 1), np.int64),
+        on_time_near_end=np.zeros(destinations, np.int64),
     )
 
 
@@ -186,6 +191,18 @@ def carries_messages(network: Network, arc: int, fading: Floats) -> bool:
 def is_usable(network: Network, arc: int, fading: Floats) -> bool:
     """Whether a link or processor can move packets in this slot."""
     return bool(network.capacity[arc] > 0 or fading_of(network, arc, fading) > 0)
+
+
+@compiled
+def count_on_time(
+    network: Network, sums: Sums, layer: int, destination: int, birth: int, age: int, ticks: int
+) -> None:
+    """For a delivery of a service with a deadline."""
+    sums.delays[network.first_delay[layer] + age] += ticks
+    if birth < network.warmup:
+        sums.from_warmup[destination, age] += ticks
+    elif birth + network.lifetime[layer] >= network.slots:
+        sums.on_time_near_end[destination] += ticks
 
 
 @compiled

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -37,6 +38,10 @@ class Reporter:
         """For each channel: the node at its far end, and which of that node's peers the sender is."""
         self._silences = Silences(plan.fabric, network) if plan.algorithm.policy == "ucnc" else None
         self._arrived = np.zeros(len(plan.sources), np.int64)
+        self._arrived_near_end = self._arrived.copy()
+        lifetimes = [plan.scenario.services[service].lifetime for service, _ in plan.sources]
+        self._near_end_from = plan.scenario.schedule.slots - np.array(lifetimes)
+        """By source, the first slot whose packets have their deadline beyond the end of the run."""
         self._last_fading = np.zeros(0)
         self._first_slot = slot
         """Of this window, or of the part of it that this engine runs."""
@@ -60,6 +65,9 @@ class Reporter:
 
     def add_inputs(self, inputs: SlotInputs) -> None:
         self._arrived += inputs.arrivals.sum(axis=0)
+        if self._sums.expired.size:
+            slots = inputs.first_slot + np.arange(len(inputs.arrivals))
+            self._arrived_near_end += (inputs.arrivals * (slots[:, None] >= self._near_end_from)).sum(axis=0)
         self._last_fading = inputs.fading[-1]
         if self._silences:
             self._silences.add(inputs.first_slot, inputs.fading)
@@ -121,14 +129,19 @@ class Reporter:
         new_delays = list(zip(services.tolist(), (cells - starts[services]).tolist(), delays[cells].tolist()))
         early = self._sums.from_warmup
         from_warmup = [(to, age, int(early[to, age])) for to, age in np.argwhere(early).tolist()]
-        return [
-            window._replace(
-                expired=by_node[node],
-                delays=[*before.delays, *(() if node else new_delays)],
-                from_warmup=[*before.from_warmup, *(() if node else from_warmup)],
-            )
-            for node, (window, before) in enumerate(zip(windows, self._before))
-        ]
+        of_sources = zip(self._collector.plan.sources, self._arrived_near_end.tolist())
+        of_network: dict[str, list[Any]] = {
+            "delays": new_delays,
+            "from_warmup": from_warmup,
+            "arrived_near_end": [(service, ticks) for (service, _), ticks in of_sources if ticks],
+            "on_time_near_end": [pair for pair in enumerate(self._sums.on_time_near_end.tolist()) if pair[1]],
+        }
+        for node, before in enumerate(self._before):
+            counts: dict[str, Any] = {
+                name: [*getattr(before, name), *(() if node else new)] for name, new in of_network.items()
+            }
+            windows[node] = windows[node]._replace(expired=by_node[node], **counts)
+        return windows
 
     def _log_events_before(self, end: int, node: int) -> None:
         events, log = self._events_to_log[node], self.logs[node]
@@ -146,7 +159,7 @@ class Reporter:
             self._collector.add(node, window)
         self._first_slot, self._before = end, [_NOTHING_COUNTED] * len(windows)
         _, _, *counts_of_a_window = self._sums
-        for counts in (self._arrived, *counts_of_a_window):
+        for counts in (self._arrived, self._arrived_near_end, *counts_of_a_window):
             counts.fill(0)
         self._family.start_window()
         if self._silences:

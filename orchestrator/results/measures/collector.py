@@ -42,7 +42,7 @@ _SERIES_POINTS = 100
 _SAVED_PLAIN = (
     "slot", "arrived", "delivered", "pending", "lost", "arrived_in_warmup", "delivered_in_warmup", "digests",
     "series", "stream_frames", "stream_bytes", "array_messages", "array_bytes", "expired",
-    "pending_after_warmup", "on_time_from_warmup",
+    "pending_after_warmup", "on_time_from_warmup", "arrived_near_end", "on_time_near_end",
 )  # fmt: skip
 _SAVED_ARRAYS = "measured_use", "measured_backlog", "measured_copies", "measured_meters", "sent"
 _SAVED_COUNTS = "measured", "_from_source", "dropped"
@@ -113,6 +113,8 @@ class Collector:
         """What the warm-up left in the network."""
         self.on_time_from_warmup = [0] * destinations
         """What of that was then delivered, for a service with a deadline."""
+        self.arrived_near_end, self.on_time_near_end = self.arrived.copy(), self.delivered.copy()
+        """Of the packets whose deadline lies beyond the end of the run."""
         self._from_source: Counter[tuple[int, int]] = Counter()
         """Arrivals by (service, source node)."""
 
@@ -260,6 +262,10 @@ class Collector:
             for destination, age, ticks in window.from_warmup:
                 self.measured_delays.by_service[self.service_of[destination]][age] -= ticks
                 self.on_time_from_warmup[destination] += ticks
+            for service, ticks in window.arrived_near_end:
+                self.arrived_near_end[service] += ticks
+            for destination, ticks in window.on_time_near_end:
+                self.on_time_near_end[destination] += ticks
             self.measured_use[node] += window.used
             self.measured_backlog[node] += window.backlog
             self.measured_copies[node] += window.copied

@@ -31,7 +31,7 @@ def test_the_numbers_of_queues_and_choices(algorithm, count, queues, choices):
 def test_the_full_algorithms_take_ten_destinations_and_name_the_r_forms_beyond(algorithm):
     assert plan(wired("grid", 12, destinations=10), algorithm=algorithm).algorithm.choices == "all"
     with pytest.raises(
-        gdcnc.InputError, match=r"has 11; use gdcnc-r, egdcnc-r, guided-r, adaptive-r or lean-r"
+        gdcnc.InputError, match=r"has 11; use a restricted variant, such as tempo-r or gdcnc-r"
     ):
         plan(wired("grid", 12, destinations=11), algorithm=algorithm)
 

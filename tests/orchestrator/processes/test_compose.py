@@ -38,7 +38,9 @@ def _mounts(text):
 
 def test_nodes_print_their_logs_in_the_format_that_is_asked_for(composed):
     for options, wanted in (((), "text"), (("--log-format=JSON",), "json")):
-        assert f"--log-format={wanted}" in yaml.safe_load(composed("fork", *options))["services"]["s"]["command"]
+        assert (
+            f"--log-format={wanted}" in yaml.safe_load(composed("fork", *options))["services"]["s"]["command"]
+        )
     with pytest.raises(InputError, match="write text or json"):
         composed("fork", "--log-format=xml")
 

@@ -44,10 +44,10 @@ def no_report(monkeypatch):
     monkeypatch.setattr("gdcnc.orchestrator.report.pages.write_report", lambda folder: None)
 
 
-def test_overhead_compares_nine_algorithms_in_both_encodings(study):
+def test_overhead_compares_ten_algorithms_in_both_encodings(study):
     done = study("butterfly", "--slots=60", "--seeds=1", "--tolerance=0", "--V=1")
     rows = {(row["algorithm"], row["state"]): row for row in done["runs"]}
-    assert len(rows) == len(done["runs"]) == 18
+    assert len(rows) == len(done["runs"]) == 20
     assert {point["rival"] for point in done["points"]} == {"ucnc-priced"}
     assert rows["gdcnc", "everything"]["state_entries"] == 9 * 3
     for name in ("gdcnc", "ucnc"):
@@ -220,7 +220,8 @@ def test_the_terminal_fits_100_columns_and_ends_with_the_answer(command, no_repo
         r"On abilene, under Poisson arrivals at constant rates, at .*, with V = 5 and 2 seeds: - ", ending
     )
     assert re.search(
-        r"lean.* sent less .* times the control bytes, at .* the delay and .* the cost\.", ending
+        r"lean.* sent less .* times the control bytes.* the total bytes, at .* the delay and .* the cost\.",
+        ending,
     )
 
 

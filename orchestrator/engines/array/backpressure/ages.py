@@ -8,7 +8,7 @@ to the lengths.
 from gdcnc.nodes.ledger import LANDED_LATE, TOO_FAR, WAITED
 from gdcnc.orchestrator.engines.array.backpressure.arrays import Ages, Scratch, State, Tables
 from gdcnc.orchestrator.engines.array.compiling import compiled
-from gdcnc.orchestrator.engines.array.network import Ints, Network, Sums
+from gdcnc.orchestrator.engines.array.network import Ints, Network, Sums, count_on_time
 
 NO_PART = -1
 
@@ -91,9 +91,7 @@ def land(
         scratch.staying[node, tables.joins[index]] += ticks
     for index in range(tables.delivers_start[cell], tables.delivers_start[cell + 1]):
         state.delivered[index] += ticks
-        sums.delays[network.first_delay[tables.layer[status]] + age] += ticks
-        if slot - age < network.warmup:
-            sums.from_warmup[tables.delivers[index], age] += ticks
+        count_on_time(network, sums, tables.layer[status], tables.delivers[index], slot - age, age, ticks)
 
 
 @compiled

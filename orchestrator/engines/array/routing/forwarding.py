@@ -25,6 +25,7 @@ from gdcnc.orchestrator.engines.array.network import (
     Network,
     Records,
     Sums,
+    count_on_time,
     fading_of,
 )
 from gdcnc.orchestrator.engines.array.routing.arrays import (
@@ -56,7 +57,7 @@ _PROCESSOR_OUTPUT = -1
 
 
 @compiled
-def admit(network: Network, sums: Sums, arrays: Arrays, arrivals: Ints) -> None:
+def admit(network: Network, sums: Sums, arrays: Arrays, arrivals: Ints, slot: int) -> None:
     """Arrivals wait for the next slot to be routed."""
     graphs, queues = arrays.graphs, arrays.queues
     for source in range(len(arrivals)):
@@ -69,9 +70,10 @@ def admit(network: Network, sums: Sums, arrays: Arrays, arrivals: Ints) -> None:
                 queues.lost[queues.lost_row[graph.node], destination] += ticks
             continue
         for index in range(graph.first_local, graph.first_local + graph.locals):
-            _deliver(arrays, graph.node, first + graphs.local_destinations[index], ticks)
+            destination = first + graphs.local_destinations[index]
+            _deliver(arrays, graph.node, destination, ticks)
             if network.lifetime[graph.layer]:
-                sums.delays[network.first_delay[graph.layer]] += ticks
+                count_on_time(network, sums, graph.layer, destination, slot, 0, ticks)
         if graph.terminals:
             queues.unrouted[source] = ticks
             queues.unrouted_backlog[graph.node] += ticks * graph.terminals
@@ -134,8 +136,7 @@ def _enter(network: Network, sums: Sums, arrays: Arrays, node: int, index: int, 
                 destination, age = queues.first_destination[layer] + destination, next_slot - 1 - arrival_slot
                 _deliver(arrays, node, destination, ticks)
                 if lifetime:
-                    sums.delays[network.first_delay[layer] + age] += ticks
-                    sums.from_warmup[destination, age] += ticks * (arrival_slot < network.warmup)
+                    count_on_time(network, sums, layer, destination, arrival_slot, age, ticks)
         else:
             leaves, longest = cell.leaves, 0
             if lifetime:

@@ -48,7 +48,7 @@ def routing_loop(is_ucnc: bool) -> Callable[[Network, Sums, Arrays, SlotInputs],
             if is_ucnc:
                 control_plane.receive_loads_on_data(network, arrays, slot)
             forwarding.receive_batches(network, sums, arrays, slot)
-            forwarding.admit(network, sums, arrays, inputs.arrivals[row])
+            forwarding.admit(network, sums, arrays, inputs.arrivals[row], slot)
             if arrays.has_deadlines:
                 forwarding.drop_hopeless_destinations(network, sums, arrays, slot)
             if is_ucnc:
