@@ -165,7 +165,9 @@ def test_no_run_passes_the_bound_of_its_algorithm(algorithm):
             "set": {"run.warmup": 0},
         }
         most = gdcnc.bound(gdcnc.load(raw, **values))["max_on_time_share"]
-        assert run(raw, "array", **values)["on_time_share"] <= most + 1e-3, seed
+        # The packets of the slots that are judged may use the capacity of all 600.
+        judged_slots = 600 - max(service.lifetime for service in gdcnc.load(raw).services)
+        assert run(raw, "array", **values)["on_time_share"] <= most * 600 / judged_slots + 1e-3, seed
         limited += 0 < most < 0.99
     assert limited >= 4
 

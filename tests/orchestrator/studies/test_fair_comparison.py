@@ -31,7 +31,9 @@ def test_a_custom_policy_that_changes_nothing_gets_the_figures_of_its_base(study
     (tmp_path / "just_the_same.py").write_text(source)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setenv("GDCNC_POLICIES", "just_the_same")
-    runs, section = study("fork", "--algorithms=same,lean", "--seeds=2", "--tolerance=0")
+    runs, section = study(
+        "fork", "--algorithms=same,lean", "--seeds=2", "--tolerance=0", "--set=services.0.arrivals=poisson"
+    )
     keys = "seed", "state", "slots", "warmup", "digest", "control_bytes", "total_bytes", "delay_ms"
     same, lean = (
         [[run[key] for key in keys] for run in runs if run["algorithm"] == name] for name in ("same", "lean")
