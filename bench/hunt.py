@@ -1,7 +1,7 @@
 """A search for the scenarios on which `tempo` does badly, among random ones that fit their network."""
 
 from collections.abc import Iterator, Mapping
-from math import exp, log
+from math import exp, inf, log
 from random import Random
 from statistics import geometric_mean
 from typing import Any
@@ -80,12 +80,13 @@ def outcome(seed: int) -> dict[str, Any]:
     except gdcnc.InputError as error:
         return {"refused": str(error)}
     is_growing = ours["backlog_trend"] == "growing"
+    delay, rival_delay = ours["delay_ms"], theirs["delay_ms"]  # There is none while a backlog drains.
     return {
         "V": raw["control"]["V"],
-        "delay": ours["delay_ms"],
-        "rival_delay": theirs["delay_ms"],
+        "delay": delay,
+        "rival_delay": rival_delay,
         "is_growing": is_growing,
-        "is_bad": is_growing or ours["delay_ms"] > _MOST_TIMES_THE_RIVAL * theirs["delay_ms"],
+        "is_bad": is_growing or delay is None or delay > _MOST_TIMES_THE_RIVAL * (rival_delay or inf),
         "is_warned": any(note.startswith(("control.V", "services[")) for note in ours["notes"]),
     }
 
@@ -102,10 +103,12 @@ def hunt() -> Iterator[list[str]]:
         if "refused" in each:
             yield [str(seed), "", "refused", "", "", ""]
         elif each["is_bad"]:
-            delays = (f"{each[key]:,.0f}" for key in ("delay", "rival_delay"))
+            delays = (f"{each[key]:,.0f}" if each[key] else "draining" for key in ("delay", "rival_delay"))
             flags = ("yes" if each[key] else "no" for key in ("is_growing", "is_warned"))
             yield [str(seed), str(each["V"]), *delays, *flags]
     ran = [each for each in outcomes if "refused" not in each]
-    ratio = geometric_mean(each["delay"] / each["rival_delay"] for each in ran)
+    ratio = geometric_mean(
+        each["delay"] / each["rival_delay"] for each in ran if each["delay"] and each["rival_delay"]
+    )
     totals = (str(sum(each[key] for each in ran)) for key in ("is_growing", "is_warned"))
     yield [f"all {len(ran)}", "", f"{ratio:.2f} times", "", *totals]

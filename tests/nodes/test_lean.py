@@ -165,6 +165,6 @@ def test_it_is_steady_at_95_percent_of_the_linear_programs_capacity(bench, index
     load = 0.95 * gdcnc.bound(raw)["max_load"]
     summary = run(raw, "array", algorithm="lean", load=load, slots=200_000)
     assert (summary["backlog_trend"], summary["delivered_share"]) == ("settled", pytest.approx(1, abs=0.002))
-    # There the tolls, and with them the delay, move from one level to another: see docs/comparison.md.
+    # There the tolls, and with them the delay, move from one level to another.
     assert summary["steady"] or raw["name"] == "sndlib/nobel-eu"
     assert summary["cost"] == pytest.approx(gdcnc.bound(raw, load=load)["min_cost"], rel=0.04)
