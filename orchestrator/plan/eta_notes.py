@@ -44,6 +44,11 @@ def _notes_for_tempo(fabric: Fabric, eta: float) -> Iterator[str]:
             f"processors fill up, {name} may take many thousands of slots to use others, at a long delay; "
             f"try V = {float(f'{_DEAR_ENOUGH * eta / dearest:.1g}'):g}"
         )
+    if V and any(radio and radio.price for radio in fabric.radios):
+        yield (
+            f"control.V: the bias of {name} leaves out the price of radio power, so packets wait until a "
+            "queue is worth that price; for a shorter delay, lower V or use ucnc-priced"
+        )
     size, layer = max(zip(fabric.packet_sizes, fabric.layers))
     if eta / size * TICKS_PER_PACKET < 1:
         yield (

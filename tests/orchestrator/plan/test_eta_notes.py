@@ -66,3 +66,11 @@ def test_tempo_warns_where_a_step_is_less_than_a_tick():
     raw["links"] = [link | {"capacity": 10**6} for link in raw["links"]]
     assert "enlarge a packet 125,000 times" in notes(raw, algorithm="tempo")
     assert notes(raw, algorithm="tempo", set={"packet_bits": 10}) == ""
+
+
+def test_tempo_says_that_its_bias_leaves_out_the_price_of_radio_power():
+    free, priced = (Plan(gdcnc.load("mec", algorithm="tempo", V=V)).notes for V in (0, 1e6))
+    assert [any("price of radio power" in note for note in notes) for notes in (free, priced)] == [
+        False,
+        True,
+    ]
