@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tarfile
@@ -22,6 +23,12 @@ scenario, options = json.loads(sys.argv[1])
 gdcnc.run(scenario, **options | {"slots": 10})
 print(gdcnc.run(scenario, **options)["slots_per_second"])
 """
+_RUN_ONCE = """
+import gdcnc, json, sys
+scenario, options = json.loads(sys.argv[1])
+gdcnc.run(scenario, **options)
+"""
+_COUNTED_SLOTS = 1000, 2000
 _SEARCH = """
 import gdcnc, time
 from gdcnc.orchestrator.studies.search import largest_load
@@ -46,10 +53,33 @@ def slots_per_second(source: Path | None, scenario: Any, **options: Any) -> floa
     return _printed_number(source, _RUN, json.dumps([scenario, options]))
 
 
+def instructions_per_slot(source: Path | None, scenario: Any, **options: Any) -> float:
+    """Cachegrind's count, which other work on the machine does not affect. It needs valgrind."""
+    counts = []
+    for slots in _COUNTED_SLOTS:
+        # Each run has as many windows, so their reports and log lines cancel, as the start-up does.
+        given = json.dumps([scenario, options | {"slots": slots}])
+        counter = "valgrind", "--tool=cachegrind", "--cache-sim=no", f"--cachegrind-out-file={os.devnull}"
+        environment = _environment(source) | {"PYTHONHASHSEED": "0", "OPENBLAS_NUM_THREADS": "1"}
+        report = subprocess.run(
+            [*counter, sys.executable, "-c", _RUN_ONCE, given],
+            env=environment,
+            capture_output=True,
+            check=True,
+        )
+        counts.append(int(re.findall(rb"I +refs: +([\d,]+)", report.stderr)[0].replace(b",", b"")))
+    return (counts[1] - counts[0]) / (_COUNTED_SLOTS[1] - _COUNTED_SLOTS[0])
+
+
 def searches_per_second(source: Path | None) -> float:
     return _printed_number(source, _SEARCH)
 
 
 def _printed_number(source: Path | None, script: str, *arguments: str) -> float:
-    environment = os.environ | ({"PYTHONPATH": str(source)} if source else {})
-    return float(subprocess.check_output([sys.executable, "-c", script, *arguments], env=environment))
+    return float(
+        subprocess.check_output([sys.executable, "-c", script, *arguments], env=_environment(source))
+    )
+
+
+def _environment(source: Path | None) -> dict[str, str]:
+    return os.environ | ({"PYTHONPATH": str(source)} if source else {})

@@ -6,9 +6,11 @@ bias is `[turn, values, nil, bias]`. The turn is twice the slot for STATE, and o
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import msgpack
+from msgpack import unpackb
 
 from gdcnc.channel.peer_error import PeerError
 
@@ -58,6 +60,12 @@ def encode(turn: int, message: Message) -> bytes:
     return pack((turn, values) if values else (turn,))
 
 
+@lru_cache(maxsize=64)
+def encoded_empty(turn: int) -> bytes:
+    """Each node needs it twice in a turn."""
+    return encode(turn, EMPTY)
+
+
 def of_values(values: Sequence[int]) -> Message:
     """`Message(values)`, in a third of the time."""
     return _new_tuple(Message, (values, (), (), ()))
@@ -66,7 +74,7 @@ def of_values(values: Sequence[int]) -> Message:
 def decode(turn: int, data: bytes) -> Message:
     """The message of this turn, or PeerError if `data` is anything else."""
     try:
-        fields = msgpack.unpackb(data, use_list=False)
+        fields = unpackb(data, use_list=False)
     except (ValueError, msgpack.UnpackException) as error:
         raise PeerError(f"a message is not msgpack ({error!r})") from None
     if type(fields) is not tuple or not fields or type(fields[0]) is not int or fields[0] != turn:
@@ -74,19 +82,21 @@ def decode(turn: int, data: bytes) -> Message:
     parts = len(fields)
     if parts == 1:
         return EMPTY
-    _check_integers(fields[1], 2)
+    values = fields[1]
+    _check_integers(values, 2)
     if parts == 2:
-        return _new_tuple(Message, (fields[1], (), (), ()))
+        return _new_tuple(Message, (values, (), (), ()))
     if parts == 4 and fields[2] is None:
         _check_integers(fields[3], 3)
-        return with_bias(fields[1], fields[3])
+        return with_bias(values, fields[3])
     if parts > 5:
         raise PeerError("a message has over five parts")
-    message = Message(*fields[1:])
+    message = _new_tuple(Message, fields[1:] + EMPTY[parts - 1 :])
     _check_integers(message.loads, 2)
     pairs = len(message.values) // 2
     _check_rows(message.routes, pairs, 1)
-    _check_rows(message.ranges, pairs, 4)
+    if parts == 5:
+        _check_rows(message.ranges, pairs, 4)
     return message
 
 

@@ -6,6 +6,7 @@ more counts follow the classes, and split the bytes of `route` into loads and ro
 docs/protocol.md says which byte counts where.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 from gdcnc.channel.messages import BiasMessage, Message, pack
@@ -16,7 +17,6 @@ STATE, ROUTE, DATA, BARRIER, RETRANSMIT, BIAS = range(0, len(CLASSES) * len(MEAS
 ENTRIES, BYTES = 1, 2
 CLASS_COLUMNS = len(CLASSES) * len(MEASURES)
 LOAD_BYTES, DATA_ROUTE_BYTES, COLUMNS = range(CLASS_COLUMNS, CLASS_COLUMNS + 3)
-_BARRIER_BYTES = BARRIER + BYTES
 CONTROL = STATE, ROUTE, BIAS
 """The classes that make up an algorithm's control overhead."""
 LONG_TURNS = 2**16
@@ -33,6 +33,8 @@ class Meter:
 
     def __init__(self, peers: int) -> None:
         self._rows = [[0] * COLUMNS for _ in range(peers)]
+        self.empty_messages: dict[int, list[int]] = defaultdict(lambda: [0] * peers)
+        """By size and peer. They are most of all messages, so the sender counts them here without a call."""
 
     def count(self, peer: int, kind: int, message: Message, size: int) -> None:
         """Counts a message of `size` bytes, whose `kind` is STATE or DATA."""
@@ -63,11 +65,12 @@ class Meter:
         row[kind] += 1
         row[kind + BYTES] += size
 
-    def count_empty(self, peer: int, size: int) -> None:
-        """The same as `count` of an empty message, but faster."""
+    def count_values(self, peer: int, kind: int, pairs: int, size: int) -> None:
+        """The same as `count` of a message that has only values, but faster."""
         row = self._rows[peer]
-        row[BARRIER] += 1
-        row[_BARRIER_BYTES] += size
+        row[kind] += 1
+        row[kind + ENTRIES] += pairs
+        row[kind + BYTES] += size
 
     def count_late(self, peer: int, kind: int, message: Message, size: int) -> None:
         """As `count`, from LONG_TURNS on. The turn's two extra bytes count as barrier.
@@ -93,13 +96,19 @@ class Meter:
         self._rows[peer][RETRANSMIT + BYTES] += size
 
     def peek(self) -> list[list[int]]:
-        return [row.copy() for row in self._rows]
+        rows = [row.copy() for row in self._rows]
+        for size, messages_by_peer in self.empty_messages.items():
+            for row, messages in zip(rows, messages_by_peer):
+                row[BARRIER] += messages
+                row[BARRIER + BYTES] += messages * size
+        return rows
 
     def restore(self, rows: Sequence[Sequence[int]]) -> None:
         self._rows[: len(rows)] = map(list, rows)
 
     def take(self) -> list[list[int]]:
         """Returns the counts, and starts again from zero."""
-        rows = self._rows
+        rows = self.peek()
+        self.empty_messages.clear()
         self._rows = [[0] * len(row) for row in rows]
         return rows

@@ -5,7 +5,8 @@ Start with `node.py`, which takes a node through the steps of one slot. It leans
 - `briefing.py`: all that a node is told, and the words that the rest of the code uses.
 - `inbox.py`: the messages that a node waits for. `latency.py` adds links that delay them.
 - `ledger.py`: what a node counts about itself.
-- `policies/`: the algorithms, which hold the queues and make the decisions.
+- `store/`: the packets that a node holds.
+- `policies/`: the algorithms, which decide what happens to them.
 
 `runtime/` runs a node as an asyncio task or a process, and `inspection/` logs, records and explains it.
 """

@@ -173,6 +173,10 @@ class Briefing(NamedTuple):
     updates: tuple[Update, ...] = ()
     policy_options: bytes = b""
     """For a custom policy: the scenario's `[control.options]`, from `pack_plain`."""
+    buffer: float | None = None
+    """The most packets that the node holds at the end of a slot."""
+    serves_newest: bool = False
+    """Whether its queues are last in, first out."""
 
     @classmethod
     def from_wire(cls, fields: tuple[Any, ...]) -> "Briefing":

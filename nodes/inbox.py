@@ -9,8 +9,9 @@ sent. `latency.py` has the other kind.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
-from gdcnc.channel.messages import EMPTY, Message, decode, pack
+from gdcnc.channel.messages import EMPTY, Message, decode, encoded_empty
 from gdcnc.channel.peer_error import PeerError
 from gdcnc.nodes.ledger import Cargo
 from gdcnc.nodes.policies.interface import Policy
@@ -18,6 +19,9 @@ from gdcnc.nodes.snapshot import InFlightDump
 
 Incoming = tuple[int, Message, Cargo | None]
 """The peer that sent it, the message, and the traffic in it if that spent time on the link."""
+
+_decode_state = lru_cache(maxsize=256)(decode)
+"""A node's neighbours mostly get the same STATE, so those in one process can share its decoding."""
 
 
 class Inbox:
@@ -36,17 +40,17 @@ class Inbox:
 
     def take(self, received: Sequence[bytes], policy: Policy) -> Sequence[Incoming]:
         """End the turn, given a message for each of `awaited`. Returns those that count now."""
-        turn, codec = self._turn, policy.codec
-        nothing_to_say = pack((turn,))
+        turn, nothing_to_say = self._turn, encoded_empty(self._turn)
         if received.count(nothing_to_say) == len(received):
             return ()
         due: list[Incoming] = []
-        for peer, encoded in zip(self.awaited, received):
-            try:
-                if encoded != nothing_to_say and (message := decode(turn, encoded)) is not EMPTY:
+        read, codec = decode if turn % 2 else _decode_state, policy.codec
+        try:
+            for peer, encoded in zip(self.awaited, received):
+                if encoded != nothing_to_say and (message := read(turn, encoded)) is not EMPTY:
                     due.append((peer, codec.expand(peer, message) if codec else message, None))
-            except PeerError as error:
-                raise PeerError(str(error), peer) from None
+        except PeerError as error:
+            raise PeerError(str(error), peer) from None
         return due
 
     # With no latency, nothing is ever on its way between two slots. So the rest has nothing to do here.

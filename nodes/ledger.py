@@ -5,7 +5,7 @@ runs with the same digests went through the same states, which is how the engine
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -39,8 +39,8 @@ class Tracked(NamedTuple):
     """What happened to tracked packets in one window. The orchestrator audits these."""
 
     delivered: Sequence[Stretch]
-    delays: Pairs
-    """(slots, ticks delivered after that long)."""
+    delays: Triples
+    """(slots, ticks delivered after that long, destination). Up to release 0.3.0, they lack the last."""
     held: Sequence[Stretch]
     """In the last window only."""
     lost: Sequence[Stretch]
@@ -108,6 +108,13 @@ class Window(NamedTuple):
     arrived_near_end: Pairs = ()
     on_time_near_end: Pairs = ()
     """By service and by destination: the packets whose deadline lies beyond the end of the run."""
+    overflowed: Pairs = ()
+    """By destination: what a full buffer or a custom policy dropped."""
+    stays: Sequence[tuple[int, float]] = ()
+    """By destination: ticks times the slots of the window before they ended, less that before they arrived.
+
+    Summed over all nodes, and with what is still pending times all the slots, that is the backlog.
+    """
 
 
 class LogEvent(NamedTuple):
@@ -118,7 +125,9 @@ class LogEvent(NamedTuple):
 
 class Ledger:
     def __init__(self, resources: int) -> None:
-        self.digest = 0
+        self.slot = self.digest = 0
+        self.explains = False
+        """Whether to add the decisions and drops of this slot to `events`."""
         self.events: list[LogEvent] = []
         """The log lines of this slot. Whoever drives the node writes them out and clears the list."""
         self._metered_from = 0
@@ -129,6 +138,8 @@ class Ledger:
         self.delivered: dict[int, int] = defaultdict(int)
         self.received: dict[int, int] = defaultdict(int)
         self.lost: dict[int, int] = defaultdict(int)
+        self.overflowed: dict[int, int] = defaultdict(int)
+        self._stays: dict[int, float] = defaultdict(float)
         self.expired: Counter[tuple[int, int]] = Counter()
         self.delays: Counter[tuple[int, int]] = Counter()
         self.from_warmup: Counter[tuple[int, int]] = Counter()
@@ -138,6 +149,22 @@ class Ledger:
         self.cost = self.scheduled_cost = self.decide_s = 0.0
         self.copied = self.inbound_backlog = self._backlog = 0
         self._array_part = ArrayPart()
+
+    def count_arrival(self, service: int, destinations: Iterable[int], ticks: int) -> None:
+        self.arrived[service] += ticks
+        for destination in destinations:
+            self._stays[destination] -= ticks * (self.slot - self._metered_from)
+
+    def count_end(self, counts: dict[int, int], destinations: Iterable[int], ticks: int) -> None:
+        """`counts` is `delivered`, `lost` or `overflowed`."""
+        for destination in destinations:
+            counts[destination] += ticks
+            self._stays[destination] += ticks * (self.slot - self._metered_from)
+
+    def count_expiry(self, destinations: Iterable[int], reason: int, ticks: int) -> None:
+        for destination in destinations:
+            self.expired[destination, reason] += ticks
+            self._stays[destination] += ticks * (self.slot - self._metered_from)
 
     def close_slot(self, backlog: int, weighted_lengths: int) -> None:
         """`weighted_lengths` is the sum of each queue's length times its hash weight."""
@@ -170,6 +197,8 @@ class Ledger:
             from_warmup=[(*key, ticks) for key, ticks in self.from_warmup.items()],
             arrived_near_end=tuple(self.arrived_near_end.items()),
             on_time_near_end=tuple(self.on_time_near_end.items()),
+            overflowed=tuple(self.overflowed.items()),
+            stays=tuple(self._stays.items()),
         )
 
     def start_window(self, slot: int) -> None:
@@ -178,9 +207,13 @@ class Ledger:
 
     def restore(self, window: Window) -> None:
         """Goes on with the window that a snapshot cut."""
-        for name in ("arrived", "delivered", "received", "lost", "arrived_near_end", "on_time_near_end"):
+        self.slot = window.end
+        near_end = "arrived_near_end", "on_time_near_end"
+        for name in ("arrived", "delivered", "received", "lost", "overflowed", *near_end):
             for key, ticks in getattr(window, name):
                 getattr(self, name)[key] += ticks
+        for destination, stay in window.stays:
+            self._stays[destination] += stay
         for resource, ticks in enumerate(window.moved):
             self.moved[resource] += ticks
         for destination, reason, ticks in window.expired:

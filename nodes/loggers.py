@@ -23,6 +23,7 @@ EVENTS = {
     "quickest": "debug",
     "route": "debug",
     "expired": "debug",
+    "overflowed": "debug",
     "started": "info",
     "finished": "info",
     "window": "info",

@@ -13,14 +13,15 @@ Before steps 2 and 5 the driver waits for a message from each peer in `awaited`.
 barrier. A node that is down has no peers, so it sends nothing and waits for nobody. It only counts what is
 lost.
 
-The queues and all decisions belong to the policy. The node moves and meters its messages.
+The policy decides, and its store holds the packets. The node moves and meters their messages.
 """
 
 from collections import deque
 from collections.abc import Callable, Sequence
+from itertools import repeat
 
 from gdcnc.channel import meter
-from gdcnc.channel.messages import EMPTY, Message, encode, pack
+from gdcnc.channel.messages import EMPTY, Message, encode, encoded_empty, pack
 from gdcnc.channel.peer_error import PeerError
 from gdcnc.nodes.briefing import BATCH_SLOTS, ITSELF, Batch, Briefing, CapacityChange, Outage, Update
 from gdcnc.nodes.inbox import Inbox, Incoming
@@ -37,6 +38,7 @@ from gdcnc.nodes.tracking import Tracker, stretches
 
 Send = Callable[[int, bytes], None]
 """Takes a peer, and the bytes for it."""
+_ALL_EMPTY = repeat(EMPTY)
 
 
 class Node:
@@ -73,8 +75,6 @@ class Node:
 
     def open_slot(self, send: Send) -> list[CapacityChange | Outage]:
         """Returns the events that took effect."""
-        if self._tracker:
-            self._tracker.slot = self.slot
         applied = self._apply_events() if self._events and self._events[0].slot == self.slot else []
         range_changed = False
         if self._inputs.fading:
@@ -117,7 +117,7 @@ class Node:
             used_before = self.ledger.used.copy()
             data = self.policy.decide(self.slot)
             check_capacities(self.briefing, self.links, used_before, self.ledger.used, data)
-        self._outgoing_data = [data.get(peer, EMPTY) for peer in self._data_to]
+        self._outgoing_data = [*map(data.get, self._data_to, _ALL_EMPTY)]
         if self.observer:
             self.observer.decided()
 
@@ -133,9 +133,6 @@ class Node:
         due = self.inbox.take(received, self.policy)
         if due and self.links.node_is_up:
             self._give_to_policy(due, is_state=False)
-            received_ticks = self.ledger.received
-            for peer, message, _ in due:
-                received_ticks[peer] += sum(message.values[1::2])
         else:
             for _, _, cargo in due:
                 assert cargo is not None  # Over a link with no lag, it would not have been sent.
@@ -144,8 +141,9 @@ class Node:
             if ticks := arrivals[self.slot % BATCH_SLOTS]:
                 self._admit(service, ticks)
         if self.links.node_is_up:
-            self.ledger.close_slot(*self.policy.close_slot())
-        self.slot += 1
+            backlog, hashed = self.policy.close_slot()
+            self.ledger.close_slot(backlog, hashed)
+        self.ledger.slot = self.slot = self.slot + 1
         if self.observer:
             self.observer.slot_closed()
 
@@ -155,24 +153,29 @@ class Node:
         self, send: Send, turn: int, kind: int, peers: Sequence[int], messages: Sequence[Message]
     ) -> None:
         """Encodes, meters and sends one message to each peer."""
-        counts, codec, observer = self._meter, self.policy.codec, self.observer
-        nothing_to_say = pack((turn,))
-        last_encoded, encoded = None, b""  # All peers often get the same STATE, which is encoded once.
-        for peer, message in zip(peers, messages):
-            on_wire = codec.shorten(peer, message) if codec else message
-            if on_wire is EMPTY:
-                last_encoded, encoded = None, nothing_to_say
-                counts.count_empty(peer, len(encoded))
+        counts, codec, nothing_to_say = self._meter, self.policy.codec, encoded_empty(turn)
+        empty_messages = counts.empty_messages[len(nothing_to_say)]
+        on_wire = [*map(codec.shorten, peers, messages)] if codec else messages
+        if self.observer:
+            for peer, message, shortened in zip(peers, messages, on_wire):
+                self.observer.sent(turn, peer, message, len(encode(turn, shortened)))
+        last_encoded = None  # All peers often get the same STATE, which is encoded once.
+        for peer, message in zip(peers, on_wire):
+            if message is EMPTY:
+                empty_messages[peer] += 1
+                send(peer, nothing_to_say)
+                continue
+            if message is not last_encoded:
+                last_encoded, (values, loads, routes, ranges) = message, message
+                is_plain = values and not (loads or routes or ranges) and type(message) is Message
+                encoded = pack((turn, values)) if is_plain else encode(turn, message)
+            if turn >= meter.LONG_TURNS:
+                counts.count_late(peer, kind, message, len(encoded))
+            elif is_plain:
+                counts.count_values(peer, kind, len(values) // 2, len(encoded))
             else:
-                if on_wire is not last_encoded:
-                    last_encoded, encoded = on_wire, encode(turn, on_wire)
-                if turn < meter.LONG_TURNS:
-                    counts.count(peer, kind, on_wire, len(encoded))
-                else:
-                    counts.count_late(peer, kind, on_wire, len(encoded))
+                counts.count(peer, kind, message, len(encoded))
             send(peer, encoded)
-            if observer:
-                observer.sent(turn, peer, message, len(encoded))
 
     def _show_arrivals(self, observer: NodeObserver, received: Sequence[bytes]) -> None:
         for turn, peer, encoded in zip(self.inbox.awaited_turns(), self.awaited, received):
@@ -187,24 +190,28 @@ class Node:
                 apply(peer, message)
             except PeerError as error:
                 raise PeerError(str(error), peer) from None
+            if not is_state:
+                values = message.values
+                self.ledger.received[peer] += values[1] if len(values) == 2 else sum(values[1::2])
             if observer:
                 observer.applied(is_state, peer, message)
 
     def _admit(self, service: int, ticks: int) -> None:
         """Packets enter the network here."""
-        self.ledger.arrived[service] += ticks
-        if self.briefing.is_near_end(self.briefing.services[service].first_layer, self.slot):
+        numbered = self.briefing.services[service]
+        self.ledger.count_arrival(service, numbered.destination_numbers, ticks)
+        if self.briefing.is_near_end(numbered.first_layer, self.slot):
             self.ledger.arrived_near_end[service] += ticks
         ranges = self._tracker.issue(service, ticks) if self._tracker else ()
         if self.links.node_is_up:
             self.policy.admit(service, ticks, ranges)
         else:
-            owed = dict.fromkeys(self.briefing.services[service].destination_numbers, ticks)
+            owed = dict.fromkeys(numbered.destination_numbers, ticks)
             self._lose(Cargo(owed, stretches(owed, ranges)))
 
     def _lose(self, cargo: Cargo) -> None:
         for destination, ticks in cargo.owed.items():
-            self.ledger.lost[destination] += ticks
+            self.ledger.count_end(self.ledger.lost, [destination], ticks)
         if self._tracker:
             self._tracker.lost(cargo.stretches)
 
@@ -288,10 +295,10 @@ class Node:
         """Into a new node. Its briefing may have more events than the saved one's, from this slot on."""
         self.slot, self._unheard = saved.window.end, list(saved.window.unheard)
         self._apply_past_events()
+        self.ledger.restore(saved.window)
         self.policy.load_queues(saved.queues)
         if self._custom_state:
             self._custom_state.restore(saved.custom_state)
-        self.ledger.restore(saved.window)
         self._meter.restore(saved.window.meter)
         self.inbox.load(saved.states_in_flight, saved.data_in_flight, self.policy)
         if self._tracker and saved.window.tracked:

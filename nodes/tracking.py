@@ -12,6 +12,12 @@ from gdcnc.nodes.briefing import Briefing
 from gdcnc.nodes.ledger import Ledger, LogEvent, Stretch, Tracked
 
 Ranges = Sequence[int]
+UNKNOWN_DESTINATION = -1
+
+
+def with_destinations(delays: Iterable[Sequence[int]]) -> Iterator[Sequence[int]]:
+    """`Tracked.delays` as triples, also where they are from a snapshot of release 0.3.0 or before."""
+    return ((*entry, UNKNOWN_DESTINATION)[:3] for entry in delays)
 
 
 def each_range(ranges: Ranges) -> Iterator[tuple[int, int, int, int]]:
@@ -28,7 +34,7 @@ def stretches(destinations: Iterable[int], ranges: Ranges) -> list[Stretch]:
 
 
 class RangeQueue:
-    """First in, first out."""
+    """Ranges join at its back."""
 
     def __init__(self, ranges: Ranges = ()) -> None:
         self._ranges = deque(each_range(ranges))
@@ -43,11 +49,14 @@ class RangeQueue:
                     start = last_start
             held.append((source, born, start, end))
 
-    def take(self, ticks: int) -> Ranges:
+    def take(self, ticks: int, from_back: bool = False) -> Ranges:
         taken: list[int] = []
         while ticks:
-            source, born, start, end = self._ranges.popleft()
-            if end - start > ticks:
+            source, born, start, end = self._ranges.pop() if from_back else self._ranges.popleft()
+            if end - start > ticks and from_back:
+                self._ranges.append((source, born, start, end - ticks))
+                start = end - ticks
+            elif end - start > ticks:
                 self._ranges.appendleft((source, born, start + ticks, end))
                 end = start + ticks
             taken += source, born, start, end
@@ -66,14 +75,14 @@ class Tracker:
         self.issued: dict[int, int] = defaultdict(int)
         self._delivered: list[Stretch] = []
         self._lost: list[Stretch] = []
-        self._delays: Counter[int] = Counter()
-        self.slot = 0
+        self._delays: Counter[tuple[int, int]] = Counter()
+        """By delay and destination."""
 
     def issue(self, service: int, ticks: int) -> Ranges:
         """Numbers the ticks that have just arrived at this source."""
         start = self.issued[service]
         self.issued[service] += ticks
-        ranges = (self._briefing.node, self.slot, start, start + ticks)
+        ranges = (self._briefing.node, self._ledger.slot, start, start + ticks)
         self._trace("arrived", self._briefing.services[service].first_layer, ranges, ())
         return ranges
 
@@ -84,7 +93,8 @@ class Tracker:
     def delivered(self, layer: int, ranges: Ranges, destinations: Sequence[int]) -> None:
         self._delivered += stretches(destinations, ranges)
         for _, born, start, end in each_range(ranges):
-            self._delays[self.slot - born] += (end - start) * len(destinations)
+            for destination in destinations:
+                self._delays[self._ledger.slot - born, destination] += end - start
         self._trace("delivered", layer, ranges, destinations)
 
     def lost(self, lost: Sequence[Stretch]) -> None:
@@ -97,17 +107,20 @@ class Tracker:
             if destination in destinations and origin == source and start <= tick < end:
                 self._log_step("lost", None, None, [destination])
 
-    def expired(self, layer: int, ranges: Ranges, destinations: Sequence[int]) -> None:
-        """For the audit they are as good as lost."""
+    def dropped(self, step: str, layer: int, ranges: Ranges, destinations: Sequence[int]) -> None:
+        """They have expired or overflowed. For the audit they are as good as lost."""
         self._lost += stretches(destinations, ranges)
-        self._trace("expired", layer, ranges, destinations)
+        self._trace(step, layer, ranges, destinations)
 
     def so_far(self, held: Sequence[Stretch] = ()) -> Tracked:
-        return Tracked(self._delivered, tuple(self._delays.items()), held, self._lost)
+        delays = [(delay, ticks, destination) for (delay, destination), ticks in self._delays.items()]
+        return Tracked(self._delivered, delays, held, self._lost)
 
     def start_window(self, counted: Tracked = Tracked((), (), (), ())) -> None:  # noqa: B008
         self._delivered, self._lost = list(counted.delivered), list(counted.lost)
-        self._delays = Counter(dict(counted.delays))
+        self._delays = Counter()
+        for delay, ticks, destination in with_destinations(counted.delays):
+            self._delays[delay, destination] += ticks
 
     def _trace(
         self, step: str, layer: int, ranges: Ranges, destinations: Sequence[int], to: str | None = None

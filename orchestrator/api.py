@@ -89,6 +89,7 @@ def sweep(
     seeds: int | Sequence[int] = 3,
     out: Out = None,
     engine: str | None = None,
+    track: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     join_timeout: float = JOIN_TIMEOUT_S,
@@ -103,5 +104,7 @@ def sweep(
 
     folder = None if out is None else _path("out", out)
     workers = Workers(plain(jobs), scheduler, join_timeout=plain(join_timeout))
-    study = run_sweep(load(scenario, **values), _by_key("vary", vary), plain(seeds), engine, folder, workers)
+    study = run_sweep(
+        load(scenario, **values), _by_key("vary", vary), plain(seeds), engine, folder, workers, plain(track)
+    )
     return list(study["runs"])

@@ -139,7 +139,7 @@ class Inspector:
 
     def will_decide(self) -> None:
         if self._is_explaining:
-            self._node.policy.explains = True
+            self._node.ledger.explains = True
 
     def decided(self) -> None:
         if not self._is_explaining:
@@ -183,7 +183,9 @@ class Inspector:
         learned = [{"event": line.event} | line.fields for line in events if line.event in _LEARNING_EVENTS]
         if self._briefing.has_deadlines:
             self._explanation["expired"] = self._logged("expired")
+        if overflowed := self._logged("overflowed"):
+            self._explanation["overflowed"] = overflowed
         found = {"up": node.links.node_is_up, **self._explanation, "received": received, "events": learned}
         # At the highest level, so that no setting of the log holds it back.
         events.append(LogEvent("error", EXPLANATION, {"found": found}))
-        node.policy.explains = self._is_debug
+        node.ledger.explains = self._is_debug

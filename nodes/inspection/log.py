@@ -17,11 +17,11 @@ from typing import Any, NamedTuple
 
 from gdcnc.nodes.briefing import ITSELF, TICKS_PER_PACKET, Briefing, CapacityChange, Outage
 from gdcnc.nodes.inspection.lasting_changes import LastingChanges
-from gdcnc.nodes.ledger import EXPIRY_REASONS, Pairs, Window
+from gdcnc.nodes.ledger import EXPIRY_REASONS, Pairs, Triples, Window
 from gdcnc.nodes.loggers import LEVELS, json_logger
 from gdcnc.nodes.snapshot import NodeSnapshot
 
-_EXPIRIES_LOGGED = 8
+_DROPS_LOGGED = 8
 
 
 class Situation(NamedTuple):
@@ -104,7 +104,10 @@ class NodeLog:
             fields["inbound"] = _total(window.inbound)
         if self._briefing.has_deadlines:
             fields["expired"] = sum(ticks for _, _, ticks in window.expired) / TICKS_PER_PACKET
-            fields["expiries"] = self._largest_expiries(window)
+            fields["expiries"] = self._largest_drops(window.expired, EXPIRY_REASONS)
+        if self._briefing.buffer is not None or window.overflowed:
+            fields["overflowed"] = _total(window.overflowed)
+            fields["overflows"] = self._largest_drops([(to, 0, ticks) for to, ticks in window.overflowed], ())
         return fields
 
     def _flows(self, window: Window) -> dict[str, Any]:
@@ -127,15 +130,16 @@ class NodeLog:
                 packets[name] = packets.get(name, 0) + ticks / TICKS_PER_PACKET
         return packets
 
-    def _largest_expiries(self, window: Window) -> list[dict[str, Any]]:
+    def _largest_drops(self, drops: Triples, reasons: Sequence[str]) -> list[dict[str, Any]]:
         totals: Counter[tuple[int, int]] = Counter()
-        for destination, reason, ticks in sorted(window.expired):
+        for destination, reason, ticks in sorted(drops):
             totals[destination, reason] += ticks
         names = [(service.name, name) for service in self._briefing.services for name in service.destinations]
         return [
             dict(zip(("service", "destination"), names[destination]))
-            | {"packets": round(ticks / TICKS_PER_PACKET, 3), "reason": EXPIRY_REASONS[reason]}
-            for (destination, reason), ticks in totals.most_common(_EXPIRIES_LOGGED)
+            | {"packets": round(ticks / TICKS_PER_PACKET, 3)}
+            | ({"reason": reasons[reason]} if reasons else {})
+            for (destination, reason), ticks in totals.most_common(_DROPS_LOGGED)
         ]
 
     def take(self) -> bytes:

@@ -98,11 +98,11 @@ def _sentence(line: Mapping[str, Any]) -> str | None:
             return _window_words(line)
         case "capacity":
             return _capacity_words(line)
-        case "expired" if "destination" in line:
-            whose = f"{line['service']} for {line['destination']}"
-            return f"expired {_amount(line['packets'])} of {whose}: {line['reason']}"
-        case "expired" if "service" not in line:
-            return f"expired {_amount(line['packets'])} more, for other destinations"
+        case "expired" | "overflowed" if "destination" in line:
+            whose, why = f"{line['service']} for {line['destination']}", line.get("reason")
+            return f"{line['event']} {_amount(line['packets'])} of {whose}" + (f": {why}" if why else "")
+        case "expired" | "overflowed" if "service" not in line:
+            return f"{line['event']} {_amount(line['packets'])} more, for other destinations"
         case "down":
             return "DOWN: this node has failed, and its queues are lost"
         case "up":
@@ -140,6 +140,7 @@ def _window_words(line: Mapping[str, Any]) -> str:
         _flow_words("sent", "to", line.get("sent_to", {})),
         _count_words(line, "delivered"),
         _count_words(line, "lost"),
+        _count_words(line, "overflowed"),
         _count_words(line, "expired"),
     ]
     if expiries := line.get("expiries"):

@@ -1,4 +1,4 @@
-"""The control algorithms. A policy holds one node's queues, and decides what its links and processor do.
+"""The control algorithms. A policy decides what one node's links and processor do with its packets.
 
 `interface.py` says what a node asks of a policy. There are two families:
 

@@ -2,14 +2,7 @@
 
 from typing import NamedTuple
 
-
-class Choice(NamedTuple):
-    """Take packets from `queue`, send on a copy and put one back. All three are queue numbers."""
-
-    queue: int
-    sent: int
-    kept: int
-    """The number after the last queue, if nothing is kept."""
+from gdcnc.nodes.store.table import Choice
 
 
 class Decision(NamedTuple):

@@ -12,10 +12,11 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from gdcnc.channel.messages import Message
-from gdcnc.nodes.briefing import TICKS_PER_PACKET, Briefing, Update
-from gdcnc.nodes.ledger import EXPIRY_REASONS, Cargo, Ledger, LogEvent, Stretch
+from gdcnc.nodes.briefing import Briefing, Update
+from gdcnc.nodes.ledger import Cargo, Ledger, Stretch
 from gdcnc.nodes.loggers import policy_logger
 from gdcnc.nodes.plain_data import unpack_plain
+from gdcnc.nodes.store.accounts import POLICY_DROPPED, Accounts
 from gdcnc.nodes.tracking import Ranges, Tracker
 
 
@@ -34,7 +35,7 @@ class _LoggerOfPolicy:
     """Unlike a property, it gives way to a subclass that uses the name for something of its own."""
 
     def __get__(self, policy: "Policy | None", _: type) -> Any:
-        return self if policy is None else policy._bound_logger
+        return self if policy is None else vars(policy)["_bound_logger"]
 
 
 class Policy(ABC):
@@ -43,8 +44,8 @@ class Policy(ABC):
     codec: Codec | None = None
     state_goes_both_ways: ClassVar[bool] = False
     """STATE always goes against a link. True sends it along one-way links too."""
-    keeps_ages: ClassVar[bool] = False
-    """Whether it lets packets age and expire. A policy that does not is refused deadlines."""
+    has_store: ClassVar[bool] = False
+    """Whether one of gdcnc's stores holds its packets. Any other policy is refused deadlines and buffers."""
     extends: ClassVar[str | None] = None
     """For a custom policy: the built-in algorithm whose set-up and defaults it gets, such as "guided"."""
 
@@ -52,9 +53,9 @@ class Policy(ABC):
         self.briefing = briefing
         self.ledger = ledger
         self.tracker = tracker
-        self.explains = briefing.options.log_level == "debug"
-        """Whether to add this slot's decisions to the ledger's log events."""
+        ledger.explains = briefing.options.log_level == "debug"
         self._bound_logger = policy_logger(ledger, briefing.options.log_level)
+        self._accounts = Accounts(briefing, ledger, tracker)
         self.resources = list(briefing.resources)
         """Wired links, radio links and last the processor, as they are now: the node applies events."""
         self.fading: Sequence[float] = ()
@@ -174,49 +175,21 @@ class Policy(ABC):
         return self.resources[resource].capacity > 0
 
     def deliver(self, layer: int, destinations: Sequence[int], ticks: int, ranges: Ranges) -> None:
-        """Book packets that have reached these destinations: the end of their way."""
-        for destination in destinations:
-            self.ledger.delivered[destination] += ticks
-        if self.tracker and destinations:
-            self.tracker.delivered(layer, ranges, destinations)
+        """For a policy with queues of its own: book packets that have reached these destinations."""
+        self._accounts.deliver(layer, destinations, ticks, ranges)
 
-    def deliver_on_time(
-        self, layer: int, destinations: Sequence[int], ticks: int, ranges: Ranges, age: int, birth: int
-    ) -> None:
-        """As `deliver`, for a service with a deadline."""
-        self.deliver(layer, destinations, ticks, ranges)
-        self.ledger.delays[self.briefing.layers[layer].service, age] += ticks * len(destinations)
-        for destination in destinations:
-            if birth < self.briefing.schedule.warmup:
-                self.ledger.from_warmup[destination, age] += ticks
-            elif self.briefing.is_near_end(layer, birth):
-                self.ledger.on_time_near_end[destination] += ticks
-
-    def book_expiry(
-        self, layer: int, destinations: Sequence[int], ticks: int, ranges: Ranges, reason: int
-    ) -> None:
-        """Book packets that will never reach these destinations in time. `reason` is one of `ledger.py`."""
-        for destination in destinations:
-            self.ledger.expired[destination, reason] += ticks
-        if self.tracker:
-            self.tracker.expired(layer, ranges, destinations)
-        if self.explains:
-            service = self.briefing.services[self.briefing.layers[layer].service]
-            fields = {
-                "service": service.name,
-                "stage": self.briefing.layers[layer].stage,
-                "status": [service.destinations[each - service.first_destination] for each in destinations],
-                "packets": round(ticks / TICKS_PER_PACKET, 3),
-                "reason": EXPIRY_REASONS[reason],
-            }
-            self.ledger.events.append(LogEvent("debug", "expired", fields))
+    def book_drop(self, layer: int, destinations: Sequence[int], ticks: int, ranges: Ranges) -> None:
+        """Likewise, book packets that it has dropped. They count as overflowed."""
+        self._accounts.overflow(layer, destinations, ticks, ranges, POLICY_DROPPED)
 
     def charge(self, resource: int, layer: int, ticks: int) -> float:
         """Book `ticks` moved by a link or the processor. Returns the cost of one tick."""
-        ledger, price_per_tick = self.ledger, self._price_per_tick[resource][layer]
-        ledger.moved[resource] += ticks
-        ledger.used[resource] += ticks * self._use_per_tick[resource][layer]
-        ledger.cost += ticks * price_per_tick
+        price_per_tick = self._price_per_tick[resource][layer]
+        if ticks:
+            ledger = self.ledger
+            ledger.moved[resource] += ticks
+            ledger.used[resource] += ticks * self._use_per_tick[resource][layer]
+            ledger.cost += ticks * price_per_tick
         return price_per_tick
 
     def charge_energy(self, watts: float, is_sending: bool) -> None:

@@ -239,6 +239,8 @@ def bound(scenario_options: ScenarioOptions, as_json: AsJson = False) -> None:
             f"max_on_time_load   {'unlimited' if factor is None else f'{at_most}{factor:.6g}'}, with every "
             "copy on time"
         )
+    if scenario.has_buffers:
+        print("These figures ignore the buffers, which can only lower what is delivered.")
     if not result["exact"]:
         print("These are bounds: radio links count as free and unlimited.")
 

@@ -30,6 +30,9 @@ def sweep(
     ] = None,
     seeds: Annotated[int, Option(metavar="N", min=1, help="Runs per point, with seeds from --seed up.")] = 3,
     engine: Engine = None,
+    track: Annotated[
+        bool, Option("--track", help="Follow each packet, for the percentiles of delay.")
+    ] = False,
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
@@ -43,7 +46,11 @@ def sweep(
         axes.setdefault(key.strip(), []).extend(parse_values(values, f"--vary {key}"))
     scenario = scenario_options.loaded()
     _run_study(
-        partial(sweeps.sweep, scenario, axes, seeds, engine), f"sweep-{scenario.name}", out, workers, as_json
+        partial(sweeps.sweep, scenario, axes, seeds, engine, track=track),
+        f"sweep-{scenario.name}",
+        out,
+        workers,
+        as_json,
     )
 
 

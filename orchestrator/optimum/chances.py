@@ -10,7 +10,7 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from gdcnc.nodes.policies.backpressure.queues import Chances
-from gdcnc.nodes.policies.decision import Choice
+from gdcnc.nodes.store.table import Choice
 from gdcnc.orchestrator.errors import InputError, RunFailed
 from gdcnc.orchestrator.optimum.bound import check_size
 from gdcnc.orchestrator.optimum.objectives import NO_TIME_LIMIT_S, maximize_load, minimize_cost

@@ -1,7 +1,5 @@
 """The few numbers that a learned bias needs at set-up, and the settings that it refuses."""
 
-from fractions import Fraction
-
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.nodes.policies.backpressure.queues import LearningSetup
 from gdcnc.nodes.policies.backpressure.tolls import margin, uses_per_packet
@@ -9,7 +7,7 @@ from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.plan.algorithms import Algorithm
 from gdcnc.orchestrator.plan.fabric import Fabric
-from gdcnc.orchestrator.plan.scales import eta_for, scales_for
+from gdcnc.orchestrator.plan.scales import eta_for, exact_eta_for, scales_for
 
 _LEAST_ETA = 4 / TICKS_PER_PACKET
 
@@ -33,8 +31,8 @@ def learning_setup(fabric: Fabric, algorithm: Algorithm) -> LearningSetup:
         raise InputError(f"control.V: the bias of {control.algorithm} could overflow 64 bits; {cure}")
     bias_tolerance = control.bias_tolerance
     if bias_tolerance is None:
-        bias_tolerance = defaults.bias_tolerance_etas * Fraction(control.eta or eta)
-    if bias_tolerance >= (control.eta or eta):
+        bias_tolerance = defaults.bias_tolerance_etas * exact_eta_for(fabric, algorithm)
+    if bias_tolerance >= exact_eta_for(fabric, algorithm):
         raise InputError(
             f"control.bias_tolerance: must be below eta, which is {eta:g} packets here; "
             "otherwise nodes might never learn that a destination is cut off"

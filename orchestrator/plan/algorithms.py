@@ -7,11 +7,13 @@ from gdcnc.nodes.policies.interface import Policy
 from gdcnc.nodes.policies.registry import BUILT_IN_POLICIES, custom_policies
 from gdcnc.orchestrator.errors import InputError, did_you_mean
 
+DEFAULT_ETA_SLOTS = 3
+
 
 class Defaults(NamedTuple):
     """For the keys of `[control]` that a scenario leaves out."""
 
-    eta_slots: int = 3
+    eta_slots: int = DEFAULT_ETA_SLOTS
     """eta, in slots of the largest link's capacity or, under `tempo`, of the largest service's traffic."""
     tolerance_etas: Fraction = Fraction(0)
     bias_tolerance_etas: Fraction = Fraction(0)
@@ -37,7 +39,7 @@ class Algorithm(NamedTuple):
     prices_routes: bool = False
     """Whether a source-routed algorithm weighs prices."""
     custom_policy: str | None = None
-    keeps_ages: bool = True
+    has_store: bool = True
     """False for a custom policy that has queues of its own, and so cannot take deadlines."""
 
     @property
@@ -107,8 +109,8 @@ def algorithm_named(name: str) -> Algorithm:
     except LookupError as error:
         raise InputError(str(error)) from None
     if name in custom:
-        keeps_ages = getattr(getattr(custom[name], "func", custom[name]), "keeps_ages", False)
-        return _algorithm_extended_by(name, custom[name])._replace(custom_policy=name, keeps_ages=keeps_ages)
+        has_store = getattr(getattr(custom[name], "func", custom[name]), "has_store", False)
+        return _algorithm_extended_by(name, custom[name])._replace(custom_policy=name, has_store=has_store)
     if name not in ALGORITHMS:
         raise InputError(
             f"control.algorithm: unknown algorithm {name!r}; {did_you_mean(name, [*ALGORITHMS, *custom])}"

@@ -28,6 +28,7 @@ from gdcnc.nodes.briefing import (
     Resource,
 )
 from gdcnc.orchestrator import limits
+from gdcnc.orchestrator.plan.algorithms import DEFAULT_ETA_SLOTS
 from gdcnc.orchestrator.plan.fading import mean_bits_per_hertz
 from gdcnc.orchestrator.scenario.network import Scenario, Steps, peak
 
@@ -112,12 +113,17 @@ class Fabric:
         return max(arc.lag for arc in self.arcs)
 
     @cached_property
+    def buffers(self) -> list[float | None]:
+        """By node, in packets."""
+        return [None if node.buffer is None else float(node.buffer) for node in self.scenario.nodes]
+
+    @cached_property
     def link_rate(self) -> float:
         """The largest wired capacity in packets a slot or, with no wires, the mean radio rate."""
         total, links = self._link_rates()
         return total / links
 
-    def eta(self, default_slots: int = 3) -> float:
+    def eta(self, default_slots: int = DEFAULT_ETA_SLOTS) -> float:
         """The bias for one step toward a destination, in packets: as written, or in slots of `link_rate`."""
         if (written := self.scenario.document.control.eta) is not None:
             return float(written)

@@ -23,7 +23,7 @@ from gdcnc.orchestrator.plan.algorithms import algorithm_named
 from gdcnc.orchestrator.plan.eta_notes import notes_on_eta
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.plan.queue_table import Queues, build_queues, check_destinations
-from gdcnc.orchestrator.plan.scales import eta_for, scales_for
+from gdcnc.orchestrator.plan.scales import eta_for, exact_eta_for, scales_for
 from gdcnc.orchestrator.scenario.loading import naming_the_file
 from gdcnc.orchestrator.scenario.network import Scenario
 
@@ -56,17 +56,36 @@ class Plan:
                 raise InputError(
                     "control.algorithm: stationary is for wired networks, and this one has radio"
                 )
-            if scenario.has_deadlines and not self.algorithm.keeps_ages:
-                raise InputError(
-                    f"deadline_ms: the policy {self.algorithm.custom_policy!r} keeps no ages of packets; "
-                    "make it a class that derives from gdcnc.Backpressure, gdcnc.Adaptive or gdcnc.Ucnc, "
-                    "or leave deadlines out"
-                )
+            self._check_store()
             if not self.algorithm.is_source_routed:
                 _ = self.queues  # A table that is too large is refused now, with the file's name.
             learns = self.algorithm.bias == "learned"
             self.learning = learning_setup(self.fabric, self.algorithm) if learns else None
             """What an algorithm that learns its bias is told; None for the others."""
+
+    def _check_store(self) -> None:
+        """That the algorithm can keep its packets as the scenario asks."""
+        scenario, name = self.scenario, self.scenario.document.control.algorithm
+        if self.serves_newest and scenario.has_deadlines:
+            raise InputError(
+                'control.order: a queue with a deadline serves the oldest first; leave "lifo" out'
+            )
+        if self.serves_newest and self.algorithm.is_source_routed:
+            raise InputError(f'control.order: "lifo" is for backpressure, and {name} has an order of its own')
+        for is_asked, key, lack, feature in (
+            (scenario.has_deadlines, "deadline_ms", "keeps no ages of packets", "deadlines"),
+            (scenario.has_buffers, "buffer", "has queues of its own", "buffers"),
+            (self.serves_newest, "control.order", "has queues of its own", '"lifo"'),
+        ):
+            if is_asked and not self.algorithm.has_store:
+                raise InputError(
+                    f"{key}: the policy {name!r} {lack}; make it a class that derives from "
+                    f"gdcnc.Backpressure, gdcnc.Adaptive or gdcnc.Ucnc, or leave {feature} out"
+                )
+
+    @property
+    def serves_newest(self) -> bool:
+        return self.scenario.document.control.order == "lifo"
 
     def _reuse_setup(self, earlier: "Plan") -> None:
         self.fabric.notes, self.chances = earlier.fabric.notes, earlier.chances
@@ -98,7 +117,7 @@ class Plan:
         control = self.scenario.document.control
         if control.tolerance is not None:
             return control.tolerance
-        return self.algorithm.defaults.tolerance_etas * Fraction(control.eta or self.eta)
+        return self.algorithm.defaults.tolerance_etas * exact_eta_for(self.fabric, self.algorithm)
 
     @property
     def fills(self) -> bool:
@@ -179,6 +198,8 @@ class Plan:
             outages=tuple(sorted(outages)),
             updates=self.routing_setup.updates(node) if self.algorithm.is_source_routed else (),
             policy_options=self._packed_options,
+            buffer=fabric.buffers[node],
+            serves_newest=self.serves_newest,
         )
 
     @cached_property
@@ -211,7 +232,7 @@ class Plan:
 
     @cached_property
     def _packed_table(self) -> bytes:
-        return msgpack.packb(self.queues.table)
+        return msgpack.packb(self.queues.table[:-1])  # Each node adds the last field itself.
 
     def _queue_setup(self, node: int) -> QueueSetup:
         bias = [] if self.bias is None else self.bias[node].tolist()

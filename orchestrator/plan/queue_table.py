@@ -25,8 +25,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
-from gdcnc.nodes.policies.backpressure.queues import QueueTable
-from gdcnc.nodes.policies.decision import Choice
+from gdcnc.nodes.store.table import Choice, QueueTable
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.plan.algorithms import Algorithm

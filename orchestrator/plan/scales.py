@@ -4,6 +4,7 @@ A service's *scale* is about what it sends in a busy slot, in packets at its sou
 what `tempo` does with it.
 """
 
+from fractions import Fraction
 from math import inf, sqrt
 
 from gdcnc.orchestrator.plan.algorithms import Algorithm
@@ -28,6 +29,11 @@ def service_scales(fabric: Fabric) -> list[float]:
         rate = float(mbps / scenario.mbps_per_packet)
         scales.append(min(rate + sqrt(rate) + _SCALE_OF_SILENCE, fabric.link_rate or inf))
     return scales
+
+
+def exact_eta_for(fabric: Fabric, algorithm: Algorithm) -> Fraction:
+    """For the default tolerances. A written eta is taken as written, and not as the nearest float."""
+    return fabric.scenario.document.control.eta or Fraction(eta_for(fabric, algorithm))
 
 
 def eta_for(fabric: Fabric, algorithm: Algorithm) -> float:

@@ -31,6 +31,8 @@ _OVERHEAD_FIGURES = {
     "overhead-harness": ("The emulation's bytes", EMULATION_TRAFFIC),
 }
 _BUSIEST_LINKS = 10
+_MOST_TAILS = 6
+_LOG_AXIS_SPAN = 100
 
 
 def run_page(folder: Path) -> dict[str, Any]:
@@ -55,6 +57,7 @@ def run_page(folder: Path) -> dict[str, Any]:
         "has_users": any(node["radio"] == "ue" for node in nodes),
         "links": _busiest_links(network),
         "over_time": [_figure(chart, folder) for chart in over_time],
+        "delay_tail": _delay_tail(network, folder),
         "events": events if len(events) <= MOST_NUMBERED_EVENTS else {},
         "overhead": overhead and _overhead(overhead, folder),
         "nodes": sorted(nodes, key=lambda node: -(node["backlog"] or 0)),
@@ -63,6 +66,19 @@ def run_page(folder: Path) -> dict[str, Any]:
 
 def _figure(chart: Chart, folder: Path) -> InlineFigure:
     return export(draw_chart(chart), folder, chart.name, chart.title)
+
+
+def _delay_tail(network: Mapping[str, Any], folder: Path) -> InlineFigure | None:
+    """Of the services with the longest delays. Only a run with tracked packets has any."""
+    tails = [(each["name"], each.get("delay_tail", {})) for each in network["services"]]
+    series = [Series(name, tail["delay_ms"], tail["share"]) for name, tail in tails if tail.get("share")]
+    longest = sorted(series, key=lambda each: -each.x[-1])[:_MOST_TAILS]
+    y_label = "share of copies that took at least as long"
+    is_wide = any(each.x[-1] > _LOG_AXIS_SPAN * each.x[0] > 0 for each in longest)
+    chart = Chart(
+        "delay-tail", "Distribution of the delay", "lines", "delay (ms)", y_label, longest, y_log=True
+    )
+    return _figure(chart._replace(x_log=is_wide), folder) if series else None
 
 
 def _percent(share: float | None) -> str | None:

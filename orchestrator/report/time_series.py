@@ -39,6 +39,10 @@ def time_charts(metrics: dict[str, list[float]], summary: Summary, events: Seque
         ),
         chart("cost", "Cost", "cost (price × rate)", "cost")._replace(marks=marks),
     ]
+    if any(metrics.get("overflowed", ())):
+        charts.append(
+            chart("overflowed", "Overflowed, summed over destinations", "rate (packets a slot)", "overflowed")
+        )
     if "on_time_share" in metrics:
         most = (optimum or {}).get("max_on_time_share")
         on_time = chart("on-time", "Delivered on time", "share of copies", "on_time_share")

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from hashlib import sha256
+from math import isclose
 from typing import Any
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
@@ -11,7 +12,7 @@ from gdcnc.orchestrator.results.measures.collector import Collector
 from gdcnc.orchestrator.results.measures.overhead import summarize_overhead
 from gdcnc.orchestrator.results.measures.schema import DestinationResult, ServiceResult, Status, Summary
 from gdcnc.orchestrator.results.measures.steadiness import Verdict, judge_destinations, judge_network
-from gdcnc.orchestrator.results.measures.timeliness import percentiles_ms
+from gdcnc.orchestrator.results.measures.timeliness import delay_tail, percentiles_ms
 from gdcnc.orchestrator.scenario.names import safe_names
 from gdcnc.orchestrator.scenario.network import peak
 from gdcnc.orchestrator.scenario.rates import rates_change
@@ -63,13 +64,40 @@ def _drained(collector: Collector) -> int:
     return sum(collector.pending_after_warmup) - sum(collector.pending)
 
 
-def _delay_ms(collector: Collector) -> float | None:
-    """By Little's law. That is no delay of deliveries if most were dropped, or were from the warm-up."""
-    (arrived, delivered), drained = _measured_copies(collector), _drained(collector)
-    dropped = arrived - delivered + drained
-    if 2 * max(dropped, drained) > arrived:
+def _overflowed(collector: Collector, destinations: Iterable[int]) -> int:
+    return sum(collector.overflowed[each] - collector.overflowed_in_warmup[each] for each in destinations)
+
+
+def _delay_ms(collector: Collector, backlog: float, destinations: Sequence[int]) -> float | None:
+    """By Little's law. That is no delay of deliveries if most were dropped, or were from the warm-up.
+
+    Most of what overflows has hardly waited. So it does not count as arrived, or a small buffer would seem to
+    make deliveries quick.
+    """
+    arrived, delivered, drained = -_overflowed(collector, destinations), 0, 0
+    for destination in destinations:
+        service = collector.service_of[destination]
+        arrived += collector.arrived[service] - collector.arrived_in_warmup[service]
+        delivered += collector.delivered[destination] - collector.delivered_in_warmup[destination]
+        drained += collector.pending_after_warmup[destination] - collector.pending[destination]
+    is_held_back = not delivered and _overflowed(collector, destinations)
+    if 2 * max(arrived - delivered + drained, drained) > arrived or is_held_back:
         return None
-    return _ratio(collector.measured["backlog"] * float(collector.plan.scenario.document.slot_ms), arrived)
+    return _ratio(backlog * float(collector.plan.scenario.document.slot_ms), arrived)
+
+
+def _service_delay_ms(collector: Collector, service: int) -> float | None:
+    backlogs, total = collector.measured_backlog_by_service, collector.measured["backlog"]
+    # They do not add up after a snapshot of release 0.3.0, or if a custom policy books packets by hand.
+    if len(backlogs) > 1 and not isclose(sum(backlogs), total, rel_tol=1e-6):
+        return None
+    destinations = collector.plan.fabric.services[service].destination_numbers
+    return _delay_ms(collector, backlogs[service] if len(backlogs) > 1 else total, destinations)
+
+
+def _measured_delay_ms(collector: Collector, destinations: Iterable[int] | None) -> dict[str, float] | None:
+    slot_ms = float(collector.plan.scenario.document.slot_ms)
+    return collector.audit.delay_ms(slot_ms, destinations) if collector.audit else None
 
 
 def _destination_verdicts(collector: Collector) -> list[Verdict]:
@@ -143,12 +171,13 @@ def summarize(collector: Collector, engine: str, status: Status, error: str | No
         "slots_done": collector.slot,
         "warmup": collector.schedule.warmup,
         "digest": run_digest(collector),
-        "delay_ms": _delay_ms(collector),
-        "measured_delay_ms": collector.audit.delay_ms(slot_ms) if collector.audit else None,
+        "delay_ms": _delay_ms(collector, measured["backlog"], range(len(destinations))),
+        "measured_delay_ms": _measured_delay_ms(collector, None),
         "cost": _ratio(measured["cost"], slots),
         "scheduled_cost": _ratio(measured["scheduled_cost"], slots),
         "arrived_after_warmup": arrived / TICKS_PER_PACKET,
         "delivered_share": _ratio(delivered, arrived),
+        "overflowed_share": _ratio(_overflowed(collector, range(len(destinations))), arrived),
         "on_time_share": _on_time_share(collector, range(len(destinations))),
         "on_time_delay_ms": percentiles_ms(collector.measured_delays.of_all_services(), slot_ms),
         "throughput_mbps": _ratio(delivered * mbps_per_tick, slots),
@@ -181,12 +210,18 @@ def _services(collector: Collector, verdicts: list[Verdict]) -> dict[str, Servic
                     "pending": collector.pending[destination] / TICKS_PER_PACKET,
                     "lost": collector.lost[destination] / TICKS_PER_PACKET,
                     "expired": collector.expired[destination] / TICKS_PER_PACKET,
+                    "overflowed": collector.overflowed[destination] / TICKS_PER_PACKET,
+                    "measured_delay_ms": _measured_delay_ms(collector, [destination]),
                     "delivered_share": _ratio(measured_deliveries, measured_arrivals),
                     "growing": verdicts[destination].is_growing,
                 }
             )
-        arrived = collector.arrived[number] / TICKS_PER_PACKET
-        services[service.name] = {"arrived": arrived, "destinations": destinations}
+        services[service.name] = {
+            "arrived": collector.arrived[number] / TICKS_PER_PACKET,
+            "delay_ms": _service_delay_ms(collector, number),
+            "measured_delay_ms": _measured_delay_ms(collector, service.destination_numbers),
+            "destinations": destinations,
+        }
         document = collector.plan.scenario.document
         if (deadline_ms := document.services[number].deadline_ms) is not None:
             for destination, result in zip(service.destination_numbers, destinations):
@@ -204,7 +239,7 @@ def describe_network(collector: Collector) -> dict[str, Any]:
     """Means after warm-up for each node and link. A `load` is the share of nominal capacity in use."""
     scenario, fabric, slots = collector.plan.scenario, collector.plan.fabric, collector.measured_slots
     names = [node.name for node in scenario.nodes]
-    mbps = float(scenario.mbps_per_packet)
+    mbps, slot_ms, audit = float(scenario.mbps_per_packet), float(scenario.document.slot_ms), collector.audit
     # By node and resource. A node's last resource is its processor.
     use = [total / max(slots, 1) for total in collector.measured_use]
     return {
@@ -241,6 +276,11 @@ def describe_network(collector: Collector) -> dict[str, Any]:
                 "sources": [names[source.node] for source in service.sources],
                 "destinations": [[names[node] for node in to.members] for to in service.destinations],
             }
-            for service in scenario.services
+            | (
+                {"delay_tail": delay_tail(audit.delays(numbered.destination_numbers), slot_ms)}
+                if audit
+                else {}
+            )
+            for service, numbered in zip(scenario.services, fabric.services)
         ],
     }

@@ -10,6 +10,8 @@ Summary = Mapping[str, Any]
 
 WHY_ABOVE_ALL = "packets from the warm-up were delivered later"
 _MOST_NAMED = 5
+_MOST_DELAYS_NAMED = 3
+_FAR_LONGER = 1.2
 _CONTROL_CLASSES = "state", "bias", "route"
 _OTHER_CLASSES = "data", "barrier", "retransmit"
 _ALGORITHMS_WITHOUT_BIAS = "gdcnc", "gdcnc-r", "dcnc"
@@ -27,10 +29,10 @@ def is_above_all(share: float | None) -> bool:
     return share is not None and round(share, 3) > 1
 
 
-def _has_losses(summary: Summary) -> bool:
-    """A summary of release 0.1.0 has no `lost`."""
+def _has_any(summary: Summary, count: str) -> bool:
+    """The summary of an earlier release may lack that count."""
     services = summary["services"].values()
-    return any(destination.get("lost") for service in services for destination in service["destinations"])
+    return any(destination.get(count) for service in services for destination in service["destinations"])
 
 
 def headline(summary: Summary) -> str:
@@ -43,10 +45,12 @@ def headline(summary: Summary) -> str:
 def deliveries(summary: Summary) -> tuple[list[str], list[list[Any]]]:
     """A header, and a row for each destination of each service."""
     counts = ["delivered", "pending"]
-    if _has_losses(summary):
+    if _has_any(summary, "lost"):
         counts.append("lost")
     if services_with_deadlines(summary):
         counts.append("expired")
+    if _has_any(summary, "overflowed"):
+        counts.append("overflowed")
     rows = []
     for name, service in summary["services"].items():
         for destination in service["destinations"]:
@@ -63,17 +67,26 @@ def findings(summary: Summary) -> list[tuple[str, str]]:
     mark = " †" if _is_unsteady(summary) else ""
     if summary["delay_ms"] is not None:
         how = "Little's law"
-        if _has_losses(summary) or services_with_deadlines(summary):
+        if summary.get("overflowed_share"):
+            how += "; the wait of what overflowed counts toward the rest"
+        elif _has_any(summary, "lost") or services_with_deadlines(summary):
             how += "; a packet counts until it is delivered or dropped"
         rows.append(("delay", f"{number(summary['delay_ms'])} ms ({how}){mark}"))
+        rows += _delays_by_service(summary)
     elif not _measures_nothing(summary):
         why = "was from the warm-up" if summary["delivered_share"] > 1 else "was dropped"
         rows.append(("delay", f"not known, since much of the traffic {why}"))
     if measured := summary["measured_delay_ms"]:
         delays = ", ".join(f"{name} {number(ms)} ms" for name, ms in measured.items())
         rows.append(("measured delay", delays + mark))
+        if (summary["delay_ms"] or 0) > _FAR_LONGER * measured["mean"]:
+            rows.append(
+                ("", "(of what was delivered; other packets waited longer, and are still queued or dropped)")
+            )
         if summary["status"] == "complete":
             rows.append(("audit", "no packet was delivered twice, and none vanished uncounted"))
+    if share := summary.get("overflowed_share"):
+        rows.append(("overflowed", f"{100 * share:.3g}% of the copies after warm-up{mark}"))
     if has_means and services_with_deadlines(summary):
         rows += _timeliness(summary, mark)
     if has_means:
@@ -93,6 +106,14 @@ def findings(summary: Summary) -> list[tuple[str, str]]:
     if summary["slots_per_second"]:
         rows.append(("speed", f"{number(summary['slots_per_second'])} slots a second"))
     return [*rows, ("digest", summary["digest"])]
+
+
+def _delays_by_service(summary: Summary) -> list[tuple[str, str]]:
+    """The longest few, if there are several services."""
+    known = [(each["delay_ms"], name) for name, each in summary["services"].items() if each.get("delay_ms")]
+    words = [f"{name} {number(ms)} ms" for ms, name in sorted(known, reverse=True)[:_MOST_DELAYS_NAMED]]
+    label = "longest: " * (len(known) > len(words))
+    return [("", label + ", ".join(words))] if len(known) > 1 else []
 
 
 def _sizes(overhead: Mapping[str, Any], classes: Sequence[str]) -> str:
@@ -134,8 +155,8 @@ def _cost(summary: Summary) -> str:
     text, optimum = number(summary["cost"]), summary["optimum"]
     if not optimum or not optimum["min_cost"] or _is_growing(summary) or _measures_nothing(summary):
         return text
-    if services_with_deadlines(summary):  # The least cost is that of carrying everything, also what expired.
-        return text
+    if services_with_deadlines(summary) or summary.get("overflowed_share"):
+        return text  # The least cost is that of carrying everything, also what was dropped.
     least = "the least possible" if optimum["exact"] else "a lower bound"
     return (
         f"{text} ({summary['cost'] / optimum['min_cost']:.2f} times {least}, {number(optimum['min_cost'])})"
@@ -144,7 +165,8 @@ def _cost(summary: Summary) -> str:
 
 def _is_growing(summary: Summary) -> bool:
     """A summary of release 0.2.0 may say "settled" beyond capacity."""
-    return summary["backlog_trend"] == "growing" or must_grow(summary["optimum"])
+    overflows = bool(summary.get("overflowed_share"))
+    return summary["backlog_trend"] == "growing" or must_grow(summary["optimum"], overflows)
 
 
 def _measures_nothing(summary: Summary) -> bool:

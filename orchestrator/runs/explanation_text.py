@@ -47,16 +47,18 @@ def _lines(explanation: Fields) -> Iterator[str]:
             line for neighbour in explanation["neighbours"] for line in _neighbour_lines(neighbour, is_routed)
         ],
         "Learned": [f"{event['event']} {details(event)}" for event in explanation["events"]],
-        "Expired": [
-            f"{_number(each['packets'])} source packets of {queue_words(each)}: {each['reason']}"
-            for each in explanation.get("expired", ())
-        ],
+        "Expired": list(map(_drop_line, explanation.get("expired", ()))),
+        "Overflowed": list(map(_drop_line, explanation.get("overflowed", ()))),
         "Received": _message_lines(explanation["received"], slot, "from"),
         "Sent": _message_lines(explanation["sent"], slot, "to"),
     }
     for title, lines in sections.items():
         if lines:
             yield from ("", title, *(f"  {line}" for line in lines))
+
+
+def _drop_line(drop: Fields) -> str:
+    return f"{_number(drop['packets'])} source packets of {queue_words(drop)}: {drop['reason']}"
 
 
 def _resource_lines(row: Fields) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """`gdcnc trace`: the tree that one packet took.
 
 A run is determined by its scenario, so no run has to store every move. The scenario is run again, and nodes
-log each *step* of that one packet, until it is delivered, lost or expired for all its destinations. A step's
+log each *step* of that one packet, until it is delivered, lost or dropped for all its destinations. A step's
 `status` is the destinations that this copy is for. Traffic is a fluid, and a link may carry part of a packet,
 so what is followed is the packet's first tick.
 """
@@ -25,8 +25,16 @@ from gdcnc.orchestrator.scenario.versions import version_notes
 
 Step = dict[str, Any]
 
-_STEP_ORDER = {"sent": 0, "processed": 0, "arrived": 0, "delivered": 1, "lost": 2, "expired": 2}
-_FINAL_STEPS = ("delivered", "lost", "expired")
+_STEP_ORDER = {
+    "sent": 0,
+    "processed": 0,
+    "arrived": 0,
+    "delivered": 1,
+    "lost": 2,
+    "expired": 2,
+    "overflowed": 3,
+}
+_FINAL_STEPS = ("delivered", "lost", "expired", "overflowed")
 
 
 class _StepObserver(RunObserver):
@@ -80,8 +88,7 @@ def trace_packet(
         "packet": packet,
         "steps": steps,
         "pending": [name for name in destinations if name not in ended],
-        "lost": [name for name in destinations if ended.get(name) == "lost"],
-        "expired": [name for name in destinations if ended.get(name) == "expired"],
+        **{how: [name for name in destinations if ended.get(name) == how] for how in _FINAL_STEPS[1:]},
         "notes": version_notes(folder),
     }
 
@@ -123,6 +130,8 @@ def _describe_step(step: Step, arrival_slot: int) -> str:
         return f"slot {step['slot']}: lost for {status} at {step['node']}, which is down"
     if step["step"] == "expired":
         return f"slot {step['slot']}: expires for {status} at {step['node']}"
+    if step["step"] == "overflowed":
+        return f"slot {step['slot']}: dropped for {status} at {step['node']}"
     words = {
         "arrived": f"arrives at {step['node']} for {status}",
         "sent": f"{step['node']} -> {step['to']} for {status}",

@@ -122,10 +122,9 @@ class Settings:
     def _check_array_can_run(self, plan: Plan) -> None:
         if reason := why_not_on_arrays(plan):
             raise NeedsAgents(f"--engine array {reason}; use --engine sim")
-        if plan.options.faults.active or self.track or self.record or self.log_level == "debug":
+        if plan.options.faults.active or self.record or self.log_level == "debug":
             raise InputError(
-                "--engine array has no agents, so no link faults, --track, --record or debug log; "
-                "use --engine sim"
+                "--engine array has no agents, so no link faults, --record or debug log; use --engine sim"
             )
 
     def make_engine(self, plan: Plan, listener: Listener | None = None) -> Engine:
@@ -167,5 +166,5 @@ def run_array(run: LiveRun, until: int | None = None) -> None:
 
 
 def array_can_stand_in(plan: Plan) -> bool:
-    """Whether `array` can run some of the slots in place of agents. It follows no single packets."""
-    return not (plan.options.track or why_not_on_arrays(plan))
+    """Whether `array` can run some of the slots in place of agents. It logs no single packet's steps."""
+    return not (plan.options.traced_packet or why_not_on_arrays(plan))

@@ -174,6 +174,7 @@ class NodeTable(Table):
     position: tuple[Signed, Signed] | None = None
     power_w: Number | None = None
     energy_cost: Number = Fraction(0)
+    buffer: Number | None = None
 
 
 class LinkTable(Table):
@@ -211,6 +212,7 @@ class TopologyTable(Table):
     latency_ms: Annotated[Any, PlainValidator(_latency)] = Fraction(0)
     cpu: Number = Fraction(0)
     cpu_cost: Number = Fraction(0)
+    buffer: Number | None = None
     demands: Annotated[Any, PlainValidator(_demands)] = None
     demands_file: Annotated[Any, PlainValidator(_paths)] = ()
     step_slots: Count | None = None
@@ -292,6 +294,7 @@ class ControlTable(Table):
     eta: Number | None = None
     tolerance: Number | None = None
     fill: StrictBool | None = None
+    order: Literal["fifo", "lifo"] | None = None
     bias_tolerance: Number | None = None
     toll_slots: Count | None = None
     trees: Count = 1

@@ -33,10 +33,19 @@ _MOST_ROWS_AS_EVENTS = 10_000
 def inline_files(document: Document, folder: Path, notes: list[str]) -> tuple[Document, dict[int, str]]:
     """A document that stands alone, and the name of each matrix of a series by its first slot."""
     matrix_names: dict[int, str] = {}
+    buffer = document.topology.buffer if document.topology else None
+    if buffer is not None and document.topology and document.topology.model_fields_set == {"buffer"}:
+        document = document.model_copy(update={"topology": None})  # It is for nodes that are written out.
     if document.topology is not None:
         inlined, matrix_names = _inline_topology(document, document.topology, folder, notes)
         # Checked again as a whole, so that the run folder's copy is sure to open.
         document = to_document(inlined.as_written())
+    if buffer is not None:
+        nodes = [
+            node.model_copy(update={"buffer": buffer}) if node.buffer is None else node
+            for node in document.nodes
+        ]
+        document = document.model_copy(update={"nodes": nodes})
     services, events = [], list(document.events)
     for index, service in enumerate(document.services):
         if service.arrivals not in ARRIVAL_PROCESSES:

@@ -79,13 +79,15 @@ def load(source: ScenarioLike, settings: Mapping[str, Any] | None = None) -> Sce
     return scenario
 
 
-def without_deadlines(scenario: Scenario) -> Scenario:
-    """For what concerns capacity alone."""
-    if not scenario.has_deadlines:
+def without_drops(scenario: Scenario) -> Scenario:
+    """For what concerns capacity alone: with no deadlines and no buffers."""
+    if not (scenario.has_deadlines or scenario.has_buffers):
         return scenario
     raw = scenario.document.as_written()
     for service in raw["services"]:
         service.pop("deadline_ms", None)
+    for node in raw["nodes"]:
+        node.pop("buffer", None)
     return resolve(to_document(raw), scenario.origin._replace(raw=raw), scenario.name, scenario.notes)
 
 

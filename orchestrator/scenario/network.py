@@ -126,6 +126,10 @@ class Scenario:
         return any(service.lifetime for service in self.services)
 
     @property
+    def has_buffers(self) -> bool:
+        return any(node.buffer is not None for node in self.nodes)
+
+    @property
     def burst_slots(self) -> int:
         """The longest mean cycle, one spell on and one off, of any service with bursts; 0 with none."""
         cycles = [

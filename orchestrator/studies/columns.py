@@ -9,6 +9,7 @@ from gdcnc.orchestrator.studies.workers import Result
 _RESULTS = (
     "engine", "status", "error", "delay_ms", "cost", "scheduled_cost", "delivered_share",
     "throughput_mbps", "backlog_trend", "steady", "slots_per_second", "digest", "arrived_after_warmup",
+    "overflowed_share",
 )  # fmt: skip
 
 
@@ -27,6 +28,22 @@ def _timeliness_columns(result: Result, prefix: str) -> Row:
     delays = result["on_time_delay_ms"] or {}
     columns = {f"{prefix}on_time_share": result["on_time_share"]}
     return columns | {f"{prefix}delay_{name}_ms": delays.get(name) for name in PERCENTILES}
+
+
+def delay_columns(summary: Result) -> Row:
+    """Each service's mean delay, and with tracking the measured delays, down to each destination."""
+    columns = _measured_columns(summary, "")
+    for name, service in summary.get("services", {}).items():
+        columns[f"services.{name}.delay_ms"] = service.get("delay_ms")
+        columns |= _measured_columns(service, f"services.{name}.")
+        for destination in service["destinations"]:
+            columns |= _measured_columns(destination, f"services.{name}.destinations.{destination['name']}.")
+    return columns
+
+
+def _measured_columns(result: Result, prefix: str) -> Row:
+    measured = result.get("measured_delay_ms") or {}
+    return {f"{prefix}measured_delay_{name}_ms": delay_ms for name, delay_ms in measured.items()}
 
 
 def overhead_columns(summary: Result) -> Row:

@@ -16,22 +16,22 @@ from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.workers import Job, Result
 
 
-def run_job(scenario: Scenario, engine: str | None = None) -> Job:
-    return Job(_run, scenario.document.as_written(), (engine,))
+def run_job(scenario: Scenario, engine: str | None = None, track: bool = False) -> Job:
+    return Job(_run, scenario.document.as_written(), (engine, True) if track else (engine,))
 
 
-def _run(document: Mapping[str, Any], engine: str | None) -> Result:
-    return run_quietly(load(document), engine)
+def _run(document: Mapping[str, Any], engine: str | None, track: bool = False) -> Result:
+    return run_quietly(load(document), engine, track=track)
 
 
 def run_quietly(
-    scenario: Scenario, engine: str | None = None, observers: Sequence[RunObserver] = ()
+    scenario: Scenario, engine: str | None = None, observers: Sequence[RunObserver] = (), track: bool = False
 ) -> Result:
     """With no log and no folder. Unless an engine is named, it takes `array` wherever that can run it."""
     if engine is None:
         with suppress(NeedsAgents):
-            return run_quietly(scenario, "array", observers)
-    return dict(measure(scenario, Settings(engine or "sim", log_level="error"), observers))
+            return run_quietly(scenario, "array", observers, track)
+    return dict(measure(scenario, Settings(engine or "sim", log_level="error", track=track), observers))
 
 
 def checked_engine(engine: str | None) -> str | None:

@@ -24,7 +24,7 @@ from gdcnc.orchestrator.errors import InputError, RunFailed
 from gdcnc.orchestrator.plan.algorithms import algorithm_named, is_built_in
 from gdcnc.orchestrator.plan.eta_notes import notes_on_eta
 from gdcnc.orchestrator.plan.fabric import Fabric
-from gdcnc.orchestrator.scenario.loading import load, without_deadlines
+from gdcnc.orchestrator.scenario.loading import load, without_drops
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.studies.jobs import notes_on_engines, runs_on_arrays
 from gdcnc.orchestrator.studies.probe import MOST_SHORTFALL, Probe, lowest_measurable_load, run_probe
@@ -56,7 +56,7 @@ def largest_load(
     In the result, `outcome` is "found", "unlimited" or "unknown", and only the first has a `max_load`.
     `at_least` is the most that every destination really got, and `overloaded_at` the least that failed.
     """
-    had_deadlines, scenario = scenario.has_deadlines, without_deadlines(scenario)
+    as_given, scenario = scenario, without_drops(scenario)
     fabric = Fabric(scenario)
     if scenario.document.events or not fabric.has_traffic:
         raise InputError(
@@ -76,7 +76,9 @@ def largest_load(
     notes = fabric.notes + notes_on_engines([algorithm], engine)
     if probes:
         notes += notes_on_eta(Fabric(load(scenario, {"load": _most_delivered(probes) or first_load})))
-    if had_deadlines:
+    if as_given.has_buffers:
+        notes.append("the search ignores buffers; a sweep over the load shows how much they drop")
+    if as_given.has_deadlines:
         notes.append(
             "the search ignores deadlines; gdcnc bound gives the largest load with every copy on time"
         )

@@ -63,11 +63,15 @@ def _figures_against(key: str, name: str, lines: Lines, is_numeric: bool) -> Ite
         style = {"x_log": _LOG_AXIS_SPAN * min((x for x in xs if x > 0), default=inf) < max(xs)}
 
     def series_of(y_key: str, x_key: str | None = None) -> list[dict[str, Any]]:
-        """A point with a run that was not steady stands apart: its mean depends on the run's length."""
+        """A point with a run that was not steady stands apart: its mean depends on the run's length.
+
+        So does one that dropped packets, since its delay and cost are of less traffic.
+        """
         by_label: dict[str, list[tuple[Any, Estimate]]] = defaultdict(list)
         for label, points in by_rising_x.items():
             for x, point in zip(xs, points):
-                drawn_as = f"{label}, not steady" if point["unsteady"] else label
+                drops = point.get("overflowed_share") and y_key != "delivered_share"
+                drawn_as = label + ", overflows" * bool(drops) + ", not steady" * bool(point["unsteady"])
                 by_label[drawn_as].append((point[x_key] if x_key else x, Estimate.from_columns(point, y_key)))
         return [series(label, pairs) for label, pairs in by_label.items()]
 
@@ -79,7 +83,14 @@ def _figures_against(key: str, name: str, lines: Lines, is_numeric: bool) -> Ite
     yield figure(f"delay-{name}", title, x_label, "delay (ms)", delays, y_log=True, marks=capacity, **style)
     marks = _reference_lines(lines, "min_cost", "y", "least cost") + capacity
     yield figure(f"cost-{name}", f"Cost against {key}", x_label, COST_AXIS, costs, marks=marks, **style)
-    if all("on_time_share" in point for points in lines.values() for point in points):
+    every_point = [point for points in lines.values() for point in points]
+    if any(point.get("overflowed_share") for point in every_point):
+        title, delivered = f"Share delivered against {key}", series_of("delivered_share")
+        yield figure(f"delivered-{name}", title, x_label, "share of copies delivered", delivered, **style)
+    if all("measured_delay_p99_ms" in point for point in every_point):
+        title, tails = f"99th percentile of the delay against {key}", series_of("measured_delay_p99_ms")
+        yield figure(f"p99-{name}", title, x_label, "delay (ms)", tails, y_log=True, **style)
+    if all("on_time_share" in point for point in every_point):
         shares = _on_time_series(by_rising_x, xs)
         yield figure(
             f"on-time-{name}",

@@ -13,11 +13,13 @@ from gdcnc.orchestrator.plan.eta_notes import notes_on_eta
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.plan.plan import notes_on_options
 from gdcnc.orchestrator.results.measures.overload import overrule_beyond_capacity
+from gdcnc.orchestrator.results.measures.timeliness import PERCENTILES
 from gdcnc.orchestrator.results.summary_text import WHY_ABOVE_ALL, is_above_all
+from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.scenario.loading import SHORT_KEYS, load
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.scenario.python_values import plain
-from gdcnc.orchestrator.studies.columns import overhead_columns, result_columns
+from gdcnc.orchestrator.studies.columns import delay_columns, overhead_columns, result_columns
 from gdcnc.orchestrator.studies.estimates import Estimate, mean_with_interval
 from gdcnc.orchestrator.studies.jobs import checked_engine, notes_on_engines, run_job
 from gdcnc.orchestrator.studies.rows import Row, rows_where
@@ -33,8 +35,9 @@ from gdcnc.orchestrator.studies.sweep_optimum import (
 from gdcnc.orchestrator.studies.workers import Result, Workers
 
 _AVERAGED = ("delay_ms", "cost", "delivered_share")
-_TIMELINESS = ("on_time_share", "delay_median_ms", "delay_p95_ms", "delay_p99_ms")
-"""How the columns for deadlines end, for all services and for each."""
+_ALSO_AVERAGED = ("on_time_share", "overflowed_share", "_ms")
+"""How the other averaged columns end, of which some are for one service or destination."""
+_MEASURED_COLUMNS = {f"measured_delay_{name}_ms": f"tracked {name}" for name in PERCENTILES}
 _TIMELINESS_COLUMNS = {
     "on_time_share": "on time",
     "max_on_time_share": "its bound",
@@ -52,6 +55,7 @@ def sweep(
     engine: str | None,
     folder: Path | None,
     workers: Workers,
+    track: bool = False,
 ) -> dict[str, Any]:
     """`seeds` is a list, or how many to take from the scenario's seed on. Returns what study.json holds."""
     axes = {_SHORT_KEY_OF.get(key, key): _distinct_values(key, values) for key, values in vary.items()}
@@ -63,7 +67,7 @@ def sweep(
         seeds = _distinct_values("seed", seeds)
     if not 0 < math.prod(map(len, axes.values())) * len(seeds) <= limits.SWEEP_RUNS:
         raise InputError(f"a sweep has 1 to {limits.SWEEP_RUNS:,} runs; give other values or seeds")
-    engine = checked_engine(engine)
+    engine, track = checked_engine(engine), bool(Settings(track=track).track)
 
     # Every scenario is loaded before the folder is touched, so that a bad value leaves nothing behind.
     combinations = [dict(zip(axes, values)) for values in product(*axes.values())]
@@ -73,7 +77,7 @@ def sweep(
     algorithms = []
     for combination, seed in product(combinations, seeds):
         loaded = load(scenario, {**combination, "seed": seed})
-        run_jobs.append(run_job(loaded, engine))
+        run_jobs.append(run_job(loaded, engine, track))
         notes += notes_on_options(loaded)
         if seed == seeds[0]:
             notes += notes_on_eta(Fabric(loaded))
@@ -132,6 +136,14 @@ def _results_section(points: list[Row], keys: list[str], seeds: int) -> dict[str
             "The median and percentiles are of the copies that were on time. The least cost ignores "
             "deadlines."
         )
+    if any(_MEASURED_COLUMNS.keys() & point.keys() for point in points):
+        columns |= _MEASURED_COLUMNS
+    if any(point.get("overflowed_share") for point in points):
+        columns["overflowed_share"] = "overflowed"
+        text.append(
+            "Some runs dropped packets. Their delay and cost are of less traffic, so they are no fair "
+            "comparison with runs that dropped less, or with the least cost."
+        )
     columns |= {"delivered_share": "delivered", "growing": "runs growing"}
     if any(is_above_all(point.get("delivered_share")) for point in points):
         text.append(f"A share is above 1 because {WHY_ABOVE_ALL}.")
@@ -170,7 +182,7 @@ def _as_cell(value: Any) -> Any:
 
 
 def _run_columns(run: Result, optimum: Result) -> Row:
-    row = result_columns(run) | optimum_columns(optimum) | overhead_columns(run)
+    row = result_columns(run) | optimum_columns(optimum) | overhead_columns(run) | delay_columns(run)
     overrule_beyond_capacity(row, optimum_columns(optimum))
     return row
 
@@ -183,7 +195,10 @@ def _means(rows: list[Row]) -> Row:
     for key in _AVERAGED:
         means |= mean_with_interval(row[key] for row in measured).as_columns(key)
     for key in dict.fromkeys(
-        key for row in measured for key in row if key.endswith(_TIMELINESS) and key != "max_on_time_share"
+        key
+        for row in measured
+        for key in row
+        if key.endswith(_ALSO_AVERAGED) and key not in (*_AVERAGED, "max_on_time_share")
     ):
         means |= mean_with_interval(row.get(key) for row in measured).as_columns(key)
     means["unsteady"] = len(rows_where(measured, steady=False))

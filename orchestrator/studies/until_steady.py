@@ -103,7 +103,7 @@ def _settle(document: Mapping[str, Any], plain_lengths: Sequence[int], engine: s
         summary = dict(run_quietly(scenario, engine), fast_forward=0)
     else:
         lengths = Lengths(*plain_lengths)
-        if must_grow(optimum):
+        if must_grow(optimum, scenario.has_buffers):
             lengths = lengths._replace(cap=min(lengths.first, lengths.cap))
         summary = _run_until_steady(scenario, lengths, engine)
     overrule_beyond_capacity(summary, optimum)

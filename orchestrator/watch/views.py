@@ -177,12 +177,15 @@ class RunViews:
         control = sum(means.get(f"{name}_bytes", 0) for name in ("state", "bias", "route"))
         # Releases up to 0.2.0 wrote 0 for bytes that were not metered.
         is_metered = control + means["data_bytes"] + means["barrier_bytes"] != 0
-        arrived = np.where(means["arrived"] > 0, means["arrived"], np.nan)
+        kept = means["arrived"] - means.get("overflowed", 0)
+        arrived = np.where(kept > 0, kept, np.nan)
         measures = {
             "delay": means["backlog"] / arrived * float(self._scenario.document.slot_ms),
             **{name: means[name] for name in ("cost", "delivered", "arrived")},
             "control": np.where(is_metered, control, np.nan),
         }
+        if "overflowed" in means:
+            measures["overflowed"] = means["overflowed"]
         if "on_time_share" in means:
             most = (self._summary.get("optimum") or {}).get("max_on_time_share")
             measures["on_time"] = 100 * means["on_time_share"]

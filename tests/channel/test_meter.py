@@ -45,6 +45,6 @@ def test_framing_and_repairs_have_their_classes_and_taking_starts_afresh():
 @pytest.mark.parametrize("turn", [3, LONG_TURNS + 3])
 def test_the_short_way_counts_an_empty_message_as_the_long_way_does(turn):
     meter, size = Meter(2), len(encode(turn, Message()))
-    meter.count_empty(0, size)
+    meter.empty_messages[size][0] += 1
     (meter.count if turn < LONG_TURNS else meter.count_late)(1, DATA, Message(), size)
     assert list(map(by_class, meter.take())) == [{"barrier": (1, 0, size)}] * 2

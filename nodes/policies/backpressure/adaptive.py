@@ -25,8 +25,7 @@ from gdcnc.channel.peer_error import PeerError
 from gdcnc.nodes.briefing import TICKS_PER_PACKET, Briefing
 from gdcnc.nodes.ledger import Ledger, LogEvent
 from gdcnc.nodes.policies.backpressure.advertised import Advertised
-from gdcnc.nodes.policies.backpressure.ages import AgedQueues
-from gdcnc.nodes.policies.backpressure.deadline_rules import DeadlineRules
+from gdcnc.nodes.policies.backpressure.deadline_rules import DeadlineRules, Knowledge
 from gdcnc.nodes.policies.backpressure.distances import (
     TOO_LONG,
     UNKNOWN,
@@ -44,11 +43,13 @@ from gdcnc.nodes.policies.backpressure.doubtful_destinations import Doubts
 from gdcnc.nodes.policies.backpressure.move_limit import MoveLimit
 from gdcnc.nodes.policies.backpressure.policy import Backpressure
 from gdcnc.nodes.policies.backpressure.queues import LearningSetup, QueueSetup, QueueView
-from gdcnc.nodes.policies.backpressure.rounds import Move
+from gdcnc.nodes.policies.backpressure.rounds import Move, SpareCapacity
 from gdcnc.nodes.policies.backpressure.rule import MIN_WEIGHT, Offers
 from gdcnc.nodes.policies.backpressure.snapshot import QueuesDump, ViewsDump
 from gdcnc.nodes.policies.backpressure.tolls import Tolls, round_up
-from gdcnc.nodes.policies.decision import Choice, Decision
+from gdcnc.nodes.policies.decision import Decision
+from gdcnc.nodes.store.ages import AgedStore
+from gdcnc.nodes.store.table import Choice
 from gdcnc.nodes.tracking import Tracker
 
 
@@ -62,13 +63,14 @@ class Adaptive(Backpressure):
         self._packet_sizes = learning.packet_sizes(briefing.layers)
         self._bias_tolerances = learning.bias_tolerances(briefing.layers)
         if learning.scales:
-            self._move_limit = MoveLimit(briefing, self.resources, self.table, learning)
+            self._rounds.limit = MoveLimit(briefing, self.resources, self.table, learning)
+        self._observe = self._observe_heaviest_candidate if learning.scales else self.tolls.observe
         self._bellman_ford = BellmanFord(briefing, self.table, learning.nodes, self.own.joins)
         self._vector_of_peer = {
-            peer: DistanceVector(queues, view.joins) for peer, view in self._view_of_peer.items()
+            peer: DistanceVector(queues, view.joins) for peer, view in self.view_of_peer.items()
         }
         self._advertised_distances: Advertised[Advert] = Advertised(queues, UNKNOWN, briefing.senders)
-        self._advert_codec = AdvertCodec([briefing.layers[layer].lifetime for layer in self.table.layer])
+        self.advert_codec = AdvertCodec([briefing.layers[layer].lifetime for layer in self.table.layer])
         self._new_distances: list[int] = []
         """The queues whose distance or quickest time has changed since the last STATE."""
         self._stale_layers = set(range(len(briefing.layers)))
@@ -79,9 +81,11 @@ class Adaptive(Backpressure):
         self._changed_by_splitting: list[int] = []
         self._slot = 0
         self._deadline_rules = None
-        if self._aged_queues:
-            self._deadline_rules = DeadlineRules(self, self._aged_queues, learning)
-            self._aged_queues.eligibility = self._deadline_rules
+        if isinstance(self.packet_store, AgedStore):
+            known = Knowledge(self.own, self._bellman_ford.own, self._vector_of_peer, self.tolls)
+            self._deadline_rules = DeadlineRules(self, self.packet_store, self.table, learning, known)
+            self._rounds.births_for = self._deadline_rules.births_for
+            self._offers_in_time = self._deadline_rules.offers_by_resource
 
     def _new_view(self, setup: QueueSetup) -> QueueView:
         """Until a distance is heard, it is infinite."""
@@ -91,7 +95,8 @@ class Adaptive(Backpressure):
 
     def announce(self, peers: Sequence[int]) -> Sequence[Message]:
         messages, advertised = super().announce(peers), self._advertised_distances
-        advertised.set_listeners(peers)
+        if peers is not advertised.listeners:
+            advertised.set_listeners(peers)
         if not (self._new_distances or advertised.stale_peers or self.briefing.sends_everything):
             return messages
         news, own = [], self._bellman_ford.own
@@ -105,12 +110,12 @@ class Adaptive(Backpressure):
         if self.briefing.sends_everything:
             advertised.stale_peers.clear()
             news = [queue for queue in range(self._queue_count) if queue not in self.own.joins]
-        for_all = self._advert_codec.triples(news, advertised.values)
+        for_all = self.advert_codec.triples(news, advertised.values)
         with_distances = []
         for peer, message in zip(peers, messages):
             triples = for_all
             if peer in advertised.stale_peers:
-                triples = self._advert_codec.triples(advertised.catch_up(peer), advertised.values)
+                triples = self.advert_codec.triples(advertised.catch_up(peer), advertised.values)
             with_distances.append(with_bias(message.values, triples) if triples else message)
         return with_distances
 
@@ -121,10 +126,10 @@ class Adaptive(Backpressure):
         if max(state.bias[::3], default=0) >= self._queue_count:
             raise PeerError("it reported a queue that does not exist")
         vector = self._vector_of_peer[peer]
-        for queue, distance, time in self._advert_codec.adverts(state.bias):
+        for queue, distance, time in self.advert_codec.adverts(state.bias):
             if distance != vector.distances[queue] or time != vector.times[queue]:
                 vector.distances[queue], vector.times[queue] = distance, time
-                self._view_of_peer[peer].set_bias(queue, bias_of(distance))
+                self.view_of_peer[peer].set_bias(queue, bias_of(distance))
                 self._stale_layers.add(self.table.layer[queue])
 
     def resources_changed(self) -> None:
@@ -134,14 +139,14 @@ class Adaptive(Backpressure):
         super().neighbour_returned(peer)
         self._advertised_distances.reset_peer(peer)
         if peer in self._vector_of_peer:
-            self._vector_of_peer[peer] = DistanceVector(self._queue_count, self._view_of_peer[peer].joins)
+            self._vector_of_peer[peer] = DistanceVector(self._queue_count, self.view_of_peer[peer].joins)
 
     # Before the decision: new distances, and splitting.
 
     def decide(self, slot: int) -> Mapping[int, Message]:
         self._slot = slot
-        if self._move_limit:
-            self._move_limit.cuts.clear()
+        if self._rounds.limit:
+            self._rounds.limit.cuts.clear()
             self.tolls.uses_in_slot.clear()
         if self._doubts.doubtful:
             self._doubts.expire(slot)
@@ -152,9 +157,10 @@ class Adaptive(Backpressure):
         return super().decide(slot)
 
     def sendable_queues(self) -> Collection[int]:
+        return self._undoubted_queues() if self._doubts.doubtful else self.backlogged
+
+    def _undoubted_queues(self) -> list[int]:
         doubtful, parts = self._doubts.doubtful, self._bellman_ford.unicast_queues
-        if not doubtful:
-            return self.backlogged
         return [queue for queue in self.backlogged if doubtful.isdisjoint(parts[queue])]
 
     def _recompute_distances(self) -> None:
@@ -177,8 +183,8 @@ class Adaptive(Backpressure):
 
     def _note_new_time(self, queue: int) -> None:
         self._new_distances.append(queue)
-        if self.explains:
-            time, named = self._bellman_ford.own.times[queue], self._log_fields.name(queue)
+        if self.ledger.explains:
+            time, named = self._bellman_ford.own.times[queue], self.log_fields.name(queue)
             self._log("quickest", **named, **({"slots": time} if time < TOO_LONG else {"too_long": True}))
 
     def _usable_links(self, packet_size: float) -> list[tuple[Distance, DistanceVector]]:
@@ -209,8 +215,8 @@ class Adaptive(Backpressure):
             self._cut_off.add(queue)
         else:
             self._cut_off.discard(queue)
-        if self.explains:
-            named = self._log_fields.describe(queue, self.own.lengths[queue])
+        if self.ledger.explains:
+            named = self.log_fields.describe(queue, self.own.lengths[queue])
             if distance == inf:
                 self._log("bias", **named, cut_off=True)
             else:
@@ -220,8 +226,8 @@ class Adaptive(Backpressure):
         was_doubtful = queue in self._doubts.doubtful
         (_, old_steps), (_, steps) = map(price_and_steps, (old, self._bellman_ford.own.distances[queue]))
         self._doubts.steps_changed(queue, old_steps, steps, self._slot)
-        if self.explains and queue in self._doubts.doubtful and not was_doubtful:
-            self._log("doubt", **self._log_fields.describe(queue, self.own.lengths[queue]), steps=steps)
+        if self.ledger.explains and queue in self._doubts.doubtful and not was_doubtful:
+            self._log("doubt", **self.log_fields.describe(queue, self.own.lengths[queue]), steps=steps)
 
     def _split_mixed_queues(self) -> None:
         """Parts the destinations that can be reached from those that are cut off or doubtful.
@@ -245,39 +251,38 @@ class Adaptive(Backpressure):
     def _split(self, cut: Choice) -> None:
         queue, sent, kept = cut
         ticks = self.own.lengths[queue]
-        if self.explains:
-            parts = [self._log_fields.status(sent), self._log_fields.status(kept)]
-            self._log("split", **self._log_fields.describe(queue, ticks), into=parts)
-        if self._aged_queues and self._aged_queues.lifetimes[queue]:
-            self._aged_queues.split(queue, (sent, kept))
-        else:
-            ranges = self._tracked[queue].take(ticks) if self.tracker else ()
-            self._length_changes[queue] = -ticks
-            self._land(sent, ticks, ranges)
-            self._land(kept, ticks, ranges)
-        self.ledger.copied += ticks
-        self._changed_by_splitting += self._apply_length_changes()
+        if self.ledger.explains:
+            parts = [self.log_fields.status(sent), self.log_fields.status(kept)]
+            self._log("split", **self.log_fields.describe(queue, ticks), into=parts)
+        new_lengths = self.packet_store.split(cut)
+        self.own.update(new_lengths)
+        self._changed_by_splitting += new_lengths[::2]
 
     # Deadlines.
-
-    def _offers_by_resource(self, queues: Collection[int]) -> Sequence[Offers]:
-        if self._deadline_rules:
-            return self._deadline_rules.offers_by_resource(queues)
-        return super()._offers_by_resource(queues)
 
     def _serve_later_rounds(self, first_round: Sequence[Move]) -> Sequence[Sequence[Move]]:
         rules = self._deadline_rules
         if not rules:
             return super()._serve_later_rounds(first_round)
         spare = self._spare_capacities(first_round)
-        second_round = []
-        if self._policy_briefing.fills:
-            second_round = self._serve_round(self._checked_fill, spare, self._move_limit)
-        return second_round, *rules.serve_urgent_rounds(spare)
+        second_round = self._serve_round(self._checked_fill, spare) if self._policy_briefing.fills else []
+        return second_round, *self._serve_urgent_rounds(rules, spare)
 
-    def _expire(self, ages: AgedQueues) -> None:
-        assert self._deadline_rules is not None
-        self._deadline_rules.close_slot()
+    def _serve_urgent_rounds(self, rules: DeadlineRules, spare: dict[int, SpareCapacity]) -> list[list[Move]]:
+        """`spare` has the resources with a decision. Idle wired links and the processor join them."""
+
+        def candidates(resources: Sequence[int], queues: Sequence[int]) -> list[Decision]:
+            return self._candidates(resources, rules.keep_to_urgent_packets(queues), least_weight=-inf)
+
+        resources = self.resources
+        idle = [index for index, each in enumerate(resources) if each.capacity and index not in spare]
+        for resource in idle:
+            spare[resource] = SpareCapacity(resources[resource].capacity, self._use_per_tick[resource])
+        rounds = [self._serve_round(candidates, spare, is_limited=False) for _ in rules.urgent_rounds(spare)]
+        used = {decision.resource for moves in rounds for decision, _ in moves}
+        for resource in filter(used.__contains__, idle):
+            self.ledger.scheduled_cost += resources[resource].capacity * resources[resource].price
+        return rounds
 
     # Tolls.
 
@@ -295,10 +300,8 @@ class Adaptive(Backpressure):
             self._observe(link, weight)
         return candidates
 
-    def _observe(self, resource: int, weight_of_choice: float) -> None:
-        if not self._move_limit:
-            self.tolls.observe(resource, weight_of_choice)
-            return
+    def _observe_heaviest_candidate(self, resource: int, weight: float) -> None:
+        """In place of the weight of the choice."""
         weight, use = self._heaviest_candidate(resource)
         self.tolls.observe(resource, weight)
         self.tolls.observe_use(resource, use)
@@ -306,10 +309,10 @@ class Adaptive(Backpressure):
     def _heaviest_candidate(self, resource: int) -> tuple[float, float]:
         """Its weight for one source packet, and its use. Of equally heavy ones, the larger use counts."""
         heaviest = 0.0, 0.0
-        for sent, offer in self._offers_chosen_from[resource].items():
-            weight, _ = self._weigh_at_resource(resource, {sent: offer})
+        for offer in self._offers_chosen_from[resource]:
+            weight, _ = self.weigh_at_resource(resource, (offer,))
             if weight > MIN_WEIGHT:
-                layer = self.table.layer[sent]
+                layer = self.table.layer[offer[0]]
                 use = self._packet_sizes[layer]
                 if resource == self.processor:
                     use *= self.briefing.layers[layer].workload
@@ -317,6 +320,8 @@ class Adaptive(Backpressure):
         return heaviest
 
     def close_slot(self) -> tuple[int, int]:
+        if self._deadline_rules:
+            self._deadline_rules.close_slot()
         backlog_and_hash = super().close_slot()
         if self._changed_by_splitting:
             self._changed_queues += self._changed_by_splitting
@@ -325,19 +330,22 @@ class Adaptive(Backpressure):
             for resource in self.tolls.close_period():
                 self._tolls[resource] = toll = self.tolls.ticks[resource] / TICKS_PER_PACKET
                 self.resources_changed()
-                if self.explains:
+                if self.ledger.explains:
                     self._log("toll", to=self.briefing.resource_name(resource), toll=toll)
         return backlog_and_hash
 
     # Logs and snapshots.
 
-    def unreachable_destinations(self) -> Collection[int]:
-        return self._log_fields.final_destinations(self._cut_off.difference(self.own.joins))
+    def quickest_time(self, queue: int) -> int:
+        return self._bellman_ford.own.times[queue]
 
-    def _describe_decision(self, decision: Decision, ticks: int) -> dict[str, Any]:
-        fields, toll = super()._describe_decision(decision, ticks), self._tolls[decision.resource]
+    def unreachable_destinations(self) -> Collection[int]:
+        return self.log_fields.final_destinations(self._cut_off.difference(self.own.joins))
+
+    def describe_decision(self, decision: Decision, ticks: int) -> dict[str, Any]:
+        fields, toll = super().describe_decision(decision, ticks), self._tolls[decision.resource]
         bias = self.own.bias[decision.choice.queue]
-        if self._move_limit and (decision, ticks) in self._move_limit.cuts:
+        if self._rounds.limit and (decision, ticks) in self._rounds.limit.cuts:
             fields["limited"] = True
         return fields | {"price_term": fields["price_term"] + toll, "toll": toll, "bias": bias}
 
@@ -346,7 +354,7 @@ class Adaptive(Backpressure):
 
     def dump_queues(self) -> QueuesDump:
         advertised = self._advertised_distances
-        sparse = self._advert_codec.sparse
+        sparse = self.advert_codec.sparse
         distances = ViewsDump(
             sparse(self._bellman_ford.own.adverts()),
             sparse(advertised.values),
@@ -365,7 +373,7 @@ class Adaptive(Backpressure):
         self.tolls.load(dump.tolls)
         self._tolls = [ticks / TICKS_PER_PACKET for ticks in self.tolls.ticks]
 
-        own, codec = self._bellman_ford.own, self._advert_codec
+        own, codec = self._bellman_ford.own, self.advert_codec
         vectors, views = [own, *self._vector_of_peer.values()], [self.own, *self.ahead]
         for vector, view, triples in zip(vectors, views, [saved.own, *saved.ahead]):
             for queue, distance, time in codec.adverts(triples):

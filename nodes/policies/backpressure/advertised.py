@@ -13,14 +13,13 @@ class Advertised(Generic[Value]):
         self.stale_peers: dict[int, list[Value]] = {}
         """What each peer believes that has missed some changes, as when it was out of range."""
         self._default = default
-        self._listeners = listeners
+        self.listeners = listeners
 
     def set_listeners(self, listeners: Sequence[int]) -> None:
         """Say who listens in this slot, before `values` change."""
-        if listeners != self._listeners:
-            for peer in set(self._listeners).difference(listeners, self.stale_peers):
-                self.stale_peers[peer] = self.values.copy()
-            self._listeners = listeners
+        for peer in set(self.listeners).difference(listeners, self.stale_peers):
+            self.stale_peers[peer] = self.values.copy()
+        self.listeners = listeners
 
     def reset_peer(self, peer: int) -> None:
         """It has forgotten all that it heard."""

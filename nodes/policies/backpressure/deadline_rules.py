@@ -17,20 +17,20 @@ slots, and T_i[q] is the least that any of its choices needs. A time above the l
 5. Those that are still left may then send a copy in time, although the copy that is kept will be too late.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from math import inf
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 from gdcnc.nodes.briefing import Layer
-from gdcnc.nodes.policies.backpressure.ages import AgedQueues
-from gdcnc.nodes.policies.backpressure.distances import TOO_LONG
-from gdcnc.nodes.policies.backpressure.queues import LearningSetup
-from gdcnc.nodes.policies.backpressure.rounds import Move, SpareCapacity
+from gdcnc.nodes.policies.backpressure.distances import TOO_LONG, DistanceVector
+from gdcnc.nodes.policies.backpressure.queues import LearningSetup, QueueView
+from gdcnc.nodes.policies.backpressure.rounds import SpareCapacity
 from gdcnc.nodes.policies.backpressure.rule import Offers, best_offers
-from gdcnc.nodes.policies.decision import Choice, Decision
-
-if TYPE_CHECKING:
-    from gdcnc.nodes.policies.backpressure.adaptive import Adaptive
+from gdcnc.nodes.policies.backpressure.tolls import Tolls
+from gdcnc.nodes.policies.decision import Decision
+from gdcnc.nodes.policies.interface import Policy
+from gdcnc.nodes.store.ages import AgedStore
+from gdcnc.nodes.store.table import Choice, QueueTable
 
 SURPLUS_PER_DROP = 5
 MOST_MARGINS_FROM_DROPS = 4
@@ -43,15 +43,24 @@ def room_needed(layers: Sequence[Layer], learning: LearningSetup) -> tuple[float
     return pick(layer.packets_per_tick for layer in layers), pick(work, default=inf)
 
 
-class DeadlineRules:
-    """An Eligibility."""
+class Knowledge(NamedTuple):
+    """What the policy knows and keeps up to date, as far as these rules need it."""
 
-    def __init__(self, policy: "Adaptive", ages: AgedQueues, learning: LearningSetup) -> None:
-        self._policy, self._ages, self._table = policy, ages, policy.table
+    own_queues: QueueView
+    own_vector: DistanceVector
+    vector_of_peer: Mapping[int, DistanceVector]
+    tolls: Tolls
+
+
+class DeadlineRules:
+    def __init__(
+        self, policy: Policy, ages: AgedStore, table: QueueTable, learning: LearningSetup, known: Knowledge
+    ) -> None:
+        self._policy, self._ages, self._table, self._known = policy, ages, table, known
         self._packet_sizes = learning.packet_sizes(policy.briefing.layers)
         link_room, processor_room = room_needed(policy.briefing.layers, learning)
         self._room_needed = [link_room] * policy.processor + [processor_room]
-        self._own = policy._bellman_ford.own
+        self._own = known.own_vector
         self._last_urgent_birth: dict[int, int] = {}
         """By queue, during a round for the packets that cannot wait."""
         self._gives_up_kept_copies = False
@@ -64,7 +73,7 @@ class DeadlineRules:
             if not policy.resources[resource].capacity_ticks[self._table.layer[choice.queue]]:
                 return TOO_LONG
             return 1 + max(kept, self._own.time_on_entering(self._table.processed[choice.sent]))
-        far_end = policy._vector_of_peer[policy.resources[resource].peer]
+        far_end = self._known.vector_of_peer[policy.resources[resource].peer]
         return 1 + max(kept, policy.briefing.lag(resource) + far_end.time_on_entering(choice.sent))
 
     def recompute(self, queues: Sequence[int]) -> Iterator[int]:
@@ -85,16 +94,15 @@ class DeadlineRules:
 
     def births_for(self, decision: Decision) -> range:
         queue, needed = decision.choice.queue, self.slots_needed(decision.resource, decision.choice)
-        return range(
-            self._ages.birth_with(queue, needed), self._last_urgent_birth.get(queue, self._ages.slot) + 1
-        )
+        last = self._last_urgent_birth.get(queue, self._policy.ledger.slot)
+        return range(self._ages.birth_with(queue, needed), last + 1)
 
     def offers_by_resource(self, queues: Collection[int]) -> list[Offers]:
         """Each resource is offered only the choices that are quick enough for some packet."""
         most_slots_left = {}
         for queue in queues:
             if self._ages.lifetimes[queue]:
-                last = self._last_urgent_birth.get(queue, self._ages.slot)
+                last = self._last_urgent_birth.get(queue, self._policy.ledger.slot)
                 youngest = max(
                     (birth for birth in self._ages.groups[queue] if birth <= last), default=-TOO_LONG
                 )
@@ -109,39 +117,30 @@ class DeadlineRules:
                 return True
             return self.slots_needed(resource, choice) <= most_slots_left[choice.queue]
 
-        return best_offers(self._table, self._policy.own.pressure, queues, is_in_time)
+        return best_offers(self._table, self._known.own_queues.pressure, queues, is_in_time)
 
     # Rules 4 and 5.
 
-    def serve_urgent_rounds(self, spare: dict[int, SpareCapacity]) -> list[list[Move]]:
-        """`spare` has the resources with a decision. Idle wired links and the processor join them."""
-        policy, resources, rounds = self._policy, self._policy.resources, []
-        idle = [index for index, each in enumerate(resources) if each.capacity and index not in spare]
-        for resource in idle:
-            spare[resource] = SpareCapacity(resources[resource].capacity, policy._use_per_tick[resource])
+    def urgent_rounds(self, spare: Mapping[int, SpareCapacity]) -> Iterator[None]:
+        """Yields while the rule of each round is in force, and then notes which resources are full."""
         for gives_up_kept_copies in (False, True):
             self._gives_up_kept_copies = gives_up_kept_copies
-            rounds.append(policy._serve_round(self._urgent_candidates, spare, limit=None))
+            yield
             self._last_urgent_birth.clear()
         self._gives_up_kept_copies = False
-        used = {decision.resource for moves in rounds for decision, _ in moves}
-        for resource in filter(used.__contains__, idle):
-            policy.ledger.scheduled_cost += resources[resource].capacity * resources[resource].price
         self._full_resources = [each for each in spare if spare[each].left < self._room_needed[each]]
-        return rounds
 
-    def _urgent_candidates(self, resources: Sequence[int], queues: Sequence[int]) -> list[Decision]:
-        """For the rest of the round, decisions may take only the packets that cannot wait."""
-        policy, ages = self._policy, self._ages
+    def keep_to_urgent_packets(self, queues: Sequence[int]) -> list[int]:
+        """For the rest of the round, only packets that cannot wait may go. Returns the queues concerned."""
         for queue in queues:
-            if ages.lifetimes[queue] and self._own.times[queue] < TOO_LONG:
-                self._last_urgent_birth[queue] = ages.birth_with(queue, self._own.times[queue])
-        return policy._candidates(resources, list(self._last_urgent_birth), least_weight=-inf)
+            if self._ages.lifetimes[queue] and self._own.times[queue] < TOO_LONG:
+                self._last_urgent_birth[queue] = self._ages.birth_with(queue, self._own.times[queue])
+        return list(self._last_urgent_birth)
 
     # Rules 2 and 3.
 
     def close_slot(self) -> None:
-        tolls, dropped_weight = self._policy.tolls, self._drop_hopeless_packets()
+        tolls, dropped_weight = self._known.tolls, self._drop_hopeless_packets()
         for resource in self._full_resources:
             if tolls.is_below(resource, MOST_MARGINS_FROM_DROPS):
                 tolls.add_surplus(resource, SURPLUS_PER_DROP * dropped_weight)
@@ -159,6 +158,6 @@ class DeadlineRules:
                 into = next((part for part in self._table.parts[queue] if times[part] <= slots_left), None)
                 # With no known way, as at the start or after a failure, packets wait in case one is found.
                 if into is not None or times[queue] < TOO_LONG or not slots_left:
-                    ticks += ages.drop(queue, birth, into)
+                    ticks += ages.expire(queue, birth, into)
             dropped += ticks * self._table.factor[queue] * self._packet_sizes[self._table.layer[queue]]
         return dropped

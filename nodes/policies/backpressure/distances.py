@@ -19,8 +19,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from math import inf
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET, Briefing, Layer
-from gdcnc.nodes.policies.backpressure.queues import QueueTable
 from gdcnc.nodes.policies.backpressure.tolls import round_up
+from gdcnc.nodes.store.table import QueueTable
 
 Distance = float
 """An int, or infinite."""

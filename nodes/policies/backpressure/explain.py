@@ -9,8 +9,8 @@ from gdcnc.nodes.policies.backpressure.policy import Backpressure
 from gdcnc.nodes.policies.backpressure.queues import QueueView
 from gdcnc.nodes.policies.backpressure.rule import MIN_WEIGHT, best_offers
 from gdcnc.nodes.policies.backpressure.stationary import Stationary
-from gdcnc.nodes.policies.decision import Choice
 from gdcnc.nodes.policies.explain import Explainer, Fields, KnownValues
+from gdcnc.nodes.store.table import Choice
 
 _ROUNDING_IN_LOG = 0.001
 
@@ -20,21 +20,20 @@ class BackpressureExplainer(Explainer):
 
     def __init__(self, policy: Backpressure) -> None:
         super().__init__(policy)
-        self._fields = policy._log_fields
+        self._fields = policy.log_fields
 
     # Queues and messages.
 
     def queues(self) -> list[Fields]:
         policy, rows = self.policy, self._backlogged_in(self.policy.own)
-        if ages := policy._aged_queues:
-            for queue, row in zip(sorted(policy.backlogged), rows):
-                if ages.lifetimes[queue] and isinstance(policy, Adaptive):
-                    time = policy._bellman_ford.own.times[queue]
-                    row["quickest"] = time if time < TOO_LONG else inf
+        for queue, row in zip(sorted(policy.backlogged), rows):
+            if policy.briefing.layers[policy.table.layer[queue]].lifetime and isinstance(policy, Adaptive):
+                time = policy.quickest_time(queue)
+                row["quickest"] = time if time < TOO_LONG else inf
         return rows
 
     def view(self, peer: int) -> Fields:
-        view = self.policy._view_of_peer.get(peer)
+        view = self.policy.view_of_peer.get(peer)
         if view is None or isinstance(self.policy, Stationary):
             return {"queues": [], "age": None}
         fields = {"queues": self._backlogged_in(view)}
@@ -57,18 +56,17 @@ class BackpressureExplainer(Explainer):
         return described | {"bias": view.bias[queue], "pressure": view.pressure[queue]}
 
     def heard_from(self, peer: int) -> KnownValues:
-        return dict(enumerate(self.policy._view_of_peer[peer].lengths))
+        return dict(enumerate(self.policy.view_of_peer[peer].lengths))
 
     def advertised_to(self, peer: int) -> KnownValues:
-        advertised = self.policy._advertised
+        advertised = self.policy.advertised_lengths
         return dict(enumerate(advertised.stale_peers.get(peer, advertised.values)))
 
     def entries(self, message: Message, is_state: bool, before: KnownValues, lag: int) -> list[Fields]:
         self.require_usual_meaning(is_state)
         entries = []  # Sorted, since their order on the wire may differ after a snapshot.
-        ages = self.policy._aged_queues
         for number, ticks in sorted(zip(message.values[::2], message.values[1::2])):
-            queue, age = ages.status_and_age(number) if ages and not is_state else (number, 0)
+            queue, age = (number, 0) if is_state else self.policy.packet_store.status_and_age(number)
             packets = self._fields.packets(queue, ticks)
             if is_state:
                 amounts = {"was": self._fields.packets(queue, before[queue]), "backlog": packets}
@@ -76,7 +74,7 @@ class BackpressureExplainer(Explainer):
                 amounts = {"packets": packets, "age": age} if age else {"packets": packets}
             entries.append(self._fields.name(queue) | amounts)
         if isinstance(message, BiasMessage) and isinstance(self.policy, Adaptive):
-            for queue, distance, time in sorted(self.policy._advert_codec.adverts(message.bias)):
+            for queue, distance, time in sorted(self.policy.advert_codec.adverts(message.bias)):
                 advert: Fields = {"cut_off": True}
                 if distance < inf:
                     advert = {"bias": bias_of(distance), "steps": price_and_steps(distance)[1]}
@@ -103,13 +101,13 @@ class BackpressureExplainer(Explainer):
 
     def _best_rejected_choice(self, index: int) -> Fields:
         policy = self.policy
-        weight, choice = policy._weigh_at_resource(index, policy._offers_explained[index])
+        weight, choice = policy.weigh_at_resource(index, policy.offers_explained[index])
         if choice is None:
             regardless_of_time = best_offers(policy.table, policy.own.pressure, policy.sendable_queues())
-            if policy._weigh_at_resource(index, regardless_of_time)[1]:
+            if policy.weigh_at_resource(index, regardless_of_time)[1]:
                 return {"reason": "nothing that waits here would arrive in time this way"}
             return {"reason": self._why_no_candidate(index)}
-        logged = policy._describe_decision(policy._ranked_decision(weight, index, choice, 0), 0)
+        logged = policy.describe_decision(policy.ranked_decision(weight, index, choice, 0), 0)
         reason = "its best weight is not above 0" if weight <= MIN_WEIGHT else self._why_passed_over()
         return self._further_terms(index, choice) | logged | {"reason": reason}
 

@@ -5,8 +5,9 @@ from itertools import compress
 from typing import Any
 
 from gdcnc.nodes.briefing import Briefing
-from gdcnc.nodes.policies.backpressure.queues import QueueTable, QueueView
+from gdcnc.nodes.policies.backpressure.queues import QueueView
 from gdcnc.nodes.policies.decision import Decision
+from gdcnc.nodes.store.table import QueueTable
 
 _QUEUES_LOGGED = 8
 

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from math import ceil
 
 from gdcnc.nodes.briefing import Briefing, Resource
-from gdcnc.nodes.policies.backpressure.queues import LearningSetup, QueueTable
+from gdcnc.nodes.policies.backpressure.queues import LearningSetup
 from gdcnc.nodes.policies.decision import Decision
+from gdcnc.nodes.store.table import QueueTable
 
 
 def slots_to_even_out(lag: int) -> float:

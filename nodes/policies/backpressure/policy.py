@@ -1,12 +1,9 @@
-"""The backpressure policy: it keeps the queues, advertises their changes, and applies the rule.
-
-All decisions of a slot rest on the queues as the last slot left them, so that the order of the links does not
-matter. What leaves and joins a queue during the slot is therefore gathered apart, and added at its end.
+"""The backpressure policy: it advertises the changes of its queues, applies the rule, and tells its store.
 
 The variants of GDCNC differ only in their briefings: which choices there are, and each queue's bias.
 """
 
-from collections import defaultdict
+import operator
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import chain
 from math import inf
@@ -15,27 +12,12 @@ from typing import Any
 from gdcnc.channel.messages import EMPTY, Message, of_values
 from gdcnc.channel.peer_error import PeerError
 from gdcnc.nodes.briefing import Briefing
-from gdcnc.nodes.ledger import Cargo, Ledger, LogEvent, Stretch, hash_weights
+from gdcnc.nodes.ledger import Cargo, Ledger, LogEvent, Stretch
 from gdcnc.nodes.policies import power
 from gdcnc.nodes.policies.backpressure.advertised import Advertised
-from gdcnc.nodes.policies.backpressure.ages import AgedQueues, Piece
-from gdcnc.nodes.policies.backpressure.data import traffic_in, with_traffic
 from gdcnc.nodes.policies.backpressure.log_fields import LogFields
-from gdcnc.nodes.policies.backpressure.move_limit import MoveLimit
-from gdcnc.nodes.policies.backpressure.queues import (
-    BackpressureBriefing,
-    QueueSetup,
-    QueueView,
-    deliveries,
-    pending_of,
-    unpack_table,
-)
-from gdcnc.nodes.policies.backpressure.rounds import (
-    Move,
-    SpareCapacity,
-    serve_first_round,
-    serve_later_round,
-)
+from gdcnc.nodes.policies.backpressure.queues import BackpressureBriefing, QueueSetup, QueueView
+from gdcnc.nodes.policies.backpressure.rounds import Move, Rounds, SpareCapacity
 from gdcnc.nodes.policies.backpressure.rule import (
     MIN_WEIGHT,
     Offers,
@@ -45,9 +27,13 @@ from gdcnc.nodes.policies.backpressure.rule import (
 )
 from gdcnc.nodes.policies.backpressure.snapshot import QueuesDump, ViewsDump, dense_lengths, sparse_lengths
 from gdcnc.nodes.policies.backpressure.validation import validated, validated_fill
-from gdcnc.nodes.policies.decision import Choice, Decision
+from gdcnc.nodes.policies.decision import Decision, InvalidDecision
 from gdcnc.nodes.policies.interface import Policy
-from gdcnc.nodes.tracking import RangeQueue, Ranges, Tracker, stretches
+from gdcnc.nodes.store.accounts import POLICY_DROPPED
+from gdcnc.nodes.store.ages import AgedStore
+from gdcnc.nodes.store.queues import QueueStore
+from gdcnc.nodes.store.table import Choice, unpack_table, with_ways
+from gdcnc.nodes.tracking import Ranges, Tracker
 
 Chooser = Callable[[Sequence[int], Sequence[int]], list[Decision]]
 """Gives the candidates of a round, from the resources with room and the queues with packets left."""
@@ -56,7 +42,7 @@ _new = tuple.__new__  # It takes a third of the time of a named tuple's own cons
 
 
 class Backpressure(Policy):
-    keeps_ages = True
+    has_store = True
 
     def __init__(self, briefing: Briefing, ledger: Ledger, tracker: Tracker | None) -> None:
         super().__init__(briefing, ledger, tracker)
@@ -66,28 +52,26 @@ class Backpressure(Policy):
         """This node's queues, as the last slot left them."""
         self.ahead = [self._new_view(far_end) for far_end in setup.ahead]
         """The queues across each outgoing link, as last heard."""
-        self.backlogged: set[int] = set()
+        self.view_of_peer = {link.peer: view for link, view in zip(self.resources, self.ahead)}
+        store_class = AgedStore if briefing.has_deadlines else QueueStore
+        self.packet_store = store_class(self._accounts, table, self.own.joins)
+        self.backlogged = self.packet_store.backlogged
         """The queues here that are not empty."""
-        self._view_of_peer = {link.peer: view for link, view in zip(self.resources, self.ahead)}
+        self._rounds = Rounds(self.packet_store, table)
+        self._has_later_rounds = setup.fills or briefing.has_deadlines
         self._queue_count = len(table.layer)
-        self._delivered_here = deliveries(table, self.own.joins)
-        self._length_changes: dict[int, int] = {}
-        """What has left or joined each queue in this slot."""
         self._changed_queues: list[int] = []
-        self._advertised = Advertised(self._queue_count, 0, briefing.senders)
+        self.advertised_lengths = Advertised(self._queue_count, 0, briefing.senders)
         tolerance_of_layer = setup.tolerance_ticks or [0] * len(briefing.layers)
         self._tolerance_ticks = [tolerance_of_layer[layer] for layer in table.layer]
         self._tolls = [0.0] * len(self.resources)
         """Added to each resource's V * price. Only an algorithm that learns its bias has any."""
-        self._move_limit: MoveLimit | None = None
         self._least_use_per_tick = [min(filter(None, uses), default=inf) for uses in self._use_per_tick]
-        self._tracked: dict[int, RangeQueue] = defaultdict(RangeQueue)
-        self._hash_weights = hash_weights(self._queue_count)
-        self._backlog_and_hash = 0, 0
-        self._log_fields = LogFields(briefing, table)
-        self._aged_queues = AgedQueues(self) if briefing.has_deadlines else None
-        self._offers_explained: Sequence[Offers] = ()
+        self.log_fields = LogFields(briefing, table)
+        self.offers_explained: Sequence[Offers] = ()
         self._offers_chosen_from: Sequence[Offers] = ()
+        self._offers_in_time: Callable[[Collection[int]], Sequence[Offers]] | None = None
+        """For an algorithm that knows which choices are quick enough for a deadline."""
         self._needs_validation = not self.is_built_in()
 
     def _new_view(self, setup: QueueSetup) -> QueueView:
@@ -97,8 +81,13 @@ class Backpressure(Policy):
 
     def announce(self, peers: Sequence[int]) -> Sequence[Message]:
         """Advertises each queue that has moved by more than the tolerance since it was last advertised."""
-        self._advertised.set_listeners(peers)
-        lengths, advertised, tolerance = self.own.lengths, self._advertised.values, self._tolerance_ticks
+        if peers is not self.advertised_lengths.listeners:
+            self.advertised_lengths.set_listeners(peers)
+        lengths, advertised, tolerance = (
+            self.own.lengths,
+            self.advertised_lengths.values,
+            self._tolerance_ticks,
+        )
         news: list[int] = []
         for queue in self._changed_queues:
             if abs(lengths[queue] - advertised[queue]) > tolerance[queue]:
@@ -107,29 +96,29 @@ class Backpressure(Policy):
         if self.briefing.sends_everything:
             return [self._state_of(range(self._queue_count))] * len(peers)
         messages = [of_values(news) if news else EMPTY] * len(peers)
-        if self._advertised.stale_peers:
+        if self.advertised_lengths.stale_peers:
             for index, peer in enumerate(peers):
-                if peer in self._advertised.stale_peers:
-                    messages[index] = self._state_of(self._advertised.catch_up(peer))
+                if peer in self.advertised_lengths.stale_peers:
+                    messages[index] = self._state_of(self.advertised_lengths.catch_up(peer))
         return messages
 
     def _state_of(self, queues: Iterable[int]) -> Message:
         values: list[int] = []
         for queue in queues:
-            values += queue, self._advertised.values[queue]
+            values += queue, self.advertised_lengths.values[queue]
         return Message(values)
 
     def hear(self, peer: int, state: Message) -> None:
         try:
-            self._view_of_peer[peer].update(state[0])
+            self.view_of_peer[peer].update(state[0])
         except IndexError:
             raise PeerError("it reported a queue that does not exist") from None
 
     def neighbour_returned(self, peer: int) -> None:
-        self._advertised.reset_peer(peer)
-        if peer in self._view_of_peer:
-            link = self.ahead.index(self._view_of_peer[peer])
-            self.ahead[link] = self._view_of_peer[peer] = self._new_view(self._policy_briefing.ahead[link])
+        self.advertised_lengths.reset_peer(peer)
+        if peer in self.view_of_peer:
+            link = self.ahead.index(self.view_of_peer[peer])
+            self.ahead[link] = self.view_of_peer[peer] = self._new_view(self._policy_briefing.ahead[link])
 
     # Deciding.
 
@@ -138,27 +127,33 @@ class Backpressure(Policy):
         return self.backlogged
 
     def _offers_by_resource(self, queues: Collection[int]) -> Sequence[Offers]:
-        return [best_offers(self.table, self.own.pressure, queues)] * len(self.resources)
+        if self._offers_in_time:
+            return self._offers_in_time(queues)
+        # A custom policy may have narrowed the choices of its table.
+        table = with_ways(self.table, queues) if self._needs_validation else self.table
+        return [best_offers(table, self.own.pressure, queues)] * len(self.resources)
 
     def choose(self) -> list[Decision]:
         """What each link and the processor should do. A custom policy overrides this."""
         table, V, resources, tolls = self.table, self.briefing.V, self.resources, self._tolls
         offers = self._offers_chosen_from = self._offers_by_resource(self.sendable_queues())
-        decisions = []
+        decisions, ahead = [], self.ahead
         for link in range(self.first_radio):
-            _, price, capacity, capacity_ticks, _ = resources[link]
-            if capacity:
-                weight, choice = weigh_link(offers[link], self.ahead[link].pressure, V * price + tolls[link])
+            resource = resources[link]
+            if resource.capacity:
+                weight, choice = weigh_link(
+                    offers[link], ahead[link].pressure, V * resource.price + tolls[link]
+                )
                 if weight > MIN_WEIGHT and choice:
-                    ticks = capacity_ticks[table.layer[choice.queue]]
+                    ticks = resource.capacity_ticks[table.layer[choice.queue]]
                     decisions.append(_new(Decision, (weight, link, choice, ticks, 0.0)))
         if self.fading:
             decisions += self._choose_for_radio(offers)
         if resources[-1].capacity:
-            weight, choice = self._weigh_at_resource(self.processor, offers[-1])
+            weight, choice = self.weigh_at_resource(self.processor, offers[-1])
             if weight > MIN_WEIGHT and choice:
                 ticks = resources[-1].capacity_ticks[table.layer[choice.queue]]
-                decisions.append(self._ranked_decision(weight, self.processor, choice, ticks))
+                decisions.append(self.ranked_decision(weight, self.processor, choice, ticks))
         return decisions
 
     def choose_fill(self, resources: Sequence[int], queues: Sequence[int]) -> list[Decision]:
@@ -176,21 +171,21 @@ class Backpressure(Policy):
         candidates = []
         for resource in resources:
             for offers in offers_of_queues:
-                weight, choice = self._weigh_at_resource(resource, offers[resource])
+                weight, choice = self.weigh_at_resource(resource, offers[resource])
                 if weight > least_weight and choice:
                     candidates.append(
-                        self._ranked_decision(weight, resource, choice, self.own.lengths[choice.queue])
+                        self.ranked_decision(weight, resource, choice, self.own.lengths[choice.queue])
                     )
         return candidates
 
-    def _weigh_at_resource(self, resource: int, offers: Offers) -> tuple[float, Choice | None]:
+    def weigh_at_resource(self, resource: int, offers: Offers) -> tuple[float, Choice | None]:
         price_term = self.briefing.V * self.resources[resource].price + self._tolls[resource]
         if resource != self.processor:
             return weigh_link(offers, self.ahead[resource].pressure, price_term)
         capacity_ticks, layers = self.resources[resource].capacity_ticks, self.briefing.layers
         return weigh_processor(offers, self.own.pressure, price_term, self.table, layers, capacity_ticks)
 
-    def _ranked_decision(self, weight: float, resource: int, choice: Choice, ticks: int) -> Decision:
+    def ranked_decision(self, weight: float, resource: int, choice: Choice, ticks: int) -> Decision:
         if resource == self.processor:
             # Times the workload it is a weight per packet, and so can be ranked among the links'.
             weight *= self.briefing.layers[self.table.layer[choice.queue]].workload
@@ -223,28 +218,31 @@ class Backpressure(Policy):
     # Moving packets.
 
     def decide(self, slot: int) -> Mapping[int, Message]:
-        ages = self._aged_queues
-        if ages:
-            ages.slot = slot
         if not self.backlogged:
             return {}
-        if self.explains:  # Later, the packets that some of them were for have left.
-            self._offers_explained = self._offers_by_resource(self.sendable_queues())
+        if self.ledger.explains:  # Later, the packets that some of them were for have left.
+            self.offers_explained = self._offers_by_resource(self.sendable_queues())
         decisions = self.choose()
         if self._needs_validation:
             decisions = validated(decisions, self, self.table)
-        first_round = serve_first_round(
-            decisions, self.own.lengths, self._length_changes, ages, self._move_limit
-        )
-        later_rounds = self._serve_later_rounds(first_round)
-        self._book_moves(first_round, later_rounds)
-        return self._carry_out_moves([*first_round, *chain(*later_rounds)] if later_rounds else first_round)
+        first_round = self._rounds.serve_first(decisions)
+        self._book_moves(first_round, self._serve_later_rounds(first_round) if self._has_later_rounds else ())
+        return self.packet_store.finish_moves()
+
+    def drop_packets(self, queue: int, ticks: int) -> int:
+        """For a custom policy: drops up to `ticks` of those that would be served last. Returns how many."""
+        queue, ticks = operator.index(queue), operator.index(ticks)
+        if ticks < 0 or not 0 <= queue < self._queue_count:
+            raise InvalidDecision(None, f"it is to drop {ticks} ticks from queue {queue}")
+        if ticks := min(ticks, self.packet_store.left(queue)):
+            self.packet_store.drop(queue, ticks, POLICY_DROPPED)
+        return ticks
 
     def _serve_later_rounds(self, first_round: Sequence[Move]) -> Sequence[Sequence[Move]]:
         if not (self._policy_briefing.fills and (queues := self._queues_with_packets_left())):
             return ()
         spare = self._spare_capacities(first_round)
-        return [self._serve_round(self._checked_fill, spare, self._move_limit, queues)]
+        return [self._serve_round(self._checked_fill, spare, queues)]
 
     def _checked_fill(self, resources: Sequence[int], queues: Sequence[int]) -> list[Decision]:
         candidates = self.choose_fill(resources, queues)
@@ -256,21 +254,17 @@ class Backpressure(Policy):
         self,
         candidates_of: Chooser,
         spare: Mapping[int, SpareCapacity],
-        limit: MoveLimit | None,
         queues: Sequence[int] = (),
+        is_limited: bool = True,
     ) -> list[Move]:
         """A round after the first. `queues` are those with packets left, if the caller has listed them."""
         resources = [resource for resource in sorted(spare) if self._has_room(resource, spare)]
         if not (resources and (queues := queues or self._queues_with_packets_left())):
             return []
-        candidates, lengths = candidates_of(resources, queues), self.own.lengths
-        return serve_later_round(
-            candidates, spare, self.table.layer, lengths, self._length_changes, self._aged_queues, limit
-        )
+        return self._rounds.serve_later(candidates_of(resources, queues), spare, is_limited)
 
     def _queues_with_packets_left(self) -> list[int]:
-        changes, lengths = self._length_changes, self.own.lengths
-        return sorted([queue for queue in self.sendable_queues() if lengths[queue] + changes.get(queue, 0)])
+        return sorted(filter(self.packet_store.left, self.sendable_queues()))
 
     def _spare_capacities(self, first_round: Sequence[Move]) -> dict[int, SpareCapacity]:
         """For each resource that has a decision."""
@@ -290,144 +284,56 @@ class Backpressure(Policy):
         """Charges and logs the moves. The scheduled cost and a radio's power count once for a resource."""
         ledger, layer_of = self.ledger, self.table.layer
         for decision, ticks in first_round:
-            _, resource, choice, capacity_ticks, watts = decision
-            ledger.scheduled_cost += capacity_ticks * self.charge(resource, layer_of[choice.queue], ticks)
-            if watts:
-                is_filled = any(other.resource == resource for other, _ in chain(*later_rounds))
-                self.charge_energy(watts, is_sending=ticks > 0 or is_filled)
-            if self.explains:
-                ledger.events.append(LogEvent("debug", "decision", self._describe_decision(decision, ticks)))
+            price_per_tick = self.charge(decision.resource, layer_of[decision.choice.queue], ticks)
+            ledger.scheduled_cost += decision.ticks * price_per_tick
+            if decision.watts:
+                is_filled = decision.resource in [other.resource for other, _ in chain(*later_rounds)]
+                self.charge_energy(decision.watts, is_sending=ticks > 0 or is_filled)
+            if self.ledger.explains:
+                ledger.events.append(LogEvent("debug", "decision", self.describe_decision(decision, ticks)))
+        if later_rounds:
+            self._book_later_rounds(later_rounds)
+
+    def _book_later_rounds(self, later_rounds: Sequence[Sequence[Move]]) -> None:
         for number, moves in enumerate(later_rounds, 2):
             for decision, ticks in moves:
-                self.charge(decision.resource, layer_of[decision.choice.queue], ticks)
-                if self.explains:
-                    fields = self._describe_decision(decision, ticks) | {"round": number}
-                    ledger.events.append(LogEvent("debug", "decision", fields))
+                self.charge(decision.resource, self.table.layer[decision.choice.queue], ticks)
+                if self.ledger.explains:
+                    fields = self.describe_decision(decision, ticks) | {"round": number}
+                    self.ledger.events.append(LogEvent("debug", "decision", fields))
 
-    def _carry_out_moves(self, moves: Sequence[Move]) -> dict[int, Message]:
-        """Lands what stays here, and returns the DATA for each peer."""
-        data: dict[int, Message] = {}
-        staying, processed = [], []  # They land last, so that tracked packets leave before others join.
-        ages, tracker = self._aged_queues, self.tracker
-        for (_, resource, (queue, sent, kept), _, _), all_ticks in moves:
-            if not all_ticks:
-                continue
-            pieces: Sequence[Piece]
-            if ages and ages.lifetimes[queue]:
-                pieces = ages.next_taken()
-            else:
-                pieces = ((0, all_ticks, self._tracked[queue].take(all_ticks) if tracker else ()),)
-            peer = self.resources[resource].peer
-            for aged, ticks, ranges in pieces:
-                if tracker:
-                    tracker.moved(self.table.layer[queue], resource, ranges, self.table.owed[sent])
-                if queue != sent:
-                    self.ledger.copied += ticks
-                    staying.append((kept + aged, ticks, ranges))
-                if resource == self.processor:
-                    processed.append((self.table.processed[sent] + aged, ticks, ranges))
-                elif ranges or peer in data:
-                    data[peer] = with_traffic(data.get(peer, EMPTY), sent + aged, ticks, ranges)
-                else:
-                    data[peer] = of_values((sent + aged, ticks))
-        for status, ticks, ranges in staying + processed:
-            if ages:
-                self._land_with_age(*ages.status_and_age(status), ticks, ranges)
-            else:
-                self._land(status, ticks, ranges)
-        return data
+    def describe_decision(self, decision: Decision, ticks: int) -> dict[str, Any]:
+        return self.log_fields.decision(decision, ticks, self.own, self.ahead)
 
-    def _describe_decision(self, decision: Decision, ticks: int) -> dict[str, Any]:
-        return self._log_fields.decision(decision, ticks, self.own, self.ahead)
+    # What the store does by itself.
 
     def admit(self, service: int, ticks: int, ranges: Ranges) -> None:
-        for status in self.table.entries[service]:
-            self._land_with_age(status, 0, ticks, ranges)
+        self.packet_store.admit(service, ticks, ranges)
 
     def receive(self, peer: int, data: Message) -> None:
-        if not self._aged_queues:
-            for status, ticks, ranges in traffic_in(data, self._queue_count):
-                self._land(status, ticks, ranges)
-            return
-        lag = self.briefing.data_lag(peer)
-        for number, ticks, ranges in traffic_in(data, inf):
-            status, age = self._aged_queues.status_and_age(number)
-            self._land_with_age(status, age + lag, ticks, ranges)
-
-    def _land_with_age(self, status: int, age: int, ticks: int, ranges: Ranges) -> None:
-        if self._aged_queues and self._aged_queues.lifetimes[status]:
-            self._aged_queues.land(status, age, ticks, ranges)
-        else:
-            self._land(status, ticks, ranges)
-
-    def _land(self, status: int, ticks: int, ranges: Ranges) -> None:
-        """Packets enter this node. They are delivered if it is a destination, and what remains is queued."""
-        if status in self._delivered_here:
-            self.deliver(self.table.layer[status], self._delivered_here[status], ticks, ranges)
-            for remainder in self.own.joins[status]:
-                self._land(remainder, ticks, ranges)
-        else:
-            self._length_changes[status] = self._length_changes.get(status, 0) + ticks
-            if ranges:
-                self._tracked[status].put(ranges)
+        self.packet_store.receive(peer, data)
 
     def cargo(self, peer: int, data: Message) -> Cargo:
         if type(self).receive is not Backpressure.receive:  # Then DATA may mean something else.
             return super().cargo(peer, data)
-        owed: dict[int, int] = {}
-        tracked: list[Stretch] = []
-        ages = self._aged_queues
-        for number, ticks, ranges in traffic_in(data, inf if ages else self._queue_count):
-            status = ages.status_and_age(number)[0] if ages else number
-            for destination in self.table.owed[status]:
-                owed[destination] = owed.get(destination, 0) + ticks
-            if ranges:
-                tracked += stretches(self.table.owed[status], ranges)
-        return Cargo(owed, tracked)
+        return self.packet_store.cargo(data)
 
     def close_slot(self) -> tuple[int, int]:
-        if self._aged_queues:
-            self._expire(self._aged_queues)
-        self._changed_queues = self._apply_length_changes()
-        return self._backlog_and_hash
-
-    def _expire(self, ages: AgedQueues) -> None:
-        for queue, birth in ages.expiring():
-            ages.drop(queue, birth)
-
-    def _apply_length_changes(self) -> list[int]:
-        """Returns the queues that changed."""
-        lengths, hash_weight, owed = self.own.lengths, self._hash_weights, self.table.owed
-        backlog, hashed = self._backlog_and_hash
-        new_lengths: list[int] = []
-        for queue, change in self._length_changes.items():
-            if change:
-                length = lengths[queue] + change
-                new_lengths += queue, length
-                hashed += change * hash_weight[queue]
-                backlog += change * len(owed[queue])
-                if not length:
-                    self.backlogged.remove(queue)
-                elif length == change:
-                    self.backlogged.add(queue)
-        self.own.update(new_lengths)
-        self._length_changes = {}
-        self._backlog_and_hash = backlog, hashed
-        return new_lengths[::2]
+        if new_lengths := self.packet_store.close_slot():
+            self.own.update(new_lengths)
+        self._changed_queues = new_lengths[::2]
+        return self.packet_store.backlog_and_hash
 
     # Reports and snapshots.
 
     def pending(self) -> Mapping[int, int]:
-        return pending_of(self.table, self.own.lengths)
+        return self.packet_store.pending()
 
     def held(self) -> Sequence[Stretch]:
-        held = self._aged_queues.held() if self._aged_queues else []
-        for queue, tracked in self._tracked.items():
-            held += stretches(self.table.owed[queue], tracked.contents())
-        return held
+        return self.packet_store.held()
 
     def longest_queues(self) -> list[dict[str, Any]]:
-        return self._log_fields.longest(self.own.lengths)
+        return self.log_fields.longest(self.own.lengths)
 
     def waiting_ticks(self) -> int:
         return sum(self.own.lengths)
@@ -435,25 +341,24 @@ class Backpressure(Policy):
     def dump_queues(self) -> QueuesDump:
         lengths = ViewsDump(
             sparse_lengths(self.own.lengths),
-            sparse_lengths(self._advertised.values),
+            sparse_lengths(self.advertised_lengths.values),
             [sparse_lengths(view.lengths) for view in self.ahead],
-            [(peer, sparse_lengths(believed)) for peer, believed in self._advertised.stale_peers.items()],
+            [
+                (peer, sparse_lengths(believed))
+                for peer, believed in self.advertised_lengths.stale_peers.items()
+            ],
         )
-        ranges = [(queue, tracked.contents()) for queue, tracked in self._tracked.items()]
-        return QueuesDump(lengths, ranges, ages=self._aged_queues.dump() if self._aged_queues else ())
+        return QueuesDump(lengths, self.packet_store.dump_ranges(), ages=self.packet_store.dump_groups())
 
     def load_queues(self, dumped: Any) -> None:
         dump = QueuesDump(*dumped)
-        own, advertised, ahead, stale_peers = dump.lengths
-        self._length_changes = dict(zip(own[::2], own[1::2]))
+        saved = ViewsDump(*dump.lengths)
+        self.packet_store.load(saved.own, dump.ranges, dump.ages)
+        self.own.update(saved.own)
         # Any queue that is not empty, or was not when last advertised, may have news.
-        self._changed_queues = sorted({*self._apply_length_changes(), *advertised[::2]})
-        self._advertised.values = dense_lengths(advertised, self._queue_count)
-        for peer, believed in stale_peers:
-            self._advertised.stale_peers[peer] = dense_lengths(believed, self._queue_count)
-        for view, lengths in zip(self.ahead, ahead):
+        self._changed_queues = sorted({*saved.own[::2], *saved.advertised[::2]})
+        self.advertised_lengths.values = dense_lengths(saved.advertised, self._queue_count)
+        for peer, believed in saved.stale_peers:
+            self.advertised_lengths.stale_peers[peer] = dense_lengths(believed, self._queue_count)
+        for view, lengths in zip(self.ahead, saved.ahead):
             view.update(lengths)
-        for queue, ranges in dump.ranges:
-            self._tracked[queue].put(ranges)
-        if self._aged_queues:
-            self._aged_queues.load(dump.ages)

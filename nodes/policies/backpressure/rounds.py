@@ -8,17 +8,17 @@ start.
 
 The first round alone gives the throughput guarantee, and the second only adds positive weight to it.
 
-Both rounds take their ticks out of `changes`, which holds what has left or joined each queue in this slot.
-Under deadlines they also take them out of `ages`, which may allow fewer, and `deadline_rules.py` adds
-two rounds that are served like the second. `tempo` cuts the moves of the first two rounds by `move_limit.py`.
+Under deadlines a decision may be allowed only the packets of some births, and `deadline_rules.py` adds two
+rounds that are served like the second. `tempo` cuts the moves of the first two rounds by `move_limit.py`.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from operator import itemgetter
 
-from gdcnc.nodes.policies.backpressure.ages import AgedQueues
 from gdcnc.nodes.policies.backpressure.move_limit import MoveLimit
 from gdcnc.nodes.policies.decision import Decision
+from gdcnc.nodes.store.queues import QueueStore
+from gdcnc.nodes.store.table import QueueTable
 
 Move = tuple[Decision, int]
 """A decision, and the ticks that it gets."""
@@ -44,54 +44,41 @@ class SpareCapacity:
         return ticks
 
 
-def serve_first_round(
-    decisions: list[Decision],
-    lengths: Sequence[int],
-    changes: dict[int, int],
-    ages: AgedQueues | None,
-    limit: MoveLimit | None,
-) -> list[Move]:
-    """Where decisions share a queue, the heaviest goes first."""
-    decisions.sort(key=_PRIORITY, reverse=True)  # The sort is stable, so a tie goes to the earlier link.
-    moves = []
-    for decision in decisions:
-        _, _, (queue, _, _), ticks, _ = decision
-        change = changes.get(queue, 0)
-        if ticks > lengths[queue] + change:
-            ticks = lengths[queue] + change
-        if limit:
-            ticks = limit.cut(decision, ticks, -change)
-        if ages and (ticks := ages.available(decision, ticks)):
-            ages.take(decision, ticks)
-        if ticks:
-            changes[queue] = change - ticks
-        moves.append((decision, ticks))
-    return moves
+class Rounds:
+    def __init__(self, store: QueueStore, table: QueueTable) -> None:
+        self._store, self._layer = store, table.layer
+        self.limit: MoveLimit | None = None
+        self.births_for: Callable[[Decision], range] | None = None
+        """The births of the packets that a decision may take. Without it, any may be taken."""
 
+    def serve_first(self, decisions: list[Decision]) -> list[Move]:
+        """Where decisions share a queue, the heaviest goes first."""
+        if len(decisions) > 1:
+            decisions.sort(key=_PRIORITY, reverse=True)  # It is stable, so a tie goes to the earlier link.
+        moves, move, limit, births_for = [], self._store.move, self.limit, self.births_for
+        for decision in decisions:
+            ticks = self._within(limit, decision) if limit else decision.ticks
+            births = births_for(decision) if births_for else None
+            moves.append((decision, move(decision.choice, decision.resource, ticks, births)))
+        return moves
 
-def serve_later_round(
-    candidates: list[Decision],
-    spare: Mapping[int, SpareCapacity],
-    layer_of_queue: Sequence[int],
-    lengths: Sequence[int],
-    changes: dict[int, int],
-    ages: AgedQueues | None,
-    limit: MoveLimit | None,
-) -> list[Move]:
-    """`spare` is by resource. A candidate that gets nothing is left out."""
-    candidates.sort(key=_PRIORITY, reverse=True)
-    moves = []
-    for candidate in candidates:
-        queue = candidate.choice.queue
-        change = changes.get(queue, 0)
-        wanted = min(lengths[queue] + change, candidate.ticks)
-        if limit:
-            wanted = limit.cut(candidate, wanted, -change)
-        if ages:
-            wanted = ages.available(candidate, wanted)
-        if ticks := spare[candidate.resource].take(layer_of_queue[queue], wanted):
-            changes[queue] = change - ticks
-            moves.append((candidate, ticks))
-            if ages:
-                ages.take(candidate, ticks)
-    return moves
+    def serve_later(
+        self, candidates: list[Decision], spare: Mapping[int, SpareCapacity], is_limited: bool
+    ) -> list[Move]:
+        """`spare` is by resource. A candidate that gets nothing is left out."""
+        candidates.sort(key=_PRIORITY, reverse=True)
+        moves, store, limit = [], self._store, self.limit if is_limited else None
+        for candidate in candidates:
+            _, resource, choice, wanted, _ = candidate
+            wanted = self._within(limit, candidate) if limit else min(store.left(choice.queue), wanted)
+            births = self.births_for(candidate) if self.births_for else None
+            if births is not None:
+                wanted = min(store.available(choice.queue, births), wanted)
+            if ticks := spare[resource].take(self._layer[choice.queue], wanted):
+                moves.append((candidate, store.move(choice, resource, ticks, births)))
+        return moves
+
+    def _within(self, limit: MoveLimit, decision: Decision) -> int:
+        queue = decision.choice.queue
+        left = self._store.left(queue)
+        return limit.cut(decision, min(decision.ticks, left), self._store.lengths[queue] - left)

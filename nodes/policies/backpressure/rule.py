@@ -13,18 +13,19 @@ Ties: every comparison is strict, so the first of equal choices wins, by rising 
 are ordered as bit masks: with the destinations x and y, {x} is 1, {y} is 2, and {x, y} is 3.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from math import inf
 
 from gdcnc.nodes.briefing import Layer
-from gdcnc.nodes.policies.backpressure.queues import QueueTable
-from gdcnc.nodes.policies.decision import Choice
+from gdcnc.nodes.store.table import Choice, QueueTable, Way
 
 MIN_WEIGHT = 1e-6
 """A weight counts as positive only above this. One tick weighs about 1e-3."""
+_NO_WEIGHT = -inf
 
-Offers = Mapping[int, tuple[float, Choice]]
-"""For each status s that can be sent: the largest relief, and the choice that gives it."""
+Offer = tuple[int, float, Choice]
+"""A status s that can be sent, its largest relief, and the choice that gives it."""
+Offers = Sequence[Offer]
 
 
 def best_offers(
@@ -33,27 +34,33 @@ def best_offers(
     backlogged: Iterable[int],
     is_allowed: Callable[[Choice], bool] | None = None,
 ) -> Offers:
-    offers: dict[int, tuple[float, Choice]] = {}
+    offers: dict[int, Offer] = {}
+    all_ways = table.ways
     for queue in sorted(backlogged):
-        if own[queue] == inf:  # No way to its destinations is known, so its packets wait.
+        pressure, ways = own[queue], all_ways[queue]
+        if pressure == inf:  # No way to its destinations is known, so its packets wait.
             continue
-        for choice in filter(is_allowed, table.choices[queue]) if is_allowed else table.choices[queue]:
-            _, sent, kept = choice
-            relief = own[queue] - own[kept]
+        if is_allowed:
+            ways = _allowed(ways, is_allowed)
+        for sent, kept, choice in ways:
+            relief = pressure - own[kept]
             if sent in offers:
-                if relief <= offers[sent][0]:
+                if relief <= offers[sent][1]:
                     continue
                 del offers[sent]  # The better one goes to the end, to keep the order that breaks ties.
-            offers[sent] = relief, choice
-    return offers
+            offers[sent] = sent, relief, choice
+    return [*offers.values()]
+
+
+def _allowed(ways: Sequence[Way], is_allowed: Callable[[Choice], bool]) -> list[Way]:
+    return [way for way in ways if is_allowed(way[2])]
 
 
 def weigh_link(offers: Offers, neighbour: Sequence[float], price_term: float) -> tuple[float, Choice | None]:
-    heaviest, best = -inf, None
-    for sent, (relief, choice) in offers.items():
-        weight = relief - neighbour[sent]
-        if weight > heaviest:
-            heaviest, best = weight, choice
+    heaviest, best = _NO_WEIGHT, None
+    for sent, relief, choice in offers:
+        if relief - neighbour[sent] > heaviest:
+            heaviest, best = relief - neighbour[sent], choice
     return heaviest - price_term, best
 
 
@@ -67,7 +74,7 @@ def weigh_processor(
 ) -> tuple[float, Choice | None]:
     """`capacity_ticks` is 0 for each layer whose next function does not run at this node."""
     heaviest, best = -inf, None
-    for sent, (relief, choice) in offers.items():
+    for sent, relief, choice in offers:
         if capacity_ticks[table.layer[sent]]:
             layer = layers[table.layer[sent]]
             weight = (relief - layer.scaling * own[table.processed[sent]]) / layer.workload

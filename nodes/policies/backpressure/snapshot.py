@@ -7,6 +7,8 @@ queue that is empty, or whose distance is infinite, is left out.
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from gdcnc.nodes.store.queues import Group
+
 Numbers = Sequence[int]
 
 
@@ -40,8 +42,8 @@ class QueuesDump(NamedTuple):
     tolls: TollsDump | None = None
     doubts: Sequence[tuple[int, int, int]] = ()
     """Under `lean` and `tempo`: (unicast queue, rises of its steps in a row, slot of the last)."""
-    ages: Sequence[tuple[int, int, int, Numbers]] = ()
-    """With deadlines: (queue, birth, ticks, ranges) for each group."""
+    ages: Sequence[Group] = ()
+    """With deadlines."""
 
 
 def sparse_lengths(lengths: Iterable[int]) -> list[int]:

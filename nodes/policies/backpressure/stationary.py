@@ -14,7 +14,8 @@ from gdcnc.nodes.briefing import Briefing
 from gdcnc.nodes.ledger import Ledger
 from gdcnc.nodes.policies.backpressure.policy import Backpressure
 from gdcnc.nodes.policies.backpressure.queues import Chances
-from gdcnc.nodes.policies.decision import Choice, Decision
+from gdcnc.nodes.policies.decision import Decision
+from gdcnc.nodes.store.table import Choice
 from gdcnc.nodes.tracking import Tracker
 
 _WEIGHT_FIELDS = "weight", "pressure", "kept_pressure", "ahead_pressure", "ahead_backlog", "price_term"
@@ -43,8 +44,8 @@ class Stationary(Backpressure):
                 decisions.append(Decision(1.0, resource, choice, ticks))
         return decisions
 
-    def _describe_decision(self, decision: Decision, ticks: int) -> dict[str, Any]:
-        fields = super()._describe_decision(decision, ticks)
+    def describe_decision(self, decision: Decision, ticks: int) -> dict[str, Any]:
+        fields = super().describe_decision(decision, ticks)
         for name in _WEIGHT_FIELDS:
             del fields[name]
         _, choices, chances = next(each for each in self.chances if each.resource == decision.resource)

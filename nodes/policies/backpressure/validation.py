@@ -6,9 +6,9 @@ from operator import index
 from typing import Any
 
 from gdcnc.nodes.policies import power
-from gdcnc.nodes.policies.backpressure.queues import QueueTable
-from gdcnc.nodes.policies.decision import Choice, Decision, InvalidDecision
+from gdcnc.nodes.policies.decision import Decision, InvalidDecision
 from gdcnc.nodes.policies.interface import Policy
+from gdcnc.nodes.store.table import Choice, QueueTable
 
 _ROUNDING = 1 + 1e-9
 

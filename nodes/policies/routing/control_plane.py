@@ -7,9 +7,10 @@ newest is passed on.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from gdcnc.channel.peer_error import PeerError
+from gdcnc.nodes.policies.routing.snapshot import ControlPlaneDump, KnownDump, PeersDump
 from gdcnc.nodes.policies.routing.tree_selection import DOWN
 
 
@@ -111,16 +112,16 @@ class ControlPlane:
         """Flat pairs of resource and load, which then count as sent."""
         return _flat_pairs(self._loads_to_send.pop(peer)) if peer in self._loads_to_send else []
 
-    def dump(self) -> Any:
-        by_resource = [list(each.items()) for each in (self.reports, self._passed_on, self.own_loads)]
+    def dump(self) -> ControlPlaneDump:
+        known = KnownDump(*(list(each.items()) for each in (self.reports, self._passed_on, self.own_loads)))
         advertised = [(peer, list(reports.items())) for peer, reports in self.advertised.items()]
         loads_to_send = [(peer, list(loads.items())) for peer, loads in self._loads_to_send.items()]
         reports_to_send = [(peer, list(resources)) for peer, resources in self._reports_to_send.items()]
-        return by_resource, [advertised, loads_to_send], reports_to_send
+        return ControlPlaneDump(known, PeersDump(advertised, loads_to_send), reports_to_send)
 
-    def load(self, dumped: Any) -> None:
-        by_resource, (advertised, loads_to_send), reports_to_send = dumped
-        for table, items in zip((self.reports, self._passed_on, self.own_loads), by_resource):
+    def load(self, dumped: ControlPlaneDump) -> None:
+        known, (advertised, loads_to_send), reports_to_send = dumped
+        for table, items in zip((self.reports, self._passed_on, self.own_loads), known):
             table.clear()  # In place, since the tree selectors read `reports`.
             table.update(items)
         self.advertised = defaultdict(dict, {peer: dict(reports) for peer, reports in advertised})

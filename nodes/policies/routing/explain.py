@@ -38,10 +38,10 @@ class RoutingExplainer(Explainer):
     def queues(self) -> list[Fields]:
         """As they are once the node has routed its arrivals and sent what it could."""
         policy, queues = self.policy, []
-        for index, waiting in enumerate(policy._waiting):
+        for index, waiting in enumerate(policy.packet_store.backlogs):
             if waiting or policy.virtual_queues[index]:
                 virtual = self._amount(policy.routing.first_resource + index, policy.virtual_queues[index])
-                queues.append(policy._describe_queue(index) | {"virtual": virtual})
+                queues.append(policy.describe_queue(index) | {"virtual": virtual})
         return queues
 
     def view(self, peer: int) -> Fields:
@@ -88,12 +88,12 @@ class RoutingExplainer(Explainer):
         return decided or {"reason": self._why_idle(index)}
 
     def _why_idle(self, index: int) -> str:
-        is_needed = bool(self.policy._waiting[index])
+        is_needed = bool(self.policy.packet_store.backlogs[index])
         if reason := self.why_unusable(index):
             return f"{reason}, and what was routed over it waits" if is_needed else reason
         if not is_needed:
             return "nothing that is routed over it waits here"
-        if self.policy.resources[index].is_radio and index not in self.policy._radio_rates:
+        if self.policy.resources[index].is_radio and index not in self.policy.radio_rates:
             return "a user has one radio, and another link has the larger virtual queue times rate"
         return "what waits for it came only in this slot, or it cannot move one tick"
 
@@ -102,7 +102,7 @@ class RoutingExplainer(Explainer):
         briefing = self.policy.briefing
         graphs = starmap(ServiceMap, self.policy.routing.maps)
         graph = next(each for each in graphs if briefing.services[each.service].name == logged["service"])
-        edges = self.policy._selectors[graph.service].edges
+        edges = self.policy.tree_selectors[graph.service].edges
         index_of_step = {(edge.tail, edge.place): index for index, edge in enumerate(edges)}
         nodes = graph.vertices // briefing.stages_of(graph.service)
         steps, open_ends = [], [graph.root]
@@ -116,7 +116,7 @@ class RoutingExplainer(Explainer):
                 step = self._name(edge.resource) | {"stage": vertex // nodes}
                 if isinstance(self.policy, Ucnc):
                     report = logged["reports"][edge.resource]
-                    custom_weight = self.policy._last_weights.get((graph.service, index))
+                    custom_weight = self.policy.explained_weights.get((graph.service, index))
                     step["virtual"] = self._virtual_queue(edge.resource, report)
                     step["weight"] = _weight(edge, report, custom_weight)
                     if edge.price_weight and custom_weight is None:

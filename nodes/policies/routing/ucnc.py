@@ -61,7 +61,7 @@ class Ucnc(SourceRouting):
             self._weighed_edges = {
                 graph.service: self._edges_of(graph) for graph in graphs if graph.terminals
             }
-        self._last_weights: dict[tuple[int, int], float] = {}
+        self.explained_weights: dict[tuple[int, int], float] = {}
         """By service and edge, what a custom `edge_weight` returned in this slot, for `gdcnc explain`."""
 
     def edge_weight(self, edge: WeighedEdge, virtual_queue: float) -> float:
@@ -71,7 +71,7 @@ class Ucnc(SourceRouting):
     def _select_tree(self, service: int) -> Tree:
         if not self._weighed_edges:
             return super()._select_tree(service)
-        selector, edges = self._selectors[service], self._weighed_edges[service]
+        selector, edges = self.tree_selectors[service], self._weighed_edges[service]
 
         def whole_weight(index: int, virtual_queue: int) -> int:
             edge = edges[index]
@@ -80,14 +80,14 @@ class Ucnc(SourceRouting):
                 raise InvalidDecision(
                     None, f"`edge_weight` must return a finite number from 0, not {weight!r}"
                 )
-            if self.explains:
-                self._last_weights[service, index] = float(weight)
+            if self.ledger.explains:
+                self.explained_weights[service, index] = float(weight)
             return round(float(weight) / selector.weight_unit)
 
         return selector.select_by(whole_weight)
 
     def _edges_of(self, graph: ServiceMap) -> list[WeighedEdge]:
-        selector, service = self._selectors[graph.service], self.briefing.services[graph.service]
+        selector, service = self.tree_selectors[graph.service], self.briefing.services[graph.service]
         ends = {resource: (owner, to) for resource, owner, to in self.routing.names}
         nodes = graph.vertices // self.briefing.stages_of(graph.service)
         edges = []
@@ -155,7 +155,7 @@ class Ucnc(SourceRouting):
             for index, resource in enumerate(self.resources):
                 queued = self.virtual_queues[index] + control_plane.own_loads.pop(first + index, 0)
                 if queued:
-                    capacity = self._radio_rates.get(index, resource.capacity)
+                    capacity = self.radio_rates.get(index, resource.capacity)
                     served = int(capacity * self._load_per_unit(index == self.processor) + ROUNDING)
                     queued = self.virtual_queues[index] = max(queued - served, 0)
                 is_up = self.is_usable(index) if resource.is_radio else resource.capacity > 0

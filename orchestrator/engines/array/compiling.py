@@ -8,11 +8,13 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from hashlib import sha256
+from inspect import signature
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import overload
 
 from gdcnc.orchestrator.engines.array.cache import compiled_for
 from gdcnc.orchestrator.interruptible import interruptibly
@@ -21,6 +23,7 @@ from gdcnc.orchestrator.stages import print_status
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
+_INLINED = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def _hash_of_sources() -> str:
@@ -37,8 +40,30 @@ _SOURCES_HASH = _hash_of_sources()
 
 def compiled(function: Function) -> Function:
     """For a function that only other compiled ones call. It is inlined, so its arguments cost nothing."""
-    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, numba.njit(**_INLINED)(function))
+
+
+def only_with(part: str, otherwise: object = None) -> Callable[[Function], Function]:
+    """As `compiled`, for a function that needs a part of an argument, such as "store.ages", that may be None.
+
+    Where it is None, a call does nothing and gives `otherwise`. The function is then not even compiled, so a
+    run pays only for what it uses.
+    """
+    parameter, *fields = part.split(".")
+
+    def decorate(function: Function) -> Function:
+        position = list(signature(function).parameters).index(parameter)
+
+        def implementation_for(*types: Any) -> Callable[..., Any]:
+            kind = types[position]
+            for field in fields:
+                kind = kind[kind.fields.index(field)]
+            return (lambda *_: otherwise) if kind == numba.none else function
+
+        overload(function, jit_options=_INLINED, strict=False)(implementation_for)
+        return function
+
+    return decorate
 
 
 def entry_point(function: Function, variant: str = "") -> Function:

@@ -13,8 +13,9 @@ from gdcnc.nodes.runtime.pacing import Pacer
 from gdcnc.nodes.snapshot import NodeSnapshot
 from gdcnc.orchestrator.engines.array.compiling import announcing_compilation
 from gdcnc.orchestrator.engines.array.events import Events
-from gdcnc.orchestrator.engines.array.family import Family, SlotInputs
+from gdcnc.orchestrator.engines.array.family import NO_SLOTS, Family, SlotInputs
 from gdcnc.orchestrator.engines.array.network import Network, Sums, empty_sums, network_of
+from gdcnc.orchestrator.engines.array.tracking import TrackedWindow
 from gdcnc.orchestrator.engines.array.windows import Reporter
 from gdcnc.orchestrator.engines.event_loop import run_coroutine
 from gdcnc.orchestrator.engines.snapshot_schedule import SnapshotSchedule
@@ -37,15 +38,15 @@ def run_array(run: LiveRun, until: int | None = None) -> None:
             run.roll_back()
 
 
-def _family_for(plan: Plan, network: Network, sums: Sums) -> Family:
+def _family_for(plan: Plan, network: Network, sums: Sums, tracked: TrackedWindow) -> Family:
     # Each is imported only here, since merely declaring compiled functions takes time.
     if plan.algorithm.is_source_routed:
         from gdcnc.orchestrator.engines.array.routing.family import SourceRoutingArrays
 
-        return SourceRoutingArrays(plan, network, sums)
+        return SourceRoutingArrays(plan, network, sums, tracked)
     from gdcnc.orchestrator.engines.array.backpressure.family import BackpressureArrays
 
-    return BackpressureArrays(plan, network, sums)
+    return BackpressureArrays(plan, network, sums, tracked)
 
 
 class _Start:
@@ -59,20 +60,19 @@ class _Start:
         self._snapshot_schedule = SnapshotSchedule(run.slot, _FEWEST_SLOTS_BETWEEN_SNAPSHOTS, pace)
         network = network_of(run.plan.fabric)
         sums = empty_sums(run.plan.fabric, network)
-        scenario = run.plan.scenario
+        scenario, self._tracked = run.plan.scenario, TrackedWindow(run.plan)
         variant = scenario.document.control.algorithm + (" with deadlines" if scenario.has_deadlines else "")
         with announcing_compilation(variant):
-            self._family = _family_for(run.plan, network, sums)
+            self._family = _family_for(run.plan, network, sums, self._tracked)
             # With no slots to run, this only compiles the loop or loads it, before the clock starts.
-            self._family.run_slots(
-                SlotInputs(0, np.zeros((0, 1), np.int64), np.zeros((0, 1)), np.zeros((0, 1)))
-            )
+            self._family.run_slots(NO_SLOTS)
         self._events = Events(run.plan, network, self._family)
-        self._reporter = Reporter(run.collector, network, sums, self._family, run.slot)
+        self._reporter = Reporter(run.collector, network, sums, self._family, self._tracked, run.slot)
         if run.last:
             while self._events.next_slot < run.slot:
                 self._events.apply_next()
             nodes = [NodeSnapshot.unpacked(packed) for packed in run.last.nodes]
+            self._tracked.load(nodes)
             self._family.load(nodes)
             self._reporter.restore(nodes)
 
@@ -117,8 +117,10 @@ class _Start:
     def _save_snapshot(self) -> None:
         began_s, slot = perf_counter(), self._slot
         windows, nodes = self._reporter.so_far(slot), []
+        issued = self._tracked.issued_by_node() if self._tracked.arrays.is_on else {}
         for node, (window, rest) in enumerate(zip(windows, self._family.dump(slot))):
             self._run.sink.node_saved(node, slot)
-            nodes.append(NodeSnapshot(window, *rest, log_state=self._reporter.logs[node].dump()).packed())
+            log_state = self._reporter.logs[node].dump()
+            nodes.append(NodeSnapshot(window, *rest, issued.get(node, ()), log_state=log_state).packed())
         self._run.save(slot, nodes, self._inputs)
         self._snapshot_schedule.adapt(slot, perf_counter() - began_s)

@@ -3,7 +3,9 @@
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple, Protocol
 
-from gdcnc.nodes.ledger import Pairs
+import numpy as np
+
+from gdcnc.nodes.ledger import Pairs, Stretch
 from gdcnc.nodes.snapshot import InFlightDump, NodeSnapshot
 from gdcnc.orchestrator.engines.array.network import Floats, Ints
 
@@ -18,6 +20,14 @@ class SlotInputs(NamedTuple):
     """[row, radio link]."""
     draws: Floats
     """[row, resource that `stationary` uses]."""
+
+    def after(self, slots: int) -> "SlotInputs":
+        return SlotInputs(
+            self.first_slot + slots, self.arrivals[slots:], self.fading[slots:], self.draws[slots:]
+        )
+
+
+NO_SLOTS = SlotInputs(0, np.zeros((0, 1), np.int64), np.zeros((0, 1)), np.zeros((0, 1)))
 
 
 class Holdings(NamedTuple):
@@ -39,7 +49,7 @@ class QueuesAndLinks(NamedTuple):
 
 
 class Family(Protocol):
-    """It holds the queues of all nodes, and works on the `Network` and the `Sums` that it was given."""
+    """It holds the queues of all nodes, and works on the `Network`, `Sums` and tracking that it was given."""
 
     def run_slots(self, inputs: SlotInputs) -> None: ...
 
@@ -56,6 +66,9 @@ class Family(Protocol):
     def lost(self) -> Sequence[Pairs]: ...
 
     def holdings(self) -> Sequence[Holdings]: ...
+
+    def held(self) -> Sequence[Stretch]:
+        """When packets are tracked: all that is in a queue or on a link."""
 
     def longest_queues(self, node: int) -> list[dict[str, Any]]:
         """For the log, as is the next."""

@@ -50,6 +50,8 @@ class Network(NamedTuple):
     radio: Records
     """All 0 for a node that has none."""
     node_is_up: Flags
+    buffer: Floats
+    """Infinite for a node that has none."""
 
     # By arc.
     tail: Ints
@@ -95,6 +97,12 @@ class Sums(NamedTuple):
     """[destination, age]: those of them that had arrived during the warm-up."""
     on_time_near_end: Ints
     """By destination: those of them whose deadline lies beyond the end of the run."""
+    overflowed: Ints
+    """[node, destination]. It is empty unless some node has a buffer."""
+    stays: Floats
+    """By destination, as `Window.stays`."""
+    elapsed: Ints
+    """One value: the slots of the window so far."""
 
 
 def starts_of(lengths: Iterable[int]) -> Ints:
@@ -115,14 +123,28 @@ def delay_starts(fabric: Fabric) -> Ints:
     return starts_of(service.lifetime + 1 for service in fabric.scenario.services)
 
 
+def channel_numbers(fabric: Fabric) -> dict[tuple[int, int], int]:
+    """By sender and receiver."""
+    ends = ((node, other) for node, neighbours in enumerate(fabric.neighbours) for other in neighbours)
+    return {pair: channel for channel, pair in enumerate(ends)}
+
+
+def landing_order(fabric: Fabric, network: Network) -> Ints:
+    """The links that can carry DATA. What is due together lands by when it was sent, and then as listed."""
+    arc_between = {ends: arc for arc, ends in enumerate(zip(network.tail.tolist(), network.head.tolist()))}
+    links: list[int] = []
+    for node, senders in enumerate(fabric.senders):
+        neighbours = list(fabric.neighbours[node])
+        links += sorted(
+            (arc_between[neighbours[peer], node] for peer in senders), key=lambda arc: -network.lag[arc]
+        )
+    return ints(links)
+
+
 def network_of(fabric: Fabric) -> Network:
     """As it is before the events of slot 0."""
     arcs = list(chain.from_iterable(fabric.owned))
-    channel_start = starts_of(map(len, fabric.neighbours))
-
-    def channel(sender: int, receiver: int) -> int:
-        return -1 if sender == receiver else int(channel_start[sender]) + fabric.neighbours[sender][receiver]
-
+    channels = channel_numbers(fabric)
     is_radio = np.array([arc.resource.is_radio for arc in arcs])
     no_ticks = (0,) * len(fabric.layers)
     return Network(
@@ -134,16 +156,17 @@ def network_of(fabric: Fabric) -> Network:
         lifetime=ints(layer.lifetime for layer in fabric.layers),
         first_delay=delay_starts(fabric)[[layer.service for layer in fabric.layers]],
         arc_start=starts_of(map(len, fabric.owned)),
-        channel_start=channel_start,
+        channel_start=starts_of(map(len, fabric.neighbours)),
         radio=np.array([tuple(radio or (0,) * 5) for radio in fabric.radios], _RADIO),
         node_is_up=np.ones(len(fabric.owned), bool),
+        buffer=np.array([np.inf if each is None else each for each in fabric.buffers]),
         tail=ints(arc.tail for arc in arcs),
         head=ints(arc.head for arc in arcs),
         price=np.array([arc.resource.price for arc in arcs]),
         lag=ints(arc.lag if arc.nominal else 0 for arc in arcs),
         radio_column=np.where(is_radio, np.cumsum(is_radio), 0).astype(np.int64) + NOT_RADIO,
-        channel=ints(channel(arc.tail, arc.head) for arc in arcs),
-        reverse_channel=ints(channel(arc.head, arc.tail) for arc in arcs),
+        channel=ints(channels.get((arc.tail, arc.head), -1) for arc in arcs),
+        reverse_channel=ints(channels.get((arc.head, arc.tail), -1) for arc in arcs),
         is_connected=is_radio | np.array([arc.tail != arc.head and arc.nominal > 0 for arc in arcs]),
         capacity=np.array([arc.resource.capacity for arc in arcs]),
         capacity_ticks=np.array([arc.resource.capacity_ticks or no_ticks for arc in arcs], np.int64),
@@ -152,9 +175,8 @@ def network_of(fabric: Fabric) -> Network:
 
 def empty_sums(fabric: Fabric, network: Network) -> Sums:
     nodes, scenario = len(network.node_is_up), fabric.scenario
-    destinations = (
-        sum(len(service.destinations) for service in scenario.services) if scenario.has_deadlines else 0
-    )
+    all_destinations = sum(len(service.destinations) for service in scenario.services)
+    destinations = all_destinations * scenario.has_deadlines
     return Sums(
         digest=np.zeros(nodes, np.uint64),
         inbound=np.zeros(nodes, np.int64),
@@ -171,6 +193,9 @@ def empty_sums(fabric: Fabric, network: Network) -> Sums:
         delays=np.zeros(delay_starts(fabric)[-1], np.int64),
         from_warmup=np.zeros((destinations, network.lifetime.max() + 1), np.int64),
         on_time_near_end=np.zeros(destinations, np.int64),
+        overflowed=np.zeros((nodes, all_destinations * scenario.has_buffers), np.int64),
+        stays=np.zeros(all_destinations),
+        elapsed=np.zeros(1, np.int64),
     )
 
 
@@ -191,6 +216,22 @@ def carries_messages(network: Network, arc: int, fading: Floats) -> bool:
 def is_usable(network: Network, arc: int, fading: Floats) -> bool:
     """Whether a link or processor can move packets in this slot."""
     return bool(network.capacity[arc] > 0 or fading_of(network, arc, fading) > 0)
+
+
+@compiled
+def uniform_watts(network: Network, node: int, fading: Floats) -> float:
+    """A user's whole budget, or a server's share for each link in range."""
+    links_in_range = 0
+    if not network.radio[node].is_user:
+        for arc in range(network.arc_start[node], network.arc_start[node + 1]):
+            links_in_range += fading_of(network, arc, fading) > 0
+    return float(network.radio[node].budget_w / max(links_in_range, 1))
+
+
+@compiled
+def count_stay(sums: Sums, destination: int, ticks: int) -> None:
+    """For copies whose way ends in this slot, however it does."""
+    sums.stays[destination] += float(ticks) * sums.elapsed[0]
 
 
 @compiled

@@ -10,20 +10,30 @@ import numpy as np
 from gdcnc.channel import meter
 from gdcnc.nodes.briefing import CapacityChange, Outage
 from gdcnc.nodes.inspection.log import NodeLog, Situation
-from gdcnc.nodes.ledger import ArrayPart, Pairs, Window
+from gdcnc.nodes.ledger import ArrayPart, Pairs, Tracked, Window
 from gdcnc.nodes.snapshot import NodeSnapshot
 from gdcnc.orchestrator.engines.array.family import Family, SlotInputs
 from gdcnc.orchestrator.engines.array.network import NOT_RADIO, Network, Sums, arcs_of, delay_starts
 from gdcnc.orchestrator.engines.array.silences import Silences
+from gdcnc.orchestrator.engines.array.tracking import TrackedWindow
 from gdcnc.orchestrator.results.measures.collector import Collector
 
 _NOTHING_COUNTED = Window(0, (), (), (), 0.0, 0.0, 0.0, (), 0, 0)
+_NOTHING_TRACKED = Tracked((), (), (), ())
 
 
 class Reporter:
-    def __init__(self, collector: Collector, network: Network, sums: Sums, family: Family, slot: int) -> None:
+    def __init__(
+        self,
+        collector: Collector,
+        network: Network,
+        sums: Sums,
+        family: Family,
+        tracked: TrackedWindow,
+        slot: int,
+    ) -> None:
         self._collector, self._network, self._sums, self._family = collector, network, sums, family
-        plan = collector.plan
+        plan, self._tracked = collector.plan, tracked
         briefings = [plan.briefing(node) for node in range(len(plan.scenario.nodes))]
         self.logs = [NodeLog(briefing) for briefing in briefings]
         self._events_to_log: list[deque[CapacityChange | Outage]] = [
@@ -38,6 +48,7 @@ class Reporter:
         """For each channel: the node at its far end, and which of that node's peers the sender is."""
         self._silences = Silences(plan.fabric, network) if plan.algorithm.policy == "ucnc" else None
         self._arrived = np.zeros(len(plan.sources), np.int64)
+        self._stays_of_arrivals = np.zeros(len(plan.sources))
         self._arrived_near_end = self._arrived.copy()
         lifetimes = [plan.scenario.services[service].lifetime for service, _ in plan.sources]
         self._near_end_from = plan.scenario.schedule.slots - np.array(lifetimes)
@@ -61,10 +72,15 @@ class Reporter:
         self._sums.used[:] = [use for window in windows for use in window.used]
         if moved := [ticks for window in windows for ticks in window.moved]:
             self._sums.moved[:] = moved
+        self._sums.elapsed[0] = windows[0].metered_slots
         self._sums.digest[:] = np.array([window.digest for window in windows], np.uint64)
 
     def add_inputs(self, inputs: SlotInputs) -> None:
         self._arrived += inputs.arrivals.sum(axis=0)
+        elapsed = self._sums.elapsed[0]
+        self._stays_of_arrivals += (
+            np.arange(elapsed - len(inputs.arrivals), elapsed, dtype=float) @ inputs.arrivals
+        )
         if self._sums.expired.size:
             slots = inputs.first_slot + np.arange(len(inputs.arrivals))
             self._arrived_near_end += (inputs.arrivals * (slots[:, None] >= self._near_end_from)).sum(axis=0)
@@ -81,6 +97,9 @@ class Reporter:
         moved, received = self._sums.moved.tolist(), self._received()
         arc_start, channel_start = self._network.arc_start.tolist(), self._network.channel_start.tolist()
         sums, used, meter_rows = self._sums, self._sums.used.tolist(), self._sums.meter.tolist()
+        overflowed: list[list[tuple[int, int]]] = [[] for _ in self.logs]
+        for node, destination in np.argwhere(sums.overflowed).tolist():
+            overflowed[node].append((destination, int(sums.overflowed[node, destination])))
         slots = end - self._first_slot
         windows = []
         for node, before in enumerate(self._before):
@@ -105,10 +124,25 @@ class Reporter:
                 array_part=_with_more(ArrayPart(*before.array_part), slots, rows),
                 moved=moved[arc_start[node] : arc_start[node + 1]],
                 received=[*before.received, *received[node]],
+                overflowed=[*before.overflowed, *overflowed[node]],
+                stays=before.stays,
+                tracked=before.tracked or (_NOTHING_TRACKED if self._tracked.arrays.is_on else None),
             )
             windows.append(window)
             self._log_events_before(end, node)
+        windows[0] = windows[0]._replace(stays=[*windows[0].stays, *self._stays()])
+        if self._tracked.arrays.is_on:
+            earlier = Tracked(*self._before[0].tracked or _NOTHING_TRACKED)
+            windows[0] = windows[0]._replace(tracked=self._tracked.so_far(earlier))
         return self._with_deadlines(windows) if sums.expired.size else windows
+
+    def _stays(self) -> list[tuple[int, float]]:
+        """Only their sum over the nodes is ever used, so the first node reports them all."""
+        plan, stays = self._collector.plan, self._sums.stays.tolist()
+        for (service, _), stay in zip(plan.sources, self._stays_of_arrivals.tolist()):
+            for destination in plan.fabric.services[service].destination_numbers:
+                stays[destination] -= stay
+        return list(enumerate(stays))
 
     def _received(self) -> Sequence[Pairs]:
         """For each node, by peer."""
@@ -152,6 +186,8 @@ class Reporter:
 
     def close_window(self, end: int) -> None:
         windows, holdings = self.so_far(end), self._family.holdings()
+        if windows[0].tracked and end == self._collector.schedule.slots:
+            windows[0] = windows[0]._replace(tracked=windows[0].tracked._replace(held=self._family.held()))
         for node, log in enumerate(self.logs):
             window = windows[node]._replace(pending=holdings[node].pending, inbound=holdings[node].inbound)
             log.window(window, partial(self._situation, node, holdings[node].waiting))
@@ -159,9 +195,10 @@ class Reporter:
             self._collector.add(node, window)
         self._first_slot, self._before = end, [_NOTHING_COUNTED] * len(windows)
         _, _, *counts_of_a_window = self._sums
-        for counts in (self._arrived, self._arrived_near_end, *counts_of_a_window):
+        for counts in (self._arrived, self._stays_of_arrivals, self._arrived_near_end, *counts_of_a_window):
             counts.fill(0)
         self._family.start_window()
+        self._tracked.start_window()
         if self._silences:
             self._silences.start_window()
 

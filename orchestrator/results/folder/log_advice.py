@@ -11,7 +11,7 @@ from gdcnc.nodes.loggers import EVENTS, LEVELS
 from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.plan.algorithms import ALGORITHMS
 from gdcnc.orchestrator.results.folder.files import node_file_stems, read_json
-from gdcnc.orchestrator.results.folder.log_merge import LogFilter, merged_lines
+from gdcnc.orchestrator.results.folder.log_merge import DROP_LISTS, LogFilter, merged_lines
 
 _ALGORITHMS_THAT_LOG = {
     "bias": "adaptive, lean and tempo",
@@ -22,6 +22,7 @@ _ALGORITHMS_THAT_LOG = {
     "range": "any algorithm with radio links",
     "quickest": "adaptive, lean and tempo with a deadline",
     "expired": "any algorithm with a deadline",
+    "overflowed": "any algorithm with a buffer",
     "route": "ucnc, ucnc-priced and edspa",
 }
 
@@ -39,15 +40,16 @@ def checked(folder: Path, wanted: LogFilter) -> tuple[LogFilter, list[str]]:
     for name in wanted.neighbours:
         if name not in nodes:
             raise InputError(f"--to: this run has no node {name!r}; {did_you_mean(name, nodes)}")
-    if not (wanted.services or "expired" in wanted.events) or _log_level(folder, summary) != "info":
+    wants_drops = not DROP_LISTS.keys().isdisjoint(wanted.events)
+    if not (wanted.services or wants_drops) or _log_level(folder, summary) != "info":
         return wanted, []
     hints = []
-    if wanted.services and set(wanted.events) != {"expired"}:
+    if wanted.services and not (wants_drops and set(wanted.events) <= set(DROP_LISTS)):
         hints.append(
-            "a window counts all services together, and is shown if it lists a queue or an expiry of this "
+            "a window counts all services together, and is shown if it lists a queue or a drop of this "
             "one; only a run with --log-level debug says where each service went"
         )
-    return wanted._replace(unpacks_expiries="expired" in wanted.events), hints
+    return wanted._replace(unpacks_drops=wants_drops), hints
 
 
 def _check_events(folder: Path, wanted: LogFilter) -> None:
@@ -70,7 +72,7 @@ def why_nothing_matches(folder: Path, wanted: LogFilter) -> str:
         advice = f"try `--slot {window}`, or `gdcnc explain`"
         return f"nothing was found: a window counts under its last slot; {advice}"
     level, events = _log_level(folder, summary), wanted.events or EVENTS
-    events = [event for event in events if not (event == "expired" and wanted.unpacks_expiries)]
+    events = [event for event in events if not (event in DROP_LISTS and wanted.unpacks_drops)]
     if any(LEVELS[EVENTS.get(event, "debug")] < LEVELS[level] for event in events):
         node = wanted.nodes[0] if wanted.nodes else "NODE"
         slot = wanted.slots.start if wanted.slots else "SLOT"

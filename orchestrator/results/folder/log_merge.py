@@ -17,6 +17,10 @@ _CHUNK_BYTES = 2**16
 _POLL_S = 0.2
 
 
+DROP_LISTS = {"expired": "expiries", "overflowed": "overflows"}
+"""Each event of dropped packets, and the key under which a window lists them."""
+
+
 class LogFilter(NamedTuple):
     """The lines that are wanted. A field that is left out allows all."""
 
@@ -25,8 +29,8 @@ class LogFilter(NamedTuple):
     slots: range | None = None
     services: Sequence[str] = ()
     neighbours: Sequence[str] = ()
-    unpacks_expiries: bool = False
-    """Whether each expiry that a window lists is also a line of its own, as it is in a debug log."""
+    unpacks_drops: bool = False
+    """Whether each drop that a window lists is also a line of its own, as it is in a debug log."""
 
     def matches(self, line: LogLine) -> bool:
         return (
@@ -48,16 +52,17 @@ def _goes_to(line: LogLine, names: Sequence[str]) -> bool:
     return line.get("to") in names or any(name in sent_to for name in names)
 
 
-def _with_expiries(lines: Iterable[LogLine]) -> Iterator[LogLine]:
+def _with_drops(lines: Iterable[LogLine]) -> Iterator[LogLine]:
     for line in lines:
         yield line
-        if line["event"] == "window" and line.get("expired"):
-            shared = {key: line[key] for key in ("node", "slot", "first_slot", "level", "timestamp")}
-            listed = line["expiries"]
-            # A window lists only its largest expiries, each rounded to a thousandth.
-            rest = round(line["expired"] - sum(each["packets"] for each in listed), 3)
-            for expiry in [*listed, {"packets": rest}] if rest > 0.001 * len(listed) else listed:
-                yield shared | expiry | {"event": "expired"}
+        for event, list_key in DROP_LISTS.items():
+            if line["event"] == "window" and line.get(event):
+                shared = {key: line[key] for key in ("node", "slot", "first_slot", "level", "timestamp")}
+                listed = line[list_key]
+                # A window lists only its largest drops, each rounded to a thousandth.
+                rest = round(line[event] - sum(each["packets"] for each in listed), 3)
+                for drop in [*listed, {"packets": rest}] if rest > 0.001 * len(listed) else listed:
+                    yield shared | drop | {"event": event}
 
 
 class _LogReader:
@@ -105,7 +110,7 @@ def merged_lines(folder: Path, wanted: LogFilter, follow: bool = False) -> Itera
     while True:
         more_may_come = follow and is_live(folder)
         lines = heapq.merge(*(log.new_lines() for log in logs), key=lambda line: line.get("slot", -1))
-        yield from filter(wanted.matches, _with_expiries(lines) if wanted.unpacks_expiries else lines)
+        yield from filter(wanted.matches, _with_drops(lines) if wanted.unpacks_drops else lines)
         if not more_may_come:
             return
         time.sleep(_POLL_S)

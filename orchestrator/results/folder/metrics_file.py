@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from gdcnc.orchestrator.errors import InputError, cause
 
 _REQUIRED_COLUMNS = ("slot", "slots", "arrived", "delivered", "backlog", "cost")
+_COUNTS = ("arrived", "delivered", "lost", "expired", "overflowed")
+"""The other columns are means already."""
 
 Columns = dict[str, NDArray[np.float64]]
 
@@ -81,7 +83,6 @@ def downsample(columns: Columns, most_points: int) -> Columns:
     means = {}
     for name, values in columns.items():
         if name not in ("slot", "slots", "pending"):
-            is_count = name in ("arrived", "delivered", "lost", "expired")  # The others are means already.
-            window_sums = values if is_count else values * slots
+            window_sums = values if name in _COUNTS else values * slots
             means[name] = np.add.reduceat(window_sums, starts) / span_slots
     return means | {"slot": np.maximum.reduceat(columns["slot"], starts)}

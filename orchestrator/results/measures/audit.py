@@ -1,16 +1,17 @@
 """The audit of tracked packets: each reaches each destination at most once, and none vanishes uncounted.
 
 With `--track`, the ticks of each source are numbered from 0, and nodes report which stretches of them they
-delivered, lost, let expire or still hold at the end. For each source and destination, those stretches must
+delivered, lost, dropped or still hold at the end. For each source and destination, those stretches must
 never overlap, and in the end they must cover exactly the ticks that arrived.
 """
 
 from bisect import bisect_left
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from gdcnc.nodes.ledger import Stretch, Tracked
+from gdcnc.nodes.tracking import UNKNOWN_DESTINATION, with_destinations
 from gdcnc.orchestrator.errors import RunFailed
 from gdcnc.orchestrator.results.measures.timeliness import percentiles_ms
 
@@ -44,15 +45,19 @@ class Audit:
         self._names = destinations
         self._accounted: dict[tuple[int, int], TickSet] = defaultdict(TickSet)
         """By (destination, source node)."""
-        self._delays: Counter[int] = Counter()
-        """For each delay in slots, the ticks that were delivered with it after warm-up."""
+        self._delays: dict[int, Counter[int]] = defaultdict(Counter)
+        """By destination, the ticks that were delivered after warm-up with each delay in slots."""
 
     def add(self, tracked: Tracked, is_measured: bool) -> None:
         self._account_for(tracked.delivered)
         self._account_for(tracked.held)
         self._account_for(tracked.lost)
         if is_measured:
-            self._delays.update(dict(tracked.delays))
+            self._add_delays(tracked.delays)
+
+    def _add_delays(self, delays: Iterable[Sequence[int]]) -> None:
+        for delay, ticks, destination in with_destinations(delays):
+            self._delays[destination][delay] += ticks
 
     def _account_for(self, stretches: Sequence[Stretch]) -> None:
         for destination, source, start, end in stretches:
@@ -69,17 +74,32 @@ class Audit:
                 )
 
     def dump(self) -> Any:
-        return [[*key, ticks.ends] for key, ticks in self._accounted.items()], dict(self._delays)
+        delays = [
+            (*pair, destination) for destination, ticks in self._delays.items() for pair in ticks.items()
+        ]
+        return [[*key, ticks.ends] for key, ticks in self._accounted.items()], delays
 
     def load(self, dumped: Any) -> None:
         accounted, delays = dumped
         for destination, source, ends in accounted:
             self._accounted[destination, source].ends = ends
-        self._delays.update(delays)
+        self._add_delays(
+            delays.items() if isinstance(delays, dict) else delays
+        )  # A dict up to release 0.3.0.
 
-    def delay_ms(self, slot_ms: float) -> dict[str, float] | None:
+    def delays(self, destinations: Iterable[int] | None = None) -> Counter[int]:
+        """Of these destinations, or of all. A snapshot of release 0.3.0 does not tell them apart."""
+        if destinations is not None and UNKNOWN_DESTINATION in self._delays:
+            return Counter()
+        ticks_by_delay: Counter[int] = Counter()
+        for destination in list(self._delays) if destinations is None else destinations:
+            ticks_by_delay.update(self._delays[destination])
+        return ticks_by_delay
+
+    def delay_ms(self, slot_ms: float, destinations: Iterable[int] | None = None) -> dict[str, float] | None:
         """The mean and the percentiles of the measured delay, or None if nothing was delivered."""
-        if not (total := self._delays.total()):
+        delays = self.delays(destinations)
+        if not (total := delays.total()):
             return None
-        mean = sum(delay * ticks for delay, ticks in self._delays.items()) / total * slot_ms
-        return {"mean": mean} | (percentiles_ms(self._delays, slot_ms) or {})
+        mean = sum(delay * ticks for delay, ticks in delays.items()) / total * slot_ms
+        return {"mean": mean} | (percentiles_ms(delays, slot_ms) or {})

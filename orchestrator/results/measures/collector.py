@@ -7,8 +7,8 @@ metrics. Reports are added in the order of the nodes, so no sum depends on which
 
 Multicast traffic is counted in *copies*: a packet for three destinations is three copies from the moment it
 arrives, wherever the network really duplicates it. That gives the law of conservation which is checked after
-every window. For each destination, what has arrived equals what is delivered, pending, lost or expired.
-*Pending* traffic is in a queue or on a link. A run that breaks the law has a bug, and fails.
+every window. For each destination, what has arrived equals what is delivered, pending, lost, expired or
+overflowed. *Pending* traffic is in a queue or on a link. A run that breaks the law has a bug, and fails.
 
 Means leave out the first slots, the *warm-up*. The totals named `measured` cover only the slots after it.
 """
@@ -43,6 +43,7 @@ _SAVED_PLAIN = (
     "slot", "arrived", "delivered", "pending", "lost", "arrived_in_warmup", "delivered_in_warmup", "digests",
     "series", "stream_frames", "stream_bytes", "array_messages", "array_bytes", "expired",
     "pending_after_warmup", "on_time_from_warmup", "arrived_near_end", "on_time_near_end",
+    "overflowed", "overflowed_in_warmup", "measured_backlog_by_service",
 )  # fmt: skip
 _SAVED_ARRAYS = "measured_use", "measured_backlog", "measured_copies", "measured_meters", "sent"
 _SAVED_COUNTS = "measured", "_from_source", "dropped"
@@ -108,6 +109,7 @@ class Collector:
         self.pending = [0] * destinations
         self.lost = [0] * destinations
         self.expired = [0] * destinations
+        self.overflowed, self.overflowed_in_warmup = [0] * destinations, [0] * destinations
         self.arrived_in_warmup, self.delivered_in_warmup = self.arrived.copy(), self.delivered.copy()
         self.pending_after_warmup = [0] * destinations
         """What the warm-up left in the network."""
@@ -123,6 +125,7 @@ class Collector:
         self.measured_use = [np.zeros(len(resources)) for resources in fabric.owned]
         self.measured_backlog, self.measured_copies = np.zeros((2, nodes))
         """The second counts real duplications, as `Window.copied` does, and not copies in the sense above."""
+        self.measured_backlog_by_service = [0.0] * len(fabric.services)
         self.measured_delays = Delays()
         self.measured_meters = [
             np.zeros((len(peers), meter.COLUMNS), np.int64) for peers in fabric.neighbours
@@ -189,11 +192,13 @@ class Collector:
         if is_measured:
             for key, value in sums.items():
                 self.measured[key] += value
+            for service, pending in zip(self.service_of, self.pending):
+                self.measured_backlog_by_service[service] += pending * slots
             self.history.add([sums["backlog"]], slots)
             self.destination_history.add(np.array(self.pending, float) * slots, slots)
         else:
             self.arrived_in_warmup, self.delivered_in_warmup = self.arrived.copy(), self.delivered.copy()
-            self.pending_after_warmup = self.pending.copy()
+            self.pending_after_warmup, self.overflowed_in_warmup = self.pending.copy(), self.overflowed.copy()
         if end >= self.schedule.warmup:
             self._add_to_trends()
         if end * _SERIES_POINTS >= (len(self.series) + 1) * self.schedule.slots:
@@ -201,6 +206,10 @@ class Collector:
             self.series.append((end, backlogs))
 
         row = self._metrics_row(slots, copies_before, sums, sent)
+        if self.plan.scenario.has_buffers or self.plan.algorithm.custom_policy:
+            row["overflowed"] = (
+                sum(ticks for each in windows for _, ticks in each.overflowed) / TICKS_PER_PACKET
+            )
         if self._timed_services:
             row |= self._deadline_columns(windows)
         for observer in self.observers:
@@ -233,7 +242,12 @@ class Collector:
     def _deadline_columns(self, windows: Sequence[Window]) -> MetricsRow:
         ended: Counter[int] = Counter()
         for window in windows:
-            for destination, *_, ticks in (*window.delivered, *window.lost, *window.expired):
+            for destination, *_, ticks in (
+                *window.delivered,
+                *window.lost,
+                *window.expired,
+                *window.overflowed,
+            ):
                 ended[self.service_of[destination]] += ticks
         ended_copies = {service: ended[service] for service in self._timed_services}
         expired = sum(ticks for window in windows for _, _, ticks in window.expired) / TICKS_PER_PACKET
@@ -256,8 +270,12 @@ class Collector:
             self.lost[destination] += ticks
         for destination, _, ticks in window.expired:
             self.expired[destination] += ticks
+        for destination, ticks in window.overflowed:
+            self.overflowed[destination] += ticks
         self.digests[node] = window.digest
         if is_measured:
+            for destination, stay in window.stays:
+                self.measured_backlog_by_service[self.service_of[destination]] += stay
             self.measured_delays.add(window.delays)
             for destination, age, ticks in window.from_warmup:
                 self.measured_delays.by_service[self.service_of[destination]][age] -= ticks
@@ -288,14 +306,14 @@ class Collector:
         return sent
 
     def _check_conservation(self) -> None:
-        for name, service, delivered, pending, lost, expired in zip(
-            self._destination_names, self.service_of, self.delivered, self.pending, self.lost, self.expired
-        ):
-            if self.arrived[service] != delivered + pending + lost + expired:
+        counts = self.delivered, self.pending, self.lost, self.expired, self.overflowed
+        for name, service, *terms in zip(self._destination_names, self.service_of, *counts):
+            if self.arrived[service] != sum(terms):
+                delivered, pending, lost, expired, overflowed = terms
                 raise RunFailed(
                     f"conservation broke for {name} by slot {self.slot}: {self.arrived[service]} ticks "
-                    f"arrived, {delivered} were delivered, {pending} are pending, {lost} were lost and "
-                    f"{expired} expired"
+                    f"arrived, {delivered} were delivered, {pending} are pending, {lost} were lost, "
+                    f"{expired} expired and {overflowed} overflowed"
                 )
         if self.audit and self.slot == self.schedule.slots:
             arrived = {}

@@ -11,6 +11,8 @@ class DestinationResult(TypedDict):
     pending: float
     lost: float
     expired: float
+    overflowed: float
+    measured_delay_ms: dict[str, float] | None
     delivered_share: float | None
     growing: bool
     on_time_share: NotRequired[float | None]
@@ -18,6 +20,8 @@ class DestinationResult(TypedDict):
 
 class ServiceResult(TypedDict):
     arrived: float
+    delay_ms: float | None
+    measured_delay_ms: dict[str, float] | None
     destinations: list[DestinationResult]
     deadline_ms: NotRequired[float]
     """Only a service with a deadline has this, and the next two."""
@@ -90,6 +94,7 @@ class Summary(TypedDict):
     scheduled_cost: float | None
     arrived_after_warmup: float
     delivered_share: float | None
+    overflowed_share: float | None
     on_time_share: float | None
     on_time_delay_ms: dict[str, float] | None
     throughput_mbps: float | None

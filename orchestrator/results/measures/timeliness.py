@@ -13,6 +13,7 @@ from typing import Any
 from gdcnc.nodes.ledger import Window
 
 PERCENTILES = {"median": 0.5, "p95": 0.95, "p99": 0.99}
+_TAIL_STEP = 0.95
 
 
 def percentiles_ms(ticks_by_delay: Mapping[int, int], slot_ms: float) -> dict[str, float] | None:
@@ -24,6 +25,19 @@ def percentiles_ms(ticks_by_delay: Mapping[int, int], slot_ms: float) -> dict[st
     return {
         name: delays[bisect_left(within, share * within[-1])] * slot_ms for name, share in PERCENTILES.items()
     }
+
+
+def delay_tail(ticks_by_delay: Mapping[int, int], slot_ms: float) -> dict[str, list[float]]:
+    """Delays, and the share that took at least as long. It keeps the points at which that falls by 5%."""
+    total = left = sum(ticks_by_delay.values())
+    delays_ms: list[float] = []
+    shares: list[float] = []
+    for delay, ticks in sorted(ticks_by_delay.items()):
+        if not shares or left / total < _TAIL_STEP * shares[-1] or left == ticks:
+            delays_ms.append(delay * slot_ms)
+            shares.append(left / total)
+        left -= ticks
+    return {"delay_ms": delays_ms, "share": shares}
 
 
 def services_with_deadlines(summary: Mapping[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.plan.algorithms import ALGORITHMS
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.plan.queue_table import table_size
-from gdcnc.orchestrator.scenario.loading import load, without_deadlines
+from gdcnc.orchestrator.scenario.loading import load, without_drops
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.scenario.rates import at_mean_rates
 from gdcnc.orchestrator.studies.search import search_job
@@ -22,7 +22,7 @@ def capacity_job(scenario: Scenario) -> Job:
     That is a restricted variant if the full program would be too large. With radio links the program gives
     only a bound, so a search takes its place. Where rates change, it is the capacity for their means.
     """
-    scenario = at_mean_rates(without_deadlines(scenario))
+    scenario = at_mean_rates(without_drops(scenario))
     fabric = Fabric(scenario)
     is_small = (
         all(len(service.destinations) <= limits.FULL_DESTINATIONS for service in scenario.services)

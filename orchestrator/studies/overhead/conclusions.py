@@ -59,10 +59,13 @@ def _unequal_deliveries(points: Sequence[Row], headlines: Sequence[Row]) -> str:
     for point in points:
         for other in rows_where(headlines, **conditions_of(point)):
             if point["rival"] in (None, other["algorithm"]) and deliver_unequally([point, other]):
+                overflowing = [each["algorithm"] for each in (point, other) if each["overflowed_share"]]
+                why = f" (packets overflowed under {' and '.join(overflowing)})" if overflowing else ""
                 return (
                     f"{'In one case or more, ' * (len(points) > 1)}{point['algorithm']} delivered "
                     f"{point['delivered_share']:.0%} of the traffic and {other['algorithm']} "
-                    f"{other['delivered_share']:.0%}, so the figures that follow are no fair comparison. "
+                    f"{other['delivered_share']:.0%}{why}, so the figures that follow are no fair "
+                    "comparison. "
                 )
     return ""
 

@@ -19,7 +19,7 @@ _AVERAGED = (
     *_COMPARED,
     *(f"{part}_{measure}" for part in TRAFFIC_PARTS for measure in MEASURES),
     *("control_messages", "route_load_bytes", "data_route_bytes", "header_bytes", "payload_bytes"),
-    *("on_time_share", "delivered_share"),
+    *("on_time_share", "delivered_share", "overflowed_share"),
     *("busiest_link_state_entries", "control_bytes_per_packet", "reach_hops", "age_slots", "decide_us"),
 )
 _EQUAL_SHARES = 0.02
@@ -63,7 +63,8 @@ def is_steady(point: Row) -> bool:
 def deliver_unequally(points: Sequence[Row]) -> bool:
     """Whether some of them delivered so much less that their bytes, delay and cost are not comparable."""
     shares = [min(point["delivered_share"], 1) for point in points if point["delivered_share"] is not None]
-    return bool(shares) and max(shares) - min(shares) > _EQUAL_SHARES
+    only_some_overflow = len({bool(point["overflowed_share"]) for point in points}) > 1
+    return bool(shares) and (only_some_overflow or max(shares) - min(shares) > _EQUAL_SHARES)
 
 
 def marked_algorithm(point: Row) -> str:

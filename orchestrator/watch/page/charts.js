@@ -1,4 +1,4 @@
-// Delay, cost, delivery and overhead over time, and under deadlines the share on time.
+// Delay, cost, delivery and overhead over time, and where a run has them, overflows and the share on time.
 
 import { html, largest, number, svg } from "./dom.js";
 
@@ -7,8 +7,9 @@ const CHARTS = [
   { title: "Cost", unit: "price × rate", keys: ["cost"] },
   { title: "Delivered, ┄ arrived", unit: "copies a slot", keys: ["delivered", "arrived"] },
   { title: "Control traffic", unit: "bytes a slot", keys: ["control"] },
-  { title: "On time, ┄ bound", unit: "%", keys: ["on_time", "on_time_bound"], needsDeadlines: true },
-  { title: "On-time delay: p99, ┄ p95, ┄ median", unit: "ms", keys: ["p99", "p95", "median"], needsDeadlines: true },
+  { title: "Overflowed", unit: "copies a slot", keys: ["overflowed"], isOptional: true },
+  { title: "On time, ┄ bound", unit: "%", keys: ["on_time", "on_time_bound"], isOptional: true },
+  { title: "On-time delay: p99, ┄ p95, ┄ median", unit: "ms", keys: ["p99", "p95", "median"], isOptional: true },
 ];
 const LEFT = 42, TOP = 8, BOTTOM = 17;
 
@@ -19,7 +20,7 @@ function roundUp(value) {
 
 export class Charts {
   constructor(element, goToSlot) {
-    this.parts = CHARTS.map(({ title, unit, keys, needsDeadlines }) => {
+    this.parts = CHARTS.map(({ title, unit, keys, isOptional }) => {
       const value = html("b"), picture = svg("svg", { role: "img", "aria-label": `${title} over time` });
       picture.addEventListener("click", (event) => {
         const { left, width } = picture.getBoundingClientRect();
@@ -27,7 +28,7 @@ export class Charts {
       });
       const head = html("div", { class: "line" }, html("span", { class: "faint" }, `${title} (${unit})`), value);
       const box = html("div", { class: "chart", "data-measure": keys[0] }, head, picture);
-      if (!needsDeadlines) element.append(box);
+      if (!isOptional) element.append(box);
       return { keys, value, picture, show: () => box.isConnected || element.append(box) };
     });
     new ResizeObserver(() => this.draw()).observe(element);

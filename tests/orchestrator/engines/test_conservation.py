@@ -43,7 +43,7 @@ def test_a_policy_that_loses_a_tick_fails_the_run(monkeypatch):
 
 
 def test_a_packet_swapped_for_a_copy_of_another_fails_the_audit(monkeypatch):
-    monkeypatch.setattr(RangeQueue, "take", lambda self, ticks: (0, 0, 0, ticks))
+    monkeypatch.setattr(RangeQueue, "take", lambda self, ticks, from_back=False: (0, 0, 0, ticks))
     with pytest.raises(gdcnc.RunFailed, match="twice"):
         run(line(2), slots=50, how={"track": True})
 

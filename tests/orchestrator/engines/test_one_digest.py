@@ -12,7 +12,7 @@ STORM = {"loss": 0.3, "duplicate": 0.2, "reorder": 0.3, "delay_ms": 2, "jitter_m
 def counts(summary):
     """Whether a backlog grows is judged at the ends of windows, which need not be alike in two runs."""
     return [
-        (service["arrived"], destination | {"growing": None})
+        (service["arrived"], destination | {"growing": None, "measured_delay_ms": None})
         for service in summary["services"].values()
         for destination in service["destinations"]
     ]

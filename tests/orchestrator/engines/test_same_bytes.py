@@ -21,6 +21,7 @@ from scenarios import (
 
 import gdcnc
 from gdcnc.nodes.policies.routing import route_compression
+from gdcnc.orchestrator.engines.array import pools
 from gdcnc.orchestrator.engines.array.driver import run_array
 from gdcnc.orchestrator.engines.array.routing import family
 from gdcnc.orchestrator.engines.sim import run_sim
@@ -80,15 +81,24 @@ def drawn(seed):
         "load": chance.choice([0.3, 1, 1, 3, 40]),
         "window": chance.choice([7, 20, 50]),
     }
-    return raw, chance.choice([2, 5, 1024])
+    most_names = chance.choice([2, 5, 1024])
+    if chance.random() < 0.5:
+        for node in raw["nodes"]:
+            node |= chance.choice([{}, *({"buffer": packets} for packets in (0, 2.5, 8, 30, 30, 400))])
+    has_deadlines = any("deadline_ms" in service for service in raw["services"])
+    if algorithm in [*BACKPRESSURE, "stationary"] and not has_deadlines and chance.random() < 0.4:
+        raw["control"]["order"] = "lifo"
+    return raw, most_names
 
 
-def in_pieces(raw, *pieces):
+def in_pieces(raw, *pieces, track=False):
     """Each piece is an engine, and the slot up to which it runs."""
-    live = LiveRun(Settings().plan(gdcnc.load(raw)))
+    live = LiveRun(Settings(track=track).plan(gdcnc.load(raw)))
     for engine, until in pieces:
         engine(live, until)
-    return summarize(live.collector, "sim", "complete")
+    collector = live.collector
+    assert sum(collector.measured_backlog_by_service) == pytest.approx(collector.measured["backlog"])
+    return summarize(collector, "sim", "complete")
 
 
 def assert_same(found, truth):
@@ -102,13 +112,14 @@ def assert_same(found, truth):
     [range(QUICK), *(pytest.param(range(QUICK + half, ALL, 2), marks=pytest.mark.slow) for half in (0, 1))],
 )
 def test_either_engine_and_any_mix_of_the_two_give_the_same_queues_and_bytes(seeds, monkeypatch):
-    monkeypatch.setattr(family, "_SPARE_RECORDS", 1)  # So that pools fill up, and cells are collected.
+    monkeypatch.setattr(pools, "_SPARE_RECORDS", 1)  # So that pools fill up, and cells are collected.
     for seed in seeds:
         print("seed", seed)
         raw, most_names = drawn(seed)
         monkeypatch.setattr(route_compression, "MOST_NAMES", most_names)
-        agents = in_pieces(raw, (run_sim, None))
-        assert_same(in_pieces(raw, (run_array, None)), agents)
+        track = seed % 3 > 0
+        agents = in_pieces(raw, (run_sim, None), track=track)
+        assert_same(in_pieces(raw, (run_array, None), track=track), agents)
 
         chance, slots = random.Random(seed), raw["run"]["slots"]
         cuts = {
@@ -117,7 +128,7 @@ def test_either_engine_and_any_mix_of_the_two_give_the_same_queues_and_bytes(see
         }
         ends = [*sorted(cut for cut in cuts if 0 < cut < slots), None]
         engines = [run_array, run_sim] * len(ends)
-        assert_same(in_pieces(raw, *zip(engines[chance.randrange(2) :], ends)), agents)
+        assert_same(in_pieces(raw, *zip(engines[chance.randrange(2) :], ends), track=track), agents)
 
 
 @pytest.mark.parametrize("algorithm", ["adaptive", "ucnc", "edspa"])

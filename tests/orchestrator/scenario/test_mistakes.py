@@ -91,7 +91,7 @@ def test_a_mistake(command, old, new, message):
         (["fork", "--set=control"], "write table.key=value"),
         (["fork", "--set=services.steam.arrivals=onoff"], "did you mean 'stream'?"),
         (["fork", "--set=name.x=1"], "name is not a table"),
-        (["fork", "--engine=array", "--track"], "use --engine sim"),
+        (["fork", "--engine=array", "--record"], "use --engine sim"),
     ],
 )
 def test_a_bad_option(command, options, message):

@@ -1,5 +1,6 @@
 """The backpressure family and `stationary`, on arrays.
 
 Read `slot.py` first, which lists the steps of a slot, and then `arrays.py`, which says what each array holds.
+`store.py` holds the packets and moves them, and the other steps only decide.
 `family.py` is what the driver sees; it builds the arrays with `setup.py`, and saves them with `snapshots.py`.
 """

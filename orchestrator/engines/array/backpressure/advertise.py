@@ -5,7 +5,7 @@ node. A neighbour that was out of range or down gets what differs from its own l
 """
 
 from gdcnc.channel.meter import BIAS, STATE
-from gdcnc.nodes.policies.backpressure.distances import TOO_LONG
+from gdcnc.orchestrator.engines.array.backpressure import quickest
 from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     INFINITE_STEPS,
     PRICE,
@@ -14,7 +14,6 @@ from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     Listeners,
     State,
     Tables,
-    Times,
 )
 from gdcnc.orchestrator.engines.array.compiling import compiled
 from gdcnc.orchestrator.engines.array.metering import (
@@ -38,7 +37,6 @@ def note_lost_listeners(
     learned: Learned,
     slot: int,
     fading: Floats,
-    times: Times | None,
 ) -> None:
     """Keeps the last view of each node that goes out of range, before its neighbour advertises again."""
     if not len(fading):
@@ -52,8 +50,7 @@ def note_lost_listeners(
             if len(learned.distances):
                 for part in (PRICE, STEPS):
                     listeners.distances[column, queue, part] = learned.advertised_distances[head, queue, part]
-            if times is not None:
-                times.believed[column, queue] = times.advertised[head, queue]
+            quickest.keep_as_believed(state, head, queue, column)
 
 
 @compiled
@@ -62,7 +59,7 @@ def advertise_lengths(tables: Tables, state: State, listeners: Listeners, slot: 
     for node in range(len(now)):
         pairs = size = 0
         for queue in range(len(tables.layer)):
-            length, old = state.lengths[node, queue], before[node, queue]
+            length, old = state.store.lengths[node, queue], before[node, queue]
             has_moved = abs(length - old) > tables.tolerance[queue]
             advertised = now[node, queue] = length if has_moved else old
             is_sent = has_moved | tables.sends_everything
@@ -73,12 +70,7 @@ def advertise_lengths(tables: Tables, state: State, listeners: Listeners, slot: 
 
 @compiled
 def advertise_distances(
-    network: Network,
-    tables: Tables,
-    state: State,
-    listeners: Listeners,
-    learned: Learned,
-    times: Times | None,
+    network: Network, tables: Tables, state: State, listeners: Listeners, learned: Learned
 ) -> None:
     """Afterwards, `has_changed` says whether the node has advertised anything new."""
     for node in range(len(learned.distances)):
@@ -89,15 +81,14 @@ def advertise_distances(
             for queue in range(len(tables.layer)):
                 tolerance = learned.bias_tolerance[tables.layer[queue]]
                 is_new = _is_worth_advertising(own[queue], advertised[queue], tolerance)
-                if times is not None and times.own[node, queue] != times.advertised[node, queue]:
-                    is_new, times.advertised[node, queue] = True, times.own[node, queue]
+                is_new |= quickest.advertise(state, node, queue)
                 if is_new:
                     advertised[queue, PRICE], advertised[queue, STEPS] = own[queue, PRICE], own[queue, STEPS]
                     state.advertised_bias[node, queue] = state.bias[node, queue]
                     learned.has_changed[node] = True
                 if learned.has_distance[node, queue] and (is_new or tables.sends_everything):
                     triples += 1
-                    size += _triple_bytes(network, tables, learned, node, queue, times)
+                    size += _triple_bytes(network, tables, state, learned, node, queue)
         listeners.news[node, _TRIPLES], listeners.news[node, _TRIPLE_BYTES] = triples, size
 
 
@@ -111,14 +102,13 @@ def _is_worth_advertising(distance: Ints, advertised: Ints, tolerance: int) -> b
 
 @compiled
 def _triple_bytes(
-    network: Network, tables: Tables, learned: Learned, node: int, queue: int, times: Times | None
+    network: Network, tables: Tables, state: State, learned: Learned, node: int, queue: int
 ) -> int:
     """Of what the node advertises. The last number holds the quickest time too."""
     distance = learned.advertised_distances[node, queue]
     last_number = 0 if distance[STEPS] == INFINITE_STEPS else distance[STEPS]
-    if times is not None:
-        last_number *= network.lifetime[tables.layer[queue]] + 1
-        last_number += times.advertised[node, queue] % TOO_LONG
+    last_number *= network.lifetime[tables.layer[queue]] + 1
+    last_number += quickest.as_advertised(state, node, queue)
     return number_bytes(queue) + number_bytes(distance[PRICE]) + number_bytes(last_number)
 
 
@@ -126,11 +116,11 @@ def _triple_bytes(
 def _distance_news(
     network: Network,
     tables: Tables,
+    state: State,
     listeners: Listeners,
     learned: Learned,
     node: int,
     row: int,
-    times: Times | None,
 ) -> tuple[int, int]:
     """The triples that bring the listener of this row up to date, and their bytes."""
     advertised, known, triples, size = learned.advertised_distances[node], listeners.distances[row], 0, 0
@@ -138,11 +128,9 @@ def _distance_news(
         is_new = (
             advertised[queue, PRICE] != known[queue, PRICE] or advertised[queue, STEPS] != known[queue, STEPS]
         )
-        if times is not None:
-            is_new |= times.advertised[node, queue] != times.believed[row, queue]
-        if is_new:
+        if is_new or quickest.differs_from_believed(state, node, queue, row):
             triples += 1
-            size += _triple_bytes(network, tables, learned, node, queue, times)
+            size += _triple_bytes(network, tables, state, learned, node, queue)
     return triples, size
 
 
@@ -166,7 +154,6 @@ def meter_states(
     learned: Learned,
     slot: int,
     fading: Floats,
-    times: Times | None,
 ) -> None:
     """STATE goes against each link, as `[turn, pairs]` or as `[turn, pairs, nil, triples]`."""
     opening, news = opening_bytes(2 * slot), listeners.news
@@ -184,7 +171,7 @@ def meter_states(
             pairs, pair_bytes = _length_news(advertised, listeners.lengths[row])
             if len(learned.distances):
                 triples, triple_bytes = _distance_news(
-                    network, tables, listeners, learned, sender, row, times
+                    network, tables, state, listeners, learned, sender, row
                 )
         up_to_pairs = opening + list_bytes(2 * pairs) + pair_bytes
         if pairs:

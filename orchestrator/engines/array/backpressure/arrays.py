@@ -28,6 +28,10 @@ STATUS, TICKS = range(2)
 UNDECIDED = -np.inf
 NEVER = -1
 """In place of a slot."""
+NO_PART = -1
+"""In place of a queue."""
+FIRST_ROUND, FILL_ROUND, URGENT_ROUND, LAST_RESORT_ROUND = range(1, 5)
+"""The last two are for packets that cannot wait, and the very last gives up the copies that are kept."""
 
 
 class Tables(NamedTuple):
@@ -48,6 +52,9 @@ class Tables(NamedTuple):
     factor: Floats
     destinations: Ints
     """How many it owes."""
+    owed_start: Indices
+    owed: Indices
+    """Which those are."""
     tolerance: Ints
     processed: Indices
     choice_start: Indices
@@ -67,25 +74,47 @@ class Tables(NamedTuple):
     slots_to_even_out: Floats
     """By arc, for the limit on a move."""
     line_start: Ints
-    """By arc, into `State.line`. An arc has lag + 1 rows."""
+    """By arc, into `Store.line`. An arc has lag + 1 rows."""
+    landing_order: Ints
+    """The processors, and then the links in the order in which agents take their DATA."""
     entry: Ints
     """Rows of (source, its node, a status that its arrivals get)."""
 
 
-class State(NamedTuple):
+class Ages(NamedTuple):
+    """The groups of the queues that have a deadline."""
+
+    # By queue.
+    lifetime: Ints
+    group_start: Ints
+    """A queue has lifetime + 1 groups, and packets born in slot b are in number b % that."""
+
+    ticks: Ints
+    """[node, group]."""
+    oldest: Ints
+    youngest: Ints
+    """Both [node, queue]: births. While the queue has no packet, the first is above the second."""
+    entry: Ints
+    """As `Tables.entry`, which leaves out the services with a deadline."""
+
+
+class Journal(NamedTuple):
+    """What the store has done, when packets are tracked: see `journal.py`. Otherwise it has no rows."""
+
+    rows: Ints
+    rows_used: Ints
+    """One value."""
+    most_in_a_slot: int
+
+
+class Store(NamedTuple):
+    """The packets of all nodes, and those on the links. Only `store.py` and `ages.py` change it."""
+
     lengths: Ints
-    bias: Floats
-    advertised_bias: Floats
-    """All [node, queue]."""
-    advertised: Ints
-    """[frame, node, queue]: lengths."""
-    entry_pressure: Floats
-    """[frame, node, status]: the pressure that a copy meets on entering the node."""
-    heard_from: Ints
-    """By arc, the first slot whose STATE from the far end counts. A failure at either end moves it on."""
-    toll: Ints
-    held_until: Ints
-    """[node, queue]: the last slot in which one of its destinations is doubtful; or NEVER."""
+    """[node, queue]."""
+    entering: Ints
+    staying: Ints
+    """Both [node, status]: this slot's ticks from a link or the processor, and those that join a queue."""
     line: Ints
     """[row, pair]: the DATA on the links. What is sent in slot t has row t % (lag + 1) of its arc.
 
@@ -97,6 +126,46 @@ class State(NamedTuple):
     """In this window, parallel to `Tables.delivers`."""
     lost: Ints
     """In this window, [node, status]."""
+    packets: Floats
+    """By queue, for one node with a buffer at a time."""
+    journal: Journal
+    ages: Ages
+    """None without deadlines. Compiled code reads it only in functions that are marked `only_with`."""
+
+
+class Times(NamedTuple):
+    """The quickest times that are learned under deadlines."""
+
+    own: Ints
+    """[node, queue], and 0 for the empty status."""
+    advertised: Ints
+    entering: Ints
+    """[frame, node, status], like `Learned.entry_distances`."""
+    believed: Ints
+    """Like `Listeners.distances`."""
+    part_start: Indices
+    part: Indices
+    """For each queue, those that owe a part of its status, the largest parts first."""
+    room_needed: Floats
+    """By arc: with less left, it counts as full."""
+
+
+class State(NamedTuple):
+    store: Store
+    times: Times
+    """None without deadlines or without a learned bias, and read like `Store.ages`."""
+    bias: Floats
+    advertised_bias: Floats
+    """Both [node, queue]."""
+    advertised: Ints
+    """[frame, node, queue]: lengths."""
+    entry_pressure: Floats
+    """[frame, node, status]: the pressure that a copy meets on entering the node."""
+    heard_from: Ints
+    """By arc, the first slot whose STATE from the far end counts. A failure at either end moves it on."""
+    toll: Ints
+    held_until: Ints
+    """[node, queue]: the last slot in which one of its destinations is doubtful; or NEVER."""
 
 
 class Listeners(NamedTuple):
@@ -162,45 +231,6 @@ class Learned(NamedTuple):
     """Both [node, unicast queue]: how often in a row its steps have risen, and the slot of the last."""
 
 
-class Ages(NamedTuple):
-    """The groups of the queues that have a deadline. With no deadline in the scenario, there is no `Ages`."""
-
-    # By queue.
-    lifetime: Ints
-    group_start: Ints
-    """A queue has lifetime + 1 groups, and packets born in slot b are in number b % that."""
-    owed_start: Indices
-    owed: Indices
-    """Its destinations."""
-
-    ticks: Ints
-    """[node, group]."""
-    oldest: Ints
-    youngest: Ints
-    """Both [node, queue]: births. While the queue has no packet, the first is above the second."""
-    entry: Ints
-    """As `Tables.entry`, which leaves out the services with a deadline."""
-
-
-class Times(NamedTuple):
-    """The quickest times that are learned under deadlines. Otherwise there is no `Times`."""
-
-    own: Ints
-    """[node, queue], and 0 for the empty status."""
-    advertised: Ints
-    entering: Ints
-    """[frame, node, status], like `Learned.entry_distances`."""
-    believed: Ints
-    """Like `Listeners.distances`."""
-    part_start: Indices
-    part: Indices
-    """For each queue, those that owe a part of its status, the largest parts first."""
-    room_needed: Floats
-    """By arc: with less left, it counts as full."""
-    gives_up_kept_copies: Flags
-    """One value, which is true during a slot's last round."""
-
-
 class Chances(NamedTuple):
     """All that only `stationary` needs, for each resource that it uses."""
 
@@ -216,9 +246,6 @@ class Scratch(NamedTuple):
 
     pressure: Floats
     """[node, queue], and 0 for the empty status."""
-    entering: Ints
-    staying: Ints
-    """Both [node, status]: ticks that come over a link or from the processor, and those that join a queue."""
     length_before: Ints
     """[node, queue], under `tempo`: before the slot's first move."""
 
@@ -261,10 +288,3 @@ class Arrays(NamedTuple):
     learned: Learned
     chances: Chances
     scratch: Scratch
-
-
-class Deadlines(NamedTuple):
-    """Compiled code gets these as arguments of their own: where one is None, its code is left out."""
-
-    ages: Ages | None
-    times: Times | None

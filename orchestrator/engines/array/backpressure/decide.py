@@ -12,21 +12,20 @@ from math import inf
 import numpy as np
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
-from gdcnc.orchestrator.engines.array.backpressure.ages import birth_with
 from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     KEPT,
     QUEUE,
     SENT,
-    Ages,
     Chances,
     Scratch,
     State,
     Tables,
-    Times,
 )
-from gdcnc.orchestrator.engines.array.backpressure.deadline_rules import slots_needed
-from gdcnc.orchestrator.engines.array.compiling import compiled
+from gdcnc.orchestrator.engines.array.backpressure.quickest import is_in_time_for_some
+from gdcnc.orchestrator.engines.array.compiling import compiled, only_with
 from gdcnc.orchestrator.engines.array.network import Floats, Ints, Network, is_usable
+
+_ANY_ARC = -1
 
 
 @compiled
@@ -61,17 +60,14 @@ def choose(
     slot: int,
     own_frame: int,
     fading: Floats,
-    ages: Ages | None,
-    times: Times | None,
 ) -> None:
-    for node in range(len(state.lengths)):
-        if not _find_offers(network, tables, state, scratch, node, 0, slot, None, None):
+    for node in range(len(state.store.lengths)):
+        if not _find_offers(network, tables, state, scratch, node, _ANY_ARC, slot):
             continue
         for arc in range(network.arc_start[node], network.arc_start[node + 1]):
             if not is_usable(network, arc, fading):
                 continue
-            if times is not None:  # What is quick enough differs from arc to arc.
-                _find_offers(network, tables, state, scratch, node, arc, slot, ages, times)
+            _find_offers_in_time(network, tables, state, scratch, arc, slot)
             is_link = network.head[arc] != node
             if is_link:
                 frame = frame_seen(network, tables, state, arc, slot)
@@ -116,45 +112,26 @@ def price_term(network: Network, tables: Tables, state: State, arc: int) -> floa
 @compiled
 def is_sendable(state: State, scratch: Scratch, node: int, queue: int, slot: int) -> bool:
     return bool(
-        state.lengths[node, queue]
+        state.store.lengths[node, queue]
         and scratch.pressure[node, queue] < inf
         and slot > state.held_until[node, queue]
     )
 
 
-@compiled
-def first_eligible_birth(
-    network: Network,
-    tables: Tables,
-    scratch: Scratch,
-    arc: int,
-    choice: int,
-    slot: int,
-    ages: Ages,
-    times: Times | None,
-) -> int:
-    """Of the oldest packets that the choice may take from a queue with a deadline."""
-    needed = 1
-    if times is not None:
-        needed = slots_needed(network, tables, scratch, times, arc, choice)
-    return birth_with(ages, tables.choice[choice, QUEUE], needed, slot)
+@only_with("state.times")
+def _find_offers_in_time(
+    network: Network, tables: Tables, state: State, scratch: Scratch, arc: int, slot: int
+) -> None:
+    _find_offers(network, tables, state, scratch, network.tail[arc], arc, slot)
 
 
 @compiled
 def _find_offers(
-    network: Network,
-    tables: Tables,
-    state: State,
-    scratch: Scratch,
-    node: int,
-    arc: int,
-    slot: int,
-    ages: Ages | None,
-    times: Times | None,
+    network: Network, tables: Tables, state: State, scratch: Scratch, node: int, arc: int, slot: int
 ) -> bool:
     """For each status, the largest relief and the first choice that gives it. False if there is none.
 
-    With `ages`, only choices count that are quick enough on this arc for some packet.
+    Given an arc, only choices count that are quick enough on it for some packet.
     """
     pressure, relief, offer = scratch.pressure[node], scratch.relief, scratch.offer
     has_offers = False
@@ -164,10 +141,10 @@ def _find_offers(
         if is_sendable(state, scratch, node, queue, slot):
             has_offers = True
             for choice in range(tables.choice_start[queue], tables.choice_start[queue + 1]):
-                if ages is not None and ages.lifetime[queue]:
-                    first = first_eligible_birth(network, tables, scratch, arc, choice, slot, ages, times)
-                    if first > ages.youngest[node, queue]:
-                        continue
+                if arc != _ANY_ARC and not is_in_time_for_some(
+                    network, tables, state, scratch, arc, choice, slot
+                ):
+                    continue
                 sent = tables.choice[choice, SENT]
                 candidate = pressure[queue] - pressure[tables.choice[choice, KEPT]]
                 offer[sent] = np.int64(choice) if candidate > relief[sent] else offer[sent]
@@ -212,6 +189,6 @@ def draw(
                 choice = chances.choice[option]
                 queue = tables.choice[choice, QUEUE]
                 amount = network.capacity_ticks[arc, tables.layer[queue]]
-                if amount and state.lengths[network.tail[arc], queue]:
+                if amount and state.store.lengths[network.tail[arc], queue]:
                     scratch.chosen[arc], scratch.priority[arc], scratch.amount[arc] = choice, 1.0, amount
                 break

@@ -6,41 +6,51 @@ from typing import Any
 
 import numpy as np
 
-from gdcnc.nodes.ledger import Pairs
+from gdcnc.nodes.ledger import Pairs, Stretch
 from gdcnc.nodes.policies.backpressure.distances import TOO_LONG
 from gdcnc.nodes.policies.backpressure.log_fields import LogFields
-from gdcnc.nodes.policies.backpressure.queues import pending_of
 from gdcnc.nodes.snapshot import NodeSnapshot
+from gdcnc.nodes.store.table import pending_of
 from gdcnc.orchestrator.engines.array.backpressure import snapshots
 from gdcnc.orchestrator.engines.array.backpressure.arrays import INFINITE_STEPS, NEVER
-from gdcnc.orchestrator.engines.array.backpressure.setup import arrays_for, deadlines_for
+from gdcnc.orchestrator.engines.array.backpressure.setup import arrays_for
 from gdcnc.orchestrator.engines.array.backpressure.slot import backpressure_loop, stationary_loop
-from gdcnc.orchestrator.engines.array.family import Holdings, QueuesAndLinks, SlotInputs
+from gdcnc.orchestrator.engines.array.backpressure.store import lose_all_at
+from gdcnc.orchestrator.engines.array.backpressure.tracked import TrackedRanges
+from gdcnc.orchestrator.engines.array.family import NO_SLOTS, Holdings, QueuesAndLinks, SlotInputs
 from gdcnc.orchestrator.engines.array.network import Ints, Network, Sums
+from gdcnc.orchestrator.engines.array.tracking import TrackedWindow
 from gdcnc.orchestrator.plan.plan import Plan
 
 
 class BackpressureArrays:
     """A Family."""
 
-    def __init__(self, plan: Plan, network: Network, sums: Sums) -> None:
+    def __init__(self, plan: Plan, network: Network, sums: Sums, tracked: TrackedWindow) -> None:
         self._plan, self._network, self._sums = plan, network, sums
         self._arrays = arrays_for(plan, network)
-        self._deadlines = deadlines_for(plan, network, self._arrays)
+        self._ranges = (
+            TrackedRanges(plan, network, sums, self._arrays, tracked) if plan.options.track else None
+        )
         self._learns = plan.learning is not None
         self._loop = stationary_loop if plan.algorithm.is_stationary else backpressure_loop(self._learns)
         self._log_fields = LogFields(plan.briefing(0), plan.queues.table)
 
     def run_slots(self, inputs: SlotInputs) -> None:
-        self._loop(self._network, self._sums, self._arrays, inputs, *self._deadlines)
+        while True:
+            done = self._loop(self._network, self._sums, self._arrays, inputs)
+            if self._ranges:
+                self._ranges.follow_journal(inputs)
+            if done == len(inputs.arrivals):
+                return
+            inputs = inputs.after(done)
 
     def node_failed(self, node: int) -> None:
-        state, learned = self._arrays.state, self._arrays.learned
-        state.lost[node] += state.lengths[node]
-        state.lengths[node] = state.advertised[:, node] = 0
-        ages, times = self._deadlines
-        if ages:
-            ages.ticks[node], ages.oldest[node], ages.youngest[node] = 0, 1, 0
+        state, learned, times = self._arrays.state, self._arrays.learned, self._arrays.state.times
+        lose_all_at(self._sums, self._arrays.tables, state.store, node)
+        if self._ranges:
+            self._ranges.follow_journal(NO_SLOTS)
+        state.advertised[:, node] = 0
         if times:
             times.own[node, :-1] = TOO_LONG
         if self._learns:
@@ -59,7 +69,7 @@ class BackpressureArrays:
         listeners.is_up_to_date[arcs] = False
         listeners.lengths[network.radio_column[arcs]] = 0
         listeners.distances[network.radio_column[arcs]] = 0, INFINITE_STEPS
-        if times := self._deadlines.times:
+        if times := self._arrays.state.times:
             times.believed[network.radio_column[arcs]] = TOO_LONG
 
     def events_applied(self, slot: int) -> None:
@@ -67,23 +77,26 @@ class BackpressureArrays:
 
     def delivered(self) -> Sequence[Pairs]:
         tables, state = self._arrays.tables, self._arrays.state
-        pairs = list(zip(tables.delivers.tolist(), state.delivered.tolist()))
+        pairs = list(zip(tables.delivers.tolist(), state.store.delivered.tolist()))
         node_start = tables.delivers_start[:: len(tables.layer)].tolist()
         return [pairs[start:end] for start, end in pairwise(node_start)]
 
     def lost(self) -> Sequence[Pairs]:
-        return self._by_destination(self._arrays.state.lost)
+        return self._by_destination(self._arrays.state.store.lost)
 
     def holdings(self) -> Sequence[Holdings]:
         network, state = self._network, self._arrays.state
-        inbound = np.zeros_like(state.lengths)
-        rows, pairs = np.nonzero(np.arange(state.line_pairs.max()) < state.line_pairs[:, None])
-        statuses, ticks = state.line[rows, pairs].T
+        inbound = np.zeros_like(state.store.lengths)
+        rows, pairs = np.nonzero(np.arange(state.store.line_pairs.max()) < state.store.line_pairs[:, None])
+        statuses, ticks = state.store.line[rows, pairs].T
         np.add.at(
             inbound, (np.repeat(network.head, network.lag + 1)[rows], statuses % inbound.shape[1]), ticks
         )
-        pending, waiting = self._by_destination(state.lengths), state.lengths.sum(axis=1).tolist()
+        pending, waiting = self._by_destination(state.store.lengths), state.store.lengths.sum(axis=1).tolist()
         return list(map(Holdings, pending, self._by_destination(inbound), waiting))
+
+    def held(self) -> Sequence[Stretch]:
+        return self._ranges.held() if self._ranges else ()
 
     def _by_destination(self, ticks: Ints) -> list[Pairs]:
         """From [node, status]."""
@@ -93,7 +106,7 @@ class BackpressureArrays:
         return by_node
 
     def longest_queues(self, node: int) -> list[dict[str, Any]]:
-        return self._log_fields.longest(self._arrays.state.lengths[node].tolist())
+        return self._log_fields.longest(self._arrays.state.store.lengths[node].tolist())
 
     def unreachable_destinations(self, node: int) -> Collection[int]:
         if not self._learns:
@@ -102,11 +115,11 @@ class BackpressureArrays:
         return self._log_fields.final_destinations(is_cut_off.nonzero()[0].tolist())
 
     def start_window(self) -> None:
-        self._arrays.state.delivered.fill(0)
-        self._arrays.state.lost.fill(0)
+        self._arrays.state.store.delivered.fill(0)
+        self._arrays.state.store.lost.fill(0)
 
     def dump(self, slot: int) -> Sequence[QueuesAndLinks]:
-        return snapshots.dump(self._plan, self._network, self._arrays, self._deadlines, slot)
+        return snapshots.dump(self._plan, self._network, self._arrays, self._ranges, slot)
 
     def load(self, nodes: Sequence[NodeSnapshot]) -> None:
-        snapshots.load(self._plan, self._network, self._sums, self._arrays, self._deadlines, nodes)
+        snapshots.load(self._plan, self._network, self._sums, self._arrays, self._ranges, nodes)

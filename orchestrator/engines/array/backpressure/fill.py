@@ -11,27 +11,29 @@ from math import inf
 
 import numpy as np
 
-from gdcnc.nodes.policies.backpressure.distances import TOO_LONG
 from gdcnc.nodes.policies.backpressure.rounds import CAPACITY_GUARD
-from gdcnc.orchestrator.engines.array.backpressure.ages import birth_with, ticks_born
+from gdcnc.orchestrator.engines.array.backpressure.ages import has_deadline, ticks_born
 from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     KEPT,
     QUEUE,
     SENT,
     UNDECIDED,
-    Ages,
+    URGENT_ROUND,
     Scratch,
     State,
     Tables,
-    Times,
 )
 from gdcnc.orchestrator.engines.array.backpressure.decide import (
-    first_eligible_birth,
     frame_seen,
     is_sendable,
     price_term,
 )
 from gdcnc.orchestrator.engines.array.backpressure.move import justified_ticks, move, use_per_tick
+from gdcnc.orchestrator.engines.array.backpressure.quickest import (
+    eligible_births,
+    has_times,
+    last_urgent_birth,
+)
 from gdcnc.orchestrator.engines.array.compiling import compiled
 from gdcnc.orchestrator.engines.array.network import Floats, Network, Sums
 
@@ -45,15 +47,11 @@ def serve(
     scratch: Scratch,
     slot: int,
     own_frame: int,
-    is_urgent: bool,
-    ages: Ages | None,
-    times: Times | None,
+    round_number: int,
 ) -> None:
-    heap = scratch.candidate_heap
-    for node in range(len(state.lengths)):
-        candidates = _list_candidates(
-            network, tables, state, scratch, node, slot, own_frame, is_urgent, ages, times
-        )
+    heap, is_urgent = scratch.candidate_heap, _is_urgent(state, round_number)
+    for node in range(len(state.store.lengths)):
+        candidates = _list_candidates(network, tables, state, scratch, node, slot, own_frame, round_number)
         for position in range(candidates - 1, -1, -1):
             _sift_down(scratch, position, position, candidates)
         while candidates:
@@ -61,7 +59,10 @@ def serve(
             arc, choice = scratch.candidate_arc[first], scratch.candidate_choice[first]
             candidates -= 1
             _sift_down(scratch, heap[candidates], 0, candidates)
-            queue, length = tables.choice[choice, QUEUE], state.lengths[node, tables.choice[choice, QUEUE]]
+            queue, length = (
+                tables.choice[choice, QUEUE],
+                state.store.lengths[node, tables.choice[choice, QUEUE]],
+            )
             was_idle = scratch.spare[arc] == UNDECIDED
             scratch.spare[arc] = _spare_of(network, scratch, arc, is_urgent)
             fitting = scratch.spare[arc] / use_per_tick(network, arc, tables.layer[queue])
@@ -70,12 +71,16 @@ def serve(
             if tables.follows_traffic and not is_urgent:
                 weight = scratch.candidate_priority[first]
                 ticks = justified_ticks(network, tables, state, scratch, arc, queue, weight, ticks)
-            last_birth = _last_birth(node, queue, slot, is_urgent, ages, times)
-            move(network, sums, tables, state, scratch, arc, choice, ticks, slot, last_birth, ages, times)
-            if was_idle and state.lengths[node, queue] < length:
+            move(network, sums, tables, state, scratch, arc, choice, ticks, slot, round_number)
+            if was_idle and state.store.lengths[node, queue] < length:
                 sums.scheduled_cost[node] += network.capacity[arc] * network.price[arc]
             elif was_idle:
                 scratch.spare[arc] = UNDECIDED
+
+
+@compiled
+def _is_urgent(state: State, round_number: int) -> bool:
+    return has_times(state) and round_number >= URGENT_ROUND
 
 
 @compiled
@@ -87,17 +92,6 @@ def _spare_of(network: Network, scratch: Scratch, arc: int, is_urgent: bool) -> 
 
 
 @compiled
-def _last_birth(
-    node: int, queue: int, slot: int, is_urgent: bool, ages: Ages | None, times: Times | None
-) -> int:
-    """Of the youngest packets that the round may take."""
-    if ages is not None and times is not None and is_urgent:
-        quickest = times.own[node, queue]
-        return birth_with(ages, queue, quickest, slot) if quickest < TOO_LONG else -TOO_LONG
-    return slot
-
-
-@compiled
 def _list_candidates(
     network: Network,
     tables: Tables,
@@ -106,11 +100,10 @@ def _list_candidates(
     node: int,
     slot: int,
     own_frame: int,
-    is_urgent: bool,
-    ages: Ages | None,
-    times: Times | None,
+    round_number: int,
 ) -> int:
     """Returns how many there are."""
+    is_urgent = _is_urgent(state, round_number)
     candidates, least_weight = 0, -inf if is_urgent else tables.min_weight
     for arc in range(network.arc_start[node], network.arc_start[node + 1]):
         spare = _spare_of(network, scratch, arc, is_urgent)
@@ -126,12 +119,11 @@ def _list_candidates(
                 network, arc, layer
             ):
                 continue
-            last_birth = _last_birth(node, queue, slot, is_urgent, ages, times)
-            if last_birth < 0:
+            if is_urgent and last_urgent_birth(state, node, queue, slot) < 0:
                 continue
             ahead = state.entry_pressure[frame, network.head[arc]]
             heaviest, choice = _best_choice(
-                network, tables, scratch, ahead, arc, queue, slot, last_birth, ages, times
+                network, tables, state, scratch, ahead, arc, queue, slot, round_number
             )
             weight = heaviest - price_term(network, tables, state, arc)
             if weight > least_weight:
@@ -139,7 +131,7 @@ def _list_candidates(
                     weight if is_link else weight * network.workload[layer]
                 )
                 scratch.candidate_arc[candidates], scratch.candidate_choice[candidates] = arc, choice
-                scratch.candidate_amount[candidates] = state.lengths[node, queue]
+                scratch.candidate_amount[candidates] = state.store.lengths[node, queue]
                 candidates += 1
     return candidates
 
@@ -148,22 +140,21 @@ def _list_candidates(
 def _best_choice(
     network: Network,
     tables: Tables,
+    state: State,
     scratch: Scratch,
     ahead: Floats,
     arc: int,
     queue: int,
     slot: int,
-    last_birth: int,
-    ages: Ages | None,
-    times: Times | None,
+    round_number: int,
 ) -> tuple[float, int]:
     """Its weight is without the price."""
     node, heaviest, best, layer = network.tail[arc], -inf, 0, tables.layer[queue]
     own = scratch.pressure[node]
     for choice in range(tables.choice_start[queue], tables.choice_start[queue + 1]):
-        if ages is not None and ages.lifetime[queue]:
-            first_birth = first_eligible_birth(network, tables, scratch, arc, choice, slot, ages, times)
-            if not ticks_born(ages, node, queue, first_birth, last_birth, 1):
+        if has_deadline(state.store, queue):
+            births = eligible_births(network, tables, state, scratch, arc, choice, slot, round_number)
+            if not ticks_born(state.store, node, queue, births, 1):
                 continue
         sent, relief = tables.choice[choice, SENT], own[queue] - own[tables.choice[choice, KEPT]]
         if network.head[arc] != node:

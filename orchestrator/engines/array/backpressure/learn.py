@@ -10,8 +10,7 @@ import numpy as np
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.nodes.policies.backpressure.doubtful_destinations import RISES_TO_DOUBT
-from gdcnc.orchestrator.engines.array.backpressure import ages as aged
-from gdcnc.orchestrator.engines.array.backpressure import deadline_rules
+from gdcnc.orchestrator.engines.array.backpressure import quickest, store
 from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     INFINITE_STEPS,
     KEPT,
@@ -19,12 +18,10 @@ from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     PRICE,
     SENT,
     STEPS,
-    Ages,
     Learned,
     Scratch,
     State,
     Tables,
-    Times,
 )
 from gdcnc.orchestrator.engines.array.backpressure.decide import frame_seen
 from gdcnc.orchestrator.engines.array.compiling import compiled
@@ -43,11 +40,9 @@ def update_distances(
     scratch: Scratch,
     slot: int,
     fading: Floats,
-    ages: Ages | None,
-    times: Times | None,
 ) -> None:
-    _fill_frame(tables, learned, slot, times)
-    for node in range(len(state.lengths)):
+    _fill_frame(tables, state, learned, slot)
+    for node in range(len(state.store.lengths)):
         for arc in range(network.arc_start[node], network.arc_start[node + 1]):
             usable, head = is_usable(network, arc, fading), network.head[arc]
             frame = scratch.frame[arc] = frame_seen(network, tables, state, arc, slot)
@@ -57,23 +52,23 @@ def update_distances(
                 learned.was_usable[arc], learned.is_stale[node] = usable, True
         if learned.is_stale[node]:
             learned.is_stale[node] = False
-            _recompute(network, tables, state, learned, scratch, node, slot, times)
+            _recompute(network, tables, state, learned, scratch, node, slot)
             if learned.sets_doubtful_aside:
                 _hold_doubtful_queues(state, learned, node)
         # A queue's parts have lower numbers than it, so a part that is still mixed is split after it.
         for queue in range(len(tables.layer) - 1, -1, -1):
-            if state.lengths[node, queue] and _is_set_aside(state, node, queue, slot):
-                _split_if_mixed(sums, tables, state, learned, node, queue, slot, ages)
+            if state.store.lengths[node, queue] and _is_set_aside(state, node, queue, slot):
+                _split_if_mixed(sums, tables, state, learned, node, queue, slot)
 
 
 @compiled
-def _fill_frame(tables: Tables, learned: Learned, slot: int, times: Times | None) -> None:
+def _fill_frame(tables: Tables, state: State, learned: Learned, slot: int) -> None:
     """This slot's frame gets the distances that are advertised now."""
     now, last, queues = slot % tables.ring, (slot - 1) % tables.ring, len(tables.layer)
     for node in range(len(learned.distances)):
         learned.has_news[now, node] = learned.has_changed[node]
-        if times is not None and (learned.has_changed[node] or now != last):
-            deadline_rules.set_entry_times(tables, times, times.advertised[node], now, node, 0, queues)
+        if learned.has_changed[node] or now != last:
+            quickest.set_entry_times(tables, state, now, node, 0, queues)
         if learned.has_changed[node]:
             learned.has_changed[node] = False
             _sum_entry_distances(tables, learned, learned.advertised_distances[node], now, node, 0, queues)
@@ -99,14 +94,7 @@ def _sum_entry_distances(
 
 @compiled
 def _recompute(
-    network: Network,
-    tables: Tables,
-    state: State,
-    learned: Learned,
-    scratch: Scratch,
-    node: int,
-    slot: int,
-    times: Times | None,
+    network: Network, tables: Tables, state: State, learned: Learned, scratch: Scratch, node: int, slot: int
 ) -> None:
     """The last stage first, and within a stage the small statuses first, since each rests on those."""
     for layer in range(len(network.workload) - 1, -1, -1):
@@ -127,8 +115,8 @@ def _recompute(
                 state.bias[node, queue] = inf if steps == INFINITE_STEPS else price / TICKS_PER_PACKET
                 learned.has_changed[node] = True
         _sum_entry_distances(tables, learned, learned.distances[node], tables.ring + 1, node, start, end)
-        if times is not None and network.lifetime[layer]:
-            deadline_rules.recompute(network, tables, learned, scratch, times, node, layer)
+        if network.lifetime[layer]:
+            quickest.recompute(network, tables, state, learned, scratch, node, layer)
 
 
 @compiled
@@ -208,14 +196,7 @@ def _least_distance(
 
 @compiled
 def _split_if_mixed(
-    sums: Sums,
-    tables: Tables,
-    state: State,
-    learned: Learned,
-    node: int,
-    queue: int,
-    slot: int,
-    ages: Ages | None,
+    sums: Sums, tables: Tables, state: State, learned: Learned, node: int, queue: int, slot: int
 ) -> None:
     """By the choice that sends just the reachable destinations, or failing that by the first that splits."""
     reachable = _reachable_destinations(state, learned, node, queue, slot)
@@ -228,13 +209,7 @@ def _split_if_mixed(
         is_clean = reachable_sent == tables.destinations[sent] and reachable_sent == reachable
         if sent != queue and (cut < 0 or is_clean):
             cut = np.int64(choice)
-    if ages is not None:
-        aged.split(ages, node, queue, tables.choice[cut, SENT], tables.choice[cut, KEPT])
-    ticks = state.lengths[node, queue]
-    state.lengths[node, queue] = 0
-    state.lengths[node, tables.choice[cut, SENT]] += ticks
-    state.lengths[node, tables.choice[cut, KEPT]] += ticks
-    sums.copied[node] += ticks
+    store.split(sums, tables, state.store, node, int(cut), slot)
 
 
 @compiled

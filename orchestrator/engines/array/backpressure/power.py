@@ -7,7 +7,7 @@ from math import inf, log, log2
 
 from gdcnc.orchestrator.engines.array.backpressure.arrays import QUEUE, Scratch, Tables
 from gdcnc.orchestrator.engines.array.compiling import compiled
-from gdcnc.orchestrator.engines.array.network import NOT_RADIO, Floats, Network, fading_of
+from gdcnc.orchestrator.engines.array.network import NOT_RADIO, Floats, Network, fading_of, uniform_watts
 
 _LN2 = log(2)
 
@@ -39,7 +39,7 @@ def allocate(network: Network, tables: Tables, scratch: Scratch, fading: Floats)
                     watts = max(radio.bandwidth * scratch.priority[arc] / _LN2 * level - 1.0 / ratio, 0.0)
                     watts = min(watts, radio.budget_w) if radio.is_user else watts
                 else:
-                    watts = radio.budget_w if radio.is_user else radio.budget_w / links_in_range
+                    watts = uniform_watts(network, node, fading)
                 scratch.watts[arc], scratch.rate[arc] = watts, radio.bandwidth * log2(1.0 + ratio * watts)
                 layer = tables.layer[tables.choice[scratch.chosen[arc], QUEUE]]
                 scratch.amount[arc] = int(scratch.rate[arc] / network.packets_per_tick[layer])

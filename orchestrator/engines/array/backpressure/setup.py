@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, chain
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,27 +11,33 @@ from gdcnc.nodes.ledger import hash_weights
 from gdcnc.nodes.policies.backpressure import distances, doubtful_destinations, tolls
 from gdcnc.nodes.policies.backpressure.deadline_rules import room_needed
 from gdcnc.nodes.policies.backpressure.move_limit import slots_to_even_out
-from gdcnc.nodes.policies.backpressure.queues import LearningSetup, deliveries
+from gdcnc.nodes.policies.backpressure.queues import LearningSetup
 from gdcnc.nodes.policies.backpressure.rule import MIN_WEIGHT
+from gdcnc.nodes.store.table import deliveries
 from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     INFINITE_STEPS,
+    LAST_RESORT_ROUND,
     NEVER,
     STEPS,
     Ages,
     Arrays,
     Chances,
-    Deadlines,
     Indices,
+    Journal,
     Learned,
     Listeners,
     Scratch,
     State,
+    Store,
     Tables,
     Times,
 )
-from gdcnc.orchestrator.engines.array.network import Floats, Ints, Network, ints, starts_of
+from gdcnc.orchestrator.engines.array.backpressure.journal import COLUMNS
+from gdcnc.orchestrator.engines.array.network import Floats, Ints, Network, ints, landing_order, starts_of
 from gdcnc.orchestrator.engines.array.refusals import most_pairs_in_data
 from gdcnc.orchestrator.plan.plan import Plan
+
+_SPARE_JOURNAL_ROWS = 2**15
 
 
 def arrays_for(plan: Plan, network: Network) -> Arrays:
@@ -92,6 +98,7 @@ def _tables(plan: Plan, network: Network) -> Tables:
     joins_start, joins = _flattened(here.get(queue, itself[queue]) for here in landings for queue in queues)
     delivered = (deliveries(table, here) for here in landings)
     delivers_start, delivers = _flattened(here.get(queue, ()) for here in delivered for queue in queues)
+    owed_start, owed = _flattened(table.owed)
     control, layers, learning = plan.scenario.document.control, plan.fabric.layers, _learning_of(plan)
     return Tables(
         V=float(control.V),
@@ -105,6 +112,8 @@ def _tables(plan: Plan, network: Network) -> Tables:
         layer=np.array(table.layer, np.uint32),
         factor=np.array(table.factor),
         destinations=ints(map(len, table.owed)),
+        owed_start=owed_start,
+        owed=owed,
         tolerance=ints(plan.tolerance_ticks[layer] for layer in table.layer),
         processed=np.array(table.processed, np.uint32),
         choice_start=starts_of(map(len, table.choices)).astype(np.uint32),
@@ -117,6 +126,7 @@ def _tables(plan: Plan, network: Network) -> Tables:
         thin_capacity=np.array(learning.thin_capacities(layers) if learning.scales else [], float),
         slots_to_even_out=np.array([slots_to_even_out(lag) for lag in network.lag.tolist()]),
         line_start=starts_of((network.lag + 1).tolist()),
+        landing_order=np.append(network.arc_start[1:] - 1, landing_order(plan.fabric, network)),
         entry=_entries(plan, have_deadlines=False),
     )
 
@@ -128,8 +138,10 @@ def _state(plan: Plan, network: Network, tables: Tables) -> State:
         bias = np.full(shape, np.inf if plan.learning else 0.0)
     entry_pressure = np.zeros((tables.ring + 2, *shape))
     entry_pressure[tables.ring] = sums_on_entering(tables, bias)
+    has_times = plan.scenario.has_deadlines and plan.learning
     return State(
-        lengths=np.zeros(shape, np.int64),
+        store=_store(plan, network, tables),
+        times=_times(plan, network, tables) if has_times else cast(Times, None),
         bias=np.ascontiguousarray(bias),
         advertised_bias=bias.copy(),
         advertised=np.zeros((tables.ring, *shape), np.int64),
@@ -137,16 +149,16 @@ def _state(plan: Plan, network: Network, tables: Tables) -> State:
         heard_from=np.zeros(arcs, np.int64),
         toll=np.zeros(arcs, np.int64),
         held_until=np.full(shape, NEVER, np.int64),
-        line=np.zeros((tables.line_start[-1], most_pairs_in_data(plan), 2), np.int64),
-        line_pairs=np.zeros(tables.line_start[-1], np.int64),
-        delivered=np.zeros(len(tables.delivers), np.int64),
-        lost=np.zeros(shape, np.int64),
     )
 
 
+def _listener_rows(network: Network) -> int:
+    return int(network.radio_column.max()) + 2
+
+
 def _listeners(plan: Plan, network: Network, state: State) -> Listeners:
-    nodes, queues = state.lengths.shape
-    rows = int(network.radio_column.max()) + 2
+    nodes, queues = state.store.lengths.shape
+    rows = _listener_rows(network)
     return Listeners(
         is_up_to_date=np.ones(len(network.head), bool),
         lengths=np.zeros((rows, queues), np.int64),
@@ -204,36 +216,58 @@ def _learned(plan: Plan, network: Network, tables: Tables, state: State) -> Lear
     )
 
 
-def deadlines_for(plan: Plan, network: Network, arrays: Arrays) -> Deadlines:
-    if not plan.scenario.has_deadlines:
-        return Deadlines(None, None)
-    tables, shape, table = arrays.tables, arrays.state.lengths.shape, plan.queues.table
-    lifetime = network.lifetime[tables.layer]
+def _store(plan: Plan, network: Network, tables: Tables) -> Store:
+    nodes, queues, rows = len(network.node_is_up), len(tables.layer), tables.line_start[-1]
+    return Store(
+        lengths=np.zeros((nodes, queues), np.int64),
+        entering=np.zeros((nodes, queues), np.int64),
+        staying=np.zeros((nodes, queues + 1), np.int64),
+        line=np.zeros((rows, most_pairs_in_data(plan), 2), np.int64),
+        line_pairs=np.zeros(rows, np.int64),
+        delivered=np.zeros(len(tables.delivers), np.int64),
+        lost=np.zeros((nodes, queues), np.int64),
+        packets=np.zeros(queues),
+        journal=_journal(plan, network, tables),
+        ages=_ages(plan, network, tables) if plan.scenario.has_deadlines else cast(Ages, None),
+    )
+
+
+def _journal(plan: Plan, network: Network, tables: Tables) -> Journal:
+    most_in_a_slot = rows = 0
+    if plan.options.track:
+        # Each pair can move in every round, and land. Each group can be split, expire and overflow.
+        groups = len(network.node_is_up) * int((network.lifetime[tables.layer] + 1).sum())
+        most_in_a_slot = (
+            (LAST_RESORT_ROUND + 1) * len(network.head) * most_pairs_in_data(plan) + 3 * groups + 2
+        )
+        rows = most_in_a_slot + _SPARE_JOURNAL_ROWS
+    return Journal(np.empty((rows, COLUMNS), np.int64), np.zeros(1, np.int64), most_in_a_slot)
+
+
+def _ages(plan: Plan, network: Network, tables: Tables) -> Ages:
+    shape, lifetime = (len(network.node_is_up), len(tables.layer)), network.lifetime[tables.layer]
     group_start = starts_of((lifetime + 1).tolist())
-    ages = Ages(
+    return Ages(
         lifetime,
         group_start,
-        *_flattened(table.owed),
         ticks=np.zeros((shape[0], group_start[-1]), np.int64),
         oldest=np.ones(shape, np.int64),
         youngest=np.zeros(shape, np.int64),
         entry=_entries(plan, have_deadlines=True),
     )
-    return Deadlines(ages, _times(plan, network, arrays) if plan.learning else None)
 
 
-def _times(plan: Plan, network: Network, arrays: Arrays) -> Times:
-    nodes, queues = arrays.state.lengths.shape
-    own = np.full((nodes, queues + 1), distances.TOO_LONG, np.int64)
+def _times(plan: Plan, network: Network, tables: Tables) -> Times:
+    queues = len(tables.layer)
+    own = np.full((len(network.node_is_up), queues + 1), distances.TOO_LONG, np.int64)
     own[:, -1] = 0  # The empty status.
     return Times(
         own,
         own[:, :-1].copy(),
-        np.repeat(longest_on_entering(arrays.tables, own[:, :-1])[None], arrays.tables.ring + 2, axis=0),
-        np.full(arrays.listeners.lengths.shape, distances.TOO_LONG, np.int64),
+        np.repeat(longest_on_entering(tables, own[:, :-1])[None], tables.ring + 2, axis=0),
+        np.full((_listener_rows(network), queues), distances.TOO_LONG, np.int64),
         *_flattened(plan.queues.table.parts),
         _by_kind(network, *room_needed(plan.fabric.layers, _learning_of(plan))),
-        np.zeros(1, np.bool_),
     )
 
 
@@ -253,12 +287,10 @@ def _chances(plan: Plan, network: Network, tables: Tables) -> Chances:
 
 
 def _scratch(plan: Plan, network: Network, state: State) -> Scratch:
-    (nodes, queues), arcs = state.lengths.shape, len(network.head)
+    (nodes, queues), arcs = state.store.lengths.shape, len(network.head)
     candidates = int(np.diff(network.arc_start).max()) * queues * (plan.fills or plan.scenario.has_deadlines)
     return Scratch(
         pressure=np.zeros((nodes, queues + 1)),
-        entering=np.zeros((nodes, queues), np.int64),
-        staying=np.zeros((nodes, queues + 1), np.int64),
         length_before=np.zeros((nodes * plan.algorithm.follows_traffic, queues), np.int64),
         relief=np.zeros(queues),
         offer=np.zeros(queues, np.int64),

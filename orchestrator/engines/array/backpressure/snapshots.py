@@ -7,27 +7,25 @@ the differences between the later ones are the messages.
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, repeat, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gdcnc.channel.messages import BiasMessage, Message, decode, encode, with_bias
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
-from gdcnc.nodes.policies.backpressure.ages import GroupDump
 from gdcnc.nodes.policies.backpressure.distances import TOO_LONG
 from gdcnc.nodes.policies.backpressure.snapshot import QueuesDump, TollsDump, ViewsDump
 from gdcnc.nodes.snapshot import NodeSnapshot
-from gdcnc.orchestrator.engines.array.backpressure.ages import group_of
+from gdcnc.nodes.store.queues import Group
 from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     INFINITE_STEPS,
     PRICE,
     STATUS,
     STEPS,
     TICKS,
-    Ages,
     Arrays,
-    Deadlines,
+    Store,
     Times,
 )
 from gdcnc.orchestrator.engines.array.backpressure.setup import (
@@ -35,7 +33,8 @@ from gdcnc.orchestrator.engines.array.backpressure.setup import (
     longest_on_entering,
     sums_on_entering,
 )
-from gdcnc.orchestrator.engines.array.compiling import interpreted
+from gdcnc.orchestrator.engines.array.backpressure.store import groups_at, load_group
+from gdcnc.orchestrator.engines.array.backpressure.tracked import SavedList, TrackedRanges
 from gdcnc.orchestrator.engines.array.family import QueuesAndLinks
 from gdcnc.orchestrator.engines.array.network import NOT_RADIO, Floats, Ints, Network, Sums, arcs_of
 from gdcnc.orchestrator.plan.plan import Plan
@@ -91,12 +90,12 @@ def _links_of(network: Network, node: int) -> range:
 
 
 def dump(
-    plan: Plan, network: Network, arrays: Arrays, deadlines: Deadlines, slot: int
+    plan: Plan, network: Network, arrays: Arrays, ranges: TrackedRanges | None, slot: int
 ) -> list[QueuesAndLinks]:
-    ages, times = deadlines
+    times = arrays.state.times
     news = partial(_news, lifetimes=network.lifetime[arrays.tables.layer])
     state, listeners, learned = arrays.state, arrays.listeners, arrays.learned
-    blank, peers, nodes = _blank_view(arrays), plan.fabric.neighbours, range(len(state.lengths))
+    blank, peers, nodes = _blank_view(arrays), plan.fabric.neighbours, range(len(state.store.lengths))
     states_in_flight: list[list[tuple[int, int, bytes]]] = [[] for _ in nodes]
     data_in_flight: list[list[tuple[int, int, bytes]]] = [[] for _ in nodes]
     views: list[list[_News]] = [[] for _ in nodes]
@@ -104,7 +103,7 @@ def dump(
     for tail in nodes:
         for arc in _links_of(network, tail):
             head, column = int(network.head[arc]), network.radio_column[arc]
-            for due, message in _data_on_link(arrays, arc, slot):
+            for due, message in _data_on_link(arrays, ranges, arc, slot):
                 data_in_flight[head].append((due, peers[head][tail], encode(0, message)))
             if column != NOT_RADIO and network.is_connected[arc] and not listeners.is_up_to_date[arc]:
                 believed = _with_times(listeners.distances[column], times.believed[column] if times else None)
@@ -125,7 +124,7 @@ def dump(
         own_distances = blank.distances
         if plan.learning:
             own_distances = _with_times(learned.distances[node, :-1], times.own[node, :-1] if times else None)
-        own = news(blank, _View(state.lengths[node], own_distances))
+        own = news(blank, _View(state.store.lengths[node], own_distances))
         advertised = news(blank, _advertised_in(arrays, times, node, slot - 1))
         lengths_dump, distances_dump = (
             ViewsDump(
@@ -136,7 +135,7 @@ def dump(
             )
             for part in range(2)
         )
-        queues = QueuesDump(lengths_dump, ages=_groups_at(ages, node) if ages else ())
+        queues = _packets_at(state.store, ranges, node, lengths_dump)
         if plan.learning:
             arcs = arcs_of(network, node)
             tolls = (each[arcs].tolist() for each in _toll_arrays(arrays))
@@ -157,31 +156,52 @@ def _toll_arrays(arrays: Arrays) -> list[Any]:
     return [*of_all, *of_tempo] if arrays.tables.follows_traffic else of_all
 
 
-def _groups_at(ages: Ages, node: int) -> list[GroupDump]:
-    groups: list[GroupDump] = []
-    for queue in np.flatnonzero(ages.oldest[node] <= ages.youngest[node]).tolist():
-        for birth in range(ages.oldest[node, queue], ages.youngest[node, queue] + 1):
-            if ticks := int(ages.ticks[node, interpreted(group_of)(ages, queue, birth)]):
-                groups.append((queue, birth, ticks, ()))
-    return groups
+def _packets_at(store: Store, ranges: TrackedRanges | None, node: int, lengths: ViewsDump) -> QueuesDump:
+    groups = groups_at(store, node)
+    if not ranges:
+        return QueuesDump(lengths, ages=groups)
+    plain = sorted(set(lengths.own[::2]).difference(group.queue for group in groups))
+    return QueuesDump(
+        lengths,
+        [(queue, ranges.dump(ranges.list_of_queue(node, queue))) for queue in plain],
+        ages=[
+            each._replace(ranges=ranges.dump(ranges.list_of_queue(node, each.queue, each.birth)))
+            for each in groups
+        ],
+    )
 
 
-def _load_groups(ages: Ages, node: int, groups: Sequence[GroupDump]) -> None:
-    """They come by queue, and then by rising birth."""
-    for queue, birth, ticks, _ in groups:
-        if ages.oldest[node, queue] > ages.youngest[node, queue]:
-            ages.oldest[node, queue] = birth
-        ages.youngest[node, queue] = birth
-        ages.ticks[node, interpreted(group_of)(ages, queue, birth)] = ticks
+def _load_packets(
+    arrays: Arrays, ranges: TrackedRanges | None, node: int, queues: QueuesDump
+) -> list[SavedList]:
+    groups = list(starmap(Group, queues.ages))
+    for group in groups:
+        load_group(arrays.state.store, node, group)
+    if not ranges:
+        return []
+    groups += [Group(queue, 0, 0, tracked) for queue, tracked in queues.ranges]
+    return [
+        (ranges.list_of_queue(node, queue, birth), node, queue, tracked)
+        for queue, birth, _, tracked in groups
+    ]
 
 
-def _data_on_link(arrays: Arrays, arc: int, slot: int) -> list[tuple[int, Message]]:
+def _data_on_link(
+    arrays: Arrays, ranges: TrackedRanges | None, arc: int, slot: int
+) -> list[tuple[int, Message]]:
     """Each with the slot in which it is due."""
-    first, end = arrays.tables.line_start[arc : arc + 2].tolist()
+    store, (first, end) = arrays.state.store, arrays.tables.line_start[arc : arc + 2].tolist()
     lag, on_link = end - first - 1, []
-    for row in np.flatnonzero(arrays.state.line_pairs[first:end]).tolist():
-        pairs = arrays.state.line[first + row, : arrays.state.line_pairs[first + row]]
-        on_link.append((slot + (row + lag - slot) % (lag + 1), Message(pairs.ravel().tolist())))
+    for row in np.flatnonzero(store.line_pairs[first:end]).tolist():
+        pairs = store.line[first + row, : store.line_pairs[first + row]]
+        tracked = (
+            [ranges.dump(ranges.list_of_pair(first + row, pair)) for pair in range(len(pairs))]
+            if ranges
+            else ()
+        )
+        on_link.append(
+            (slot + (row + lag - slot) % (lag + 1), Message(pairs.ravel().tolist(), ranges=tracked))
+        )
     return on_link
 
 
@@ -214,7 +234,7 @@ def load(
     network: Network,
     sums: Sums,
     arrays: Arrays,
-    deadlines: Deadlines,
+    ranges: TrackedRanges | None,
     nodes: Sequence[NodeSnapshot],
 ) -> None:
     tables, state, listeners, learned, _, _ = arrays
@@ -228,21 +248,21 @@ def load(
     advertised_distances = np.tile(unknown, (tables.ring, len(nodes), 1, 1))
     arc_between = {ends: arc for arc, ends in enumerate(zip(network.tail.tolist(), network.head.tolist()))}
     listeners.is_up_to_date[:] = network.is_connected
+    saved_lists: list[SavedList] = []
     for node, saved in enumerate(nodes):
         queues, neighbours = QueuesDump(*saved.queues), list(plan.fabric.neighbours[node])
         lengths = ViewsDump(*queues.lengths)
         distances = (
             ViewsDump(*queues.distances) if queues.distances else ViewsDump((), (), [()] * len(lengths.ahead))
         )
-        apply(_News(lengths.own, distances.own), _View(state.lengths[node], own_distances[node]))
+        apply(_News(lengths.own, distances.own), _View(state.store.lengths[node], own_distances[node]))
         last_advertised = _View(state.advertised[last_frame, node], advertised_distances[last_frame, node])
         apply(_News(lengths.advertised, distances.advertised), last_advertised)
         for values, saved_values in zip(_toll_arrays(arrays), queues.tolls or ()):
             values[arcs_of(network, node)] = saved_values
         for queue, rises, last_rise in queues.doubts:
             learned.rises[node, queue], learned.last_rise[node, queue] = rises, last_rise
-        if deadlines.ages:
-            _load_groups(deadlines.ages, node, queues.ages)
+        saved_lists += _load_packets(arrays, ranges, node, queues)
 
         for peer, believed_lengths in lengths.stale_peers:
             arc = arc_between.get((neighbours[peer], node))
@@ -252,11 +272,15 @@ def load(
                 apply(news, _View(listeners.lengths[column], believed[column]))
 
         for due, peer, encoded in saved.data_in_flight:
-            arc = arc_between[neighbours[peer], node]
-            pairs, lag = np.reshape(decode(0, encoded).values, (-1, 2)), network.lag[arc]
+            arc, data = arc_between[neighbours[peer], node], decode(0, encoded)
+            pairs, lag = np.reshape(data.values, (-1, 2)), network.lag[arc]
             row = tables.line_start[arc] + (due - lag) % (lag + 1)
-            state.line[row, : len(pairs)], state.line_pairs[row] = pairs, len(pairs)
-            sums.inbound[node] += pairs[:, TICKS] @ tables.destinations[pairs[:, STATUS] % len(tables.layer)]
+            state.store.line[row, : len(pairs)], state.store.line_pairs[row] = pairs, len(pairs)
+            statuses = pairs[:, STATUS] % len(tables.layer)
+            sums.inbound[node] += pairs[:, TICKS] @ tables.destinations[statuses]
+            if ranges:
+                lists = (ranges.list_of_pair(row, pair) for pair in range(len(pairs)))
+                saved_lists += zip(lists, repeat(node), statuses.tolist(), data.ranges)
 
         news_due = _states_in_flight(saved, neighbours)
         for index, arc in enumerate(_links_of(network, node)):
@@ -270,6 +294,8 @@ def load(
                     frame = sent_in % tables.ring
                     state.advertised[frame, head], advertised_distances[frame, head] = view
 
+    if ranges:
+        ranges.load(saved_lists)
     if plan.learning:
         learned.distances[:, :-1], listeners.distances[:] = own_distances[..., :_TIME], believed[..., :_TIME]
         learned.advertised_distances[:] = advertised_distances[last_frame, ..., :_TIME]
@@ -278,7 +304,7 @@ def load(
             _bias_of(learned.advertised_distances),
         )
         learned.has_news[: tables.ring] = learned.has_changed[:] = True
-    if times := deadlines.times:
+    if times := state.times:
         times.own[:, :-1], times.believed[:] = own_distances[..., _TIME], believed[..., _TIME]
         times.advertised[:] = advertised_distances[last_frame, ..., _TIME]
     for frame in range(tables.ring):

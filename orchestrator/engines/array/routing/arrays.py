@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gdcnc.orchestrator.engines.array.network import Flags, Floats, Hashes, Ints, Records
+from gdcnc.orchestrator.engines.array.pools import Pool, record_type
 from gdcnc.orchestrator.engines.array.routing.names import Names
-from gdcnc.orchestrator.engines.array.routing.pools import Pool, record_type
+from gdcnc.orchestrator.engines.array.tracking import Tracking
 
 DOWN, IDLE = 0, 1
 """A report is DOWN, or IDLE plus the virtual queue."""
@@ -38,11 +39,14 @@ BATCH = record_type(
     "rank",
     "turn",
     "leaves",
+    "source",
+    "start",
 )
 """Packets that share a route. `node` is where they are, or where their link leads.
 
 A queue serves by rising `rank`, `turn` and `order`. `leaves` counts the destinations that the batch still
-owes. Under a deadline, `steps` counts the slots that its way so far took without waiting.
+owes. Under a deadline, `steps` counts the slots that its way so far took without waiting. When packets are
+tracked, a batch is one range: the ticks from `start` on of the node `source`.
 """
 BEFORE_ALL_STEPS = -1
 """The rank of a batch with a deadline. Its turn is the last slot in which it can leave."""
@@ -152,9 +156,12 @@ class Queues(NamedTuple):
     """The nodes of each destination."""
     hash_weight: Hashes
     unrouted: Ints
-    """By source, last slot's arrivals."""
+    unrouted_start: Ints
+    """Both by source: last slot's arrivals and, when packets are tracked, the number of their first tick."""
     unrouted_backlog: Ints
-    """By node."""
+    source_start: Ints
+    """Both by node."""
+    source: Ints
 
     # By arc.
     waiting: Ints
@@ -185,6 +192,9 @@ class Scratch(NamedTuple):
     numbers: Ints
     load_per_tick: Floats
     """By arc."""
+    packets: Floats
+    queue_of_arrivals: Ints
+    """For each queue, and each source, of one node with a buffer."""
 
 
 class Arrays(NamedTuple):
@@ -200,6 +210,7 @@ class Arrays(NamedTuple):
     names: Names
     batches: Pool
     notices: Pool
+    tracking: Tracking
     most_new_cells: int
     most_new_leaves: int
     """In one slot."""

@@ -21,6 +21,16 @@ from gdcnc.orchestrator.engines.array.network import (
     carries_messages,
     is_usable,
 )
+from gdcnc.orchestrator.engines.array.pools import (
+    FIRST,
+    LAST,
+    NONE,
+    allocate,
+    append,
+    has_due,
+    release,
+    take_first,
+)
 from gdcnc.orchestrator.engines.array.routing.arrays import (
     ABSENT,
     AT_OWNER,
@@ -33,16 +43,6 @@ from gdcnc.orchestrator.engines.array.routing.arrays import (
     ControlPlane,
 )
 from gdcnc.orchestrator.engines.array.routing.names import NEW, RESOURCE_SETS, use_name
-from gdcnc.orchestrator.engines.array.routing.pools import (
-    FIRST,
-    LAST,
-    NONE,
-    allocate,
-    append,
-    has_due,
-    release,
-    take_first,
-)
 from gdcnc.orchestrator.engines.array.routing.routes import cell_for
 
 

@@ -6,7 +6,7 @@ lifetime less w. That limit is its *horizon*.
 """
 
 from gdcnc.orchestrator.engines.array.compiling import compiled
-from gdcnc.orchestrator.engines.array.network import Ints, Network, Sums
+from gdcnc.orchestrator.engines.array.network import Ints, Network
 from gdcnc.orchestrator.engines.array.routing.arrays import Arrays
 from gdcnc.orchestrator.engines.array.routing.routes import list_leaves
 
@@ -31,17 +31,3 @@ def list_within(arrays: Arrays, layer: int, route: int, horizon: int, stack: Int
             numbers[found] = arrays.queues.first_destination[layer] + destination
             found, longest = found + 1, max(longest, time)
     return found, longest
-
-
-@compiled
-def count_expiry(
-    sums: Sums, arrays: Arrays, node: int, index: int, old_horizon: int, new_horizon: int, reason: int
-) -> None:
-    """For the batch's destinations between the two horizons."""
-    batch, scratch = arrays.batches.records[index], arrays.scratch
-    for leaf in range(list_leaves(arrays.cells, batch.route, scratch.stack, scratch.numbers)):
-        time, destination = divmod(scratch.numbers[leaf], arrays.queues.destinations[batch.layer])
-        if new_horizon < time <= old_horizon:
-            sums.expired[node, arrays.queues.first_destination[batch.layer] + destination, reason] += (
-                batch.ticks
-            )

@@ -7,32 +7,38 @@ from typing import Any
 import numpy as np
 
 from gdcnc.nodes.briefing import TICKS_PER_PACKET
-from gdcnc.nodes.ledger import Pairs
+from gdcnc.nodes.ledger import Pairs, Stretch
 from gdcnc.nodes.snapshot import NodeSnapshot
 from gdcnc.orchestrator.engines.array.compiling import interpreted
 from gdcnc.orchestrator.engines.array.family import Holdings, QueuesAndLinks, SlotInputs
-from gdcnc.orchestrator.engines.array.network import Ints, Network, Sums, arcs_of
+from gdcnc.orchestrator.engines.array.network import Ints, Network, Sums, arcs_of, count_stay
+from gdcnc.orchestrator.engines.array.pools import NONE, listed, relinked, room_in, with_room
 from gdcnc.orchestrator.engines.array.routing import snapshots
 from gdcnc.orchestrator.engines.array.routing.arrays import ABSENT, HAS_OVERFLOWED, LEAVES, WAITING
-from gdcnc.orchestrator.engines.array.routing.forwarding import list_owed
 from gdcnc.orchestrator.engines.array.routing.next_hops import Entries
-from gdcnc.orchestrator.engines.array.routing.pools import NONE, Pool, listed, relinked, room_in
 from gdcnc.orchestrator.engines.array.routing.routes import CellWriter, keep_only_reachable
 from gdcnc.orchestrator.engines.array.routing.setup import arrays_for
 from gdcnc.orchestrator.engines.array.routing.slot import room_needed, routing_loop
+from gdcnc.orchestrator.engines.array.routing.store import (
+    DESTINATION,
+    END,
+    IS_INBOUND,
+    NODE,
+    START,
+    list_owed,
+)
+from gdcnc.orchestrator.engines.array.tracking import TrackedWindow, joined
 from gdcnc.orchestrator.errors import RunFailed
 from gdcnc.orchestrator.plan.plan import Plan
-
-_SPARE_RECORDS = 4096
 
 
 class SourceRoutingArrays:
     """A Family."""
 
-    def __init__(self, plan: Plan, network: Network, sums: Sums) -> None:
-        self._plan, self._network, self._sums = plan, network, sums
+    def __init__(self, plan: Plan, network: Network, sums: Sums, tracked: TrackedWindow) -> None:
+        self._plan, self._network, self._sums, self._tracked = plan, network, sums, tracked
         self._entries, self._first_cells = Entries(plan, network), CellWriter()
-        self._arrays = arrays_for(plan, network, self._entries, self._first_cells)
+        self._arrays = arrays_for(plan, network, self._entries, self._first_cells, tracked.arrays)
         self._loop = routing_loop(self._arrays.has_virtual_queues)
         self._rebuilt_in_slot = self._next_slot = 0
         self.holdings()  # So that it is compiled before the clock starts.
@@ -48,21 +54,22 @@ class SourceRoutingArrays:
             if done == len(inputs.arrivals):
                 return
             self._make_room()
-            first_slot, arrivals, fading, draws = inputs
-            inputs = SlotInputs(first_slot + done, arrivals[done:], fading[done:], draws[done:])
+            inputs = inputs.after(done)
 
     def _make_room(self) -> None:
         arrays = self._arrays
-        for_cells, for_names, for_batches, for_notices = map(int, interpreted(room_needed)(arrays))
-        if _is_short(arrays.cells, for_cells):
+        for_cells, for_names, for_batches, for_notices, for_ends = map(int, interpreted(room_needed)(arrays))
+        self._tracked.make_room(for_ends)
+        if interpreted(room_in)(arrays.cells) < for_cells:
             batches, names = arrays.batches.records, arrays.names.pool.records
             roots = [batches["route"][batches["is_used"] > 0], names["cell"][names["is_used"] > 0]]
             keep_only_reachable(arrays.cells, np.concatenate([*roots, arrays.graphs.idle_route]))
         self._arrays = arrays._replace(
-            cells=_with_room(arrays.cells, for_cells),
-            names=arrays.names._replace(pool=_with_room(arrays.names.pool, for_names)),
-            batches=_with_room(arrays.batches, for_batches),
-            notices=_with_room(arrays.notices, for_notices),
+            cells=with_room(arrays.cells, for_cells),
+            names=arrays.names._replace(pool=with_room(arrays.names.pool, for_names)),
+            batches=with_room(arrays.batches, for_batches),
+            notices=with_room(arrays.notices, for_notices),
+            tracking=self._tracked.arrays,
         )
 
     # Events.
@@ -73,6 +80,12 @@ class SourceRoutingArrays:
         queues, control, batches = arrays.queues, arrays.control, arrays.batches.records
         for destination, ticks in self.holdings()[node].pending:
             queues.lost[queues.lost_row[node], destination] += ticks
+            interpreted(count_stay)(self._sums, destination, ticks)
+        if arrays.tracking.is_on:
+            owed = self._owed()
+            self._tracked.add_dropped(
+                joined(owed[(owed[:, NODE] == node) & (owed[:, IS_INBOUND] == 0), DESTINATION:])
+            )
         is_lost = (batches["is_used"] > 0) & (batches["node"] == node) & (batches["due"] == WAITING)
         queues.counters[LEAVES] -= batches["leaves"][is_lost].sum()
         batches["is_used"][is_lost] = False
@@ -139,22 +152,26 @@ class SourceRoutingArrays:
             ]
         return by_node
 
+    def _owed(self) -> Ints:
+        """The rows of `list_owed`."""
+        queues = self._arrays.queues
+        rows = np.zeros((queues.counters[LEAVES] + self._arrays.most_new_leaves, END + 1), np.int64)
+        return rows[: list_owed(self._network, self._arrays, self._next_slot, rows)]
+
+    def held(self) -> Sequence[Stretch]:
+        return joined(self._owed()[:, DESTINATION:])
+
     def holdings(self) -> Sequence[Holdings]:
-        graphs, queues, nodes = self._arrays.graphs, self._arrays.queues, len(self._network.node_is_up)
-        rows = np.zeros((queues.counters[LEAVES], 4), np.int64)
-        list_owed(self._network, self._arrays, self._next_slot, rows)
+        rows, nodes = self._owed(), len(self._network.node_is_up)
         # An overloaded network has very many batches, so numpy adds them up first.
-        shape = nodes, 2, len(queues.member_start)
+        shape = nodes, 2, len(self._arrays.queues.member_start)
         keys, key_of_row = np.unique(np.ravel_multi_index(tuple(rows.T[:3]), shape), return_inverse=True)
         totals = np.zeros(len(keys), np.int64)
-        np.add.at(totals, key_of_row, rows[:, 3])
+        np.add.at(totals, key_of_row, rows[:, END] - rows[:, START])
         held: list[list[Counter[int]]] = [[Counter(), Counter()] for _ in range(nodes)]
         places = (each.tolist() for each in np.unravel_index(keys, shape))
         for node, is_inbound, destination, ticks in zip(*places, totals.tolist()):
             held[node][is_inbound][destination] = ticks
-        for source in np.flatnonzero(queues.unrouted).tolist():
-            for destination in snapshots.destinations_of_source(graphs, queues, source):
-                held[graphs.sources["node"][source]][0][destination] += int(queues.unrouted[source])
         return [
             Holdings(list(pending.items()), list(inbound.items()), waiting)
             for (pending, inbound), waiting in zip(held, self._waiting_ticks())
@@ -195,14 +212,3 @@ class SourceRoutingArrays:
             self._plan, self._network, self._sums, self._arrays, self._entries, self._first_cells
         )
         self._arrays, self._next_slot = loader.load(nodes, self._rebuilt_in_slot), nodes[0].window.end
-
-
-def _is_short(pool: Pool, needed: int) -> bool:
-    return interpreted(room_in)(pool) < needed
-
-
-def _with_room(pool: Pool, needed: int) -> Pool:
-    """With far more than is needed, so that the time spent here stays a small share."""
-    if not _is_short(pool, needed):
-        return pool
-    return relinked(pool.records, 2 * needed + 2 * int(pool.records["is_used"].sum()) + _SPARE_RECORDS)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from gdcnc.orchestrator.engines.array.compiling import compiled
 from gdcnc.orchestrator.engines.array.network import Ints
-from gdcnc.orchestrator.engines.array.routing.pools import (
+from gdcnc.orchestrator.engines.array.pools import (
     NONE,
     Pool,
     allocate_hashed,

@@ -8,9 +8,9 @@ import numpy as np
 
 from gdcnc.orchestrator.engines.array.compiling import interpreted
 from gdcnc.orchestrator.engines.array.network import Ints, Network, ints, starts_of
+from gdcnc.orchestrator.engines.array.pools import FIRST
 from gdcnc.orchestrator.engines.array.routing.arrays import ABSENT, AT_OWNER, DOWN, IDLE, NO_WAY, ControlPlane
 from gdcnc.orchestrator.engines.array.routing.control_plane import add_load, pass_on_report
-from gdcnc.orchestrator.engines.array.routing.pools import FIRST
 from gdcnc.orchestrator.plan.control_trees import ControlTrees
 from gdcnc.orchestrator.plan.plan import Plan
 

@@ -13,7 +13,7 @@ import numpy as np
 from gdcnc.orchestrator.engines.array.compiling import compiled, interpreted
 from gdcnc.orchestrator.engines.array.metering import number_bytes
 from gdcnc.orchestrator.engines.array.network import Ints
-from gdcnc.orchestrator.engines.array.routing.pools import (
+from gdcnc.orchestrator.engines.array.pools import (
     NONE,
     Pool,
     allocate_hashed,

@@ -9,7 +9,16 @@ from gdcnc.nodes.ledger import hash_weights
 from gdcnc.nodes.policies.routing import route_compression
 from gdcnc.nodes.policies.routing.forwarding import RoutingBriefing
 from gdcnc.nodes.policies.routing.tree_selection import SLOPE_PRECISION, ServiceMap
-from gdcnc.orchestrator.engines.array.network import Ints, Network, Records, ints, starts_of
+from gdcnc.orchestrator.engines.array.network import (
+    Ints,
+    Network,
+    Records,
+    channel_numbers,
+    ints,
+    landing_order,
+    starts_of,
+)
+from gdcnc.orchestrator.engines.array.pools import pool_of
 from gdcnc.orchestrator.engines.array.routing.arrays import (
     ABSENT,
     BATCH,
@@ -25,13 +34,15 @@ from gdcnc.orchestrator.engines.array.routing.arrays import (
 from gdcnc.orchestrator.engines.array.routing.breadth_first import breadth_first_route
 from gdcnc.orchestrator.engines.array.routing.names import NAME, Names
 from gdcnc.orchestrator.engines.array.routing.next_hops import Entries
-from gdcnc.orchestrator.engines.array.routing.pools import pool_of
 from gdcnc.orchestrator.engines.array.routing.routes import CellWriter
 from gdcnc.orchestrator.engines.array.routing.weights import LOW_BITS
+from gdcnc.orchestrator.engines.array.tracking import Tracking
 from gdcnc.orchestrator.plan.plan import Plan
 
 
-def arrays_for(plan: Plan, network: Network, entries: Entries, cells: CellWriter) -> Arrays:
+def arrays_for(
+    plan: Plan, network: Network, entries: Entries, cells: CellWriter, tracking: Tracking
+) -> Arrays:
     """`cells` gets EDSPA's routes."""
     is_ucnc = plan.algorithm.policy == "ucnc"
     briefings = [plan.routing_setup.briefing(node) for node in range(len(network.node_is_up))]
@@ -59,6 +70,7 @@ def arrays_for(plan: Plan, network: Network, entries: Entries, cells: CellWriter
         names=Names(pool_of(NAME), name_tables, route_compression.MOST_NAMES),
         batches=pool_of(BATCH),
         notices=pool_of(NOTICE),
+        tracking=tracking,
         most_new_cells=2 * sum(most_tokens) if is_ucnc else 0,
         most_new_leaves=sum(len(graph.terminals) for graph in maps),
     )
@@ -130,30 +142,26 @@ def _edges(graph: ServiceMap, entries: Entries) -> Records:
 
 def _channels(plan: Plan, network: Network) -> Channels:
     fabric, count = plan.fabric, int(network.channel_start[-1])
-    ends = [(node, other) for node, neighbours in enumerate(fabric.neighbours) for other in neighbours]
-    channel_between = {pair: channel for channel, pair in enumerate(ends)}
+    channel_between = channel_numbers(fabric)
     links = np.flatnonzero(network.is_connected)
     along, against = np.full((2, count), ABSENT, np.int64)
     along[network.channel[links]] = against[network.reverse_channel[links]] = links
     either_arc = np.where(along != ABSENT, along, against)
-    state_lag = ints(fabric.lag(receiver, sender) for sender, receiver in ends)
+    state_lag = ints(fabric.lag(receiver, sender) for sender, receiver in channel_between)
 
     # Messages that are due together count in the order of their sending, and then of the receiver's lists.
-    state_order, data_order = [], []
-    for node, senders in enumerate(fabric.senders):
-        incoming = [channel_between[other, node] for other in fabric.neighbours[node]]
+    state_order = []
+    for node, neighbours in enumerate(fabric.neighbours):
+        incoming = [channel_between[other, node] for other in neighbours]
         heard = [channel for channel in incoming if either_arc[channel] != ABSENT]
         state_order += sorted(heard, key=lambda channel: -state_lag[channel])
-        data_order += sorted(
-            (incoming[peer] for peer in senders), key=lambda channel: -network.lag[along[channel]]
-        )
     return Channels(
-        receiver=ints(receiver for _, receiver in ends),
+        receiver=ints(receiver for _, receiver in channel_between),
         arc=along,
         either_arc=either_arc,
         state_lag=state_lag,
         state_order=ints(state_order),
-        data_order=ints(data_order),
+        data_order=network.channel[landing_order(fabric, network)],
         reports=np.zeros((count, 2), np.int64),
         loads=np.zeros((count, 2), np.int64),
         batches=np.zeros((count + 1, 2), np.int64),
@@ -166,6 +174,7 @@ def _queues(plan: Plan, network: Network) -> Queues:
     failing = sorted({node for _, node, _ in plan.scenario.outages})
     lost_row = np.full(nodes, ABSENT, np.int64)
     lost_row[failing] = range(len(failing))
+    source_nodes = ints(source.node for _, source in plan.sources)
     return Queues(
         first_destination=ints(fabric.services[layer.service].first_destination for layer in fabric.layers),
         destinations=ints(len(fabric.services[layer.service].destinations) for layer in fabric.layers),
@@ -173,7 +182,10 @@ def _queues(plan: Plan, network: Network) -> Queues:
         member=ints(node for each in members for node in each),
         hash_weight=np.array(hash_weights(2 * max(map(len, fabric.owned)) + 1), np.uint64),
         unrouted=np.zeros(len(plan.sources), np.int64),
+        unrouted_start=np.zeros(len(plan.sources), np.int64),
         unrouted_backlog=np.zeros(nodes, np.int64),
+        source_start=starts_of(np.bincount(source_nodes, minlength=nodes).tolist()),
+        source=np.argsort(source_nodes, kind="stable").astype(np.int64),
         waiting=np.zeros(arcs, np.int64),
         backlog=np.zeros(arcs, np.int64),
         virtual_queue=np.zeros(arcs, np.int64),
@@ -197,4 +209,6 @@ def _scratch(network: Network, graphs: Graphs, entries: Entries, most_tokens: in
         stack=np.zeros(3 * most_tokens + 4, np.int64),
         numbers=np.zeros(max(terminals, int(np.diff(entries.node_start).max())), np.int64),
         load_per_tick=np.zeros(len(network.head)),
+        packets=np.zeros(np.diff(network.arc_start).max() + len(graphs.sources)),
+        queue_of_arrivals=np.zeros(len(graphs.sources), np.int64),
     )

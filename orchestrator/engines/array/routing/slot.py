@@ -8,9 +8,10 @@ import numpy as np
 from gdcnc.orchestrator.engines.array.compiling import compiled, entry_point
 from gdcnc.orchestrator.engines.array.family import SlotInputs
 from gdcnc.orchestrator.engines.array.network import Network, Sums, close_ledger
-from gdcnc.orchestrator.engines.array.routing import control_plane, forwarding, trees
+from gdcnc.orchestrator.engines.array.pools import room_in
+from gdcnc.orchestrator.engines.array.routing import control_plane, forwarding, overflow, store, trees
 from gdcnc.orchestrator.engines.array.routing.arrays import HAS_OVERFLOWED, LEAVES, Arrays
-from gdcnc.orchestrator.engines.array.routing.pools import room_in
+from gdcnc.orchestrator.engines.array.tracking import has_room_for
 
 
 @cache
@@ -33,7 +34,7 @@ def routing_loop(is_ucnc: bool) -> Callable[[Network, Sums, Arrays, SlotInputs],
                     if is_ucnc:
                         route, steps = trees.lightest_tree(arrays, source)
                         control_plane.add_loads_of_tree(arrays, source, steps)
-                    forwarding.route_arrivals(network, sums, arrays, source, route, slot)
+                    store.route_arrivals(network, sums, arrays, source, route, slot)
 
             if len(fading):
                 forwarding.set_radio_rates(network, arrays, fading)
@@ -47,10 +48,12 @@ def routing_loop(is_ucnc: bool) -> Callable[[Network, Sums, Arrays, SlotInputs],
 
             if is_ucnc:
                 control_plane.receive_loads_on_data(network, arrays, slot)
-            forwarding.receive_batches(network, sums, arrays, slot)
-            forwarding.admit(network, sums, arrays, inputs.arrivals[row], slot)
+            store.receive_batches(network, sums, arrays, slot)
+            store.admit(network, sums, arrays, inputs.arrivals[row], slot)
             if arrays.has_deadlines:
-                forwarding.drop_hopeless_destinations(network, sums, arrays, slot)
+                store.drop_hopeless_destinations(network, sums, arrays, slot)
+            if sums.overflowed.size:
+                overflow.drop_excess(network, sums, arrays, slot)
             if is_ucnc:
                 control_plane.update_virtual_queues(network, arrays, fading)
             _close_ledgers(network, sums, arrays)
@@ -60,21 +63,23 @@ def routing_loop(is_ucnc: bool) -> Callable[[Network, Sums, Arrays, SlotInputs],
 
 
 @compiled
-def room_needed(arrays: Arrays) -> tuple[int, int, int, int]:
-    """The most cells, names, batches and notices that one slot can add.
+def room_needed(arrays: Arrays) -> tuple[int, int, int, int, int]:
+    """The most cells, names, batches, notices and ends of tracked ranges that one slot can add.
 
     A batch has at least one leaf, and in a slot it is cut in two at most once.
     """
     leaves = arrays.queues.counters[LEAVES] + arrays.most_new_leaves
     entries, relays = len(arrays.control.report), len(arrays.control.relay_entry)
-    return arrays.most_new_cells + entries, leaves + entries, 2 * leaves, entries + relays
+    ends = 4 * leaves + len(arrays.graphs.local_destinations)
+    return arrays.most_new_cells + entries, leaves + entries, 2 * leaves, entries + relays, ends
 
 
 @compiled
 def _has_room(arrays: Arrays) -> bool:
-    cells, names, batches, notices = room_needed(arrays)
+    cells, names, batches, notices, ends = room_needed(arrays)
     for_routes = room_in(arrays.cells) >= cells and room_in(arrays.names.pool) >= names
-    return for_routes and room_in(arrays.batches) >= batches and room_in(arrays.notices) >= notices
+    for_packets = room_in(arrays.batches) >= batches and has_room_for(arrays.tracking, ends)
+    return for_routes and for_packets and room_in(arrays.notices) >= notices
 
 
 @compiled
@@ -93,3 +98,4 @@ def _close_ledgers(network: Network, sums: Sums, arrays: Arrays) -> None:
             hashed += np.uint64(queues.backlog[first + index]) * hash_weight[1 + index]
             hashed += np.uint64(queues.virtual_queue[first + index]) * hash_weight[1 + resources + index]
         close_ledger(sums, node, backlog, hashed)
+    sums.elapsed[0] += 1

@@ -1,20 +1,31 @@
 """Source routing's arrays as the snapshots that agents would write, and back.
 
-An agent saves its queues, its control plane and its tables of names, as `SourceRouting.dump_queues` lays
-them out, and the messages that are on its way with their routes spelled out.
+An agent saves its queues, its control plane and its tables of names, as a `RoutingDump`, and the messages
+that are on its way with their routes spelled out.
 """
 
-from collections import defaultdict
+from collections import defaultdict, namedtuple
 from collections.abc import Sequence
+from itertools import repeat, starmap
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from gdcnc.channel.messages import Message, decode, encode
+from gdcnc.nodes.policies.routing.snapshot import (
+    BatchDump,
+    ControlPlaneDump,
+    KnownDump,
+    PeersDump,
+    RoutingDump,
+)
 from gdcnc.nodes.snapshot import InFlightDump, NodeSnapshot
+from gdcnc.nodes.tracking import Ranges
 from gdcnc.orchestrator.engines.array.compiling import interpreted
 from gdcnc.orchestrator.engines.array.family import QueuesAndLinks
-from gdcnc.orchestrator.engines.array.network import Ints, Network, Records, Sums, arcs_of
+from gdcnc.orchestrator.engines.array.network import Ints, Network, Records, Sums, arcs_of, channel_numbers
+from gdcnc.orchestrator.engines.array.pools import FIRST, LAST, NONE, hash_of, listed, pool_of
 from gdcnc.orchestrator.engines.array.routing.arrays import (
     ABSENT,
     BATCH,
@@ -24,24 +35,18 @@ from gdcnc.orchestrator.engines.array.routing.arrays import (
     ORDER,
     WAITING,
     Arrays,
-    Graphs,
     Queues,
 )
 from gdcnc.orchestrator.engines.array.routing.control_plane import add_load
 from gdcnc.orchestrator.engines.array.routing.names import NAME, OLDEST, RESOURCE_SETS, ROUTES
 from gdcnc.orchestrator.engines.array.routing.next_hops import Entries, list_relays, waiting_on
-from gdcnc.orchestrator.engines.array.routing.pools import FIRST, LAST, NONE, hash_of, listed, pool_of
 from gdcnc.orchestrator.engines.array.routing.routes import CellReader, CellWriter
+from gdcnc.orchestrator.engines.array.routing.store import destination_of
 from gdcnc.orchestrator.plan.plan import Plan
 
 _TABLE_WORDS = {ROUTES: "routes", RESOURCE_SETS: "loads"}
-
-
-def destinations_of_source(graphs: Graphs, queues: Queues, source: int) -> list[int]:
-    """Those that its arrivals have to be routed to."""
-    graph = graphs.sources[source]
-    terminals = slice(graph["first_terminal"], graph["first_terminal"] + graph["terminals"])
-    return list(map(int, queues.first_destination[graph["layer"]] + graphs.terminal_destination[terminals]))
+_BATCH_FIELDS = (BATCH.names or ())[:-1]
+"""Those of a row for `pool_of`."""
 
 
 def _times_within(
@@ -57,19 +62,18 @@ def _headers_have_ages(arrays: Arrays) -> bool:
     return arrays.has_virtual_queues or arrays.has_deadlines
 
 
-def _channel_between(plan: Plan, network: Network, sender: int, receiver: int) -> int:
-    return int(network.channel_start[sender]) + plan.fabric.neighbours[sender][receiver]
-
-
 def _rows_in_use(records: Records) -> dict[int, Any]:
+    """By index, as named tuples. Those are far quicker to read in Python than numpy's records."""
     used = np.flatnonzero(records["is_used"])
-    return dict(zip(used.tolist(), records[used].tolist()))
+    row = namedtuple("row", records.dtype.names or ())  # type: ignore[misc]
+    return dict(zip(used.tolist(), starmap(row, records[used].tolist())))
 
 
 class Dumper:
     def __init__(self, plan: Plan, network: Network, arrays: Arrays, entries: Entries, slot: int) -> None:
         self._plan, self._network, self._arrays, self._entries = plan, network, arrays, entries
         self._slot, self._cells = slot, CellReader(arrays.cells)
+        self._channel_between = channel_numbers(plan.fabric)
         self._resource = entries.resource.tolist()
         self._batches, self._notices = (
             _rows_in_use(arrays.batches.records),
@@ -80,37 +84,46 @@ class Dumper:
 
     def dump(self) -> list[QueuesAndLinks]:
         graphs, queues = self._arrays.graphs, self._arrays.queues
-        unrouted: dict[int, list[Any]] = defaultdict(list)
+        unrouted: dict[int, list[BatchDump]] = defaultdict(list)
         for source in np.flatnonzero(queues.unrouted).tolist():
-            node, layer = graphs.sources[["node", "layer"]][source].tolist()
-            owed = destinations_of_source(graphs, queues, source)
-            unrouted[node].append((layer, int(queues.unrouted[source]), (), owed, 0, self._slot - 1, ()))
+            node, layer, terminals = graphs.sources[["node", "layer", "terminals"]][source].tolist()
+            owed = [interpreted(destination_of)(self._arrays, source, each) for each in range(terminals)]
+            ticks, born = int(queues.unrouted[source]), self._slot - 1
+            ranges = self._range(node, born, int(queues.unrouted_start[source]), ticks)
+            unrouted[node].append(BatchDump(layer, ticks, (), owed, 0, born, ranges))
         dumps = []
         for node in range(len(self._network.node_is_up)):
             arcs = arcs_of(self._network, node)
-            virtual_queues, waiting = queues.virtual_queue[arcs].tolist(), list(map(self._waiting_for, arcs))
-            control_plane, names = self._control_plane(node), self._name_tables(node)
-            saved = self._slot - 1, virtual_queues, waiting, unrouted[node], control_plane, names
+            saved = RoutingDump(
+                last_slot=self._slot - 1,
+                virtual_queues=queues.virtual_queue[arcs].tolist(),
+                waiting=list(map(self._waiting_for, arcs)),
+                unrouted=unrouted[node],
+                control_plane=self._control_plane(node),
+                names=self._name_tables(node),
+            )
             dumps.append(QueuesAndLinks(*self._in_flight(node), saved))
         return dumps
 
-    def _waiting_for(self, arc: int) -> list[Any]:
-        in_turn, stack = [], [int(self._arrays.queues.waiting[arc])]
+    def _range(self, source: int, born: int, start: int, ticks: int) -> Ranges:
+        return (source, born, start, start + ticks) if self._arrays.tracking.is_on else ()
+
+    def _waiting_for(self, arc: int) -> list[BatchDump]:
+        waiting, stack = [], [int(self._arrays.queues.waiting[arc])]
         while stack:
             if (index := stack.pop()) != NONE:
-                layer, ticks, route, steps, arrival_slot, order, _, _, left, right, rank, turn, *_ = (
-                    self._batches[index]
-                )
-                in_turn.append((rank, turn, order, layer, ticks, route, steps, arrival_slot))
-                stack += left, right
-        batches = []
-        for *_, layer, ticks, route, steps, arrival_slot in sorted(in_turn):
-            tokens, waited = self._cells.tokens(route), self._slot - 1 - arrival_slot - steps
-            owed = sorted(_times_within(self._network, self._arrays.queues, layer, tokens, waited))
-            batches.append((layer, ticks, tokens, owed, steps, arrival_slot, ()))
-        return batches
+                waiting.append(batch := self._batches[index])
+                stack += batch.left, batch.right
+        dumps = []
+        for batch in sorted(waiting, key=attrgetter("rank", "turn", "order")):
+            tokens, born = self._cells.tokens(batch.route), batch.arrival_slot
+            waited = self._slot - 1 - born - batch.steps
+            owed = sorted(_times_within(self._network, self._arrays.queues, batch.layer, tokens, waited))
+            ranges = self._range(batch.source, born, batch.start, batch.ticks)
+            dumps.append(BatchDump(batch.layer, batch.ticks, tokens, owed, batch.steps, born, ranges))
+        return dumps
 
-    def _control_plane(self, node: int) -> Any:
+    def _control_plane(self, node: int) -> ControlPlaneDump:
         control, (start, end) = self._arrays.control, self._entries.node_start[node : node + 2]
         first_channel, end_channel = self._network.channel_start[node : node + 2].tolist()
 
@@ -134,14 +147,14 @@ class Dumper:
                 loads.append(
                     (channel - first_channel, [(self._resource[entry], load) for entry, load in waiting])
                 )
-        known = [by_resource(control.report), by_resource(control.passed_on), []]
-        return known, [list(advertised.items()), loads], list(to_send.items())
+        known = KnownDump(by_resource(control.report), by_resource(control.passed_on), own_loads=())
+        return ControlPlaneDump(known, PeersDump(list(advertised.items()), loads), list(to_send.items()))
 
     def _name_tables(self, node: int) -> list[Any]:
         tables = []
         for neighbour, peer in self._plan.fabric.neighbours[node].items():
             for way, ends in (("out", (node, neighbour)), ("in", (neighbour, node))):
-                channel = _channel_between(self._plan, self._network, *ends)
+                channel = self._channel_between[ends]
                 for kind, word in _TABLE_WORDS.items():
                     if named := self._named_in(2 * channel + kind):
                         tables.append((peer, f"{word} {way}", named))
@@ -152,20 +165,20 @@ class Dumper:
         if table not in self._named:
             self._named[table], index = [], int(self._arrays.names.tables[table, OLDEST])
             while index != NONE:
-                _, cell, steps, name, _, index, *_ = self._names[index]
-                entry = self._cells.tokens(cell)
+                named = self._names[index]
+                entry, index = self._cells.tokens(named.cell), named.newer
                 if table % 2 == RESOURCE_SETS:
                     entry = tuple(word // 2 for word in entry)
                 elif _headers_have_ages(self._arrays):
-                    entry = (steps, *entry)
-                self._named[table].append((entry, name))
+                    entry = (named.steps, *entry)
+                self._named[table].append((entry, named.name))
         return self._named[table]
 
     def _in_flight(self, node: int) -> tuple[InFlightDump, InFlightDump]:
         channels = self._arrays.channels
         states, data = [], []
         for neighbour, peer in self._plan.fabric.neighbours[node].items():
-            channel = _channel_between(self._plan, self._network, neighbour, node)
+            channel = self._channel_between[neighbour, node]
             reports, loads = (
                 self._pairs_by_due(each[channel]) for each in (channels.reports, channels.loads)
             )
@@ -173,24 +186,25 @@ class Dumper:
             for due in sorted({*reports, *state_loads}):
                 states.append((due, peer, encode(0, Message(reports.get(due, ()), state_loads.get(due, ())))))
             values: dict[int, list[int]] = defaultdict(list)
-            headers = defaultdict(list)
+            headers, ranges = defaultdict(list), defaultdict(list)
             for index in listed(self._arrays.batches, channels.batches[channel]):
-                layer, ticks, route, steps, arrival_slot, _, _, due, *_ = self._batches[index]
-                age = due - int(self._network.lag[channels.arc[channel]]) - arrival_slot
-                priority = (steps, age) if _headers_have_ages(self._arrays) else ()
-                values[due] += layer, ticks
-                headers[due].append(priority + self._cells.tokens(route))
+                batch = self._batches[index]
+                age = batch.due - int(self._network.lag[channels.arc[channel]]) - batch.arrival_slot
+                priority = (batch.steps, age) if _headers_have_ages(self._arrays) else ()
+                values[batch.due] += batch.layer, batch.ticks
+                headers[batch.due].append(priority + self._cells.tokens(batch.route))
+                if tracked := self._range(batch.source, batch.arrival_slot, batch.start, batch.ticks):
+                    ranges[batch.due].append(tracked)
             for due in sorted({*values, *data_loads}):
-                data.append(
-                    (due, peer, encode(0, Message(values[due], data_loads.get(due, ()), headers[due])))
-                )
+                message = Message(values[due], data_loads.get(due, ()), headers[due], ranges[due])
+                data.append((due, peer, encode(0, message)))
         return states, data
 
     def _pairs_by_due(self, on_channel: Ints) -> dict[int, list[int]]:
         pairs: dict[int, list[int]] = {}
         for index in listed(self._arrays.notices, on_channel):
-            entry, value, due, *_ = self._notices[index]
-            pairs.setdefault(due, []).extend((self._resource[entry], value))
+            notice = self._notices[index]
+            pairs.setdefault(notice.due, []).extend((self._resource[notice.entry], notice.value))
         return pairs
 
 
@@ -206,6 +220,7 @@ class Loader:
         self._notices: list[list[int]] = []
         self._names: list[tuple[int, ...]] = []
         self._relays_to_list: list[int] = []
+        self._channel_between = channel_numbers(plan.fabric)
         self._slot = 0
 
     def load(self, nodes: Sequence[NodeSnapshot], rebuilt_in_slot: int) -> Arrays:
@@ -214,17 +229,17 @@ class Loader:
             each: source for source, each in enumerate(arrays.graphs.sources[["node", "layer"]].tolist())
         }
         for node, saved in enumerate(nodes):
-            _, virtual_queues, waiting, unrouted, control_plane, name_tables = saved.queues
-            arcs = arcs_of(self._network, node)
-            queues.virtual_queue[arcs] = virtual_queues
-            for arc, batches in zip(arcs, waiting):
+            dump, arcs = RoutingDump(*saved.queues), arcs_of(self._network, node)
+            queues.virtual_queue[arcs] = dump.virtual_queues
+            for arc, batches in zip(arcs, dump.waiting):
                 self._load_waiting(node, arc, batches)
-            for layer, ticks, _, destinations, *_ in unrouted:
-                queues.unrouted[source_of[node, layer]] = ticks
-                queues.unrouted_backlog[node] += ticks * len(destinations)
+            for batch in starmap(BatchDump, dump.unrouted):
+                queues.unrouted[source_of[node, batch.layer]] = batch.ticks
+                queues.unrouted_start[source_of[node, batch.layer]] = batch.ranges[2] if batch.ranges else 0
+                queues.unrouted_backlog[node] += batch.ticks * len(batch.destinations)
             if arrays.has_virtual_queues:
-                self._load_control_plane(node, control_plane)
-            self._load_names(node, name_tables)
+                self._load_control_plane(node, dump.control_plane)
+            self._load_names(node, dump.names)
             self._load_in_flight(node, saved, rebuilt_in_slot)
         list_relays(arrays.control, np.array(self._relays_to_list, np.int64))
         return arrays._replace(
@@ -234,50 +249,37 @@ class Loader:
             notices=pool_of(NOTICE, list(map(tuple, self._notices))),
         )
 
-    def _add_batch(
-        self, node: int, due: int, layer: int, ticks: int, tokens: Any, steps: int, arrival_slot: int
-    ) -> int:
+    def _add_batch(self, node: int, due: int, batch: BatchDump) -> int:
         """Returns its backlog."""
-        queues, lifetime = self._arrays.queues, int(self._network.lifetime[layer])
-        age = (self._slot - 1 if due == WAITING else due) - arrival_slot
-        times = _times_within(self._network, queues, layer, tokens, age - steps)
-        rank, turn = (steps, arrival_slot) if self._arrays.has_virtual_queues else (0, 0)
+        queues, lifetime = self._arrays.queues, int(self._network.lifetime[batch.layer])
+        # EDSPA's headers have no age, so only a range knows when its packets arrived.
+        source, born, start, _ = batch.ranges or (0, batch.arrival_slot, 0, 0)
+        age = (self._slot - 1 if due == WAITING else due) - born
+        times = _times_within(self._network, queues, batch.layer, batch.route, age - batch.steps)
+        rank, turn = (batch.steps, born) if self._arrays.has_virtual_queues else (0, 0)
         if lifetime:
-            rank, turn = BEFORE_ALL_STEPS, arrival_slot + lifetime + 1 - (max(times.values()) - steps)
+            rank, turn = BEFORE_ALL_STEPS, born + lifetime + 1 - (max(times.values()) - batch.steps)
         queues.counters[LEAVES] += len(times)
         queues.counters[ORDER] += 1
-        route, order = self._cells.route(tokens), int(queues.counters[ORDER])
-        self._batches.append(
-            [
-                layer,
-                ticks,
-                route,
-                steps,
-                arrival_slot,
-                order,
-                node,
-                due,
-                NONE,
-                NONE,
-                rank,
-                turn,
-                len(times),
-                NONE,
-            ]
-        )
-        return ticks * len(times)
+        fields = dict(
+            batch._asdict(), route=self._cells.route(batch.route), order=int(queues.counters[ORDER]),
+            arrival_slot=born, node=node, due=due, rank=rank, turn=turn, leaves=len(times), source=source,
+            start=start,
+        )  # fmt: skip
+        self._batches.append([fields.get(name, NONE) for name in _BATCH_FIELDS])
+        return batch.ticks * len(times)
 
-    def _load_waiting(self, node: int, arc: int, batches: Sequence[Any]) -> None:
+    def _load_waiting(self, node: int, arc: int, batches: Sequence[BatchDump]) -> None:
         """They come in the order of their turns, so a chain of left children is a heap."""
-        queues, left = self._arrays.queues, BATCH.names.index("left")  # type: ignore[union-attr]
-        for turn, (layer, ticks, tokens, _, steps, arrival_slot, _) in enumerate(batches):
-            queues.backlog[arc] += self._add_batch(node, WAITING, layer, ticks, tokens, steps, arrival_slot)
+        queues = self._arrays.queues
+        for turn, batch in enumerate(starmap(BatchDump, batches)):
+            queues.backlog[arc] += self._add_batch(node, WAITING, batch)
             if turn:
-                self._batches[-2][left] = len(self._batches)
+                self._batches[-2][_BATCH_FIELDS.index("left")] = len(self._batches)
             else:
                 queues.waiting[arc] = len(self._batches)
 
-    def _load_control_plane(self, node: int, dumped: Any) -> None:
+    def _load_control_plane(self, node: int, dumped: ControlPlaneDump) -> None:
         (reports, passed_on, _), (advertised, loads), to_send = dumped
         control, (start, end) = self._arrays.control, self._entries.node_start[node : node + 2]
         for values, pairs in ((control.report, reports), (control.passed_on, passed_on)):
@@ -305,7 +307,7 @@ class Loader:
         for peer, words, named in tables:
             if words not in kinds or not self._network.node_is_up[neighbours[peer]]:
                 continue
-            table = 2 * (int(self._network.channel_start[node]) + peer) + kinds[words]
+            table = 2 * self._channel_between[node, neighbours[peer]] + kinds[words]
             oldest, newest = len(self._names) + 1, len(self._names) + len(named)
             self._arrays.names.tables[table] = oldest, newest, len(named)
             for index, (entry, name) in enumerate(named, oldest):
@@ -322,25 +324,20 @@ class Loader:
     def _load_in_flight(self, node: int, saved: NodeSnapshot, rebuilt_in_slot: int) -> None:
         channels, neighbours = self._arrays.channels, list(self._plan.fabric.neighbours[node])
         for due, peer, encoded in sorted(saved.states_in_flight):
-            channel, state = (
-                _channel_between(self._plan, self._network, neighbours[peer], node),
-                decode(0, encoded),
-            )
+            channel, state = self._channel_between[neighbours[peer], node], decode(0, encoded)
             if due - channels.state_lag[channel] >= rebuilt_in_slot:  # Older reports are dropped.
                 self._add_notices(node, channels.reports[channel], state.values, due)
             self._add_notices(node, channels.loads[channel], state.loads, due)
         for due, peer, encoded in sorted(saved.data_in_flight):
-            channel, data = (
-                _channel_between(self._plan, self._network, neighbours[peer], node),
-                decode(0, encoded),
-            )
+            channel, data = self._channel_between[neighbours[peer], node], decode(0, encoded)
             self._add_notices(node, channels.loads[channel], data.loads, due)
             sent_in = due - int(self._network.lag[channels.arc[channel]])
-            for layer, ticks, header in zip(data.values[::2], data.values[1::2], data.routes):
+            for layer, ticks, header, ranges in zip(
+                data.values[::2], data.values[1::2], data.routes, data.ranges or repeat(())
+            ):
                 steps, age, *tokens = header if _headers_have_ages(self._arrays) else (0, 0, *header)
-                self._sums.inbound[node] += self._add_batch(
-                    node, due, layer, ticks, tokens, steps, sent_in - age
-                )
+                batch = BatchDump(layer, ticks, tuple(tokens), (), steps, sent_in - age, ranges)
+                self._sums.inbound[node] += self._add_batch(node, due, batch)
                 _link_last_row(self._batches, channels.batches[channel])
 
     def _add_notices(self, node: int, on_channel: Ints, pairs: Sequence[int], due: int) -> None:

@@ -7,6 +7,7 @@ rising order: first each vertex gets its best fork, and then Dijkstra's algorith
 
 from gdcnc.orchestrator.engines.array.compiling import compiled
 from gdcnc.orchestrator.engines.array.network import Ints
+from gdcnc.orchestrator.engines.array.pools import NONE
 from gdcnc.orchestrator.engines.array.routing.arrays import (
     ABSENT,
     DOWN,
@@ -15,7 +16,6 @@ from gdcnc.orchestrator.engines.array.routing.arrays import (
     Arrays,
     Scratch,
 )
-from gdcnc.orchestrator.engines.array.routing.pools import NONE
 from gdcnc.orchestrator.engines.array.routing.routes import FORK, route_of_tokens
 from gdcnc.orchestrator.engines.array.routing.weights import (
     UNREACHED,

@@ -13,13 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gdcnc.orchestrator.engines.array.compiling import compiled
+from gdcnc.orchestrator.engines.array.compiling import compiled, interpreted
 from gdcnc.orchestrator.engines.array.network import Ints, Records
 
 NONE = 0
 FIRST, LAST = range(2)
 """The two columns that describe a first-in, first-out list."""
 _FIRST_FREE, _FREE_COUNT = range(2)
+_SPARE_RECORDS = 4096
 
 
 class Pool(NamedTuple):
@@ -57,6 +58,13 @@ def relinked(records: Records, room: int = 0) -> Pool:
     records["next"][used] = np.where(np.roll(starts_chain, -1), NONE, np.roll(used, -1))
     buckets[bucket_of[starts_chain]] = used[starts_chain]
     return Pool(records, buckets, free)
+
+
+def with_room(pool: Pool, needed: int) -> Pool:
+    """If it is short, it gets far more than is needed, so that the time spent here stays a small share."""
+    if interpreted(room_in)(pool) >= needed:
+        return pool
+    return relinked(pool.records, 2 * needed + 2 * int(pool.records["is_used"].sum()) + _SPARE_RECORDS)
 
 
 @compiled

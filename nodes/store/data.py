@@ -1,4 +1,4 @@
-"""The backpressure family's DATA: a pair of (status, ticks) for each status that a link carries in a slot.
+"""The DATA of numbered queues: a pair of (status, ticks) for each status that a link carries in a slot.
 
 Under a deadline there is a pair for each age too, which is folded into the status: see `ages.py`.
 """
