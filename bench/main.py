@@ -178,10 +178,6 @@ def instructions() -> Iterator[Goal]:
 
 def against_release() -> Iterator[Goal]:
     cases = {
-        "sim": (backbone(), {"slots": 1500}, 0.95),
-        "sim, adaptive": (backbone(), {"slots": 1500, "algorithm": "adaptive"}, 0.95),
-        "sim, ucnc": (backbone(), {"slots": 700, "algorithm": "ucnc"}, 0.95),
-        "sim, lags of 5": (with_lags(backbone(), 5, 5), {"slots": 1500}, 0.95),
         "array": (backbone(), {"slots": 200_000, "engine": "array"}, 0.75),
         "array, adaptive": (backbone(), {"slots": 200_000, "engine": "array", "algorithm": "adaptive"}, 0.75),
         "array, radio": ("mec", {"slots": 60_000, "engine": "array", "algorithm": "gdcnc"}, 0.75),

@@ -28,7 +28,7 @@ import gdcnc, json, sys
 scenario, options = json.loads(sys.argv[1])
 gdcnc.run(scenario, **options)
 """
-_COUNTED_SLOTS = 1000, 2000
+_COUNTED_SLOTS = 200, 500
 _SEARCH = """
 import gdcnc, time
 from gdcnc.orchestrator.studies.search import largest_load

@@ -44,7 +44,7 @@ from gdcnc.nodes.policies.backpressure.move_limit import MoveLimit
 from gdcnc.nodes.policies.backpressure.policy import Backpressure
 from gdcnc.nodes.policies.backpressure.queues import LearningSetup, QueueSetup, QueueView
 from gdcnc.nodes.policies.backpressure.rounds import Move, SpareCapacity
-from gdcnc.nodes.policies.backpressure.rule import MIN_WEIGHT, Offers
+from gdcnc.nodes.policies.backpressure.rule import MIN_WEIGHT, Offers, positive_weights
 from gdcnc.nodes.policies.backpressure.snapshot import QueuesDump, ViewsDump
 from gdcnc.nodes.policies.backpressure.tolls import Tolls, round_up
 from gdcnc.nodes.policies.decision import Decision
@@ -308,14 +308,19 @@ class Adaptive(Backpressure):
 
     def _heaviest_candidate(self, resource: int) -> tuple[float, float]:
         """Its weight for one source packet, and its use. Of equally heavy ones, the larger use counts."""
-        heaviest = 0.0, 0.0
-        for offer in self._offers_chosen_from[resource]:
-            weight, _ = self.weigh_at_resource(resource, (offer,))
-            if weight > MIN_WEIGHT:
-                layer = self.table.layer[offer[0]]
-                use = self._packet_sizes[layer]
-                if resource == self.processor:
-                    use *= self.briefing.layers[layer].workload
+        offers, layer_of, heaviest = self._offers_chosen_from[resource], self.table.layer, (0.0, 0.0)
+        if resource == self.processor:
+            for offer in offers:
+                if (weight := self.weigh_at_resource(resource, (offer,))[0]) > MIN_WEIGHT:
+                    layer = layer_of[offer[0]]
+                    use = self._packet_sizes[layer] * self.briefing.layers[layer].workload
+                    heaviest = max(heaviest, (weight * use, use))
+            return heaviest
+        for sent, weight in positive_weights(
+            offers, self.ahead[resource].pressure, self._price_term(resource)
+        ):
+            use = self._packet_sizes[layer_of[sent]]
+            if weight * use >= heaviest[0]:
                 heaviest = max(heaviest, (weight * use, use))
         return heaviest
 

@@ -32,8 +32,8 @@ class MoveLimit:
 
     def cut(self, decision: Decision, ticks: int, taken: int) -> int:
         """How many of these ticks may move, after earlier moves of the slot took `taken` from the queue."""
-        weight, resource, (queue, _, _), _, _ = decision
-        limit = (weight / self._factor[queue] - taken) / self._slots[resource]
+        resource, queue = decision.resource, decision.choice.queue
+        limit = (decision.priority / self._factor[queue] - taken) / self._slots[resource]
         if limit >= ticks:
             return ticks
         # A radio link has the capacity 0 here, and so counts as thin.

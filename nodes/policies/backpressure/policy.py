@@ -178,8 +178,11 @@ class Backpressure(Policy):
                     )
         return candidates
 
+    def _price_term(self, resource: int) -> float:
+        return self.briefing.V * self.resources[resource].price + self._tolls[resource]
+
     def weigh_at_resource(self, resource: int, offers: Offers) -> tuple[float, Choice | None]:
-        price_term = self.briefing.V * self.resources[resource].price + self._tolls[resource]
+        price_term = self._price_term(resource)
         if resource != self.processor:
             return weigh_link(offers, self.ahead[resource].pressure, price_term)
         capacity_ticks, layers = self.resources[resource].capacity_ticks, self.briefing.layers

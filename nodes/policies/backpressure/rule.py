@@ -64,6 +64,17 @@ def weigh_link(offers: Offers, neighbour: Sequence[float], price_term: float) ->
     return heaviest - price_term, best
 
 
+def positive_weights(
+    offers: Offers, neighbour: Sequence[float], price_term: float
+) -> list[tuple[int, float]]:
+    """Each status whose weight on the link is positive, with that weight."""
+    return [
+        (sent, weight)
+        for sent, relief, _ in offers
+        if (weight := relief - neighbour[sent] - price_term) > MIN_WEIGHT
+    ]
+
+
 def weigh_processor(
     offers: Offers,
     own: Sequence[float],

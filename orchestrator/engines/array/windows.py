@@ -77,7 +77,7 @@ class Reporter:
 
     def add_inputs(self, inputs: SlotInputs) -> None:
         self._arrived += inputs.arrivals.sum(axis=0)
-        elapsed = self._sums.elapsed[0]
+        elapsed = int(self._sums.elapsed[0])
         self._stays_of_arrivals += (
             np.arange(elapsed - len(inputs.arrivals), elapsed, dtype=float) @ inputs.arrivals
         )

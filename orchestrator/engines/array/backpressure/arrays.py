@@ -75,8 +75,8 @@ class Tables(NamedTuple):
     """By arc, for the limit on a move."""
     line_start: Ints
     """By arc, into `Store.line`. An arc has lag + 1 rows."""
-    landing_order: Ints
-    """The processors, and then the links in the order in which agents take their DATA."""
+    landing_order: Indices
+    """The arcs. It matters only to tracked packets, for which it is the order in which agents take DATA."""
     entry: Ints
     """Rows of (source, its node, a status that its arrivals get)."""
 

@@ -32,7 +32,9 @@ _ANY_ARC = -1
 def frame_seen(network: Network, tables: Tables, state: State, arc: int, slot: int) -> int:
     """The frame in which the arc's tail sees its head in this slot."""
     sent_in = slot - network.lag[arc]
-    return int(sent_in % tables.ring if sent_in >= state.heard_from[arc] else tables.ring)
+    if sent_in < state.heard_from[arc]:
+        return tables.ring
+    return int(sent_in % tables.ring) if tables.ring > 1 else 0  # A division is slow.
 
 
 @compiled

@@ -99,6 +99,9 @@ def _tables(plan: Plan, network: Network) -> Tables:
     delivered = (deliveries(table, here) for here in landings)
     delivers_start, delivers = _flattened(here.get(queue, ()) for here in delivered for queue in queues)
     owed_start, owed = _flattened(table.owed)
+    arcs_in_order = np.arange(len(network.head))
+    if plan.options.track:
+        arcs_in_order = np.append(network.arc_start[1:] - 1, landing_order(plan.fabric, network))
     control, layers, learning = plan.scenario.document.control, plan.fabric.layers, _learning_of(plan)
     return Tables(
         V=float(control.V),
@@ -126,7 +129,7 @@ def _tables(plan: Plan, network: Network) -> Tables:
         thin_capacity=np.array(learning.thin_capacities(layers) if learning.scales else [], float),
         slots_to_even_out=np.array([slots_to_even_out(lag) for lag in network.lag.tolist()]),
         line_start=starts_of((network.lag + 1).tolist()),
-        landing_order=np.append(network.arc_start[1:] - 1, landing_order(plan.fabric, network)),
+        landing_order=arcs_in_order.astype(np.uint32),
         entry=_entries(plan, have_deadlines=False),
     )
 

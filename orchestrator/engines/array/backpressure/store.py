@@ -81,7 +81,8 @@ def split(sums: Sums, tables: Tables, store: Store, node: int, cut: int, slot: i
 def land(network: Network, sums: Sums, tables: Tables, store: Store, arrivals: Ints, slot: int) -> None:
     """After the moves: what was sent one lag ago enters the far end, and then the slot's arrivals enter."""
     journal.note(store.journal, (journal.MOVES_ENDED, slot, 0, 0, 0, 0, 0))
-    for arc in tables.landing_order:
+    for position in range(len(tables.landing_order)):
+        arc = tables.landing_order[position]
         row, head = line.row_of(network, tables, arc, slot), network.head[arc]
         is_link = head != network.tail[arc]
         if store.line_pairs[row] and is_link:
