@@ -99,8 +99,8 @@ def sweep(
     runs, points = [], []
     for combination in combinations:
         cells = {key: _as_cell(value) for key, value in combination.items()}
-        rows = [{**cells, "seed": seed, **next(outcomes)} for seed in seeds]
-        runs += rows
+        rows = [{"seed": seed, **next(outcomes)} for seed in seeds]
+        runs += [cells | row for row in rows]
         points.append(cells | _means(rows) | optimum_over_seeds(rows))
     sections = [
         _results_section(points, list(axes), len(seeds)),

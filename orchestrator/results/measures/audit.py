@@ -10,7 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from gdcnc.nodes.ledger import Stretch, Tracked
+from gdcnc.nodes.ledger import Tracked
 from gdcnc.nodes.tracking import UNKNOWN_DESTINATION, with_destinations
 from gdcnc.orchestrator.errors import RunFailed
 from gdcnc.orchestrator.results.measures.timeliness import percentiles_ms
@@ -49,9 +49,8 @@ class Audit:
         """By destination, the ticks that were delivered after warm-up with each delay in slots."""
 
     def add(self, tracked: Tracked, is_measured: bool) -> None:
-        self._account_for(tracked.delivered)
-        self._account_for(tracked.held)
-        self._account_for(tracked.lost)
+        # In order, so that stretches join at once, also where deliveries and drops take turns.
+        self._account_for(sorted(map(tuple, (*tracked.delivered, *tracked.held, *tracked.lost))))
         if is_measured:
             self._add_delays(tracked.delays)
 
@@ -59,7 +58,7 @@ class Audit:
         for delay, ticks, destination in with_destinations(delays):
             self._delays[destination][delay] += ticks
 
-    def _account_for(self, stretches: Sequence[Stretch]) -> None:
+    def _account_for(self, stretches: Iterable[Sequence[int]]) -> None:
         for destination, source, start, end in stretches:
             if not self._accounted[destination, source].add(start, end):
                 raise RunFailed(f"audit: {self._names[destination]} is given tick {start} of a source twice")

@@ -54,3 +54,9 @@ def test_the_capacity_is_that_without_buffers_and_says_so(command, overloaded):
     found = json.loads(command("search", overloaded, "--algorithm=edspa", "--json")[1])
     assert found["max_load"] == pytest.approx(0.5, rel=0.03)
     assert any("ignores buffers" in note for note in found["notes"])
+
+
+def test_a_varied_key_is_not_taken_for_a_delay(command, overloaded):
+    command("sweep", overloaded, '--vary=links.0.latency_ms=1,"3/2"', "--seeds=1", "--jobs=1", "--out=s")
+    points = json.loads(Path("s/study.json").read_text())["points"]
+    assert [point["links.0.latency_ms"] for point in points] == [1, "3/2"]
