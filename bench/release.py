@@ -56,9 +56,11 @@ def slots_per_second(source: Path | None, scenario: Any, **options: Any) -> floa
 def instructions_per_slot(source: Path | None, scenario: Any, **options: Any) -> float:
     """Cachegrind's count, which other work on the machine does not affect. It needs valgrind."""
     counts = []
+    slots_per_second(source, scenario, **options | {"slots": 10})  # Python compiles the source on first use.
     for slots in _COUNTED_SLOTS:
-        # Each run has as many windows, so their reports and log lines cancel, as the start-up does.
-        given = json.dumps([scenario, options | {"slots": slots}])
+        # Each run has one window, so its reports and log lines cancel, as the start-up does.
+        one_window = {"slots": slots, "set": {"run.window": slots, "run.warmup": 0}}
+        given = json.dumps([scenario, options | one_window])
         counter = "valgrind", "--tool=cachegrind", "--cache-sim=no", f"--cachegrind-out-file={os.devnull}"
         environment = _environment(source) | {"PYTHONHASHSEED": "0", "OPENBLAS_NUM_THREADS": "1"}
         report = subprocess.run(
