@@ -41,13 +41,15 @@ class Barrier:
         be named several times in a row.
         """
         early, missing = self._early, self.missing
-        self._expected_peers = peers
-        self._messages = messages = [b""] * len(peers)
-        for index, peer in enumerate(peers):
+        messages: list[bytes] = []
+        self._expected_peers, self._messages = peers, messages
+        for peer in peers:
             if early[peer]:
-                messages[index] = early[peer].pop(0)
-            elif peer not in missing:
-                missing[peer] = index
+                messages.append(early[peer].pop(0))
+            else:
+                if peer not in missing:
+                    missing[peer] = len(messages)
+                messages.append(b"")
         return messages
 
     def put(self, peer: int, message: bytes) -> None:

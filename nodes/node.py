@@ -133,7 +133,7 @@ class Node:
         due = self.inbox.take(received, self.policy)
         if due and self.links.node_is_up:
             self._give_to_policy(due, is_state=False)
-        else:
+        elif due:
             for _, _, cargo in due:
                 assert cargo is not None  # Over a link with no lag, it would not have been sent.
                 self._lose(cargo)

@@ -13,7 +13,7 @@ Ties: every comparison is strict, so the first of equal choices wins, by rising 
 are ordered as bit masks: with the destinations x and y, {x} is 1, {y} is 2, and {x, y} is 3.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from math import inf
 
 from gdcnc.nodes.briefing import Layer
@@ -31,12 +31,12 @@ Offers = Sequence[Offer]
 def best_offers(
     table: QueueTable,
     own: Sequence[float],
-    backlogged: Iterable[int],
+    backlogged: Collection[int],
     is_allowed: Callable[[Choice], bool] | None = None,
 ) -> Offers:
     offers: dict[int, Offer] = {}
     all_ways = table.ways
-    for queue in sorted(backlogged):
+    for queue in sorted(backlogged) if len(backlogged) > 1 else backlogged:
         pressure, ways = own[queue], all_ways[queue]
         if pressure == inf:  # No way to its destinations is known, so its packets wait.
             continue
