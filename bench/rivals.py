@@ -12,9 +12,9 @@ from networks import DOZEN, drawn, label_of, uneven_networks
 
 import gdcnc
 from gdcnc.orchestrator.scenario.network import Scenario
+from gdcnc.orchestrator.studies.capacity import capacity_job
 from gdcnc.orchestrator.studies.columns import overhead_columns
 from gdcnc.orchestrator.studies.jobs import run_job
-from gdcnc.orchestrator.studies.overhead.capacity import capacity_job
 from gdcnc.orchestrator.studies.traffic import TRAFFIC, with_traffic
 from gdcnc.orchestrator.studies.workers import Job, Workers, run_jobs
 

@@ -3,16 +3,17 @@
 A scenario is a file, an example's name, a dictionary of the same keys, or what `load` returned.
 `algorithm`, `slots`, `load`, `V`, `eta`, `tolerance`, `trees` and `seed` replace its values, and `set`
 replaces any other by its dotted key. Numbers may be numpy's, file names may be paths, and `topology` may be a
-networkx graph.
+networkx graph. `algorithm` may be a rule or a policy class itself.
 """
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from gdcnc.nodes.briefing import JOIN_TIMEOUT_S
+from gdcnc.nodes.policies.registry import passing
 from gdcnc.orchestrator.errors import InputError, RunFailed, did_you_mean
 from gdcnc.orchestrator.results.folder.reader import RunFolder
 from gdcnc.orchestrator.runs.measure import add_optimum, measure
@@ -21,7 +22,7 @@ from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.scenario import loading
 from gdcnc.orchestrator.scenario.loading import SHORT_KEYS, ScenarioLike
 from gdcnc.orchestrator.scenario.network import Scenario
-from gdcnc.orchestrator.scenario.python_values import plain
+from gdcnc.orchestrator.scenario.python_values import name_of_algorithm, plain
 
 __all__ = ["InputError", "RunFailed", "bound", "load", "read", "run", "sweep"]
 
@@ -63,11 +64,12 @@ def run(
     setting_names = [field.name for field in fields(Settings) if field.name in options]
     settings = Settings(**{name: plain(options.pop(name)) for name in setting_names})
     loaded = load(scenario, **options)
-    if out is None:
-        return dict(add_optimum(measure(loaded, settings), loaded))
-    plan = settings.plan(loaded)
-    engine = settings.make_engine(plan)
-    return dict(new_run(plan, settings, _path("out", out), overwrite, report).run(engine))
+    with passing(loaded.origin.passed):
+        if out is None:
+            return dict(add_optimum(measure(loaded, settings), loaded))
+        plan = settings.plan(loaded)
+        engine = settings.make_engine(plan)
+        return dict(new_run(plan, settings, _path("out", out), overwrite, report).run(engine))
 
 
 def read(folder: str | os.PathLike[str]) -> RunFolder:
@@ -79,11 +81,13 @@ def bound(scenario: ScenarioLike, **values: Any) -> dict[str, Any]:
     """The largest load that the algorithm's choices can carry, and the least cost at the load."""
     from gdcnc.orchestrator.optimum import bound as optimum
 
-    return optimum.bound(load(scenario, **values))
+    loaded = load(scenario, **values)
+    with passing(loaded.origin.passed):
+        return optimum.bound(loaded)
 
 
 def sweep(
-    scenario: ScenarioLike,
+    scenario: ScenarioLike | Sequence[ScenarioLike],
     vary: Mapping[str, Sequence[Any]],
     *,
     seeds: int | Sequence[int] = 3,
@@ -97,6 +101,7 @@ def sweep(
 ) -> list[dict[str, Any]]:
     """Run every combination of `vary` over the seeds. Returns a row per run, ready for a DataFrame.
 
+    `scenario` may be a list of several. `vary` may have `utilization`, the load as a share of capacity.
     Runs that other code saved in `out` are made again, with a warning.
     """
     from gdcnc.orchestrator.studies.sweeps import sweep as run_sweep
@@ -104,7 +109,14 @@ def sweep(
 
     folder = None if out is None else _path("out", out)
     workers = Workers(plain(jobs), scheduler, join_timeout=plain(join_timeout))
-    study = run_sweep(
-        load(scenario, **values), _by_key("vary", vary), plain(seeds), engine, folder, workers, plain(track)
-    )
+    listed: Sequence[Any] = scenario if isinstance(scenario, list | tuple) else [scenario]
+    scenarios, axes = [load(each, **values) for each in listed], dict(_by_key("vary", vary))
+    passed: dict[str, Any] = {}
+    for policy in (policy for each in scenarios for policy in each.origin.passed.values()):
+        name_of_algorithm(policy, passed)
+    for key in axes.keys() & {"algorithm", SHORT_KEYS["algorithm"]}:
+        if isinstance(axes[key], Iterable) and not isinstance(axes[key], str):
+            axes[key] = [name_of_algorithm(each, passed) for each in axes[key]]
+    with passing(passed):
+        study = run_sweep(scenarios, axes, plain(seeds), engine, folder, workers, plain(track))
     return list(study["runs"])

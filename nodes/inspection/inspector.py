@@ -18,6 +18,8 @@ from gdcnc.nodes.policies.explain import Explainer, Fields, KnownValues
 from gdcnc.nodes.policies.interface import Policy
 from gdcnc.nodes.policies.routing.explain import RoutingExplainer
 from gdcnc.nodes.policies.routing.forwarding import SourceRouting
+from gdcnc.nodes.policies.rules.explain import RuleExplainer
+from gdcnc.nodes.policies.rules.policy import Ruled
 
 EXPLANATION = "explanation"
 """The log event that carries an explanation to the orchestrator."""
@@ -33,6 +35,8 @@ def inspect_if_asked(node: Node) -> None:
 def _explainer_for(policy: Policy) -> Explainer:
     if isinstance(policy, SourceRouting):
         return RoutingExplainer(policy)
+    if isinstance(policy, Ruled):
+        return RuleExplainer(policy)
     if isinstance(policy, Backpressure):
         return BackpressureExplainer(policy)
     return Explainer(policy)

@@ -5,5 +5,6 @@
 - `backpressure/`: GDCNC and its variants. Read `backpressure/rule.py` first.
 - `routing/`: UCNC and EDSPA, in which the source chooses each packet's whole route.
 
-`registry.py` finds a policy by its name, and `custom/` holds the checks on a policy that a user wrote.
+`rules/` lets a user's function weigh the moves of backpressure, and `custom/` holds the checks on a policy
+class that a user wrote. `registry.py` finds either by its name.
 """

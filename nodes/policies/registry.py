@@ -1,8 +1,19 @@
-"""Policies by name: the built-in ones, and the custom ones of the modules that GDCNC_POLICIES names."""
+"""Policies by name: the built-in ones, those of the modules that GDCNC_POLICIES names, and those *passed*.
+
+A rule or a class is passed when a Python program gives it as the algorithm. It then has its name for as long
+as that call lasts, and the processes that the call starts get a pickled copy.
+"""
 
 import os
-from collections.abc import Mapping
+import pickle
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache, partial
 from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar
 
 from gdcnc.nodes.policies.backpressure.adaptive import Adaptive
 from gdcnc.nodes.policies.backpressure.policy import Backpressure
@@ -11,8 +22,12 @@ from gdcnc.nodes.policies.custom.errors import place_of_error
 from gdcnc.nodes.policies.interface import Policy
 from gdcnc.nodes.policies.routing.forwarding import SourceRouting
 from gdcnc.nodes.policies.routing.ucnc import Ucnc
+from gdcnc.nodes.policies.rules.definition import Rule
+from gdcnc.nodes.policies.rules.policy import policy_for
 
 POLICIES_VARIABLE = "GDCNC_POLICIES"
+PASSED_VARIABLE = "GDCNC_PASSED_POLICIES"
+"""Names the file in which a node's parent process has left the passed policies."""
 BUILT_IN_POLICIES: dict[str, type[Policy]] = {
     "backpressure": Backpressure,
     "backpressure.adaptive": Adaptive,
@@ -22,31 +37,75 @@ BUILT_IN_POLICIES: dict[str, type[Policy]] = {
 }
 """Several algorithms may share one, and differ only in what their nodes are told at set-up."""
 
+CustomPolicy = type[Policy] | Rule
+Result = TypeVar("Result")
+
+_passed: list[Mapping[str, CustomPolicy]] = []
+
 
 def policy_modules() -> list[str]:
     return os.environ.get(POLICIES_VARIABLE, "").replace(",", " ").split()
 
 
-def custom_policies() -> dict[str, type[Policy]]:
+@contextmanager
+def passing(policies: Mapping[str, CustomPolicy]) -> Iterator[None]:
+    _passed.append(policies)
+    try:
+        yield
+    finally:
+        _passed.remove(policies)
+
+
+def passed_policies() -> dict[str, CustomPolicy]:
+    from_parent = _read_passed(os.environ.get(PASSED_VARIABLE))
+    return {name: policy for policies in (from_parent, *_passed) for name, policy in policies.items()}
+
+
+@cache
+def _read_passed(file: str | None) -> Any:
+    return pickle.loads(Path(file).read_bytes()) if file else {}
+
+
+def with_passed_policies(call: Callable[[], Result]) -> Callable[[], Result]:
+    """The call, for another process. It must go there by cloudpickle, which can take a script's code."""
+    return partial(_call_passing, passed_policies(), call)
+
+
+def _call_passing(policies: Mapping[str, CustomPolicy], call: Callable[[], Result]) -> Result:
+    with passing(policies):
+        return call()
+
+
+def custom_policies() -> dict[str, CustomPolicy]:
     """Code comes only from the user's own environment, never from a scenario or a node's briefing."""
-    policies: dict[str, type[Policy]] = {}
+    policies: dict[str, CustomPolicy] = {}
     for module in policy_modules():
         culprit = f"{POLICIES_VARIABLE} names the module {module!r}"
         try:
-            offered = getattr(import_module(module), "POLICIES", None)
+            offered = getattr(_import_without_saving_bytecode(module), "POLICIES", None)
         except Exception as error:
             place = place_of_error(error, [module])
             if place is None:
                 raise LookupError(f"{culprit}: {error}") from None
             raise LookupError(f"{culprit}: {type(error).__name__} at {place}: {error}") from None
         if not isinstance(offered, Mapping):
-            raise LookupError(f'{culprit}: it needs a line such as POLICIES = {{"mine": MyPolicy}}')
+            raise LookupError(f'{culprit}: it needs a line such as POLICIES = {{"mine": my_rule}}')
         policies |= offered
-    return policies
+    return policies | passed_policies()
 
 
-def policy_named(name: str) -> type[Policy]:
+def _import_without_saving_bytecode(module: str) -> ModuleType:
+    """Python would take that for current after an edit that keeps the file's size, within the same second."""
+    setting, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    try:
+        return import_module(module)
+    finally:
+        sys.dont_write_bytecode = setting
+
+
+def policy_named(name: str) -> Any:
+    """A class, or a function that takes the same arguments."""
     policy = BUILT_IN_POLICIES.get(name) or custom_policies().get(name)
     if policy is None:
         raise LookupError(f"no policy {name!r} here: name its module in {POLICIES_VARIABLE}")
-    return policy
+    return partial(policy_for, policy) if isinstance(policy, Rule) else policy

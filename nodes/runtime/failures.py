@@ -4,7 +4,8 @@ from gdcnc.channel.peer_error import PeerError
 from gdcnc.nodes.briefing import Briefing
 from gdcnc.nodes.policies.custom.errors import place_of_decisions, place_of_error
 from gdcnc.nodes.policies.decision import InvalidDecision
-from gdcnc.nodes.policies.registry import BUILT_IN_POLICIES, policy_modules, policy_named
+from gdcnc.nodes.policies.registry import BUILT_IN_POLICIES, passed_policies, policy_modules, policy_named
+from gdcnc.nodes.policies.rules.results import RuleError
 
 
 def reason_for(error: Exception, briefing: Briefing, slot: int) -> str:
@@ -12,8 +13,12 @@ def reason_for(error: Exception, briefing: Briefing, slot: int) -> str:
         return f"lost its neighbour {briefing.neighbours[error.peer].name!r}: {error}"
     if briefing.policy in BUILT_IN_POLICIES:
         return f"crashed: {error!r}"
+    if isinstance(error, RuleError):
+        return error.in_words(briefing.policy, slot)
     policy = f"policy {briefing.policy!r} in slot {slot}"
-    place = place_of_error(error, policy_modules())
+    place = place_of_error(
+        error, [*policy_modules(), *(each.__module__ for each in passed_policies().values())]
+    )
     if isinstance(error, InvalidDecision):
         resource = "" if error.resource is None else f" on {briefing.resource_in_words(error.resource)}"
         place = place_of_decisions(policy_named(briefing.policy))

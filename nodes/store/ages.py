@@ -139,6 +139,8 @@ class AgedStore(QueueStore):
         ticks, owed = self.groups[queue][birth], self._table.owed
         ranges = self._remove(queue, birth, ticks)
         self._change_length(queue, -ticks)
+        if self.waits:
+            self.waits.leave(queue, ticks)
         given_up = owed[queue]
         if into is not None:
             self._join(into, birth, ticks, ranges)

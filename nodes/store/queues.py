@@ -15,6 +15,7 @@ from gdcnc.nodes.store.accounts import BUFFER_IS_FULL, Accounts
 from gdcnc.nodes.store.buffer import level_for
 from gdcnc.nodes.store.data import traffic_in, with_traffic
 from gdcnc.nodes.store.table import Choice, QueueTable, deliveries, pending_of
+from gdcnc.nodes.store.waits import Waits
 from gdcnc.nodes.tracking import RangeQueue, Ranges, stretches
 
 Traffic = tuple[int, int, Ranges]
@@ -41,6 +42,8 @@ class QueueStore:
         """The queues that are not empty."""
         self.backlog_and_hash = 0, 0
         """As `Ledger.close_slot` takes them."""
+        self.waits: Waits | None = None
+        """For a policy to set before the first slot, if it needs them."""
         self._accounts, self._table, self._joins = accounts, table, joins
         self._briefing, self._ledger, self._tracker = accounts.briefing, accounts.ledger, accounts.tracker
         self._buffer = self._briefing.buffer
@@ -81,6 +84,8 @@ class QueueStore:
         queue, sent, peer, outgoing = choice.queue, choice.sent, self._peers[resource], self._outgoing
         if self._tracker:
             self._tracker.moved(self._table.layer[queue], resource, ranges, self._table.owed[sent])
+        if self.waits:
+            self.waits.leave(queue, ticks)
         if queue != sent:
             self._ledger.copied += ticks
             self._kept.append((choice.kept + age_part, ticks, ranges))
@@ -104,7 +109,7 @@ class QueueStore:
         """Before any move: all of a queue goes to both parts at once. Returns what `close_slot` does."""
         self._ledger.copied += self.lengths[cut.queue]
         self._split(cut)
-        return self._apply_changes()
+        return self._apply_changes(slots_until_leaving=0)
 
     def _split(self, cut: Choice) -> None:
         ticks = self.lengths[cut.queue]
@@ -164,7 +169,7 @@ class QueueStore:
             if length > level and (excess := self.left(queue) - int(level / size)) > 0:
                 self.drop(queue, excess, BUFFER_IS_FULL)
 
-    def _apply_changes(self) -> list[int]:
+    def _apply_changes(self, slots_until_leaving: int = 1) -> list[int]:
         lengths, hash_weight, owed = self.lengths, self._hash_weights, self._table.owed
         backlog, hashed = self.backlog_and_hash
         new_lengths: list[int] = []
@@ -178,6 +183,8 @@ class QueueStore:
                     self.backlogged.remove(queue)
                 elif length == change:
                     self.backlogged.add(queue)
+        if self.waits:
+            self.waits.settle(self._changes, lengths, self._ledger.slot + slots_until_leaving)
         self._changes = {}
         self.backlog_and_hash = backlog, hashed
         return new_lengths

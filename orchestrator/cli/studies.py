@@ -16,17 +16,21 @@ if TYPE_CHECKING:
     from gdcnc.orchestrator.studies.workers import Workers
 
 Section = Mapping[str, Any]
-Engine = Annotated[
-    str | None, Option(metavar="NAME", help="[default: array for a built-in algorithm, and otherwise sim]")
-]
+Engine = Annotated[str | None, Option(metavar="NAME", help="[default: array, and sim for a policy class]")]
 
 
 def sweep(
-    scenario_options: ScenarioOptions,
+    overrides: Overrides,
     workers: WorkerOptions,
+    scenarios: Annotated[
+        list[str], Argument(metavar="SCENARIO...", help="TOML files, or the names of examples.")
+    ],
     vary: Annotated[
         list[str] | None,
-        Option(metavar="KEY=A,B,...", help="A key and its values, as in V=0,1e3,1e5. Repeatable."),
+        Option(
+            metavar="KEY=A,B,...",
+            help="A key and its values, as in V=0,1e3 or utilization=0.5,0.9. Repeatable.",
+        ),
     ] = None,
     seeds: Annotated[int, Option(metavar="N", min=1, help="Runs per point, with seeds from --seed up.")] = 3,
     engine: Engine = None,
@@ -37,6 +41,7 @@ def sweep(
     as_json: AsJson = False,
 ) -> None:
     """Run scenario keys against each other. With the same --out and code, it goes on where it stopped."""
+    from gdcnc.orchestrator.scenario.loading import load
     from gdcnc.orchestrator.scenario.overrides import parse_values
     from gdcnc.orchestrator.studies import sweeps
 
@@ -44,10 +49,12 @@ def sweep(
     for axis in vary or ():
         key, _, values = axis.partition("=")
         axes.setdefault(key.strip(), []).extend(parse_values(values, f"--vary {key}"))
-    scenario = scenario_options.loaded()
+    if overrides.load and "utilization" in axes:
+        raise InputError("--load: a utilization sets the load, so give only one of the two")
+    loaded = [load(each, overrides.by_key()) for each in dict.fromkeys(scenarios)]
     _run_study(
-        partial(sweeps.sweep, scenario, axes, seeds, engine, track=track),
-        f"sweep-{scenario.name}",
+        partial(sweeps.sweep, loaded, axes, seeds, engine, track=track),
+        f"sweep-{loaded[0].name}",
         out,
         workers,
         as_json,

@@ -3,10 +3,14 @@
 import os
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from gdcnc.channel.handshake import TOKEN_VARIABLE
+from gdcnc.nodes.policies.registry import PASSED_VARIABLE, passed_policies
 from gdcnc.orchestrator.engines.dask.child_process import describe_exit
 from gdcnc.orchestrator.engines.event_loop import run_coroutine
 from gdcnc.orchestrator.engines.node_processes import CodeCheck, node_processes
@@ -32,23 +36,37 @@ def run_udp(
                 f"{', '.join(edited[:5])} changed during the run, so a new process would run other code "
                 "than the rest; put it back and resume, or run the scenario anew"
             )
-        return _LocalProcess(listener, names)
+        return _LocalProcess(listener, names, variables)
 
     # A few at a time: all at once would starve the heartbeats of those already in.
     launch = partial(node_processes, groups, start, 2 * (os.cpu_count() or 1))
-    with listener.bound:
+    with listener.bound, _file_of_passed_policies() as variables:
         run_coroutine(serve(run, listener, on_node_loss, launch))
 
 
+@contextmanager
+def _file_of_passed_policies() -> Iterator[dict[str, str]]:
+    """Gives the variable by which a node finds them. Only this user can read the folder, or write to it."""
+    if not (passed := passed_policies()):
+        yield {}
+        return
+    import cloudpickle
+
+    with TemporaryDirectory() as folder:
+        file = Path(folder, "policies.pickle")
+        file.write_bytes(cloudpickle.dumps(passed))
+        yield {PASSED_VARIABLE: str(file)}
+
+
 class _LocalProcess:
-    def __init__(self, listener: Listener, names: Sequence[str]) -> None:
+    def __init__(self, listener: Listener, names: Sequence[str], more_variables: Mapping[str, str]) -> None:
         command = [sys.executable, "-P", "-m", "gdcnc", "node", "--quiet"]
         variables = {TOKEN_VARIABLE: listener.token.decode(), "PYTHONPATH": os.pathsep.join(sys.path)}
         # The orchestrator is already there, so a node that cannot reach it soon has been left behind.
         # In a session of its own, Ctrl-C reaches the orchestrator alone, which stops it in order.
         self._process = subprocess.Popen(
             [*command, f"--orchestrator=127.0.0.1:{listener.port}", "--join-timeout=5", *names],
-            env=os.environ | variables,
+            env={**os.environ, **variables, **more_variables},
             stdin=subprocess.DEVNULL,
             start_new_session=True,
         )

@@ -1,10 +1,12 @@
 """Each algorithm as a row of one table. A custom policy takes the row of the algorithm that it extends."""
 
 from fractions import Fraction
+from types import FunctionType
 from typing import Literal, NamedTuple
 
 from gdcnc.nodes.policies.interface import Policy
-from gdcnc.nodes.policies.registry import BUILT_IN_POLICIES, custom_policies
+from gdcnc.nodes.policies.registry import BUILT_IN_POLICIES, custom_policies, passed_policies
+from gdcnc.nodes.policies.rules.definition import Rule
 from gdcnc.orchestrator.errors import InputError, did_you_mean
 
 DEFAULT_ETA_SLOTS = 3
@@ -40,7 +42,13 @@ class Algorithm(NamedTuple):
     """Whether a source-routed algorithm weighs prices."""
     custom_policy: str | None = None
     has_store: bool = True
-    """False for a custom policy that has queues of its own, and so cannot take deadlines."""
+    """False for a custom policy that has queues of its own, and so takes no deadline, buffer or LIFO."""
+    rule: Rule | None = None
+    """The custom policy itself, if it is a rule."""
+
+    @property
+    def needs_agents(self) -> bool:
+        return self.custom_policy is not None and self.rule is None
 
     @property
     def is_stationary(self) -> bool:
@@ -102,15 +110,19 @@ def is_built_in(name: str) -> bool:
 
 
 def algorithm_named(name: str) -> Algorithm:
+    if name in passed_policies() and name in (*ALGORITHMS, *BUILT_IN_POLICIES):
+        raise InputError(f"control.algorithm: {name!r} is the name of a built-in algorithm; rename yours")
     if name in ALGORITHMS and name not in _ADDED_AFTER_FIRST_RELEASE:
         return ALGORITHMS[name]
     try:
         custom = custom_policies()
     except LookupError as error:
         raise InputError(str(error)) from None
-    if name in custom:
-        has_store = getattr(getattr(custom[name], "func", custom[name]), "has_store", False)
-        return _algorithm_extended_by(name, custom[name])._replace(custom_policy=name, has_store=has_store)
+    if isinstance(policy := custom.get(name), Rule):
+        return _base_of_rule(name, policy)._replace(custom_policy=name, rule=policy)
+    if policy is not None:
+        has_store = getattr(getattr(policy, "func", policy), "has_store", False)
+        return _algorithm_extended_by(name, policy)._replace(custom_policy=name, has_store=has_store)
     if name not in ALGORITHMS:
         raise InputError(
             f"control.algorithm: unknown algorithm {name!r}; {did_you_mean(name, [*ALGORITHMS, *custom])}"
@@ -118,12 +130,30 @@ def algorithm_named(name: str) -> Algorithm:
     return ALGORITHMS[name]
 
 
+def _base_of_rule(name: str, rule: Rule) -> Algorithm:
+    bases = [each for each, algorithm in ALGORITHMS.items() if algorithm.weighs_queues]
+    if rule.extends not in bases:
+        raise InputError(
+            f"rule {name!r} extends {rule.extends!r}, which is no built-in form of backpressure; "
+            f"{did_you_mean(str(rule.extends), bases)}"
+        )
+    if rule.memory and not rule.update:
+        raise InputError(
+            f"rule {name!r} has a memory, and no function under @{rule.__name__}.after_slot to update it"
+        )
+    return ALGORITHMS[rule.extends]
+
+
 def _algorithm_extended_by(name: str, policy: type[Policy]) -> Algorithm:
     policy_class = getattr(policy, "func", policy)  # It may be a functools.partial of a class.
     if not (isinstance(policy_class, type) and issubclass(policy_class, Policy)):
+        if isinstance(policy, FunctionType) and policy.__code__.co_varnames[:1] == ("move",):
+            raise InputError(f'policy {name!r}: a rule needs the line @gdcnc.rule(extends="...") above it')
         if callable(policy):  # A function that makes a policy says nothing of its base.
             return ALGORITHMS["gdcnc"]
-        raise InputError(f"policy {name!r}: POLICIES must give a class, such as one of gdcnc.Backpressure")
+        raise InputError(
+            f"policy {name!r}: POLICIES must give a rule or a class, such as one of gdcnc.Backpressure"
+        )
     bases = {base: kind for kind, base in BUILT_IN_POLICIES.items()}
     kind = bases.get(policy_class.built_in_base(), "backpressure")
     of_its_kind = [each for each, algorithm in ALGORITHMS.items() if algorithm.policy == kind]

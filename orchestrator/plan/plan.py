@@ -17,7 +17,7 @@ from gdcnc.nodes.briefing import ITSELF, TICKS_PER_PACKET, Briefing, Neighbour, 
 from gdcnc.nodes.plain_data import pack_plain
 from gdcnc.nodes.policies.backpressure.queues import BackpressureBriefing, Chances, QueueSetup
 from gdcnc.orchestrator import limits
-from gdcnc.orchestrator.errors import InputError
+from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.plan.adaptive_setup import learning_setup
 from gdcnc.orchestrator.plan.algorithms import algorithm_named
 from gdcnc.orchestrator.plan.eta_notes import notes_on_eta
@@ -57,6 +57,7 @@ class Plan:
                     "control.algorithm: stationary is for wired networks, and this one has radio"
                 )
             self._check_store()
+            self.rule_values = rule_values(scenario)
             if not self.algorithm.is_source_routed:
                 _ = self.queues  # A table that is too large is refused now, with the file's name.
             learns = self.algorithm.bias == "learned"
@@ -223,6 +224,7 @@ class Plan:
             learning=self.learning,
             chances=self.chances[node] if self.chances else (),
             fills=self.fills,
+            seed=self.scenario.document.run.seed % 2**64 if self.algorithm.rule else 0,
         )
 
     @cached_property
@@ -237,6 +239,23 @@ class Plan:
     def _queue_setup(self, node: int) -> QueueSetup:
         bias = [] if self.bias is None else self.bias[node].tolist()
         return QueueSetup(bias, list(self.queues.landings[node].items()))
+
+
+def rule_values(scenario: Scenario) -> dict[str, Any]:
+    """The parameters of the scenario's rule, if it has one. Raises InputError."""
+    control = scenario.document.control
+    if not (rule := algorithm_named(control.algorithm).rule):
+        return {}
+    for key in control.options or ():
+        if key not in rule.parameters():
+            raise InputError(
+                f"control.options.{key}: rule {control.algorithm!r} has no such parameter; "
+                f"{did_you_mean(key, rule.parameters())}"
+            )
+    try:
+        return rule.values(control.options or {})
+    except ValueError as error:
+        raise InputError(f"control.options.{error}") from None
 
 
 def notes_on_options(scenario: Scenario) -> list[str]:

@@ -30,7 +30,7 @@ from gdcnc.orchestrator.results.live_run import LiveRun, Snapshot
 from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow, RunObserver, StopRun
 from gdcnc.orchestrator.results.summary import run_digest
 from gdcnc.orchestrator.runs.planning import plan_for
-from gdcnc.orchestrator.runs.provenance import custom_policy_marks
+from gdcnc.orchestrator.runs.provenance import policy_edits
 from gdcnc.orchestrator.runs.settings import array_can_stand_in, run_array
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.versions import version_notes
@@ -126,7 +126,7 @@ def _nearest_snapshot(folder: Path, plan: Plan, slot: int, notes: list[str]) -> 
                 problem, _, _advice = str(error).rpartition(";")
                 notes.append(f"{problem}; it is passed over")
             continue
-        if stored.policy_code == custom_policy_marks(plan.scenario.document.control.algorithm):
+        if not policy_edits(plan.scenario.document.control.algorithm, stored.policy_code):
             return stored.snapshot
         notes.append("the policy's code has changed since the run, so it is checked from slot 0")
         break

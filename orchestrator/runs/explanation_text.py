@@ -86,10 +86,23 @@ def _choice_lines(row: Fields, lead: str) -> Iterator[str]:
     if "chance" in row:
         yield f"    drawn, with a chance of {_number(row['chance'])}"
     elif "pressure" in row:
+        yield from _rule_lines(row)
         yield from _weight_lines(row)
         yield from _ahead_lines(row)
         if row.get("limited") and row["packets"]:
             yield f"    {_number(row['packets'])} packets are all that this weight justifies"
+
+
+def _rule_lines(row: Fields) -> Iterator[str]:
+    if rule := row.get("rule"):
+        limit = f", and it moves at most {_number(rule['amount'])} packets" if "amount" in rule else ""
+        per_packet = " for a packet" if "workload" in row else ""
+        weights = f"{_number(rule['weight'])}, for the base's {_number(rule['base_weight'])}{per_packet}"
+        yield f"    the rule's weight is {weights}{limit}"
+        if rule["fields"]:
+            yield "    it read " + ", ".join(
+                f"{name} {_number(value)}" for name, value in rule["fields"].items()
+            )
 
 
 def _weight_lines(row: Fields) -> Iterator[str]:
@@ -109,7 +122,8 @@ def _weight_lines(row: Fields) -> Iterator[str]:
         formula += f" - {_number(row['toll'])} toll"
     total = (here - kept - row.get("scaling", 1) * ahead) / (row.get("workload") or 1) - price
     if math.isclose(total, row["weight"], rel_tol=1e-6, abs_tol=1e-6):
-        yield f"    weight {_number(row['weight'])} = {formula}"
+        whose = "the base's " if "rule" in row else ""
+        yield f"    {whose}weight {_number(row['weight'])} = {formula}"
     else:  # A custom policy weighs its choices in another way.
         yield f"    its own priority is {_number(row['weight'])}; GDCNC's weight {_number(total)} = {formula}"
     if "kept_bias" in row:

@@ -8,6 +8,9 @@ compared with the marks that its run began with.
 Marks come from the files on disk, which is what a new process would run. A process that is already running,
 such as a notebook's, keeps a module as it was when it was imported. Python does not keep that text, so such a
 module is recognised by the time at which its file last changed.
+
+A policy that was passed as itself may have no file. A rule's mark then comes from its bytecode. A class has
+none that can be trusted, so its saved results are never reused.
 """
 
 import json
@@ -22,11 +25,13 @@ from importlib import import_module, metadata
 from pathlib import Path
 from typing import NamedTuple
 
-from gdcnc.nodes.policies.registry import POLICIES_VARIABLE, policy_modules
+from gdcnc.nodes.policies.registry import POLICIES_VARIABLE, CustomPolicy, passed_policies, policy_modules
+from gdcnc.nodes.policies.rules.definition import Rule
 from gdcnc.orchestrator.plan.algorithms import algorithm_named, is_built_in
 from gdcnc.orchestrator.plan.policy_imports import dependencies_of, distributions, file_of
 
 _LIBRARIES = ("msgpack", "networkx", "numba", "numpy", "scipy")
+_UNTRACED = "not known"
 _GDCNC_PACKAGES = ("gdcnc.channel", "gdcnc.nodes", "gdcnc.orchestrator")
 
 
@@ -62,11 +67,28 @@ def code_on_disk(algorithm: str | None) -> CodeVersion:
     """The code that a new process would run for this algorithm."""
     if algorithm is None or is_built_in(algorithm):
         return _read_code([])
+    if passed := passed_policies().get(algorithm):
+        code, marks = _read_code([]), _marks_as_passed(algorithm, passed)
+        is_traced = _UNTRACED not in marks.values()
+        return code._replace(marks=code.marks | marks, covers_all_code=is_traced, policy_marks=marks)
     policies = policy_modules()
     if not all(module in sys.modules for module in policies):
         _read_code(policies)  # Fills `_changed_before_loading`.
     algorithm_named(algorithm)  # Loading the policies may extend the path on which their imports are found.
     return _read_code(policies)
+
+
+def _marks_as_passed(algorithm: str, policy: CustomPolicy | None) -> dict[str, str]:
+    fingerprint = policy.fingerprint() if isinstance(policy, Rule) else None
+    return {f"the code of {algorithm}": fingerprint or _UNTRACED}
+
+
+def policy_edits(algorithm: str, saved_marks: Mapping[str, str]) -> list[str]:
+    """What differs from a snapshot's custom policy. A rule that was passed may now come from a module."""
+    as_passed = _marks_as_passed(algorithm, algorithm_named(algorithm).rule)
+    if as_passed.keys() == saved_marks.keys():
+        return [name for name, mark in saved_marks.items() if mark == _UNTRACED or mark != as_passed[name]]
+    return _differences(custom_policy_marks(algorithm), saved_marks)
 
 
 def custom_policy_marks(algorithm: str) -> dict[str, str]:

@@ -12,7 +12,7 @@ from gdcnc.orchestrator.results.folder.lock import FolderLock
 from gdcnc.orchestrator.results.folder.reader import saved_options
 from gdcnc.orchestrator.results.folder.snapshot_store import SnapshotStore, StoredSnapshot
 from gdcnc.orchestrator.results.folder.writer import RunWriter
-from gdcnc.orchestrator.runs.provenance import custom_policy_marks
+from gdcnc.orchestrator.runs.provenance import policy_edits
 from gdcnc.orchestrator.runs.saved_run import SavedRun
 from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.scenario.loading import load
@@ -91,11 +91,7 @@ def _last_snapshot(folder: Path, plan: Plan, writer: RunWriter) -> StoredSnapsho
     if not (slots := store.slots()):
         return None
     stored, algorithm = store.read(plan, slots[-1]), plan.scenario.document.control.algorithm
-    code_now, code_then = custom_policy_marks(algorithm), stored.policy_code
-    edited = sorted(
-        module for module in {*code_now, *code_then} if code_now.get(module) != code_then.get(module)
-    )
-    if edited:
+    if edited := policy_edits(algorithm, stored.policy_code):
         raise InputError(
             f"{folder}: policy {algorithm!r} is not as it was ({', '.join(edited)} changed), so the run "
             "would mix two; put it back, or run the scenario anew"

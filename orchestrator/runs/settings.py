@@ -7,7 +7,7 @@ from gdcnc.channel.faults import Faults
 from gdcnc.nodes.briefing import JOIN_TIMEOUT_S, TIMEOUT_S, Options
 from gdcnc.nodes.loggers import LEVELS
 from gdcnc.orchestrator import limits
-from gdcnc.orchestrator.engines.array.refusals import NeedsAgents, why_not_on_arrays
+from gdcnc.orchestrator.engines.array.refusals import NeedsAgents, why_not_compiled, why_not_on_arrays
 from gdcnc.orchestrator.engines.dask.engine import run_on_cluster
 from gdcnc.orchestrator.engines.dask.workers import check_scheduler
 from gdcnc.orchestrator.engines.event_loop import run_coroutine
@@ -126,6 +126,8 @@ class Settings:
             raise InputError(
                 "--engine array has no agents, so no link faults, --record or debug log; use --engine sim"
             )
+        if reason := why_not_compiled(plan):  # Not NeedsAgents: a study must not turn slow in silence.
+            raise InputError(f"{reason}. With --engine sim, it runs as it is in plain Python")
 
     def make_engine(self, plan: Plan, listener: Listener | None = None) -> Engine:
         """With a listener, the engine starts no nodes, and waits for them to join there."""
@@ -167,4 +169,4 @@ def run_array(run: LiveRun, until: int | None = None) -> None:
 
 def array_can_stand_in(plan: Plan) -> bool:
     """Whether `array` can run some of the slots in place of agents. It logs no single packet's steps."""
-    return not (plan.options.traced_packet or why_not_on_arrays(plan))
+    return not (plan.options.traced_packet or why_not_on_arrays(plan) or why_not_compiled(plan))

@@ -16,7 +16,7 @@ from gdcnc.orchestrator.scenario.inlining import inline_files
 from gdcnc.orchestrator.scenario.network import Origin, Scenario
 from gdcnc.orchestrator.scenario.overrides import apply_setting
 from gdcnc.orchestrator.scenario.parsing import parse_toml, to_document
-from gdcnc.orchestrator.scenario.python_values import plain
+from gdcnc.orchestrator.scenario.python_values import name_of_algorithm, plain
 from gdcnc.orchestrator.scenario.resolving import resolve
 from gdcnc.orchestrator.scenario.versions import version_notes
 
@@ -60,6 +60,10 @@ def load(source: ScenarioLike, settings: Mapping[str, Any] | None = None) -> Sce
         raw = plain(origin.raw)
         for key, value in settings.items():
             apply_setting(raw, key, plain(value))
+        if isinstance(raw.get("control"), dict) and callable(raw["control"].get("algorithm")):
+            passed: dict[str, Any] = {}
+            raw["control"]["algorithm"] = name_of_algorithm(raw["control"]["algorithm"], passed)
+            origin = origin._replace(passed=passed)
         document = to_document(raw)
         slots, warmup = document.run.slots, document.run.warmup or 0
         if warmup >= slots and "run.slots" in settings and "run.warmup" not in settings:
@@ -70,7 +74,7 @@ def load(source: ScenarioLike, settings: Mapping[str, Any] | None = None) -> Sce
         notes = list(origin.notes)
         document, matrix_names = inline_files(document, origin.folder, notes)
         name = document.name or Path(origin.label).stem
-        algorithm = _canonical_algorithm(document.control.algorithm)
+        algorithm = _canonical_algorithm(document.control.algorithm, origin)
         control = document.control.model_copy(update={"algorithm": algorithm})
         document = document.model_copy(update={"name": name, "control": control})
         scenario = resolve(document, origin._replace(raw=raw), name, notes)
@@ -100,9 +104,9 @@ def with_events(scenario: Scenario, events: Sequence[Mapping[str, Any]]) -> Scen
     return replace(amended, notes=scenario.notes)
 
 
-def _canonical_algorithm(algorithm: str) -> str:
+def _canonical_algorithm(algorithm: str, origin: Origin) -> str:
     """The name in lower case, unless a custom policy has exactly this name."""
-    if algorithm == algorithm.lower():
+    if algorithm == algorithm.lower() or algorithm in origin.passed:
         return algorithm
     try:
         return algorithm if algorithm in custom_policies() else algorithm.lower()

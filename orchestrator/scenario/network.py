@@ -84,6 +84,8 @@ class Origin(NamedTuple):
     folder: Path
     notes: tuple[str, ...] = ()
     """Notes from reading the file, which loading `raw` again would not repeat."""
+    passed: Mapping[str, Any] = {}
+    """By its name in `raw`: a rule or a policy class that a program gave as the algorithm."""
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from gdcnc.nodes.policies.interface import Policy
+from gdcnc.nodes.policies.rules.definition import Rule
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 
@@ -39,6 +41,21 @@ def plain(value: Any, depth: int = 0) -> Any:
         # It stands for a whole [topology], unless it is that table's `graph`.
         return {"graph": plain(_node_link_data(value), depth + 1)}
     return value
+
+
+def name_of_algorithm(algorithm: Any, passed: dict[str, Any]) -> Any:
+    """A rule or a policy class goes into `passed`, under the name that is returned."""
+    if isinstance(algorithm, Rule) or (isinstance(algorithm, type) and issubclass(algorithm, Policy)):
+        name = algorithm.__name__
+        if passed.setdefault(name, algorithm) is not algorithm:
+            raise InputError(f"control.algorithm: two are named {name!r}; give each a __name__ of its own")
+        return name
+    if callable(algorithm):
+        raise InputError(
+            "control.algorithm: must be a name, a function under @gdcnc.rule(extends=...), or a class that "
+            f"derives from one of gdcnc's policies, and not {algorithm!r}"
+        )
+    return algorithm
 
 
 def _is_graph(value: Any) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 from gdcnc.orchestrator.engines.array.refusals import NeedsAgents, why_not_on_arrays
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.plan.algorithms import is_built_in
+from gdcnc.orchestrator.plan.algorithms import algorithm_named
 from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.results.measures.collector import RunObserver
 from gdcnc.orchestrator.runs.measure import measure
@@ -53,5 +53,5 @@ def notes_on_engines(algorithms: Iterable[str], engine: str | None) -> list[str]
     return [
         f"{name} is a custom policy, so it runs on agents, which are far slower than the array engine"
         for name in dict.fromkeys(algorithms)
-        if engine is None and not is_built_in(name)
+        if engine is None and algorithm_named(name).needs_agents
     ]

@@ -9,6 +9,8 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_COMPLETED, wait
 from typing import Any
 
+from gdcnc.nodes.policies.registry import with_passed_policies
+
 Calls = Mapping[str, Callable[[], object]]
 Finish = Callable[[str, Any], None]
 """Takes a call's key, and its result or the exception that ended it."""
@@ -35,7 +37,7 @@ def run_locally(calls: Calls, most_processes: int | None, needs_new_process: boo
         while waiting or busy:
             while waiting and idle:
                 key, pool = waiting.popleft(), idle.pop()
-                busy[pool.submit(calls[key])] = key, pool
+                busy[pool.submit(with_passed_policies(calls[key]))] = key, pool
             for future in wait(busy, return_when=FIRST_COMPLETED).done:
                 key, pool = busy.pop(future)
                 error = future.exception()

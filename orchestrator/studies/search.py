@@ -26,6 +26,7 @@ from gdcnc.orchestrator.plan.eta_notes import notes_on_eta
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.scenario.loading import load, without_drops
 from gdcnc.orchestrator.scenario.network import Scenario
+from gdcnc.orchestrator.studies.agent_check import rule_check_job
 from gdcnc.orchestrator.studies.jobs import notes_on_engines, runs_on_arrays
 from gdcnc.orchestrator.studies.probe import MOST_SHORTFALL, Probe, lowest_measurable_load, run_probe
 from gdcnc.orchestrator.studies.workers import Job, Progress, Result
@@ -63,6 +64,8 @@ def largest_load(
             f"{scenario.origin.label}: a search needs steady rates above 0, with no events or trace"
         )
     algorithm = scenario.document.control.algorithm
+    if check := rule_check_job(scenario, engine):
+        check.run()
     # Backpressure needs long to fill its queues, which only the array engine can afford.
     is_long = not algorithm_named(algorithm).is_source_routed and runs_on_arrays(scenario, engine)
     shortest_probe = slots or (_LONG_PROBE_SLOTS if is_long else _SHORT_PROBE_SLOTS)

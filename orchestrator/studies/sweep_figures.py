@@ -23,8 +23,18 @@ _LOG_AXIS_SPAN = 50
 
 def sweep_figures(points: list[Row], keys: list[str]) -> Iterator[dict[str, Any]]:
     """Each numeric key that varies is the x axis of some figures. With none, the first key is."""
-    numeric_keys = [key for key in keys if _as_numbers([point[key] for point in points])]
+    numeric_keys = [
+        key for key in keys if key != "scenario" and _as_numbers([point[key] for point in points])
+    ]
     x_keys = [key for key in numeric_keys if len(grouped(points, key)) > 1] or keys[:1]
+    if "scenario" in keys and x_keys != ["scenario"]:  # Networks have scales of their own.
+        by_scenario = grouped(points, "scenario")
+        for prefix, ((name,), its_points) in zip(
+            safe_names([name for (name,) in by_scenario]), by_scenario.items()
+        ):
+            for each in sweep_figures(its_points, keys[1:]):
+                yield each | {"name": f"{prefix}-{each['name']}", "title": f"{each['title']}, on {name}"}
+        return
     for key in x_keys:
         lines = list(_lines(points, [other for other in keys if other != key]).items())
         for page, start in enumerate(range(0, len(lines), _MOST_LINES), 1):
@@ -45,7 +55,8 @@ def _lines(points: list[Row], other_keys: list[str]) -> Lines:
     lines = {}
     for values, line in grouped(points, *other_keys).items():
         words = [
-            str(value) if key == "algorithm" else f"{key} = {value}" for key, value in zip(other_keys, values)
+            str(value) if key in ("algorithm", "scenario") else f"{key} = {value}"
+            for key, value in zip(other_keys, values)
         ]
         lines[", ".join(words) or "mean"] = line
     return lines
@@ -78,6 +89,9 @@ def _figures_against(key: str, name: str, lines: Lines, is_numeric: bool) -> Ite
     x_label, delays, costs, capacity = key, series_of("delay_ms"), series_of("cost"), []
     if key == "load":
         x_label, capacity = LOAD_AXIS, _reference_lines(lines, "max_load", "x", "capacity")
+    elif key == "utilization":
+        x_label = "load, as a share of capacity"
+    if key in ("load", "utilization"):
         costs += _least_cost_series(by_rising_x, xs)
     title = f"Delay against {key}"
     yield figure(f"delay-{name}", title, x_label, "delay (ms)", delays, y_log=True, marks=capacity, **style)

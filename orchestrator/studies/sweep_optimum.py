@@ -27,7 +27,7 @@ def optimum_job(scenario: Scenario) -> Job:
     if scenario.has_deadlines and algorithm.policy == "ucnc":  # It copies in no time, so its bound is higher.
         plainest = "ucnc"
     document["control"] |= {"algorithm": plainest, "V": 0, "eta": 0, "normalize": False, "state": "changes"}
-    for key in ("tolerance", "routes", "fill", "order", "bias_tolerance", "toll_slots"):
+    for key in ("tolerance", "routes", "fill", "order", "bias_tolerance", "toll_slots", "options"):
         document["control"].pop(key, None)
     for node in document["nodes"]:
         node.pop("buffer", None)

@@ -1,6 +1,5 @@
 """Runs every combination of some scenario keys' values with several seeds, and gives the means."""
 
-import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
@@ -9,19 +8,18 @@ from typing import Any
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
-from gdcnc.orchestrator.plan.eta_notes import notes_on_eta
-from gdcnc.orchestrator.plan.fabric import Fabric
-from gdcnc.orchestrator.plan.plan import notes_on_options
 from gdcnc.orchestrator.results.measures.overload import overrule_beyond_capacity
 from gdcnc.orchestrator.results.measures.timeliness import PERCENTILES
 from gdcnc.orchestrator.results.summary_text import WHY_ABOVE_ALL, is_above_all
 from gdcnc.orchestrator.runs.settings import Settings
-from gdcnc.orchestrator.scenario.loading import SHORT_KEYS, load
+from gdcnc.orchestrator.scenario.loading import SHORT_KEYS
+from gdcnc.orchestrator.scenario.names import safe_names
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.scenario.python_values import plain
+from gdcnc.orchestrator.studies.agent_check import check_in_words
 from gdcnc.orchestrator.studies.columns import delay_columns, overhead_columns, result_columns
 from gdcnc.orchestrator.studies.estimates import Estimate, mean_with_interval
-from gdcnc.orchestrator.studies.jobs import checked_engine, notes_on_engines, run_job
+from gdcnc.orchestrator.studies.jobs import checked_engine
 from gdcnc.orchestrator.studies.rows import Row, rows_where
 from gdcnc.orchestrator.studies.sections import section, table
 from gdcnc.orchestrator.studies.study import Study
@@ -29,9 +27,9 @@ from gdcnc.orchestrator.studies.sweep_figures import sweep_figures
 from gdcnc.orchestrator.studies.sweep_optimum import (
     differs_by_seed,
     optimum_columns,
-    optimum_job,
     optimum_over_seeds,
 )
+from gdcnc.orchestrator.studies.sweep_points import SweepJobs, as_cell, by_distinct_names, points_of
 from gdcnc.orchestrator.studies.workers import Result, Workers
 
 _AVERAGED = ("delay_ms", "cost", "delivered_share")
@@ -49,7 +47,7 @@ _SHORT_KEY_OF = {long: short for short, long in SHORT_KEYS.items()}
 
 
 def sweep(
-    scenario: Scenario,
+    scenarios: Sequence[Scenario],
     vary: Mapping[str, Sequence[Any]],
     seeds: int | Sequence[int],
     engine: str | None,
@@ -57,65 +55,53 @@ def sweep(
     workers: Workers,
     track: bool = False,
 ) -> dict[str, Any]:
-    """`seeds` is a list, or how many to take from the scenario's seed on. Returns what study.json holds."""
+    """`seeds` is a list, or how many to take from the first scenario's on. Returns what study.json holds."""
     axes = {_SHORT_KEY_OF.get(key, key): _distinct_values(key, values) for key, values in vary.items()}
+    by_name = by_distinct_names(scenarios)
     if "seed" in axes:
         seeds = axes.pop("seed")
     elif isinstance(seeds, int):
-        seeds = range(scenario.document.run.seed, scenario.document.run.seed + seeds)
+        seeds = range(scenarios[0].document.run.seed, scenarios[0].document.run.seed + seeds)
     else:
         seeds = _distinct_values("seed", seeds)
-    if not 0 < math.prod(map(len, axes.values())) * len(seeds) <= limits.SWEEP_RUNS:
+    if not 0 < len(scenarios) * math.prod(map(len, axes.values())) * len(seeds) <= limits.SWEEP_RUNS:
         raise InputError(f"a sweep has 1 to {limits.SWEEP_RUNS:,} runs; give other values or seeds")
     engine, track = checked_engine(engine), bool(Settings(track=track).track)
 
     # Every scenario is loaded before the folder is touched, so that a bad value leaves nothing behind.
-    combinations = [dict(zip(axes, values)) for values in product(*axes.values())]
-    run_jobs, optimum_jobs, optimum_keys = [], {}, []
-    notes: list[str] = []
-    notes_on_scenario: list[str] = []
-    algorithms = []
-    for combination, seed in product(combinations, seeds):
-        loaded = load(scenario, {**combination, "seed": seed})
-        run_jobs.append(run_job(loaded, engine, track))
-        notes += notes_on_options(loaded)
-        if seed == seeds[0]:
-            notes += notes_on_eta(Fabric(loaded))
-        notes_on_scenario += loaded.notes
-        algorithms.append(loaded.document.control.algorithm)
-        optimum = optimum_job(loaded)
-        optimum_keys.append(optimum.key())
-        optimum_jobs[optimum_keys[-1]] = optimum
-    for note in dict.fromkeys(notes):
-        workers.note(note)
-    for note in (*dict.fromkeys(notes_on_scenario), *notes_on_engines(algorithms, engine)):
-        workers.remark(note)
-    study = Study("sweep", f"Sweep of {scenario.name}", folder, workers)
-    scenario_file = study.save_scenario(scenario)
-    results = study.run([*run_jobs, *optimum_jobs.values()])
+    grid = points_of(by_name, axes, workers)
+    jobs = SweepJobs(engine, track)
+    for point, seed in product(grid, seeds):
+        jobs.add(point, seed, is_first_seed=seed == seeds[0])
+    jobs.announce(workers)
+    study = Study("sweep", f"Sweep of {', '.join(by_name)}", folder, workers)
+    if len(scenarios) == 1:
+        files = [study.save_scenario(scenarios[0])]
+    else:
+        files = list(map(study.save_scenario, scenarios, safe_names(list(by_name))))
+    settings = [_settings_in_words(files, axes, seeds)]
+    if checks := list(filter(None, jobs.rule_checks.values())):
+        settings.append(check_in_words(study.run(checks), "rule"))
+    results = study.run([*jobs.runs, *jobs.optima.values()])
 
-    optima = dict(zip(optimum_jobs, results[len(run_jobs) :]))
-    outcomes = (_run_columns(result, optima[key]) for result, key in zip(results, optimum_keys))
+    optima = dict(zip(jobs.optima, results[len(jobs.runs) :]))
+    outcomes = (_run_columns(result, optima[key]) for result, key in zip(results, jobs.optimum_keys))
     runs, points = [], []
-    for combination in combinations:
-        cells = {key: _as_cell(value) for key, value in combination.items()}
+    for cells, _, _ in grid:
         rows = [{"seed": seed, **next(outcomes)} for seed in seeds]
         runs += [cells | row for row in rows]
         points.append(cells | _means(rows) | optimum_over_seeds(rows))
-    sections = [
-        _results_section(points, list(axes), len(seeds)),
-        _settings_section(scenario_file, axes, seeds),
-    ]
+    keys = ["scenario"] * (len(scenarios) > 1) + list(axes)
+    sections = [_results_section(points, keys, len(seeds)), section("Settings", settings)]
     return study.finish(sections, runs, points=points)
 
 
-def _settings_section(file: str, axes: Mapping[str, list[Any]], seeds: Sequence[int]) -> dict[str, Any]:
+def _settings_in_words(files: Sequence[str], axes: Mapping[str, list[Any]], seeds: Sequence[int]) -> str:
     varied = []
     for key, values in axes.items():
-        varied.append(f"{key} = " + ", ".join(str(_as_cell(value)) for value in values))
+        varied.append(f"{key} = " + ", ".join(str(as_cell(value)) for value in values))
     keys = "; ".join(varied) or "nothing"
-    text = f"Each run is {file} with one combination of {keys}, and a seed of {list(seeds)}."
-    return section("Settings", [text])
+    return f"Each run is {' or '.join(files)} with one combination of {keys}, and a seed of {list(seeds)}."
 
 
 def _results_section(points: list[Row], keys: list[str], seeds: int) -> dict[str, Any]:
@@ -171,14 +157,7 @@ def _distinct_values(key: str, values: Any) -> list[Any]:
     listed = plain(list(values)) if is_listed else []
     if not listed:
         raise InputError(f"{key}: give a list of values to sweep")
-    return list({_as_cell(value): value for value in listed}.values())
-
-
-def _as_cell(value: Any) -> Any:
-    """A list or table becomes JSON, which fits one cell of a row."""
-    if isinstance(value, str | int | float):
-        return value
-    return json.dumps(value, default=str, ensure_ascii=False)
+    return list({as_cell(value): value for value in listed}.values())
 
 
 def _run_columns(run: Result, optimum: Result) -> Row:

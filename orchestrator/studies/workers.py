@@ -36,6 +36,9 @@ class Job(NamedTuple):
     document: Mapping[str, Any]
     arguments: tuple[Any, ...] = ()
 
+    def run(self) -> Result:
+        return self.function(self.document, *self.arguments)
+
     def key(self) -> str:
         """Names its saved result. It depends on the name of the function."""
         identity = (self.function.__name__, self.document, self.arguments)
@@ -125,7 +128,7 @@ async def _run_on_cluster(calls: Calls, scheduler: str, workers: Workers, finish
 def _attempt(job: Job, code: CodeVersion) -> Result:
     try:
         _require_same_code(job, code)
-        result = job.function(job.document, *job.arguments)
+        result = job.run()
         _require_same_code(job, code)  # The job may have loaded a module that was edited meanwhile.
         return result
     except Exception as error:

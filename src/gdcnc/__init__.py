@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from gdcnc.nodes.policies.backpressure.adaptive import Adaptive
     from gdcnc.nodes.policies.decision import Decision
     from gdcnc.nodes.policies.routing.ucnc import Ucnc
+    from gdcnc.nodes.policies.rules.definition import rule
     from gdcnc.orchestrator.api import InputError, RunFailed, bound, load, read, run, sweep
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "bound",
     "load",
     "read",
+    "rule",
     "run",
     "sweep",
 ]
@@ -33,6 +35,7 @@ _IN_NODES = {
     "Decision": "gdcnc.nodes.policies.decision",
     "Adaptive": "gdcnc.nodes.policies.backpressure.adaptive",
     "Ucnc": "gdcnc.nodes.policies.routing.ucnc",
+    "rule": "gdcnc.nodes.policies.rules.definition",
 }
 
 

@@ -82,10 +82,10 @@ class Adaptive(Backpressure):
         self._slot = 0
         self._deadline_rules = None
         if isinstance(self.packet_store, AgedStore):
-            known = Knowledge(self.own, self._bellman_ford.own, self._vector_of_peer, self.tolls)
+            known = Knowledge(self._bellman_ford.own, self._vector_of_peer, self.tolls)
             self._deadline_rules = DeadlineRules(self, self.packet_store, self.table, learning, known)
             self._rounds.births_for = self._deadline_rules.births_for
-            self._offers_in_time = self._deadline_rules.offers_by_resource
+            self._tests_of_time = self._deadline_rules.tests_of_time
 
     def _new_view(self, setup: QueueSetup) -> QueueView:
         """Until a distance is heard, it is infinite."""

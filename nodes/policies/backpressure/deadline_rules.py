@@ -17,15 +17,15 @@ slots, and T_i[q] is the least that any of its choices needs. A time above the l
 5. Those that are still left may then send a copy in time, although the copy that is kept will be too late.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from functools import partial
 from math import inf
 from typing import NamedTuple
 
 from gdcnc.nodes.briefing import Layer
 from gdcnc.nodes.policies.backpressure.distances import TOO_LONG, DistanceVector
-from gdcnc.nodes.policies.backpressure.queues import LearningSetup, QueueView
+from gdcnc.nodes.policies.backpressure.queues import LearningSetup
 from gdcnc.nodes.policies.backpressure.rounds import SpareCapacity
-from gdcnc.nodes.policies.backpressure.rule import Offers, best_offers
 from gdcnc.nodes.policies.backpressure.tolls import Tolls
 from gdcnc.nodes.policies.decision import Decision
 from gdcnc.nodes.policies.interface import Policy
@@ -46,7 +46,6 @@ def room_needed(layers: Sequence[Layer], learning: LearningSetup) -> tuple[float
 class Knowledge(NamedTuple):
     """What the policy knows and keeps up to date, as far as these rules need it."""
 
-    own_queues: QueueView
     own_vector: DistanceVector
     vector_of_peer: Mapping[int, DistanceVector]
     tolls: Tolls
@@ -97,8 +96,8 @@ class DeadlineRules:
         last = self._last_urgent_birth.get(queue, self._policy.ledger.slot)
         return range(self._ages.birth_with(queue, needed), last + 1)
 
-    def offers_by_resource(self, queues: Collection[int]) -> list[Offers]:
-        """Each resource is offered only the choices that are quick enough for some packet."""
+    def tests_of_time(self, queues: Collection[int]) -> list[Callable[[Choice], bool]]:
+        """By resource: whether a choice from these queues is quick enough for some packet."""
         most_slots_left = {}
         for queue in queues:
             if self._ages.lifetimes[queue]:
@@ -107,17 +106,13 @@ class DeadlineRules:
                     (birth for birth in self._ages.groups[queue] if birth <= last), default=-TOO_LONG
                 )
                 most_slots_left[queue] = youngest - self._ages.birth_with(queue, 0)
-        return [
-            self._offers(resource, queues, most_slots_left) for resource in range(len(self._policy.resources))
-        ]
 
-    def _offers(self, resource: int, queues: Collection[int], most_slots_left: dict[int, int]) -> Offers:
-        def is_in_time(choice: Choice) -> bool:
+        def is_in_time(resource: int, choice: Choice) -> bool:
             if choice.queue not in most_slots_left:
                 return True
             return self.slots_needed(resource, choice) <= most_slots_left[choice.queue]
 
-        return best_offers(self._table, self._known.own_queues.pressure, queues, is_in_time)
+        return [partial(is_in_time, resource) for resource in range(len(self._policy.resources))]
 
     # Rules 4 and 5.
 

@@ -70,7 +70,7 @@ class Backpressure(Policy):
         self.log_fields = LogFields(briefing, table)
         self.offers_explained: Sequence[Offers] = ()
         self._offers_chosen_from: Sequence[Offers] = ()
-        self._offers_in_time: Callable[[Collection[int]], Sequence[Offers]] | None = None
+        self._tests_of_time: Callable[[Collection[int]], Sequence[Callable[[Choice], bool]]] | None = None
         """For an algorithm that knows which choices are quick enough for a deadline."""
         self._needs_validation = not self.is_built_in()
 
@@ -127,8 +127,11 @@ class Backpressure(Policy):
         return self.backlogged
 
     def _offers_by_resource(self, queues: Collection[int]) -> Sequence[Offers]:
-        if self._offers_in_time:
-            return self._offers_in_time(queues)
+        if self._tests_of_time:
+            return [
+                best_offers(self.table, self.own.pressure, queues, each)
+                for each in self._tests_of_time(queues)
+            ]
         # A custom policy may have narrowed the choices of its table.
         table = with_ways(self.table, queues) if self._needs_validation else self.table
         return [best_offers(table, self.own.pressure, queues)] * len(self.resources)
@@ -148,7 +151,7 @@ class Backpressure(Policy):
                     ticks = resource.capacity_ticks[table.layer[choice.queue]]
                     decisions.append(_new(Decision, (weight, link, choice, ticks, 0.0)))
         if self.fading:
-            decisions += self._choose_for_radio(offers)
+            decisions += self._choose_for_radio(self._weigh_radio_links(offers))
         if resources[-1].capacity:
             weight, choice = self.weigh_at_resource(self.processor, offers[-1])
             if weight > MIN_WEIGHT and choice:
@@ -178,6 +181,9 @@ class Backpressure(Policy):
                     )
         return candidates
 
+    def toll_of(self, resource: int) -> float:
+        return self._tolls[resource]
+
     def _price_term(self, resource: int) -> float:
         return self.briefing.V * self.resources[resource].price + self._tolls[resource]
 
@@ -204,10 +210,9 @@ class Backpressure(Policy):
                     candidates.append((link, weight, choice))
         return candidates
 
-    def _choose_for_radio(self, offers: Sequence[Offers]) -> list[Decision]:
+    def _choose_for_radio(self, candidates: Sequence[tuple[int, float, Choice]]) -> list[Decision]:
         radio = self.briefing.radio
         assert radio is not None
-        candidates = self._weigh_radio_links(offers)
         weights = [weight for _, weight, _ in candidates]
         fading = [self.fading[link - self.first_radio] for link, _, _ in candidates]
         uniform_watts = power.uniform_watts(radio, self.fading)

@@ -69,6 +69,8 @@ class BackpressureBriefing(NamedTuple):
     """For each resource that carries anything."""
     fills: bool = False
     """Whether a slot has the second round of `rounds.py`."""
+    seed: int = 0
+    """For a rule's random numbers."""
 
 
 class QueueView:

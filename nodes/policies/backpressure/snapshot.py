@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from gdcnc.nodes.store.queues import Group
+from gdcnc.nodes.store.waits import WaitsDump
 
 Numbers = Sequence[int]
 
@@ -44,6 +45,9 @@ class QueuesDump(NamedTuple):
     """Under `lean` and `tempo`: (unicast queue, rises of its steps in a row, slot of the last)."""
     ages: Sequence[Group] = ()
     """With deadlines."""
+    waits: WaitsDump = ()
+    memory: Sequence[Sequence[float]] = ()
+    """Both for a rule. Its memory is by resource."""
 
 
 def sparse_lengths(lengths: Iterable[int]) -> list[int]:

@@ -80,7 +80,7 @@ class CustomPolicyState:
             slots = getattr(users_class, "__slots__", ())
             owners: list[tuple[str, Mapping[str, Any]]] = [(users_class.__name__, vars(users_class))]
             if module := sys.modules.get(users_class.__module__):
-                owners.append((users_class.__module__, vars(module)))
+                owners.append((users_class.__module__, _variables_of(module, users_class)))
             for owner, variables in owners:
                 for name, value in variables.items():
                     if name in slots:
@@ -89,6 +89,15 @@ class CustomPolicyState:
                         yield f"{owner}.{name}", _values_held_by(value)
                     elif not (name.startswith("__") or name == "POLICIES" or isinstance(value, _CODE)):
                         yield f"{owner}.{name}", value
+
+
+def _variables_of(module: ModuleType, users_class: type) -> Mapping[str, Any]:
+    """Of a script or a notebook, which may hold much else, only those that the class's methods name."""
+    if module.__name__ != "__main__":
+        return vars(module)
+    methods = [each for each in vars(users_class).values() if isinstance(each, FunctionType)]
+    named = {name for method in methods for name in method.__code__.co_names}
+    return {name: value for name, value in vars(module).items() if name in named}
 
 
 def _attributes_of_base(policy: Policy) -> set[str]:

@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
 from numba.core import event
-from numba.extending import overload
+from numba.extending import intrinsic, overload
 
 from gdcnc.orchestrator.engines.array.cache import compiled_for
 from gdcnc.orchestrator.interruptible import interruptibly
@@ -23,7 +24,7 @@ from gdcnc.orchestrator.stages import print_status
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
-_INLINED = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+INLINED = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def _hash_of_sources() -> str:
@@ -35,12 +36,12 @@ def _hash_of_sources() -> str:
     return sha256(own + b"".join(file.read_bytes() for file in files if file.is_file())).hexdigest()[:12]
 
 
-_SOURCES_HASH = _hash_of_sources()
+SOURCES_HASH = _hash_of_sources()
 
 
 def compiled(function: Function) -> Function:
     """For a function that only other compiled ones call. It is inlined, so its arguments cost nothing."""
-    return cast(Function, numba.njit(**_INLINED)(function))
+    return cast(Function, numba.njit(**INLINED)(function))
 
 
 def only_with(part: str, otherwise: object = None) -> Callable[[Function], Function]:
@@ -60,15 +61,26 @@ def only_with(part: str, otherwise: object = None) -> Callable[[Function], Funct
                 kind = kind[kind.fields.index(field)]
             return (lambda *_: otherwise) if kind == numba.none else function
 
-        overload(function, jit_options=_INLINED, strict=False)(implementation_for)
+        overload(function, jit_options=INLINED, strict=False)(implementation_for)
         return function
 
     return decorate
 
 
+@intrinsic  # type: ignore[untyped-decorator]
+def call_at(_: object, address: Any, records: Any, count: Any, parameters: Any) -> Any:
+    """In compiled code: calls the C function at an address, with two more addresses and a count between."""
+
+    def generate(_: object, builder: Any, __: object, arguments: Any) -> Any:
+        function_type = ir.FunctionType(ir.IntType(64), [each.type for each in arguments[1:]])
+        return builder.call(builder.inttoptr(arguments[0], function_type.as_pointer()), arguments[1:])
+
+    return numba.int64(address, records, numba.int64, parameters), generate
+
+
 def entry_point(function: Function, variant: str = "") -> Function:
     """For a function that Python calls. It is compiled on first use, and cached with all that it calls."""
-    name = f"{function.__name__}_{variant}_{_SOURCES_HASH}"  # numba notices edits only to one file.
+    name = f"{function.__name__}_{variant}_{SOURCES_HASH}"  # numba notices edits only to one file.
     by_types: dict[tuple[Any, ...], Callable[..., Any]] = {}
     latest: Callable[..., Any] | None = None
 

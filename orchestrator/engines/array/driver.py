@@ -61,7 +61,9 @@ class _Start:
         network = network_of(run.plan.fabric)
         sums = empty_sums(run.plan.fabric, network)
         scenario, self._tracked = run.plan.scenario, TrackedWindow(run.plan)
-        variant = scenario.document.control.algorithm + (" with deadlines" if scenario.has_deadlines else "")
+        rule = run.plan.algorithm.rule  # The loop is compiled once for all rules on a base.
+        variant = f"rules on {rule.extends}" if rule else scenario.document.control.algorithm
+        variant += " with deadlines" if scenario.has_deadlines else ""
         with announcing_compilation(variant):
             self._family = _family_for(run.plan, network, sums, self._tracked)
             # With no slots to run, this only compiles the loop or loads it, before the clock starts.

@@ -1,4 +1,4 @@
-"""What the array engine does not run. This module does not load numba, so that asking is quick."""
+"""What the array engine does not run. Asking is quick, since only `why_not_compiled` loads numba."""
 
 from gdcnc.nodes.policies.routing.tree_selection import SLOPE_PRECISION
 from gdcnc.orchestrator import limits
@@ -15,8 +15,9 @@ class NeedsAgents(InputError):
 
 def why_not_on_arrays(plan: Plan) -> str | None:
     """In words that follow the engine's name."""
-    if plan.algorithm.custom_policy:
-        return f"runs only the built-in algorithms, and {plan.algorithm.custom_policy} is a custom policy"
+    if plan.algorithm.needs_agents:
+        name = plan.algorithm.custom_policy
+        return f"runs only the built-in algorithms and rules, and {name} is a custom policy class"
     longest_lag = plan.fabric.longest_lag
     if not plan.algorithm.is_source_routed:
         values = longest_lag * len(plan.scenario.nodes) * plan.queues.first[-1]
@@ -38,6 +39,19 @@ def why_not_on_arrays(plan: Plan) -> str | None:
             "cannot hold UCNC's exact weights here: capacities differ too widely, or the graph or V "
             "is too large"
         )
+    return None
+
+
+def why_not_compiled(plan: Plan) -> str | None:
+    """Compiles the algorithm's rule, if it has one."""
+    if not plan.algorithm.rule:
+        return None
+    from gdcnc.orchestrator.engines.array.rule_compiler import NotCompilable, compile_rule
+
+    try:
+        compile_rule(plan.algorithm.rule, plan.rule_values)
+    except NotCompilable as error:
+        return f"rule {plan.algorithm.custom_policy!r} cannot be compiled, at {error}"
     return None
 
 

@@ -15,7 +15,7 @@ from time import monotonic
 from typing import Any, TypeVar
 from uuid import uuid4
 
-from gdcnc.nodes.policies.registry import POLICIES_VARIABLE, policy_modules
+from gdcnc.nodes.policies.registry import POLICIES_VARIABLE, policy_modules, with_passed_policies
 from gdcnc.orchestrator.engines.dask.child_process import CallFailed, ProcessDied
 from gdcnc.orchestrator.engines.dask.tasks import Call
 from gdcnc.orchestrator.errors import InputError, RunFailed, cause
@@ -84,7 +84,9 @@ def pickled_call(function: Callable[[], object]) -> Call:
     """Packs a function for a worker, with our GDCNC_POLICIES in place of the worker's own."""
     import cloudpickle
 
-    return Call(cloudpickle.dumps(function), {POLICIES_VARIABLE: " ".join(policy_modules())})
+    return Call(
+        cloudpickle.dumps(with_passed_policies(function)), {POLICIES_VARIABLE: " ".join(policy_modules())}
+    )
 
 
 class DaskWorkers:

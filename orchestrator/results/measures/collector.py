@@ -206,7 +206,7 @@ class Collector:
             self.series.append((end, backlogs))
 
         row = self._metrics_row(slots, copies_before, sums, sent)
-        if self.plan.scenario.has_buffers or self.plan.algorithm.custom_policy:
+        if self.plan.scenario.has_buffers or self.plan.algorithm.needs_agents:
             row["overflowed"] = (
                 sum(ticks for each in windows for _, ticks in each.overflowed) / TICKS_PER_PACKET
             )

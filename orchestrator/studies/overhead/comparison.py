@@ -24,10 +24,10 @@ from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.network import Scenario
+from gdcnc.orchestrator.studies.agent_check import agent_check_job, check_in_words
 from gdcnc.orchestrator.studies.columns import until_steady_columns
 from gdcnc.orchestrator.studies.jobs import notes_on_engines, runs_on_arrays
 from gdcnc.orchestrator.studies.overhead import setup_cost
-from gdcnc.orchestrator.studies.overhead.agent_check import agent_check_job, check_in_words
 from gdcnc.orchestrator.studies.overhead.axes import Point
 from gdcnc.orchestrator.studies.overhead.design import Design
 from gdcnc.orchestrator.studies.overhead.lengths import lengths_by_algorithm

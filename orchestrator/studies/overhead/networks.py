@@ -4,15 +4,15 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from gdcnc.orchestrator import limits
-from gdcnc.orchestrator.errors import InputError, RunFailed
+from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.scenario.document import shortest_form
 from gdcnc.orchestrator.scenario.loading import load
 from gdcnc.orchestrator.scenario.names import safe_names
 from gdcnc.orchestrator.scenario.network import Scenario
+from gdcnc.orchestrator.studies.capacity import capacity_job, load_at
 from gdcnc.orchestrator.studies.generators import wired
 from gdcnc.orchestrator.studies.overhead import axes
 from gdcnc.orchestrator.studies.overhead.axes import Point
-from gdcnc.orchestrator.studies.overhead.capacity import capacity_job
 from gdcnc.orchestrator.studies.overhead.design import Design
 from gdcnc.orchestrator.studies.study import Study
 
@@ -117,14 +117,6 @@ def at_utilization(study: Study, networks: Sequence[Network], notes: list[str]) 
     for network in networks:
         if share := network.point.utilization:
             capacity, name = capacities[id(network.scenario)], network.scenario.name
-            if capacity.get("error"):
-                raise RunFailed(f"the capacity of {name} is not known: {capacity['error']}")
-            if not capacity["max_load"]:
-                raise InputError(f"--utilization: {name} has no capacity above 0 that limits it; give --load")
-            if capacity["algorithm"].endswith("-r"):
-                notes.append(
-                    f"The capacity of {name} is that of the restricted variants, and may be too low."
-                )
-            network = network._replace(load=float(f"{share * capacity['max_load']:.6g}"))
+            network = network._replace(load=load_at(share, capacity, name, notes))
         loaded.append(network)
     return loaded

@@ -67,7 +67,7 @@ def test_a_share_of_capacity_refers_to_the_mean_rates_of_the_run(command, no_rep
 
 
 def test_the_capacity_of_a_radio_network_is_searched_at_the_mean_rates():
-    from gdcnc.orchestrator.studies.overhead.capacity import capacity_job
+    from gdcnc.orchestrator.studies.capacity import capacity_job
 
     raw = restless_radio() | {"events": [{"slot": 5000, "service": "s", "source": "u0", "rate": 40}]}
     document = capacity_job(gdcnc.load(raw)).document

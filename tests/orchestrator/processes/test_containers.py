@@ -243,6 +243,17 @@ def test_compose_down_waits_for_a_slow_orchestrator_to_save(project, shell, endl
     assert not project.containers() + project.networks()
 
 
+def test_a_rule_with_memory_gives_the_digest_of_array(project, shell):
+    path = os.pathsep.join(filter(None, [str(SCRIPTS.parent / "docs"), os.environ.get("PYTHONPATH")]))
+    variables = {"GDCNC_POLICIES": "gallery", "PYTHONPATH": path}
+    arguments = "fork", "--algorithm=budgeted", "--set=control.options.budget=1", "--slots=50", "--no-report"
+    compiled = shell.gdcnc("run", "--engine=array", *arguments, "--out", **variables)
+    run = project.emulate(*arguments, "--timeout=60", "--out", **variables)
+    compiled.ends_with(0, BUILD_S)
+    run.ends_with(0, BUILD_S)
+    assert run.summary["digest"] == compiled.summary["digest"]
+
+
 def test_a_custom_policy_gives_the_digest_of_sim(project, shell, tmp_path):
     code = tmp_path / "private"
     code.mkdir(mode=0o700)

@@ -186,6 +186,19 @@ def test_an_edited_policy_runs_as_edited_and_nothing_stays_on_the_workers(cluste
     until(lambda: not cluster.children())
 
 
+def test_a_passed_rule_reaches_the_workers(cluster):
+    @gdcnc.rule(extends="gdcnc")
+    def in_fives(move):
+        return move.weight * (move.backlog >= 5)
+
+    (row,) = gdcnc.sweep(LINE, {}, seeds=1, algorithm=in_fives, slots=100, scheduler=cluster.address)
+    assert (run_line(cluster, algorithm=in_fives)["delay_ms"], row["delay_ms"], row["engine"]) == (
+        3,
+        3,
+        "array",
+    )
+
+
 def test_a_worker_with_other_files_is_refused(cluster, tmp_path, monkeypatch):
     (tmp_path / "patience.py").write_text("PACKETS = 1")
     monkeypatch.syspath_prepend(tmp_path)

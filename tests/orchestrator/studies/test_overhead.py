@@ -8,9 +8,9 @@ import pytest
 import tomli_w
 from scenarios import ROOT, Lockstep, line, restless_radio, run
 
+from gdcnc.orchestrator.studies import agent_check
 from gdcnc.orchestrator.studies.estimates import ratio_of_means
 from gdcnc.orchestrator.studies.generators import real_network, wired
-from gdcnc.orchestrator.studies.overhead import agent_check
 from gdcnc.orchestrator.studies.overhead.latex import latex_table
 from gdcnc.orchestrator.studies.overhead.means import means_of
 from gdcnc.orchestrator.studies.overhead.tolerances import best_tolerance

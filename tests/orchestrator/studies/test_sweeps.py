@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+import tomli_w
 from scenarios import ROOT, line, run
 
 import gdcnc
@@ -183,3 +184,40 @@ def test_rows_have_the_overhead_and_only_a_custom_policy_runs_on_agents_with_a_n
     assert (compiled["engine"], compiled["steady"], compiled["barrier_bytes"]) == ("array", True, None)
     assert compiled["control_bytes"] == overhead["state"]["bytes"] + overhead["route"]["bytes"] > 0
     assert agents["engine"] == "sim" and agents["barrier_bytes"] > 0
+
+
+def test_several_scenarios_are_swept_at_shares_of_their_own_capacities(command, tmp_path):
+    for name, rate in (("thin", 1), ("thick", 4)):
+        (tmp_path / f"{name}.toml").write_text(tomli_w.dumps(line(2, rate=rate, arrivals="constant")))
+    axes = "--vary=utilization=0.5,0.8", "--vary=links.0.capacity=10,20"
+    options = "--seeds=1", "--slots=200", "--jobs=1", "--out=study", "--json"
+    code, printed, _ = command("sweep", "thin.toml", "thick.toml", *axes, *options)
+    runs = json.loads(printed)["runs"]
+    assert code == 0 and [row["scenario"] for row in runs] == ["thin"] * 4 + ["thick"] * 4
+    assert [row["load"] for row in runs] == [5, 10, 8, 16, 1.25, 2.5, 2, 4]
+    assert [row["cost"] for row in runs] == pytest.approx([5, 10, 8, 16] * 2, rel=1e-3)
+    assert gdcnc.load(tmp_path / "study/scenarios/thick.toml").name == "thick"
+    assert {"thin-delay-utilization", "thick-cost-utilization"} <= {
+        path.stem for path in (tmp_path / "study/figures").iterdir()
+    }
+
+
+def test_scenarios_of_one_name_stay_apart():
+    rows = gdcnc.sweep([line(2), line(3)], {}, seeds=1, slots=100, jobs=1)
+    assert [row["scenario"] for row in rows] == ["scenario-1", "scenario-2"]
+    assert rows[0]["cost"] < rows[1]["cost"]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (["--vary=utilization=80"], "write 80% as 0.8"),
+        (["--vary=utilization=0"], "not a share of capacity"),
+        (["--vary=utilization=high"], "not a share of capacity"),
+        (["--vary=utilization=0.5", "--vary=load=1"], "only one of the two"),
+        (["--vary=utilization=0.5", "--load=2"], "only one of the two"),
+    ],
+)
+def test_a_wrong_utilization_is_refused(command, options, words):
+    code, _, error = command("sweep", "abilene", *options)
+    assert code == 2 and words in error

@@ -5,8 +5,10 @@ functions keep the groups. What lands or expires also goes into `Store.staying`,
 the lengths.
 """
 
+from math import inf
+
 from gdcnc.nodes.ledger import LANDED_LATE, TOO_FAR, WAITED
-from gdcnc.orchestrator.engines.array.backpressure import journal, line
+from gdcnc.orchestrator.engines.array.backpressure import journal, line, waits
 from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     KEPT,
     NO_PART,
@@ -40,6 +42,12 @@ def group_of(ages: Ages, queue: int, birth: int) -> int:
 def birth_with(ages: Ages, queue: int, slots_left: int, slot: int) -> int:
     """Of a packet that has this many slots left, counting the present one."""
     return int(slot + slots_left - 1 - ages.lifetime[queue])
+
+
+@only_with("store.ages", otherwise=inf)
+def slots_left_of_oldest(store: Store, node: int, queue: int, slot: int) -> float:
+    ages = store.ages
+    return float(ages.oldest[node, queue] - birth_with(ages, queue, 0, slot)) if ages.lifetime[queue] else inf
 
 
 @compiled
@@ -176,6 +184,7 @@ def expire(
     ticks = int(ages.ticks[node, group_of(ages, queue, birth)])
     reason = WAITED if birth == birth_with(ages, queue, 1, slot) else TOO_FAR
     remove(ages, node, queue, birth, ticks)
+    waits.leave(store, node, queue, ticks)
     store.staying[node, queue] -= ticks
     _count_expiry(sums, tables, node, queue, ticks, reason)
     if part != NO_PART:

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gdcnc.orchestrator.engines.array.network import Flags, Floats, Hashes, Ints
+from gdcnc.orchestrator.engines.array.network import Flags, Floats, Hashes, Ints, Records
+from gdcnc.orchestrator.engines.array.pools import Pool
 
 Indices = NDArray[np.uint32]
 """Unsigned, so that indexing with them needs no test for a negative."""
@@ -30,6 +31,8 @@ NEVER = -1
 """In place of a slot."""
 NO_PART = -1
 """In place of a queue."""
+NO_FAILURE = -1
+"""In place of the index of a record on which a user's rule has failed."""
 FIRST_ROUND, FILL_ROUND, URGENT_ROUND, LAST_RESORT_ROUND = range(1, 5)
 """The last two are for packets that cannot wait, and the very last gives up the copies that are kept."""
 
@@ -107,6 +110,17 @@ class Journal(NamedTuple):
     most_in_a_slot: int
 
 
+class Waits(NamedTuple):
+    """Since when packets have waited: see `waits.py`. It has no queues unless the rule asks."""
+
+    pool: Pool
+    ends: Ints
+    """[node, queue, FIRST or LAST]: of the list of its batches."""
+    ticks: Ints
+    """[node, queue]: in all its batches."""
+    most_in_a_slot: int
+
+
 class Store(NamedTuple):
     """The packets of all nodes, and those on the links. Only `store.py` and `ages.py` change it."""
 
@@ -131,6 +145,8 @@ class Store(NamedTuple):
     journal: Journal
     ages: Ages
     """None without deadlines. Compiled code reads it only in functions that are marked `only_with`."""
+    waits: Waits
+    """None without a user's rule, and read likewise."""
 
 
 class Times(NamedTuple):
@@ -150,8 +166,57 @@ class Times(NamedTuple):
     """By arc: with less left, it counts as full."""
 
 
+class RuleArrays(NamedTuple):
+    """A user's rule. Every rule gives the same types here, so that one compiled loop serves them all."""
+
+    weigh_address: int
+    weigh_parameters: NDArray[np.uint8]
+    update_address: int
+    """0 if it has no memory to update."""
+    update_parameters: NDArray[np.uint8]
+    memory_size: int
+    reads: Records
+    """One record: for each group of a move's fields, whether the rule reads any."""
+    failure: Records
+    """One record."""
+    service: Ints
+    stage: Ints
+    """Both by layer."""
+    random_key: Hashes
+    """By node."""
+    entry_distances: Ints
+    """The very array of `Learned`."""
+    lengths: Ints
+    fading: Floats
+    """Both as they were before this slot's first move."""
+
+    # By arc.
+    resources: Records
+    """Its memory, and what it has done in this slot."""
+    amount: Floats
+    """The rule's, for the decision of the first round."""
+    moved: Ints
+    """[arc, queue], in this slot."""
+
+    # For one node at a time.
+    option: Indices
+    """The choices from the queues that are weighed."""
+    relief: Floats
+    """By choice."""
+
+    # For one arc at a time, by candidate.
+    moves: Records
+    choice: Indices
+    fall: Floats
+    """The base's weight, before the price."""
+    tied: Indices
+    """Those of the highest rank."""
+
+
 class State(NamedTuple):
     store: Store
+    rule: RuleArrays
+    """None without one, and read like `Store.ages`."""
     times: Times
     """None without deadlines or without a learned bias, and read like `Store.ages`."""
     bias: Floats

@@ -9,6 +9,7 @@ import numpy as np
 from gdcnc.nodes.ledger import Pairs, Stretch
 from gdcnc.nodes.policies.backpressure.distances import TOO_LONG
 from gdcnc.nodes.policies.backpressure.log_fields import LogFields
+from gdcnc.nodes.policies.backpressure.snapshot import QueuesDump
 from gdcnc.nodes.snapshot import NodeSnapshot
 from gdcnc.nodes.store.table import pending_of
 from gdcnc.orchestrator.engines.array.backpressure import snapshots
@@ -29,6 +30,12 @@ class BackpressureArrays:
     def __init__(self, plan: Plan, network: Network, sums: Sums, tracked: TrackedWindow) -> None:
         self._plan, self._network, self._sums = plan, network, sums
         self._arrays = arrays_for(plan, network)
+        self._rule = None
+        if plan.algorithm.rule:
+            from gdcnc.orchestrator.engines.array.backpressure.rule_setup import RuleOnArrays
+
+            self._rule = RuleOnArrays(plan, network, plan.algorithm.rule)
+            self._arrays = self._rule.added_to(self._arrays)
         self._ranges = (
             TrackedRanges(plan, network, sums, self._arrays, tracked) if plan.options.track else None
         )
@@ -39,6 +46,8 @@ class BackpressureArrays:
     def run_slots(self, inputs: SlotInputs) -> None:
         while True:
             done = self._loop(self._network, self._sums, self._arrays, inputs)
+            if self._rule:
+                self._arrays = self._rule.after_loop(self._arrays)
             if self._ranges:
                 self._ranges.follow_journal(inputs)
             if done == len(inputs.arrivals):
@@ -50,6 +59,8 @@ class BackpressureArrays:
         lose_all_at(self._sums, self._arrays.tables, state.store, node)
         if self._ranges:
             self._ranges.follow_journal(NO_SLOTS)
+        if self._rule:
+            self._arrays = self._rule.node_failed(self._arrays, node)
         state.advertised[:, node] = 0
         if times:
             times.own[node, :-1] = TOO_LONG
@@ -119,7 +130,15 @@ class BackpressureArrays:
         self._arrays.state.store.lost.fill(0)
 
     def dump(self, slot: int) -> Sequence[QueuesAndLinks]:
-        return snapshots.dump(self._plan, self._network, self._arrays, self._ranges, slot)
+        dumps = snapshots.dump(self._plan, self._network, self._arrays, self._ranges, slot)
+        if not self._rule:
+            return dumps
+        return [
+            dump._replace(queues=self._rule.with_own_part(self._arrays, node, dump.queues))
+            for node, dump in enumerate(dumps)
+        ]
 
     def load(self, nodes: Sequence[NodeSnapshot]) -> None:
         snapshots.load(self._plan, self._network, self._sums, self._arrays, self._ranges, nodes)
+        if self._rule:
+            self._arrays = self._rule.load(self._arrays, [QueuesDump(*saved.queues) for saved in nodes])

@@ -34,6 +34,7 @@ from gdcnc.orchestrator.engines.array.backpressure.quickest import (
     has_times,
     last_urgent_birth,
 )
+from gdcnc.orchestrator.engines.array.backpressure.users_rule import add_candidate, has_rule
 from gdcnc.orchestrator.engines.array.compiling import compiled
 from gdcnc.orchestrator.engines.array.network import Floats, Network, Sums
 
@@ -120,6 +121,11 @@ def _list_candidates(
             ):
                 continue
             if is_urgent and last_urgent_birth(state, node, queue, slot) < 0:
+                continue
+            if has_rule(state):
+                candidates += add_candidate(
+                    network, tables, state, scratch, arc, queue, slot, own_frame, round_number, candidates
+                )
                 continue
             ahead = state.entry_pressure[frame, network.head[arc]]
             heaviest, choice = _best_choice(

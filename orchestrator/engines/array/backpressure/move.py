@@ -3,7 +3,7 @@
 from math import ceil
 
 from gdcnc.nodes.policies.backpressure.rounds import CAPACITY_GUARD
-from gdcnc.orchestrator.engines.array.backpressure import store
+from gdcnc.orchestrator.engines.array.backpressure import store, users_rule
 from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     FIRST_ROUND,
     QUEUE,
@@ -106,4 +106,5 @@ def move(
         sums.used[arc] += use
         sums.moved[arc] += ticks
         sums.cost[node] += use * network.price[arc] + scratch.unpaid_energy[arc]
+        users_rule.note_move(tables, state, arc, queue, ticks, use, scratch.unpaid_energy[arc])
         scratch.unpaid_energy[arc] = 0.0

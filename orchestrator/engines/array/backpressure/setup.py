@@ -26,11 +26,13 @@ from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     Journal,
     Learned,
     Listeners,
+    RuleArrays,
     Scratch,
     State,
     Store,
     Tables,
     Times,
+    Waits,
 )
 from gdcnc.orchestrator.engines.array.backpressure.journal import COLUMNS
 from gdcnc.orchestrator.engines.array.network import Floats, Ints, Network, ints, landing_order, starts_of
@@ -144,6 +146,7 @@ def _state(plan: Plan, network: Network, tables: Tables) -> State:
     has_times = plan.scenario.has_deadlines and plan.learning
     return State(
         store=_store(plan, network, tables),
+        rule=cast(RuleArrays, None),
         times=_times(plan, network, tables) if has_times else cast(Times, None),
         bias=np.ascontiguousarray(bias),
         advertised_bias=bias.copy(),
@@ -232,6 +235,7 @@ def _store(plan: Plan, network: Network, tables: Tables) -> Store:
         packets=np.zeros(queues),
         journal=_journal(plan, network, tables),
         ages=_ages(plan, network, tables) if plan.scenario.has_deadlines else cast(Ages, None),
+        waits=cast(Waits, None),
     )
 
 

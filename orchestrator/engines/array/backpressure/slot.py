@@ -15,6 +15,7 @@ from gdcnc.orchestrator.engines.array.backpressure import (
     power,
     store,
     tolls,
+    users_rule,
 )
 from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     FILL_ROUND,
@@ -28,7 +29,7 @@ from gdcnc.orchestrator.engines.array.family import SlotInputs
 from gdcnc.orchestrator.engines.array.network import Network, Sums
 
 Loop = Callable[[Network, Sums, Arrays, SlotInputs], int]
-"""Returns how many slots it ran. It stops early when the journal is short of room."""
+"""Returns how many slots it ran. It stops early when an array is short of room, or a rule has failed."""
 
 
 @cache
@@ -38,7 +39,7 @@ def backpressure_loop(learns: bool) -> Loop:
     def run_slots(network: Network, sums: Sums, arrays: Arrays, inputs: SlotInputs) -> int:
         tables, state, listeners, learned, _, scratch = arrays
         for row in range(len(inputs.arrivals)):
-            if journal.is_full(state.store.journal):
+            if journal.is_full(state.store.journal) or users_rule.must_return(state):
                 return row
             slot, fading = inputs.first_slot + row, inputs.fading[row]
             now = own = slot % tables.ring
@@ -57,11 +58,14 @@ def backpressure_loop(learns: bool) -> Loop:
             if not tables.advertises_true_pressures:
                 own = tables.ring + 1
                 decide.compute_pressures(tables, state, state.store.lengths, state.bias, scratch, own)
-            decide.choose(network, tables, state, scratch, slot, own, fading)
+            if learns or not users_rule.has_rule(state):
+                decide.choose(network, tables, state, scratch, slot, own, fading)
             if learns:
                 tolls.observe_weights(tables, learned, scratch)
+            users_rule.choose(network, tables, state, scratch, slot, own, fading)
             if len(fading):
                 power.allocate(network, tables, scratch, fading)
+            users_rule.limit_amounts(state, scratch)
 
             move.serve(network, sums, tables, state, scratch, slot)
             # One call serves for all later rounds, so that it is compiled once.
@@ -74,6 +78,7 @@ def backpressure_loop(learns: bool) -> Loop:
             else:
                 ages.expire_all_that_are_due(sums, tables, state.store, slot)
             store.close_slot(network, sums, tables, state.store, slot)
+            users_rule.update_memory(network, state, slot)
             if learns:  # noqa: SIM102
                 if (slot + 1) % learned.period == 0:
                     tolls.close_period(network, tables, state, learned)

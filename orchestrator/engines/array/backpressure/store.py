@@ -1,7 +1,7 @@
 """The store: packets leave their queues, cross links and processors, land, and are dropped.
 
-It does what the decisions say, and makes none. `ages.py` has its part for deadlines, and `journal.py` that
-for tracking.
+It does what the decisions say, and makes none. `ages.py` has its part for deadlines, `journal.py` that for
+tracking, and `waits.py` that for waiting times.
 """
 
 from math import inf
@@ -10,7 +10,7 @@ import numpy as np
 
 from gdcnc.channel.meter import DATA
 from gdcnc.nodes.store.queues import Group
-from gdcnc.orchestrator.engines.array.backpressure import ages, journal, line
+from gdcnc.orchestrator.engines.array.backpressure import ages, journal, line, waits
 from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     KEPT,
     NO_PART,
@@ -57,6 +57,7 @@ def move(
         journal.note(store.journal, (journal.MOVED, slot, arc, choice, 0, ticks, pair))
     sums.copied[node] += ticks * (sent != queue)
     store.lengths[node, queue] -= ticks
+    waits.leave(store, node, queue, ticks)
     if head != node:
         sums.inbound[head] += ticks * tables.destinations[sent]
     return ticks
@@ -75,6 +76,7 @@ def split(sums: Sums, tables: Tables, store: Store, node: int, cut: int, slot: i
     store.lengths[node, tables.choice[cut, SENT]] += ticks
     store.lengths[node, tables.choice[cut, KEPT]] += ticks
     sums.copied[node] += ticks
+    waits.settle(store, node, slot)
 
 
 @compiled
@@ -157,6 +159,7 @@ def close_slot(network: Network, sums: Sums, tables: Tables, store: Store, slot:
             backlog += length * tables.destinations[queue]
             hashed += np.uint64(length) * tables.hash_weight[queue]
         close_ledger(sums, node, backlog, hashed)
+        waits.settle(store, node, slot + 1)
     sums.elapsed[0] += 1
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gdcnc.orchestrator import limits
+from gdcnc.orchestrator.errors import InputError, RunFailed
 from gdcnc.orchestrator.plan.algorithms import ALGORITHMS
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.plan.queue_table import table_size
@@ -32,6 +33,17 @@ def capacity_job(scenario: Scenario) -> Job:
     raw["control"] = {"algorithm": "guided" if is_small else "guided-r", "trees": raw["control"]["trees"]}
     raw["run"] = {}
     return search_job(load(raw)) if scenario.radio_pairs else Job(_bound, raw)
+
+
+def load_at(utilization: float, capacity: Result, name: str, notes: list[str]) -> float:
+    """`capacity` is the result of that job, for the scenario of this name."""
+    if capacity.get("error"):
+        raise RunFailed(f"the capacity of {name} is not known: {capacity['error']}")
+    if not capacity["max_load"]:
+        raise InputError(f"utilization: {name} has no capacity above 0 that limits it; give a load instead")
+    if capacity["algorithm"].endswith("-r"):
+        notes.append(f"The capacity of {name} is that of the restricted variants, and may be too low.")
+    return float(f"{utilization * capacity['max_load']:.6g}")
 
 
 def _bound(document: Mapping[str, Any]) -> Result:
