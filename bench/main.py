@@ -18,6 +18,7 @@ from unittest.mock import patch
 
 import psutil
 import release
+import rules
 import tomli_w
 import watching
 import week
@@ -165,6 +166,21 @@ def tracking_speed() -> Iterator[Goal]:
         yield Goal(
             f"time of array with tracking over without, {name}", speed["plain"] / speed["tracked"], "<=", 5
         )
+
+
+def rule_speed() -> Iterator[Goal]:
+    for base, (engine, slots, goal) in product(
+        ("gdcnc", "lean", "tempo"), (("array", 200_000, 0.5), ("sim", 3000, 0.4))
+    ):
+        ratios = rules.speeds_over_base(base, engine, slots)
+        print(f"speed over {base} in {engine}: {ratios}")
+        yield Goal(
+            f"speed of a rule that changes nothing over {base}, in {engine}", ratios["same"], ">=", goal
+        )
+    seconds, compilations = rules.after_edits()
+    yield Goal("seconds from an edit of a rule to the first slot", seconds["edited"], "<=", 10)
+    print(f"seconds to the first slot: {seconds}")
+    yield Goal("compilations for a new value of a parameter", compilations["parameter"], "<=", 0)
 
 
 def instructions() -> Iterator[Goal]:
@@ -399,7 +415,7 @@ def start_up() -> Iterator[Goal]:
 
 def main() -> None:
     every = [engines, against_release, array_scaling, commands, scaling, workers, ten_thousand, memory]
-    every += [tempo_speed, deadline_speed, tracking_speed, instructions]
+    every += [tempo_speed, deadline_speed, tracking_speed, rule_speed, instructions]
     every += [series, recovery, inside, logs, files, start_up]
     parts = {part.__name__: part for part in every}
     goals = [goal for name in sys.argv[1:] or parts for goal in parts[name]()]

@@ -4,6 +4,7 @@ A block marked `sh` is run, and one marked `text` must be part of what its page 
 Docker, a browser, other hosts or many minutes are marked `bash`, and only their options are checked.
 """
 
+import json
 import os
 import re
 import subprocess
@@ -48,9 +49,6 @@ def test_the_commands_of_a_page_run(page, tmp_path):
         printed += done.stdout
     for shown in blocks(page, "text"):
         assert shown in printed
-    if page == "docs/policies.md":
-        costs = re.findall(r"^ +0\.4 +(?:damped|egdcnc) +\S+ +\S+ +(\S+)", printed, re.MULTILINE)
-        assert "falls from {1:.1f} to {0:.1f}".format(*map(float, costs)) in (ROOT / page).read_text()
 
 
 @pytest.mark.slow
@@ -70,8 +68,21 @@ def test_the_scenario_example_costs_what_its_prices_say():
     assert gdcnc.bound(raw)["min_cost"] == pytest.approx(100 * 0.01 + 100 * 0.01 + 25 * 0.02)
 
 
-def test_the_policy_shown_is_the_one_that_is_tested():
-    assert blocks("docs/policies.md", "python")[0] == (ROOT / "docs/damped.py").read_text()
+def test_the_rules_shown_are_those_of_the_gallery_and_each_is_short():
+    gallery, (script, with_memory, *_) = (
+        (ROOT / "docs/gallery.py").read_text(),
+        blocks("docs/policies.md", "python"),
+    )
+    assert script.split("\n\n\n")[1] in gallery and with_memory in gallery
+    assert [rule.count("\n") < 20 for rule in gallery.split("@gdcnc.rule")[1:]] == [True] * 5
+
+
+@pytest.mark.slow
+def test_the_first_rule_gives_the_costs_that_its_page_states(tmp_path):
+    subprocess.run([sys.executable, "-c", blocks("docs/policies.md", "python")[0]], cwd=tmp_path, check=True)
+    points = json.loads((tmp_path / "runs/damped/study.json").read_text())["points"]
+    costs = [point["cost"] for point in points if point["control.options.gain"] == 0.4]
+    assert "falls from {1:.1f} to {0:.1f}".format(*costs) in (ROOT / "docs/policies.md").read_text()
 
 
 def test_every_option_that_is_shown_exists(command):
