@@ -183,6 +183,15 @@ def rule_speed() -> Iterator[Goal]:
     yield Goal("compilations for a new value of a parameter", compilations["parameter"], "<=", 0)
 
 
+def learning_speed() -> Iterator[Goal]:
+    yield Goal(
+        "steps with every=1 over slots of sim", rules.environment_over_engine(1, "sim", 20_000, 3000), ">=", 5
+    )
+    ratio = rules.environment_over_engine(50, "array", 200_000, 200_000)
+    yield Goal("slots with every=50 over those of array", ratio, ">=", 0.5)
+    yield Goal("ms of a reset after the first", rules.ms_to_reset(), "<=", 20)
+
+
 def instructions() -> Iterator[Goal]:
     with release.released_source() as released:
         for name in ("gdcnc", "adaptive", "ucnc"):
@@ -415,7 +424,7 @@ def start_up() -> Iterator[Goal]:
 
 def main() -> None:
     every = [engines, against_release, array_scaling, commands, scaling, workers, ten_thousand, memory]
-    every += [tempo_speed, deadline_speed, tracking_speed, rule_speed, instructions]
+    every += [tempo_speed, deadline_speed, tracking_speed, rule_speed, learning_speed, instructions]
     every += [series, recovery, inside, logs, files, start_up]
     parts = {part.__name__: part for part in every}
     goals = [goal for name in sys.argv[1:] or parts for goal in parts[name]()]

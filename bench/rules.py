@@ -1,4 +1,4 @@
-"""What a user's rule costs: in each slot, and after an edit."""
+"""What a user's rule costs, in each slot and after an edit, and what stepping a run from outside does."""
 
 import os
 import runpy
@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 from statistics import median
 
+import numpy as np
 from networks import backbone
 
 import gdcnc
@@ -47,6 +48,31 @@ def speeds_over_base(base: str, engine: str, slots: int) -> dict[str, float]:
         return gdcnc.run(backbone(), algorithm=algorithm, engine=engine, slots=slots)["slots_per_second"]
 
     return {name: median(speed(rule) / speed(base) for _ in range(_ROUNDS)) for name, rule in rules.items()}
+
+
+def environment_over_engine(every: int, engine: str, slots: int, engine_slots: int) -> float:
+    """Slots a second under `tempo`, with actions of 0, through PettingZoo's interface. A median of pairs."""
+    env, ratios = gdcnc.env(backbone(), every=every, algorithm="tempo", slots=slots), []
+    zeros = {agent: np.zeros(env.shape, np.float32) for agent in env.possible_agents}
+    for _ in range(_ROUNDS):
+        env.reset()
+        began_s = time.perf_counter()
+        while env.agents:
+            env.step(zeros)
+        speed = slots / (time.perf_counter() - began_s)
+        run = gdcnc.run(backbone(), algorithm="tempo", engine=engine, slots=engine_slots)
+        ratios.append(speed / run["slots_per_second"])
+        print(f"every={every}: {speed:.0f} slots a second, and {engine} {run['slots_per_second']:.0f}")
+    return median(ratios)
+
+
+def ms_to_reset() -> float:
+    env, times_ms = gdcnc.env(backbone(), algorithm="tempo"), []
+    for _ in range(20):
+        began_s = time.perf_counter()
+        env.reset()
+        times_ms.append(1000 * (time.perf_counter() - began_s))
+    return median(times_ms[1:])
 
 
 def after_edits() -> tuple[dict[str, float], dict[str, int]]:

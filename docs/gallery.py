@@ -39,9 +39,10 @@ def prioritized(move, priorities=(4, 1)):
 
 
 @gdcnc.rule(extends="tempo")
-def neural(move, hidden=((1, -1, 0, 0), (0, 0, 1, -1)), output=(0.5, 0.5)):
+def neural(move, hidden=((1, -1, 0, 0, 0, 0), (0, 0, 1, 0, 1, -1)), output=(0.5, 0.5)):
     """Adds a correction from a network with one hidden layer. Each row of `hidden` ends with its offset."""
-    inputs = math.log1p(move.backlog), math.log1p(move.ahead_backlog), move.delivered / move.sent, 1.0
+    here, ahead = math.log1p(move.backlog), math.log1p(move.ahead_backlog)
+    inputs = here, ahead, math.tanh(move.bias_fall), move.kept / 2, 1 / move.slots_left, 1.0
     correction = 0.0
     for row, factor in zip(hidden, output):
         total = 0.0

@@ -3,17 +3,20 @@
 A scenario is a file, an example's name, a dictionary of the same keys, or what `load` returned.
 `algorithm`, `slots`, `load`, `V`, `eta`, `tolerance`, `trees` and `seed` replace its values, and `set`
 replaces any other by its dotted key. Numbers may be numpy's, file names may be paths, and `topology` may be a
-networkx graph. `algorithm` may be a rule or a policy class itself.
+networkx graph. `algorithm` may be a rule, a controller or a policy class itself.
 """
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import fields
+from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gdcnc.nodes.briefing import JOIN_TIMEOUT_S
 from gdcnc.nodes.policies.registry import passing
+from gdcnc.nodes.policies.rules.controller import DEFAULT_EVERY, DEFAULT_REACH, Steering
 from gdcnc.orchestrator.errors import InputError, RunFailed, did_you_mean
 from gdcnc.orchestrator.results.folder.reader import RunFolder
 from gdcnc.orchestrator.runs.measure import add_optimum, measure
@@ -24,7 +27,10 @@ from gdcnc.orchestrator.scenario.loading import SHORT_KEYS, ScenarioLike
 from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.scenario.python_values import name_of_algorithm, plain
 
-__all__ = ["InputError", "RunFailed", "bound", "load", "read", "run", "sweep"]
+if TYPE_CHECKING:
+    from gdcnc.orchestrator.learning.parallel import NetworkEnv
+
+__all__ = ["InputError", "RunFailed", "bound", "env", "load", "read", "run", "sweep"]
 
 Out = str | os.PathLike[str] | None
 
@@ -48,15 +54,25 @@ def load(scenario: ScenarioLike, *, set: Mapping[str, Any] | None = None, **valu
     for key in values:
         if key not in SHORT_KEYS:
             known = [*SHORT_KEYS, *(field.name for field in fields(Settings))]
-            raise InputError(f"unknown argument {key!r}; {did_you_mean(key, known)}")
+            advice = did_you_mean(key, known)
+            if callable(values.get("algorithm")):
+                advice += f'; a parameter of yours goes into set={{"control.options.{key}": ...}}'
+            raise InputError(f"unknown argument {key!r}; {advice}")
     return loading.load(scenario, {**_by_key("set", {} if set is None else set), **values})
 
 
 def run(
-    scenario: ScenarioLike, *, out: Out = None, overwrite: bool = False, report: bool = True, **options: Any
+    scenario: ScenarioLike,
+    *,
+    out: Out = None,
+    overwrite: bool = False,
+    report: bool = True,
+    optimum: bool = True,
+    **options: Any,
 ) -> dict[str, Any]:
     """Run a scenario and return its summary. A run folder is kept only if `out` names one.
 
+    With no folder, `optimum=False` leaves out the linear program, which can take longer than a short run.
     Also takes the command's `engine`, `log_level`, `track`, `record`, `loss`, `duplicate`, `reorder`,
     `delay_ms`, `jitter_ms`, `fault_seed`, `timeout`, `join_timeout`, `on_node_loss`, `pace`,
     `fast_forward`, `workers` and `scheduler`. Raises InputError or RunFailed.
@@ -66,7 +82,8 @@ def run(
     loaded = load(scenario, **options)
     with passing(loaded.origin.passed):
         if out is None:
-            return dict(add_optimum(measure(loaded, settings), loaded))
+            summary = measure(loaded, settings)
+            return dict(add_optimum(summary, loaded) if optimum else summary)
         plan = settings.plan(loaded)
         engine = settings.make_engine(plan)
         return dict(new_run(plan, settings, _path("out", out), overwrite, report).run(engine))
@@ -84,6 +101,35 @@ def bound(scenario: ScenarioLike, **values: Any) -> dict[str, Any]:
     loaded = load(scenario, **values)
     with passing(loaded.origin.passed):
         return optimum.bound(loaded)
+
+
+def env(
+    scenario: ScenarioLike | Callable[[int], ScenarioLike],
+    every: int = DEFAULT_EVERY,
+    reach: float = DEFAULT_REACH,
+    *,
+    reward: Callable[[dict[str, Any]], float] | None = None,
+    shape: tuple[int, int] | None = None,
+    nodes: int | None = None,
+    **values: Any,
+) -> "NetworkEnv":
+    """A PettingZoo ParallelEnv, in which each node nudges its algorithm's weights every `every` slots.
+
+    `scenario` may be a function of each episode's seed. `nodes` and `shape`, which is (resources, layers),
+    then say how large the spaces must be. `reward` is a function of an agent's info. It needs gdcnc[learn].
+    """
+    if not (find_spec("pettingzoo") and find_spec("gymnasium")):
+        raise InputError('gdcnc.env needs PettingZoo and Gymnasium: pip install "gdcnc[learn]"')
+    from gdcnc.orchestrator.learning.parallel import NetworkEnv
+
+    if not (reward is None or callable(reward)):
+        raise InputError(f"reward: must be a function of an agent's info, and not {reward!r}")
+    try:
+        steering = Steering.checked(every, reach, shape)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    first_seed = plain(values.pop("seed", None))
+    return NetworkEnv(scenario, partial(load, **values), first_seed, steering, nodes, reward)
 
 
 def sweep(

@@ -42,3 +42,5 @@ PROCESSES = 256
 PROGRAM_VARIABLES = 1_000_000
 """Variables of the linear program."""
 SWEEP_RUNS = 100_000
+CELLS = 10_000_000
+"""Of all nodes' actions together."""

@@ -1,6 +1,6 @@
 """Policies by name: the built-in ones, those of the modules that GDCNC_POLICIES names, and those *passed*.
 
-A rule or a class is passed when a Python program gives it as the algorithm. It then has its name for as long
+A custom policy is passed when a Python program gives it as the algorithm. It then has its name for as long
 as that call lasts, and the processes that the call starts get a pickled copy.
 """
 
@@ -22,8 +22,10 @@ from gdcnc.nodes.policies.custom.errors import place_of_error
 from gdcnc.nodes.policies.interface import Policy
 from gdcnc.nodes.policies.routing.forwarding import SourceRouting
 from gdcnc.nodes.policies.routing.ucnc import Ucnc
+from gdcnc.nodes.policies.rules.controller import Controller
 from gdcnc.nodes.policies.rules.definition import Rule
 from gdcnc.nodes.policies.rules.policy import policy_for
+from gdcnc.nodes.policies.rules.steered import steered_policy_for
 
 POLICIES_VARIABLE = "GDCNC_POLICIES"
 PASSED_VARIABLE = "GDCNC_PASSED_POLICIES"
@@ -37,7 +39,7 @@ BUILT_IN_POLICIES: dict[str, type[Policy]] = {
 }
 """Several algorithms may share one, and differ only in what their nodes are told at set-up."""
 
-CustomPolicy = type[Policy] | Rule
+CustomPolicy = type[Policy] | Rule | Controller
 Result = TypeVar("Result")
 
 _passed: list[Mapping[str, CustomPolicy]] = []
@@ -86,7 +88,8 @@ def custom_policies() -> dict[str, CustomPolicy]:
         except Exception as error:
             place = place_of_error(error, [module])
             if place is None:
-                raise LookupError(f"{culprit}: {error}") from None
+                advice = "; give its name without .py, and put its folder on PYTHONPATH, as in PYTHONPATH=."
+                raise LookupError(f"{culprit}: {error}{advice * isinstance(error, ImportError)}") from None
             raise LookupError(f"{culprit}: {type(error).__name__} at {place}: {error}") from None
         if not isinstance(offered, Mapping):
             raise LookupError(f'{culprit}: it needs a line such as POLICIES = {{"mine": my_rule}}')
@@ -108,4 +111,6 @@ def policy_named(name: str) -> Any:
     policy = BUILT_IN_POLICIES.get(name) or custom_policies().get(name)
     if policy is None:
         raise LookupError(f"no policy {name!r} here: name its module in {POLICIES_VARIABLE}")
+    if isinstance(policy, Controller):
+        return partial(steered_policy_for, policy)
     return partial(policy_for, policy) if isinstance(policy, Rule) else policy

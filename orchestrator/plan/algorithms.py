@@ -5,7 +5,13 @@ from types import FunctionType
 from typing import Literal, NamedTuple
 
 from gdcnc.nodes.policies.interface import Policy
-from gdcnc.nodes.policies.registry import BUILT_IN_POLICIES, custom_policies, passed_policies
+from gdcnc.nodes.policies.registry import (
+    BUILT_IN_POLICIES,
+    POLICIES_VARIABLE,
+    custom_policies,
+    passed_policies,
+)
+from gdcnc.nodes.policies.rules.controller import NUDGED, Controller, Steering
 from gdcnc.nodes.policies.rules.definition import Rule
 from gdcnc.orchestrator.errors import InputError, did_you_mean
 
@@ -44,7 +50,10 @@ class Algorithm(NamedTuple):
     has_store: bool = True
     """False for a custom policy that has queues of its own, and so takes no deadline, buffer or LIFO."""
     rule: Rule | None = None
-    """The custom policy itself, if it is a rule."""
+    """The custom policy itself, if it is a rule. Where weights are nudged, the rule that does that."""
+    steering: Steering | None = None
+    controller: Controller | None = None
+    """What sets the nudges, unless an environment does."""
 
     @property
     def needs_agents(self) -> bool:
@@ -118,30 +127,34 @@ def algorithm_named(name: str) -> Algorithm:
         custom = custom_policies()
     except LookupError as error:
         raise InputError(str(error)) from None
-    if isinstance(policy := custom.get(name), Rule):
-        return _base_of_rule(name, policy)._replace(custom_policy=name, rule=policy)
+    if isinstance(policy := custom.get(name), Controller):
+        base = _base_for(f"controller {name!r}", policy.extends)
+        return base._replace(custom_policy=name, rule=NUDGED, steering=policy.steering, controller=policy)
+    if isinstance(policy, Rule):
+        if policy.memory and not policy.update:
+            raise InputError(
+                f"rule {name!r} has a memory, and no function under @{policy.__name__}.after_slot"
+            )
+        return _base_for(f"rule {name!r}", policy.extends)._replace(custom_policy=name, rule=policy)
     if policy is not None:
         has_store = getattr(getattr(policy, "func", policy), "has_store", False)
         return _algorithm_extended_by(name, policy)._replace(custom_policy=name, has_store=has_store)
     if name not in ALGORITHMS:
-        raise InputError(
-            f"control.algorithm: unknown algorithm {name!r}; {did_you_mean(name, [*ALGORITHMS, *custom])}"
-        )
+        advice = did_you_mean(name, [*custom, *ALGORITHMS])
+        if not advice.endswith("?"):
+            advice += f"; for one of your own, name its module in {POLICIES_VARIABLE}"
+        raise InputError(f"control.algorithm: unknown algorithm {name!r}; {advice}")
     return ALGORITHMS[name]
 
 
-def _base_of_rule(name: str, rule: Rule) -> Algorithm:
+def _base_for(subject: str, extends: str) -> Algorithm:
     bases = [each for each, algorithm in ALGORITHMS.items() if algorithm.weighs_queues]
-    if rule.extends not in bases:
+    if extends not in bases:
         raise InputError(
-            f"rule {name!r} extends {rule.extends!r}, which is no built-in form of backpressure; "
-            f"{did_you_mean(str(rule.extends), bases)}"
+            f"{subject} extends {extends!r}, which is no built-in form of backpressure; "
+            f"{did_you_mean(str(extends), bases)}"
         )
-    if rule.memory and not rule.update:
-        raise InputError(
-            f"rule {name!r} has a memory, and no function under @{rule.__name__}.after_slot to update it"
-        )
-    return ALGORITHMS[rule.extends]
+    return ALGORITHMS[extends]
 
 
 def _algorithm_extended_by(name: str, policy: type[Policy]) -> Algorithm:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from gdcnc.nodes.briefing import ITSELF, TICKS_PER_PACKET, Briefing, Neighbour, Options, Outage
 from gdcnc.nodes.plain_data import pack_plain
-from gdcnc.nodes.policies.backpressure.queues import BackpressureBriefing, Chances, QueueSetup
+from gdcnc.nodes.policies.backpressure.queues import BackpressureBriefing, Chances, NudgeSetup, QueueSetup
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.plan.adaptive_setup import learning_setup
@@ -63,6 +63,8 @@ class Plan:
             learns = self.algorithm.bias == "learned"
             self.learning = learning_setup(self.fabric, self.algorithm) if learns else None
             """What an algorithm that learns its bias is told; None for the others."""
+            if self.algorithm.steering:
+                _ = self.nudge_setup  # What it refuses also gets the file's name.
 
     def _check_store(self) -> None:
         """That the algorithm can keep its packets as the scenario asks."""
@@ -98,6 +100,11 @@ class Plan:
     def notes(self) -> list[str]:
         """Warnings for the user."""
         on_control = notes_on_options(self.scenario) + notes_on_eta(self.fabric)
+        if self.algorithm.rule and (refusal := self.algorithm.rule.refusal()):
+            on_control.append(
+                f"this rule runs only as plain Python ({refusal}). Its runs repeat only if it keeps no state "
+                "and draws no random numbers of its own"
+            )
         return self.scenario.notes + self.fabric.notes + on_control + self._deadline_notes
 
     @cached_property
@@ -111,6 +118,25 @@ class Plan:
     @cached_property
     def eta(self) -> float:
         return eta_for(self.fabric, self.algorithm)
+
+    @cached_property
+    def nudge_setup(self) -> NudgeSetup | None:
+        if not (steering := self.algorithm.steering):
+            return None
+        if not self.eta:
+            raise InputError("control.eta: nudges are measured in it, so it must be above 0")
+        layers = self.fabric.layers
+        needed = max(map(len, self.fabric.owned)), len(layers)
+        shape = steering.shape or needed
+        if shape[0] < needed[0] or shape[1] < needed[1]:
+            raise InputError(
+                f"shape: this scenario needs {needed}, for the resources of a node and the layers, and has "
+                f"{shape}; give shape= the most that any scenario needs"
+            )
+        if len(self.fabric.owned) * shape[0] * shape[1] > limits.CELLS:
+            raise InputError(f"shape: nodes x resources x layers may be at most {limits.CELLS:,}")
+        sizes = self.learning.packet_sizes(layers) if self.learning else [1.0] * len(layers)
+        return NudgeSetup(self.eta, sizes, shape)
 
     @property
     def tolerance(self) -> Fraction:
@@ -225,6 +251,7 @@ class Plan:
             chances=self.chances[node] if self.chances else (),
             fills=self.fills,
             seed=self.scenario.document.run.seed % 2**64 if self.algorithm.rule else 0,
+            nudging=self.nudge_setup,
         )
 
     @cached_property
@@ -244,7 +271,8 @@ class Plan:
 def rule_values(scenario: Scenario) -> dict[str, Any]:
     """The parameters of the scenario's rule, if it has one. Raises InputError."""
     control = scenario.document.control
-    if not (rule := algorithm_named(control.algorithm).rule):
+    algorithm = algorithm_named(control.algorithm)
+    if not (rule := algorithm.rule) or algorithm.controller:
         return {}
     for key in control.options or ():
         if key not in rule.parameters():
@@ -262,8 +290,8 @@ def notes_on_options(scenario: Scenario) -> list[str]:
     """On the keys of `[control]` that have no meaning for the algorithm."""
     control = scenario.document.control
     algorithm, meant_for = algorithm_named(control.algorithm), {}
-    if control.options and not algorithm.custom_policy:
-        meant_for["options"] = "a custom policy"
+    if control.options and (algorithm.controller or not algorithm.custom_policy):
+        meant_for["options"] = "a rule or a policy class" if algorithm.controller else "a custom policy"
     if control.fill and not algorithm.weighs_queues:
         meant_for["fill"] = "the algorithms that weigh queues by backpressure"
     for key in ("bias_tolerance", "toll_slots"):

@@ -100,7 +100,7 @@ def _rule_lines(row: Fields) -> Iterator[str]:
         weights = f"{_number(rule['weight'])}, for the base's {_number(rule['base_weight'])}{per_packet}"
         yield f"    the rule's weight is {weights}{limit}"
         if rule["fields"]:
-            yield "    it read " + ", ".join(
+            yield "    it was also given " + ", ".join(
                 f"{name} {_number(value)}" for name, value in rule["fields"].items()
             )
 

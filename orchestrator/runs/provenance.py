@@ -9,8 +9,8 @@ Marks come from the files on disk, which is what a new process would run. A proc
 such as a notebook's, keeps a module as it was when it was imported. Python does not keep that text, so such a
 module is recognised by the time at which its file last changed.
 
-A policy that was passed as itself may have no file. A rule's mark then comes from its bytecode. A class has
-none that can be trusted, so its saved results are never reused.
+A policy that was passed as itself may have no file. A rule's mark then comes from its bytecode. A class or a
+controller has none that can be trusted, so its saved results are never reused.
 """
 
 import json

@@ -2,15 +2,17 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from gdcnc.nodes.policies.registry import custom_policies
+from gdcnc.nodes.policies.rules.definition import Rule
 from gdcnc.orchestrator import examples
 from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.formats.values.text import read_text
+from gdcnc.orchestrator.scenario.document import Document
 from gdcnc.orchestrator.scenario.feasibility import check_feasible
 from gdcnc.orchestrator.scenario.inlining import inline_files
 from gdcnc.orchestrator.scenario.network import Origin, Scenario
@@ -64,6 +66,7 @@ def load(source: ScenarioLike, settings: Mapping[str, Any] | None = None) -> Sce
             passed: dict[str, Any] = {}
             raw["control"]["algorithm"] = name_of_algorithm(raw["control"]["algorithm"], passed)
             origin = origin._replace(passed=passed)
+        _refuse_bare_parameters(raw, settings, origin)
         document = to_document(raw)
         slots, warmup = document.run.slots, document.run.warmup or 0
         if warmup >= slots and "run.slots" in settings and "run.warmup" not in settings:
@@ -102,6 +105,17 @@ def with_events(scenario: Scenario, events: Sequence[Mapping[str, Any]]) -> Scen
     amended = resolve(to_document(raw), scenario.origin._replace(raw=raw), scenario.name, [])
     check_feasible(amended)
     return replace(amended, notes=scenario.notes)
+
+
+def _refuse_bare_parameters(raw: Mapping[str, Any], settings: Mapping[str, Any], origin: Origin) -> None:
+    unknown = [key for key in settings if key.isidentifier() and key not in Document.model_fields]
+    if unknown and isinstance(raw.get("control"), dict):
+        with suppress(LookupError):
+            rule = {**custom_policies(), **origin.passed}[str(raw["control"].get("algorithm"))]
+            if isinstance(rule, Rule) and unknown[0] in rule.parameters():
+                raise InputError(
+                    f"{unknown[0]}: the key of a rule's parameter is control.options.{unknown[0]}"
+                )
 
 
 def _canonical_algorithm(algorithm: str, origin: Origin) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gdcnc.nodes.policies.interface import Policy
+from gdcnc.nodes.policies.rules.controller import Controller
 from gdcnc.nodes.policies.rules.definition import Rule
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
@@ -44,16 +45,18 @@ def plain(value: Any, depth: int = 0) -> Any:
 
 
 def name_of_algorithm(algorithm: Any, passed: dict[str, Any]) -> Any:
-    """A rule or a policy class goes into `passed`, under the name that is returned."""
-    if isinstance(algorithm, Rule) or (isinstance(algorithm, type) and issubclass(algorithm, Policy)):
+    """A rule, a controller or a policy class goes into `passed`, under the name that is returned."""
+    if isinstance(algorithm, Rule | Controller) or (
+        isinstance(algorithm, type) and issubclass(algorithm, Policy)
+    ):
         name = algorithm.__name__
         if passed.setdefault(name, algorithm) is not algorithm:
             raise InputError(f"control.algorithm: two are named {name!r}; give each a __name__ of its own")
         return name
     if callable(algorithm):
         raise InputError(
-            "control.algorithm: must be a name, a function under @gdcnc.rule(extends=...), or a class that "
-            f"derives from one of gdcnc's policies, and not {algorithm!r}"
+            "control.algorithm: must be a name, a function under @gdcnc.rule or @gdcnc.controller, or a "
+            f"class that derives from one of gdcnc's policies, and not {algorithm!r}"
         )
     return algorithm
 

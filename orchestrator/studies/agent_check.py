@@ -38,7 +38,9 @@ def _check_against_agents(document: Mapping[str, Any], slots: int) -> Result:
         differences.insert(0, "the digest")
     if differences:
         cause = "which is a bug in gdcnc"
-        if algorithm_named(arrays["algorithm"]).rule:
+        if (algorithm := algorithm_named(arrays["algorithm"])).controller:
+            cause = "as they do if a controller keeps state or draws random numbers"
+        elif algorithm.rule:
             cause = "as they do if a whole number in the rule outgrows 64 bits"
         raise RunFailed(
             f"the array engine and the agents differ in {', '.join(differences)} under "

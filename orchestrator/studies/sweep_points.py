@@ -84,6 +84,7 @@ class SweepJobs:
         """By scenario and algorithm."""
         self._engine, self._track = engine, track
         self._notes: list[str] = []
+        self._notes_on_options: list[str] = []
         self._notes_on_scenarios: list[str] = []
 
     def add(self, point: Point, seed: int, is_first_seed: bool) -> None:
@@ -95,11 +96,16 @@ class SweepJobs:
         self._notes_on_scenarios += loaded.notes
         if is_first_seed:
             rule_values(loaded)  # Refuses a parameter that the rule lacks.
-            self._notes += notes_on_options(loaded) + notes_on_eta(Fabric(loaded))
+            self._notes += notes_on_eta(Fabric(loaded))
+            self._notes_on_options += notes_on_options(loaded)
         if (key := (point.cells.get("scenario"), loaded.document.control.algorithm)) not in self.rule_checks:
             self.rule_checks[key] = rule_check_job(loaded, self._engine)
 
     def announce(self, workers: Workers) -> None:
+        # Where several algorithms are compared, a setting that only some of them take is to be expected.
+        is_comparison = len({algorithm for _, algorithm in self.rule_checks}) > 1
+        for note in dict.fromkeys(self._notes_on_options):
+            (workers.remark if is_comparison else workers.note)(note)
         for note in dict.fromkeys(self._notes):
             workers.note(note)
         on_engines = notes_on_engines((algorithm for _, algorithm in self.rule_checks), self._engine)

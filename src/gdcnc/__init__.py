@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from gdcnc.nodes.policies.backpressure.adaptive import Adaptive
     from gdcnc.nodes.policies.decision import Decision
     from gdcnc.nodes.policies.routing.ucnc import Ucnc
+    from gdcnc.nodes.policies.rules.controller import controller
     from gdcnc.nodes.policies.rules.definition import rule
-    from gdcnc.orchestrator.api import InputError, RunFailed, bound, load, read, run, sweep
+    from gdcnc.orchestrator.api import InputError, RunFailed, bound, env, load, read, run, sweep
 
 __all__ = [
     "Adaptive",
@@ -23,6 +24,8 @@ __all__ = [
     "RunFailed",
     "Ucnc",
     "bound",
+    "controller",
+    "env",
     "load",
     "read",
     "rule",
@@ -35,6 +38,7 @@ _IN_NODES = {
     "Decision": "gdcnc.nodes.policies.decision",
     "Adaptive": "gdcnc.nodes.policies.backpressure.adaptive",
     "Ucnc": "gdcnc.nodes.policies.routing.ucnc",
+    "controller": "gdcnc.nodes.policies.rules.controller",
     "rule": "gdcnc.nodes.policies.rules.definition",
 }
 

@@ -56,6 +56,16 @@ class Chances(NamedTuple):
     chances: Sequence[float]
 
 
+class NudgeSetup(NamedTuple):
+    """What a node is told if a controller nudges its weights."""
+
+    eta: float
+    packet_sizes: Sequence[float]
+    """As `LearningSetup.packet_sizes` gives them."""
+    shape: tuple[int, int]
+    """Of an action: (resources, layers)."""
+
+
 class BackpressureBriefing(NamedTuple):
     table: bytes
     """A packed QueueTable."""
@@ -71,6 +81,7 @@ class BackpressureBriefing(NamedTuple):
     """Whether a slot has the second round of `rounds.py`."""
     seed: int = 0
     """For a rule's random numbers."""
+    nudging: NudgeSetup | None = None
 
 
 class QueueView:

@@ -48,6 +48,9 @@ class QueuesDump(NamedTuple):
     waits: WaitsDump = ()
     memory: Sequence[Sequence[float]] = ()
     """Both for a rule. Its memory is by resource."""
+    nudges: Sequence[Sequence[float]] = ()
+    moved: Sequence[Numbers] = ()
+    """Both for a controller, by resource and layer. The ticks are those since its last observation."""
 
 
 def sparse_lengths(lengths: Iterable[int]) -> list[int]:

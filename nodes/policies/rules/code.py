@@ -79,9 +79,8 @@ class Code:
 
     def _visit(self, function: FunctionType, callers: tuple[FunctionType, ...]) -> None:
         code = function.__code__
-        constants = [each for each in code.co_consts if not isinstance(each, CodeType | str)]
+        constants = [None if isinstance(each, CodeType | str) else each for each in code.co_consts]
         self._parts += code.co_code, code.co_names, code.co_varnames, code.co_argcount, constants
-        self._parts += [each for each in code.co_consts if isinstance(each, str) and each != function.__doc__]
         defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
         if callers:  # The rule's own defaults are its parameters.
             self._parts.append(defaults)
@@ -105,6 +104,8 @@ class Code:
                 reason = self._reason_against_value(name, value, callers)
             elif kind in ("LOAD_ATTR", "LOAD_METHOD"):
                 reason = self._reason_against_attribute(name, follows_math)
+            elif kind == "LOAD_CONST" and isinstance(name, str):
+                reason = f"it has the text {name!r}, but all fields are numbers, also nodes and services"
             if reason:
                 yield instruction.positions.lineno if instruction.positions else None, reason
             follows_math = value is math
@@ -124,6 +125,8 @@ class Code:
             if helper in callers:
                 return f"{name} calls itself; write a loop"
             self._visit(helper, callers)
+        elif "random" in f"{name} {getattr(value, '__name__', '')}":
+            return f"it uses {name}; take move.random, which is the same in every engine and run"
         elif value is _UNDEFINED:
             return f"{name} is not defined"
         elif isinstance(value, list) or hasattr(value, "tolist"):

@@ -104,11 +104,15 @@ def rule(
 
     The function takes the move, and then its parameters. It returns a weight, or a weight and the most
     packets to move. `memory` names numbers that are kept for each link and processor, with their first
-    values; a function under `@my_rule.after_slot` updates them.
+    values; a function under `@my_rule.after_slot` updates them. Given a rule, it puts that on another base.
     """
 
     def decorate(function: Callable[..., Any]) -> Rule:
-        return Rule(function, extends, {} if memory is None else memory)
+        if not isinstance(function, Rule):
+            return Rule(function, extends, {} if memory is None else memory)
+        on_other_base = Rule(function.function, extends, function.memory if memory is None else memory)
+        on_other_base.update = function.update
+        return on_other_base
 
     return decorate if function is None else decorate(function)
 

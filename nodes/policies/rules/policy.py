@@ -28,7 +28,7 @@ from gdcnc.nodes.policies.backpressure.snapshot import QueuesDump
 from gdcnc.nodes.policies.decision import Decision
 from gdcnc.nodes.policies.rules.definition import Rule, with_values
 from gdcnc.nodes.policies.rules.records import MoveFields
-from gdcnc.nodes.policies.rules.results import fault_of, new_memory, weight_and_amount
+from gdcnc.nodes.policies.rules.results import fault_of, new_memory, single_parameters, weight_and_amount
 from gdcnc.nodes.store.table import Choice
 from gdcnc.nodes.store.waits import Waits
 from gdcnc.nodes.tracking import Tracker
@@ -122,7 +122,8 @@ class Ruled(Backpressure):
         choice = self._preferred_by_base(resource, tied) if len(tied) > 1 else next(iter(tied))
         weight, amount, base_weight = tied[choice]
         if self.ledger.explains:
-            shown = {name: read(resource, choice) for name, read in readers} | self._memory[resource]
+            shown = self._memory[resource] | {name: read(resource, choice) for name, read in readers}
+            shown |= single_parameters(weigh)
             self._explained[resource, choice, weight] = _explanation(weight, amount, base_weight, shown)
         return Weighed(weight, amount, choice)
 

@@ -23,9 +23,11 @@ _MOST_FIELDS_SHOWN = 6
 class RuleError(Exception):
     """The message names the line of the user's code."""
 
-    def in_words(self, rule: str, slot: int) -> str:
+    kind = "rule"
+
+    def in_words(self, name: str, slot: int) -> str:
         """To follow the name of the node."""
-        return f"stopped in rule {rule!r} in slot {slot}, at {self}"
+        return f"stopped in {self.kind} {name!r} in slot {slot}, at {self}"
 
 
 def weight_and_amount(result: Any) -> tuple[float, float]:
@@ -90,5 +92,17 @@ def _in_words(error: Exception, record: SimpleNamespace) -> str:
 
 
 def _given(function: FunctionType, record: SimpleNamespace) -> str:
-    named = [name for name in function.__code__.co_names if name in vars(record)][:_MOST_FIELDS_SHOWN]
-    return " (with " + ", ".join(f"{name} = {vars(record)[name]:g}" for name in named) + ")" if named else ""
+    fields = vars(record)
+    named = [name for name in function.__code__.co_names if name in fields][:_MOST_FIELDS_SHOWN]
+    numbers = {name: fields[name] for name in named} | single_parameters(function)
+    where = ""
+    if "used" in fields:  # It is the record of a resource.
+        where = ", for its processor" if record.is_processor else f", for its link to node number {record.to}"
+    listed = ", ".join(f"{name} = {value:g}" for name, value in numbers.items())
+    return where + (f" (with {listed})" if listed else "")
+
+
+def single_parameters(function: FunctionType) -> dict[str, float]:
+    """Those that are no arrays, of a function that has its values."""
+    values = zip(function.__code__.co_varnames[1:], function.__defaults__ or ())
+    return {name: value for name, value in values if not isinstance(value, tuple)}

@@ -5,49 +5,22 @@ import random
 from collections import Counter
 
 import pytest
-from scenarios import BACKPRESSURE, ROOT, case, eventful, line, network, restless_radio
+from both_engines import outcome, varied
+from scenarios import ROOT, case, line, network
 
 import gdcnc
-from gdcnc.nodes.policies.registry import passing
 from gdcnc.nodes.policies.rules.records import MOVE_FIELDS, RESOURCE_FIELDS
 from gdcnc.orchestrator.engines.sim import run_sim
-from gdcnc.orchestrator.results.live_run import LiveRun
-from gdcnc.orchestrator.results.summary import summarize
-from gdcnc.orchestrator.runs.settings import Settings, run_array
+from gdcnc.orchestrator.runs.settings import run_array
 
 ENGINES = ["sim", "array"]
 SEEDS = [range(28), pytest.param(range(28, 168), marks=pytest.mark.slow)]
 
 
-def outcome(raw, algorithm, pieces=(), last_engine=run_sim, **values):
-    scenario = gdcnc.load(raw, algorithm=algorithm, **values)
-    with passing(scenario.origin.passed):
-        live = LiveRun(Settings(log_level="error").plan(scenario))
-        for engine, until in pieces:
-            engine(live, until)
-        last_engine(live)
-        summary = summarize(live.collector, "sim", "complete")
-    costs = [pytest.approx(summary[key]) for key in ("cost", "scheduled_cost")]
-    return summary["digest"], *costs, [summary["overhead"][name] for name in ("state", "bias", "data")]
-
-
-def drawn(seed):
-    """With chains, latency and failures, and by turns with radio, deadlines, buffers and fill."""
-    chance = random.Random(seed)
-    raw = eventful(seed, restless_radio(chance.choice(["optimal", "uniform"])) if seed % 5 == 0 else None)
-    raw["control"]["fill"] = chance.random() < 0.6
-    if seed % 3 == 0:
-        for service in raw["services"][: chance.randint(1, 2)]:
-            service["deadline_ms"] = chance.choice([3, 5, 8, 14])
-    for node in raw["nodes"] if chance.random() < 0.3 else ():
-        node["buffer"] = chance.choice([3, 10, 200])
-    return raw, BACKPRESSURE[seed % len(BACKPRESSURE)]
-
-
 @pytest.mark.parametrize("seeds", SEEDS)
 def test_a_rule_that_changes_nothing_is_its_base(seeds):
     for seed in seeds:
-        raw, base = drawn(seed)
+        raw, base = varied(seed)
         same = gdcnc.rule(extends=base)(lambda move: move.weight)
         expected = outcome(raw, base)
         assert outcome(raw, same) == expected, f"seed {seed}"
@@ -90,7 +63,7 @@ def test_the_chaotic_rule_reads_every_field():
 @pytest.mark.parametrize("seeds", SEEDS)
 def test_every_field_and_the_memory_are_equal_in_both_engines_and_through_snapshots(seeds):
     for seed in seeds:
-        raw, base = drawn(seed)
+        raw, base = varied(seed)
         stir, cuts = chaotic(base), sorted(random.Random(seed).sample(range(1, 120), 4))
         expected = outcome(raw, stir)
         assert outcome(raw, stir, last_engine=run_array) == expected, f"seed {seed}"

@@ -156,15 +156,15 @@ def test_search_and_overhead_take_the_array_engine_and_check_it(command, gallery
 
 
 def test_a_passed_rule_is_resumed_from_its_module_unless_it_was_edited(command, monkeypatch, tmp_path):
-    from gdcnc.orchestrator.engines.array.driver import _Start
+    from gdcnc.orchestrator.engines.array.driver import ArrayStart
 
     def save_and_stop(start):
         save(start)
         raise KeyboardInterrupt
 
-    save, capped = _Start._save_snapshot, defined(MODULE)["capped"]
+    save, capped = ArrayStart._save_snapshot, defined(MODULE)["capped"]
     with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
-        patched.setattr(_Start, "_save_snapshot", save_and_stop)
+        patched.setattr(ArrayStart, "_save_snapshot", save_and_stop)
         gdcnc.run(FLOODED, algorithm=capped, engine="array", slots=3000, out="run", report=False)
     monkeypatch.syspath_prepend(tmp_path)
     for module, text in (("edited_idea", MODULE.replace("3", "4")), ("same_idea", MODULE)):
@@ -178,17 +178,20 @@ def test_a_passed_rule_is_resumed_from_its_module_unless_it_was_edited(command, 
 
 
 def test_explain_shows_the_rules_weight_beside_the_bases(command, gallery):
-    """With a debt of 1 a slot and a price of 1, the link rests in slot 3."""
+    """The link moves 8 packets in slot 1, which is 7 over its budget. So it rests in slot 2."""
     options = {"control.options": {"budget": 1, "strictness": 4}}
     gdcnc.run(FLOODED, algorithm="budgeted", eta=0, set=options, out="budgeted", report=False)
     code, printed, _ = command("explain", "budgeted", "0", "2")
     assert code == 0 and "link to 1: idle: the rule's best weight is not above 0" in printed
-    assert "the rule's weight is -20, for the base's 8\n      it read price 1, debt 7\n" in printed
+    assert (
+        "the rule's weight is -20, for the base's 8\n      it was also given debt 7, price 1, strictness 4"
+        in printed
+    )
     assert "the base's weight 8 = 8 here - 0 kept - 0 ahead - 0 V × price" in printed
 
     gdcnc.run(FLOODED, algorithm="damped", eta=0, out="damped", report=False, log_level="debug")
     (link, _) = json.loads(command("explain", "damped", "0", "1", "--json")[1])["resources"]
-    assert link["rule"] == {"weight": 8, "base_weight": 8, "amount": 0.8, "fields": {}}
+    assert link["rule"] == {"weight": 8, "base_weight": 8, "amount": 0.8, "fields": {"gain": 0.1}}
     assert "at most 0.8 packets" in command("explain", "damped", "0", "1")[1]
     assert "rule={weight=8 " in command("logs", "damped", "--event=decision")[1]
 
@@ -221,6 +224,17 @@ def test_a_budget_holds_a_links_mean_cost_and_the_rest_goes_round(gallery):
     assert gdcnc.run(scenario, algorithm="egdcnc", **values)["cost"] > 4
 
 
+def test_a_rule_can_be_put_on_another_base_with_its_memory(gallery):
+    moved = gdcnc.rule(gallery.budgeted, extends="gdcnc")
+    values = {"slots": 3000, "optimum": False, "set": {"control.options.budget": 2}}
+    summary = gdcnc.run(FLOODED, algorithm=moved, engine="array", **values)
+    assert summary["cost"] < 7 and not summary.get("optimum") and gallery.budgeted.extends == "egdcnc"
+    assert (
+        summary["digest"]
+        != gdcnc.run(FLOODED, algorithm=gallery.budgeted, engine="array", **values)["digest"]
+    )
+
+
 def test_a_priority_moves_delay_from_one_service_to_the_other(gallery):
     first, second = delays(shared_link([4.8, 4.8]), "prioritized")
     assert second > 2 * first
@@ -230,11 +244,12 @@ def test_a_priority_moves_delay_from_one_service_to_the_other(gallery):
 
 def test_the_neural_rule_is_the_network_that_numpy_computes(gallery):
     chance = np.random.default_rng(1)
-    hidden, output = chance.normal(size=(6, 4)), 5 * chance.normal(size=6)
+    hidden, output = chance.normal(size=(6, 6)), 5 * chance.normal(size=6)
 
     @gdcnc.rule(extends="tempo")
     def with_numpy(move):
-        inputs = [np.log1p(move.backlog), np.log1p(move.ahead_backlog), move.delivered / move.sent, 1]
+        backlogs = np.log1p([move.backlog, move.ahead_backlog])
+        inputs = [*backlogs, np.tanh(move.bias_fall), move.kept / 2, 1 / move.slots_left, 1]
         return move.weight + output @ np.tanh(hidden @ inputs)
 
     options = {"control.options": {"hidden": hidden, "output": output}}

@@ -10,7 +10,7 @@ import gdcnc
 
 pytestmark = pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 
-HEAD = """import math
+HEAD = """import math, random
 import numpy as np
 import gdcnc
 TABLE = [1.0, 2.0]
@@ -70,6 +70,8 @@ def test_the_candidate_that_fails_need_not_be_the_first(tmp_path):
     ("body", "words", "runs_on_agents"),
     [
         ("return np.tanh(weight)", "it uses np, and a compiled rule may use arithmetic", True),
+        ("return weight * random.random()", "take move.random", True),
+        ("return weight * (move.node != 'denver')", "also nodes and services", True),
         ("return sum(table) * weight", "it uses sum", True),
         ("return weight * TABLE[0]", "make it a parameter's default", True),
         ("return weight * [1.0, 2.0, weight][0]", "it makes a list", True),
@@ -81,7 +83,7 @@ def test_the_candidate_that_fails_need_not_be_the_first(tmp_path):
         ("return (1.0, 2.0)[move.backlog]", "needs a whole number", False),
         ("return grid[0, move.backlog]", "needs a whole number", False),
         ("return len(range(count))", "as in `steps: int = 3`", False),
-        ("return weight + 'a'", "something here is not allowed", False),
+        ("return weight + 'a'", "it has the text 'a', but all fields are numbers", False),
         ("return move.wieght", "there is no field 'wieght'; the fields are ahead_backlog, ", False),
         ("return wieght", "wieght is not defined", False),
     ],
@@ -94,7 +96,9 @@ def test_what_cannot_be_compiled_is_named_with_its_line(tmp_path, body, words, r
     assert "idea.py, line 10, in mine: " in message and words in message and "--engine sim" in message
     assert not re.search("numba|nopython|float64|\n", message)
     if runs_on_agents:  # Fast-forwarding then takes agents too.
-        assert gdcnc.run(line(2), algorithm=mine, slots=20, fast_forward=10)["status"] == "complete"
+        summary = gdcnc.run(line(2), algorithm=mine, slots=20, fast_forward=10)
+        assert summary["status"] == "complete"
+        assert any("only as plain Python" in note for note in summary["notes"]) == bool(mine.refusal())
     else:
         with pytest.raises(gdcnc.RunFailed, match=r"idea\.py, line 10, in mine: "):
             gdcnc.run(line(2), algorithm=mine, slots=20)
@@ -106,9 +110,8 @@ def test_a_memory_must_stay_finite_numbers(tmp_path, result, engine):
     head = HEAD.replace('"gdcnc"', '"gdcnc", memory={"debt": 0}')
     head += "    return weight\n@mine.after_slot\ndef update(resource):\n"
     mine = written(tmp_path, f"if resource.slot == 19:\n    return {result}\nreturn 0", head)
-    with pytest.raises(
-        gdcnc.RunFailed, match=r"slot 19, at .*line 14, in update: it returned .*one finite number"
-    ):
+    words = r"slot 19, at .*line 14, in update: it returned .*one finite number.*its link to node number 1"
+    with pytest.raises(gdcnc.RunFailed, match=words):
         gdcnc.run(line(2), algorithm=mine, engine=engine, slots=20)
 
 
@@ -135,6 +138,19 @@ def test_parameters_are_checked_before_the_run(options, words, tmp_path):
     with pytest.raises(gdcnc.InputError, match=re.escape(words)):
         gdcnc.sweep(line(2), {"control.options": [options]}, algorithm=mine, out=tmp_path / "study")
     assert not (tmp_path / "study").exists()
+
+
+def test_a_parameter_under_its_bare_name_is_shown_its_key(tmp_path):
+    mine = written(tmp_path, "return weight")
+    for values in ({"count": 3}, {"set": {"count": 3}}):
+        with pytest.raises(gdcnc.InputError, match=r"control\.options\.count"):
+            gdcnc.run(line(2), algorithm=mine, **values)
+
+
+def test_a_module_that_is_not_found_gets_advice(command, monkeypatch):
+    assert "name its module in GDCNC_POLICIES" in command("run", "fork", "--algorithm=ants")[2]
+    monkeypatch.setenv("GDCNC_POLICIES", "ants.py")
+    assert "without .py, and put its folder on PYTHONPATH" in command("run", "fork", "--algorithm=ants")[2]
 
 
 def unchanged(move):

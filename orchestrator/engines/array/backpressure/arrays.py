@@ -166,9 +166,35 @@ class Times(NamedTuple):
     """By arc: with less left, it counts as full."""
 
 
+class SteeringArrays(NamedTuple):
+    """For nudges: see `steering.py`. Under a plain rule, `every` is 0 and most of these are empty."""
+
+    every: int
+    eta: float
+    layer_start: Ints
+    row: Ints
+    """By arc: its place in its node's observation and action."""
+
+    # [arc, layer].
+    margin: Floats
+    nudges: Floats
+    moved: Ints
+    """Since the last observation."""
+
+    observations: NDArray[np.float32]
+    """[node, resource, layer, feature]."""
+    observed_before: Ints
+    """One value: the slot."""
+    parts: Floats
+    """[node, part], since a learner last cleared them."""
+    parts_added: Floats
+    """How much of this window's counts is in them already."""
+
+
 class RuleArrays(NamedTuple):
     """A user's rule. Every rule gives the same types here, so that one compiled loop serves them all."""
 
+    steering: SteeringArrays
     weigh_address: int
     weigh_parameters: NDArray[np.uint8]
     update_address: int

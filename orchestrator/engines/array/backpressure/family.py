@@ -30,12 +30,12 @@ class BackpressureArrays:
     def __init__(self, plan: Plan, network: Network, sums: Sums, tracked: TrackedWindow) -> None:
         self._plan, self._network, self._sums = plan, network, sums
         self._arrays = arrays_for(plan, network)
-        self._rule = None
+        self._rule = self.nudges = None
         if plan.algorithm.rule:
             from gdcnc.orchestrator.engines.array.backpressure.rule_setup import RuleOnArrays
 
             self._rule = RuleOnArrays(plan, network, plan.algorithm.rule)
-            self._arrays = self._rule.added_to(self._arrays)
+            self._arrays, self.nudges = self._rule.added_to(self._arrays), self._rule.nudges
         self._ranges = (
             TrackedRanges(plan, network, sums, self._arrays, tracked) if plan.options.track else None
         )
@@ -128,6 +128,8 @@ class BackpressureArrays:
     def start_window(self) -> None:
         self._arrays.state.store.delivered.fill(0)
         self._arrays.state.store.lost.fill(0)
+        if self.nudges:
+            self.nudges.arrays.parts_added.fill(0.0)
 
     def dump(self, slot: int) -> Sequence[QueuesAndLinks]:
         dumps = snapshots.dump(self._plan, self._network, self._arrays, self._ranges, slot)
@@ -141,4 +143,5 @@ class BackpressureArrays:
     def load(self, nodes: Sequence[NodeSnapshot]) -> None:
         snapshots.load(self._plan, self._network, self._sums, self._arrays, self._ranges, nodes)
         if self._rule:
-            self._arrays = self._rule.load(self._arrays, [QueuesDump(*saved.queues) for saved in nodes])
+            dumps = [QueuesDump(*saved.queues) for saved in nodes]
+            self._arrays = self._rule.load(self._arrays, dumps, nodes[0].window.end)

@@ -15,6 +15,7 @@ from gdcnc.nodes.policies.rules.results import fault_of, new_memory, weight_and_
 from gdcnc.orchestrator.engines.array import pools
 from gdcnc.orchestrator.engines.array.backpressure import waits
 from gdcnc.orchestrator.engines.array.backpressure.arrays import NO_FAILURE, Arrays, RuleArrays, Waits
+from gdcnc.orchestrator.engines.array.backpressure.steering_setup import Nudges
 from gdcnc.orchestrator.engines.array.network import Network, Records, arcs_of, ints
 from gdcnc.orchestrator.engines.array.rule_compiler import MOVE, RESOURCE, compile_rule
 from gdcnc.orchestrator.errors import RunFailed
@@ -37,7 +38,9 @@ class RuleOnArrays:
 
     def __init__(self, plan: Plan, network: Network, rule: Rule) -> None:
         self._plan, self._network, self._rule = plan, network, rule
-        self._reads = set(rule.code().reads)
+        self.nudges = Nudges(plan, network)
+        # Nudges are put into the records as the candidates are listed.
+        self._reads = set() if plan.algorithm.steering else set(rule.code().reads)
 
     def added_to(self, arrays: Arrays) -> Arrays:
         network, layers, shape = self._network, self._plan.fabric.layers, arrays.state.store.lengths.shape
@@ -46,6 +49,7 @@ class RuleOnArrays:
         groups = [not self._reads.isdisjoint(fields) for fields in _FIELDS_FILLED_TOGETHER.values()]
         seed = self._plan.scenario.document.run.seed
         rule = RuleArrays(
+            steering=self.nudges.arrays,
             weigh_address=weigh.address,
             weigh_parameters=weigh.parameters.view(np.uint8),
             update_address=update.address if update else 0,
@@ -91,16 +95,17 @@ class RuleOnArrays:
         rule = arrays.state.rule
         index, node, slot, is_in_update = rule.failure[0].item()
         if index == NO_FAILURE:
-            return _with_waits(arrays, waits.with_room(arrays.state.store.waits))
-        function, record, check = (
-            self._rule.function,
-            self._named(rule.moves[index], MOVE_FIELDS),
-            weight_and_amount,
-        )
+            self.nudges.call_controller_if_due()
+            kept = arrays.state.store.waits
+            return _with_waits(arrays, waits.with_room(kept)) if kept.most_in_a_slot else arrays
+        values = self._plan.rule_values
         if is_in_update and self._rule.update:
-            function, record = self._rule.update, self._named(rule.resources[index], RESOURCE_FIELDS)
-            check = partial(new_memory, count=rule.memory_size)  # type: ignore[assignment]
-        fault = fault_of(with_values(function, self._plan.rule_values), record, check)
+            record = self._named(rule.resources[index], RESOURCE_FIELDS)
+            check = partial(new_memory, count=rule.memory_size)
+            fault = fault_of(with_values(self._rule.update, values), record, check)
+        else:
+            record = self._named(rule.moves[index], MOVE_FIELDS)
+            fault = fault_of(with_values(self._rule.function, values), record, weight_and_amount)
         name, algorithm = self._plan.scenario.nodes[node].name, self._plan.scenario.document.control.algorithm
         raise RunFailed(f"node {name!r} {fault.in_words(algorithm, slot)}")
 
@@ -109,18 +114,20 @@ class RuleOnArrays:
         return SimpleNamespace(**{name: record[name].item() for name in fields}, **dict(memory))
 
     def node_failed(self, arrays: Arrays, node: int) -> Arrays:
-        self._memory_in(arrays.state.rule.resources)[arcs_of(self._network, node)] = list(
-            self._rule.memory.values()
-        )
+        memory = self._memory_in(arrays.state.rule.resources)
+        memory[arcs_of(self._network, node)] = list(self._rule.memory.values())
+        self.nudges.node_failed(node)
         kept = arrays.state.store.waits
         dumps = [() if other == node else waits.dump(kept, other) for other in range(len(kept.ends))]
         return _with_waits(arrays, waits.load(kept, dumps))
 
     def with_own_part(self, arrays: Arrays, node: int, dump: QueuesDump) -> QueuesDump:
         memory = self._memory_in(arrays.state.rule.resources)[arcs_of(self._network, node)].tolist()
-        return dump._replace(waits=waits.dump(arrays.state.store.waits, node), memory=memory)
+        dump = dump._replace(waits=waits.dump(arrays.state.store.waits, node), memory=memory)
+        return self.nudges.with_own_part(node, dump)
 
-    def load(self, arrays: Arrays, dumps: Sequence[QueuesDump]) -> Arrays:
+    def load(self, arrays: Arrays, dumps: Sequence[QueuesDump], slot: int) -> Arrays:
+        self.nudges.load(dumps, slot)
         self._memory_in(arrays.state.rule.resources)[:] = [row for dump in dumps for row in dump.memory]
         return _with_waits(arrays, waits.load(arrays.state.store.waits, [dump.waits for dump in dumps]))
 

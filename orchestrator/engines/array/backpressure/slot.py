@@ -13,6 +13,7 @@ from gdcnc.orchestrator.engines.array.backpressure import (
     learn,
     move,
     power,
+    steering,
     store,
     tolls,
     users_rule,
@@ -29,7 +30,9 @@ from gdcnc.orchestrator.engines.array.family import SlotInputs
 from gdcnc.orchestrator.engines.array.network import Network, Sums
 
 Loop = Callable[[Network, Sums, Arrays, SlotInputs], int]
-"""Returns how many slots it ran. It stops early when an array is short of room, or a rule has failed."""
+"""Returns how many slots it ran. It stops early when an array is short of room, a rule has failed, or
+a controller is due.
+"""
 
 
 @cache
@@ -38,10 +41,15 @@ def backpressure_loop(learns: bool) -> Loop:
 
     def run_slots(network: Network, sums: Sums, arrays: Arrays, inputs: SlotInputs) -> int:
         tables, state, listeners, learned, _, scratch = arrays
+        slots_run = 0
         for row in range(len(inputs.arrivals)):
-            if journal.is_full(state.store.journal) or users_rule.must_return(state):
-                return row
             slot, fading = inputs.first_slot + row, inputs.fading[row]
+            if (
+                journal.is_full(state.store.journal)
+                or users_rule.must_return(state)
+                or steering.is_due(state, slot)
+            ):
+                break
             now = own = slot % tables.ring
 
             advertise.note_lost_listeners(network, tables, state, listeners, learned, slot, fading)
@@ -82,7 +90,9 @@ def backpressure_loop(learns: bool) -> Loop:
             if learns:  # noqa: SIM102
                 if (slot + 1) % learned.period == 0:
                     tolls.close_period(network, tables, state, learned)
-        return len(inputs.arrivals)
+            slots_run += 1
+        steering.before_returning(network, sums, tables, state, scratch, inputs.first_slot + slots_run)
+        return slots_run
 
     return entry_point(run_slots, "adaptive" if learns else "fixed")
 

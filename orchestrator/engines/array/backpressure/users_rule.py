@@ -168,6 +168,8 @@ def _heaviest(
         if fall > -inf:
             rule.choice[count], rule.fall[count] = choice, fall
             rule.moves[count].weight = (fall - price) * workload
+            if rule.steering.every:
+                rule.moves[count].memory[0] = rule.steering.nudges[arc, tables.layer[queue]]
             count += 1
     if not count or rule.failure[0].index != NO_FAILURE:
         return NO_CANDIDATE
@@ -228,6 +230,8 @@ def note_move(
 ) -> None:
     rule, resource = state.rule, state.rule.resources[arc]
     rule.moved[arc, queue] += ticks
+    if rule.steering.every:
+        rule.steering.moved[arc, tables.layer[queue]] += ticks
     if rule.update_address:
         if resource.service == IDLE:
             resource.service = rule.service[tables.layer[queue]]
