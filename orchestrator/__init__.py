@@ -18,6 +18,7 @@ The other parts build on such runs:
 
 - `cli/`: the commands. `examples/`: the scenarios that they know by name.
 - `studies/`: many runs, such as sweeps and the comparison of overhead.
+- `learning/`: environments in which a learner steps a run.
 - `optimum/`: the linear program that gives a scenario's capacity and least cost.
 - `containers/`: a run with its nodes in Docker containers.
 - `watch/`: the page that shows a live run, and changes it.

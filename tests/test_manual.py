@@ -85,6 +85,29 @@ def test_the_first_rule_gives_the_costs_that_its_page_states(tmp_path):
     assert "falls from {1:.1f} to {0:.1f}".format(*costs) in (ROOT / "docs/policies.md").read_text()
 
 
+def test_the_loop_and_the_controller_of_the_page_on_learning_run(capsys):
+    loop, controller = blocks("docs/learning.md", "python")[:2]
+    names = {}
+    exec(loop + controller, names)
+    assert loop.count("\n") <= 10
+    stepped, controlled = capsys.readouterr().out.splitlines()
+    assert stepped == controlled
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("task", ["bursts", "deadlines"])
+def test_the_evolution_strategy_trains_and_reports(task, monkeypatch, capsys):
+    monkeypatch.syspath_prepend(ROOT / "docs")
+    import evolve
+
+    rule = gdcnc.rule(evolve.neural, extends=evolve.BASES[task])
+    options = evolve.train(task, rule, generations=1)
+    assert options["output"].any()
+    evolve.report(task, rule, options | {"output": 0 * options["output"]}, networks=2)
+    learned, base, _ = (line.partition(" ")[2] for line in capsys.readouterr().out.splitlines()[1:])
+    assert learned == base
+
+
 def test_every_option_that_is_shown_exists(command):
     text = "".join(page.read_text() for page in PAGES)
     shown = re.findall(r"(?:^|`)gdcnc ([a-z]+) ([^`#\n]*--[^`#\n]*)", text, re.MULTILINE)

@@ -29,10 +29,10 @@ def learning_setup(fabric: Fabric, algorithm: Algorithm) -> LearningSetup:
     if 2 * most_steps * dearest_step * TICKS_PER_PACKET > limits.TICKS:
         cure = "lower V or eta" + ", or use less extreme scalings and workloads" * bool(scales)
         raise InputError(f"control.V: the bias of {control.algorithm} could overflow 64 bits; {cure}")
-    bias_tolerance = control.bias_tolerance
+    bias_tolerance, exact_eta = control.bias_tolerance, exact_eta_for(fabric, algorithm)
     if bias_tolerance is None:
-        bias_tolerance = defaults.bias_tolerance_etas * exact_eta_for(fabric, algorithm)
-    if bias_tolerance >= exact_eta_for(fabric, algorithm):
+        bias_tolerance = defaults.bias_tolerance_etas * exact_eta
+    if bias_tolerance >= exact_eta:
         raise InputError(
             f"control.bias_tolerance: must be below eta, which is {eta:g} packets here; "
             "otherwise nodes might never learn that a destination is cut off"

@@ -127,7 +127,7 @@ class Settings:
                 "--engine array has no agents, so no link faults, --record or debug log; use --engine sim"
             )
         if reason := why_not_compiled(plan):  # Not NeedsAgents: a study must not turn slow in silence.
-            raise InputError(f"{reason}. With --engine sim, it runs as it is in plain Python")
+            raise InputError(f"{reason}. To try it as plain Python, use --engine sim")
 
     def make_engine(self, plan: Plan, listener: Listener | None = None) -> Engine:
         """With a listener, the engine starts no nodes, and waits for them to join there."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -127,7 +128,7 @@ class Scenario:
     def has_deadlines(self) -> bool:
         return any(service.lifetime for service in self.services)
 
-    @property
+    @cached_property
     def has_buffers(self) -> bool:
         return any(node.buffer is not None for node in self.nodes)
 

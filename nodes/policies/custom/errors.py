@@ -38,4 +38,4 @@ def place_of_decisions(policy: type) -> str:
             return f"{method.__code__.co_filename}, line {method.__code__.co_firstlineno}, in {name}"
     with suppress(OSError, TypeError):  # Its source may not be in any file.
         return f"{inspect.getfile(policy)}, line {inspect.getsourcelines(policy)[1]}"
-    return f"class {policy.__qualname__}"
+    return f"class {policy.__qualname__}" if isinstance(policy, type) else repr(policy)

@@ -78,6 +78,8 @@ class Code:
         return sha256(repr(self._parts).encode()).hexdigest()[:16]
 
     def _visit(self, function: FunctionType, callers: tuple[FunctionType, ...]) -> None:
+        if self.refusal:  # It may lead on through a whole library.
+            return
         code = function.__code__
         constants = [None if isinstance(each, CodeType | str) else each for each in code.co_consts]
         self._parts += code.co_code, code.co_names, code.co_varnames, code.co_argcount, constants

@@ -14,6 +14,8 @@ from gdcnc.nodes.policies.rules.records import MOVE_FIELDS, RESOURCE_FIELDS
 
 MOST_MEMORY = 8
 """Numbers for each resource."""
+_TAKEN_NAMES = {*MOVE_FIELDS, *RESOURCE_FIELDS, "rule_weight", "amount", "is_up", "memory"}
+"""The array engine's records have the last four as well."""
 
 
 class Rows(tuple[Any, ...]):
@@ -145,7 +147,7 @@ def _checked_memory(memory: Any) -> dict[str, float]:
     if not isinstance(memory, Mapping) or len(memory) > MOST_MEMORY:
         raise TypeError(f'memory has up to {MOST_MEMORY} names with their first values, as in {{"debt": 0}}')
     for name, value in memory.items():
-        if not (isinstance(name, str) and name.isidentifier()) or name in MOVE_FIELDS | RESOURCE_FIELDS:
+        if not (isinstance(name, str) and name.isidentifier()) or name in _TAKEN_NAMES:
             raise TypeError(f"memory: {name!r} is a field already, or cannot be the name of one")
         if not (isinstance(value, Real) and math.isfinite(value)):
             raise TypeError(f"memory: {name} starts at {value!r}, which is not a finite number")

@@ -78,6 +78,14 @@ def _power(base: float, exponent: float) -> float:
     return result
 
 
+@numba.njit(**CHECKED)  # type: ignore[untyped-decorator]
+def _within_64_bits(number: float) -> float:
+    """For what is to become a whole number."""
+    if not abs(1.0 * number) < 2.0**63:
+        raise ValueError
+    return number
+
+
 def _whole(index: Any) -> Any:
     raise NotImplementedError  # Only compiled code calls it.
 
@@ -118,10 +126,8 @@ def as_floats_for(count: int, amount_is_optional: bool) -> Any:
 
     def implementation_for(result: Any) -> Any:
         is_tuple, items = isinstance(result, numba.types.BaseTuple), ["nan"] * count
-        if all(
-            isinstance(each, numba.types.Number | numba.types.Boolean)
-            for each in (result if is_tuple else [result])
-        ):
+        parts = result if is_tuple else [result]
+        if all(isinstance(each, numba.types.Number | numba.types.Boolean) for each in parts):
             if is_tuple and len(result) == count:
                 items = [f"result[{index}]" for index in range(count)]
             elif not is_tuple and (count == 1 or amount_is_optional):
@@ -134,7 +140,7 @@ def as_floats_for(count: int, amount_is_optional: bool) -> Any:
 
 @cache
 def _pipeline(as_result: Any) -> type:
-    """numba's own steps, after one that rewrites powers, indices and, given `as_result`, each `return`."""
+    """numba's steps, after one that rewrites powers, whole numbers and, given `as_result`, each return."""
 
     @compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
     class Rewrite(compiler_machinery.FunctionPass):  # type: ignore[misc]
@@ -163,6 +169,17 @@ def _pipeline(as_result: Any) -> type:
     return Pipeline
 
 
+_CHECK_OF_ARGUMENTS = {"range": _whole, **dict.fromkeys(("int", "floor", "ceil"), _within_64_bits)}
+
+
+def _name_of_callee(function: Any, variable: Any) -> str:
+    """Of a built-in function, or one of `math`. A user's own have other names by now."""
+    definition = guard(get_definition, function, variable)
+    if isinstance(definition, ir.Global | ir.FreeVar):
+        return str(getattr(definition.value, "__name__", ""))
+    return str(definition.attr) if isinstance(definition, ir.Expr) and definition.op == "getattr" else ""
+
+
 def _rewritten(statement: Any, function: Any, scope: Any, as_result: Any) -> list[Any]:
     """The statements that take the place of one in numba's form of the function."""
     if not isinstance(statement, ir.Assign):
@@ -184,6 +201,6 @@ def _rewritten(statement: Any, function: Any, scope: Any, as_result: Any) -> lis
         value.value = call(as_result, value.value)
     elif kind == "getitem" and not isinstance(guard(get_definition, function, value.index), ir.Const):
         value.index = call(_whole, value.index)
-    elif kind == "call" and getattr(guard(get_definition, function, value.func), "value", None) is range:
-        value.args = [call(_whole, argument) for argument in value.args]
+    elif kind == "call" and (check := _CHECK_OF_ARGUMENTS.get(_name_of_callee(function, value.func))):
+        value.args = [call(check, argument) for argument in value.args]
     return [*before, statement]

@@ -16,10 +16,7 @@ import numba
 import numpy as np
 from numba.core import errors
 
-from gdcnc.nodes.policies.rules.code import (
-    WHAT_IS_ALLOWED,
-    Code,
-)
+from gdcnc.nodes.policies.rules.code import WHAT_IS_ALLOWED, Code
 from gdcnc.nodes.policies.rules.definition import MOST_MEMORY, Rule, parameters_of, shape_of, with_values
 from gdcnc.nodes.policies.rules.records import MOVE_FIELDS, RESOURCE_FIELDS
 from gdcnc.nodes.policies.rules.results import MOST_WEIGHT
@@ -123,9 +120,8 @@ def _compiled(
     name = f"{driver.__name__}_{identity}"
     if name not in _drivers:
         users_code: list[FunctionType] = []
-        rule = jitted(
-            with_values(function, values), name, users_code, as_floats_for(results, driver is _weigh_all)
-        )
+        as_floats = as_floats_for(results, amount_is_optional=driver is _weigh_all)
+        rule = jitted(with_values(function, values), name, users_code, as_floats)
         call = generated(f"lambda record, values: rule(record, {listed('values.{}', given)})", rule=rule)
         copy = FunctionType(driver.__code__, globals() | {"_call": numba.njit(**CHECKED)(call)})
         record_pointer, values_pointer = (
@@ -148,10 +144,8 @@ def _in_words(error: Exception, users_code: list[FunctionType]) -> str:
     for found in re.finditer(r'at (.+) \((\d+)\)|File "(.+)", line (\d+)', text):
         file, line = (found[1] or found[3]).lstrip("./"), int(found[2] or found[4])
         codes = [each.__code__ for each in users_code if each.__code__.co_filename.endswith(file)]
-        if code := next(
-            (each for each in codes if line in [number for _, _, number in each.co_lines()]), None
-        ):
-            place = f"{code.co_filename}, line {line}, in {code.co_name}"
+        if codes := [each for each in codes if line in [number for _, _, number in each.co_lines()]]:
+            place = f"{codes[0].co_filename}, line {line}, in {codes[0].co_name}"
             break
     if NEEDS_WHOLE_NUMBER in text:
         return f"{place}: {NEEDS_WHOLE_NUMBER}; write int(...), or mark a parameter, as in `steps: int = 3`"

@@ -51,8 +51,11 @@ def test_the_python_api_is_small():
         "RunFailed",
         "Ucnc",
         "bound",
+        "controller",
+        "env",
         "load",
         "read",
+        "rule",
         "run",
         "sweep",
     ]

@@ -243,10 +243,30 @@ def test_compose_down_waits_for_a_slow_orchestrator_to_save(project, shell, endl
     assert not project.containers() + project.networks()
 
 
-def test_a_rule_with_memory_gives_the_digest_of_array(project, shell):
-    path = os.pathsep.join(filter(None, [str(SCRIPTS.parent / "docs"), os.environ.get("PYTHONPATH")]))
-    variables = {"GDCNC_POLICIES": "gallery", "PYTHONPATH": path}
-    arguments = "fork", "--algorithm=budgeted", "--set=control.options.budget=1", "--slots=50", "--no-report"
+STEERING = """
+import numpy as np
+import gdcnc
+
+@gdcnc.controller(extends="egdcnc", every=3)
+def steer(observation):
+    return np.sin(100 * observation.sum(axis=-1))
+
+POLICIES = {"steer": steer}
+"""
+
+
+@pytest.mark.parametrize("algorithm", ["budgeted", "steer"])
+def test_a_rule_and_a_controller_give_the_digest_of_array(project, shell, tmp_path, algorithm):
+    (tmp_path / "steering.py").write_text(STEERING)
+    folders = str(SCRIPTS.parent / "docs"), str(tmp_path), os.environ.get("PYTHONPATH")
+    variables = {"GDCNC_POLICIES": "gallery,steering", "PYTHONPATH": os.pathsep.join(filter(None, folders))}
+    arguments = (
+        "fork",
+        f"--algorithm={algorithm}",
+        "--set=control.options.budget=1",
+        "--slots=50",
+        "--no-report",
+    )
     compiled = shell.gdcnc("run", "--engine=array", *arguments, "--out", **variables)
     run = project.emulate(*arguments, "--timeout=60", "--out", **variables)
     compiled.ends_with(0, BUILD_S)

@@ -201,6 +201,7 @@ def test_powers_and_math_give_the_same_bits_compiled():
         for step in range(steps):
             total += table[step, 1] * table[1][step] * LEVELS[step] + squashed(x) % 0.3 + x // 0.3
         total += table[move.is_processor][-1] + table[0][1:][0] + LEVELS[move.sent > 0]
+        total += int(move.is_processor) + int(move.slot) % 3 + LEVELS[math.ceil(x)] + LEVELS[int(x)]
         return move.weight, total * 2.0**45 % 8
 
     assert outcome(line(3), bits, last_engine=run_array, slots=3000) == outcome(line(3), bits, slots=3000)

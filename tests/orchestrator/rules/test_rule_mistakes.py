@@ -46,6 +46,8 @@ def written(tmp_path, body, head=HEAD):
         ("return 1 / (1 + math.exp(1000 * weight))", 10, "OverflowError"),
         ("return max(1.0, math.sqrt(-weight))", 10, "ValueError"),
         ("return max(1.0, math.log(move.kept))", 10, "ValueError"),
+        ("return min(int(move.slots_left), 1)", 10, "OverflowError"),
+        ("return min(math.floor(move.slots_left), 1)", 10, "OverflowError"),
         ("return (-weight) ** 0.5", 10, "a rule returns a weight"),
     ],
 )
@@ -185,6 +187,7 @@ def test_an_algorithm_that_is_no_proper_rule_is_refused(algorithm, words):
         (lambda: gdcnc.rule(lambda move, **options: 1), "parameters that each have a name"),
         (lambda: gdcnc.rule(unchanged, memory=2), 'as in {"debt": 0}'),
         (lambda: gdcnc.rule(unchanged, memory={"weight": 0}), "'weight' is a field already"),
+        (lambda: gdcnc.rule(unchanged, memory={"amount": 0}), "'amount' is a field already"),
         (lambda: gdcnc.rule(unchanged, memory={"debt": "0"}), "not a finite number"),
         (lambda: gdcnc.rule(unchanged).after_slot(unchanged), "has no memory to update"),
     ],

@@ -22,9 +22,8 @@ class Nudges:
         steering, setup = plan.algorithm.steering, plan.nudge_setup
         nodes, arcs = (len(network.node_is_up), len(network.head)) if setup else (0, 0)
         eta, sizes, shape = setup or (0.0, (), (0, 0))
-        margins = np.array([margin(eta, lag) for lag in network.lag[:arcs].tolist()])[:, None] / np.array(
-            sizes
-        )
+        margin_of_arc = np.array([margin(eta, lag) for lag in network.lag[:arcs].tolist()])
+        margins = margin_of_arc[:, None] / np.array(sizes)
         place_at_node = np.arange(len(network.head)) - network.arc_start[network.tail]
         self.arrays = SteeringArrays(
             every=steering.every if steering else 0,
@@ -40,14 +39,8 @@ class Nudges:
             parts_added=np.zeros((nodes, len(PARTS))),
         )
         self._largest = steering.reach * margins if steering else margins
-        self._cells = (
-            np.ravel_multi_index(
-                (network.tail[:arcs, None], self.arrays.row[:arcs, None], np.arange(len(sizes))),
-                (nodes, *shape),
-            )
-            if setup
-            else ints(())
-        )
+        first_cells = (network.tail * shape[0] + self.arrays.row) * shape[1]
+        self._cells = first_cells[:, None] + np.arange(len(sizes))
         """[arc, layer]: where its number is among all the nodes' actions."""
         self._steered_before = NEVER
 
