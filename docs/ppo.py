@@ -34,7 +34,7 @@ def trained(observation):
 POLICIES = {{"trained": trained}}
 """
 
-task, samples = sys.argv[1], int(sys.argv[2]) if sys.argv[2:] else 1_500_000
+task, samples = sys.argv[1], int(sys.argv[2]) if sys.argv[2:] else 5_000_000
 torch.set_num_threads(1)
 # At V = 100 the usual reward is nearly all cost, and this task is about delay.
 reward = (lambda info: -info["backlog"] - 10 * info["cost"]) if task == "bursts" else None

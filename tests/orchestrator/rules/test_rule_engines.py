@@ -9,8 +9,11 @@ from both_engines import outcome, varied
 from scenarios import ROOT, case, line, network
 
 import gdcnc
+from gdcnc.nodes.policies.registry import passing
 from gdcnc.nodes.policies.rules.records import MOVE_FIELDS, RESOURCE_FIELDS
 from gdcnc.orchestrator.engines.sim import run_sim
+from gdcnc.orchestrator.runs.explain import explain_slot
+from gdcnc.orchestrator.runs.explanation_text import explanation_lines
 from gdcnc.orchestrator.runs.settings import run_array
 
 ENGINES = ["sim", "array"]
@@ -205,3 +208,19 @@ def test_powers_and_math_give_the_same_bits_compiled():
         return move.weight, total * 2.0**45 % 8
 
     assert outcome(line(3), bits, last_engine=run_array, slots=3000) == outcome(line(3), bits, slots=3000)
+
+
+@pytest.mark.parametrize("seed", [0, 9, 10, 12, 27])
+def test_logging_and_explaining_a_rule_change_nothing_and_leave_no_resource_without_a_reason(seed, tmp_path):
+    raw, base = varied(seed)
+    stir = chaotic(base)
+    summary = gdcnc.run(raw, algorithm=stir, log_level="debug", out=tmp_path, report=False)
+    assert summary["digest"] == outcome(raw, stir)[0]
+    decisions = [row for row in gdcnc.read(tmp_path).logs if row["event"] == "decision" and row["packets"]]
+    with passing({"stir": stir}):
+        for decision in random.Random(seed).sample(decisions, 3):
+            explained = explain_slot(tmp_path, decision["node"], decision["slot"], lambda *_: None)
+            moves = [move for row in explained["resources"] for move in (row, *row.get("fill", ()))]
+            assert decision["rule"] in [move.get("rule") for move in moves]
+            assert all(move["packets"] or move["reason"] for move in moves)
+            assert any("the rule's weight is" in line for line in explanation_lines(explained))
