@@ -50,6 +50,8 @@ def report(task, learned, options=None, networks=10):
     others = gdcnc.sweep(scenarios, {"algorithm": [BASES[task], rival]}, **values)
     runs = {name: [row for row in others if row["algorithm"] == name] for name in (BASES[task], rival)}
     runs = {"learned": rows, **runs}
+    if task == "bursts":  # A smaller V also trades cost for delay, with no learning.
+        runs["tempo at V = 10"] = gdcnc.sweep(scenarios, {}, V=10, **values)
 
     def column(name, key):
         return np.reshape([row[key] for row in runs[name]], (networks, -1)).mean(axis=1)

@@ -104,7 +104,7 @@ def test_the_evolution_strategy_trains_and_reports(task, monkeypatch, capsys):
     options = evolve.train(task, rule, generations=1)
     assert options["output"].any()
     evolve.report(task, rule, options | {"output": 0 * options["output"]}, networks=2)
-    learned, base, _ = (line.partition(" ")[2] for line in capsys.readouterr().out.splitlines()[1:])
+    learned, base, *_ = (line.partition(" ")[2] for line in capsys.readouterr().out.splitlines()[1:])
     assert learned == base
 
 
