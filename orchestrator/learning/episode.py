@@ -21,7 +21,7 @@ from gdcnc.orchestrator.scenario.network import Scenario
 from gdcnc.orchestrator.scenario.rates import mean_rate
 
 _NAMES_OF_PARTS = (*PARTS, "delay")
-_BACKLOG, _COST, _DELAY = map(_NAMES_OF_PARTS.index, ("backlog", "cost", "delay"))
+_BACKLOG, _COST = PARTS.index("backlog"), PARTS.index("cost")
 Parts = dict[str, float]
 
 
@@ -57,7 +57,6 @@ class Episode:
             for source in service.sources
         )
         self._copies_per_slot = float(run.load * copies_mbps / scenario.mbps_per_packet) or 1.0
-        self._divisors: dict[int, NDArray[np.float64]] = {}
 
     @property
     def is_over(self) -> bool:
@@ -74,17 +73,13 @@ class Episode:
         self._nudges.set_actions(actions)
         self._start.run_until(min(first_slot + arrays.every, self.scenario.schedule.slots))
         slots = self._start.slot - first_slot
-        shares = arrays.parts.take([*range(len(PARTS)), _BACKLOG], axis=1) / self._divisors_for(slots)
+        # Backlog and cost are means over the slots. The delay follows from the backlog by Little's law.
+        divisors = [1.0] * len(PARTS) + [slots * self._copies_per_slot]
+        divisors[_BACKLOG] = divisors[_COST] = slots
+        shares = arrays.parts.take([*range(len(PARTS)), _BACKLOG], axis=1) / divisors
         arrays.parts.fill(0.0)
         total = dict(zip(_NAMES_OF_PARTS, shares.sum(axis=0).tolist()), slots=slots)
         return total, [dict(zip(_NAMES_OF_PARTS, share)) for share in shares.tolist()]
-
-    def _divisors_for(self, slots: int) -> NDArray[np.float64]:
-        """Backlog and cost are means over the slots. The delay follows from the backlog by Little's law."""
-        if slots not in self._divisors:
-            divisors = self._divisors[slots] = np.ones(len(_NAMES_OF_PARTS))
-            divisors[[_BACKLOG, _COST, _DELAY]] = slots, slots, slots * self._copies_per_slot
-        return self._divisors[slots]
 
     def usual_reward(self, total: Parts) -> float:
         if self._has_deadlines:

@@ -274,11 +274,12 @@ def rule_values(scenario: Scenario) -> dict[str, Any]:
     algorithm = algorithm_named(control.algorithm)
     if not (rule := algorithm.rule) or algorithm.controller:
         return {}
+    parameters = rule.parameters()
     for key in control.options or ():
-        if key not in rule.parameters():
+        if key not in parameters:
             raise InputError(
                 f"control.options.{key}: rule {control.algorithm!r} has no such parameter; "
-                f"{did_you_mean(key, rule.parameters())}"
+                f"{did_you_mean(key, parameters)}"
             )
     try:
         return rule.values(control.options or {})

@@ -5,10 +5,15 @@ import sysconfig
 from collections.abc import Collection
 from contextlib import suppress
 from traceback import walk_tb
-from types import FrameType
+from types import CodeType, FrameType
 
 _LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 _DECIDING_METHODS = ("choose", "edge_weight", "decide")
+
+
+def place_in(code: CodeType, line: int | None = None) -> str:
+    """Without a line, where the function begins."""
+    return f"{code.co_filename}, line {line or code.co_firstlineno}, in {code.co_name}"
 
 
 def place_of_error(error: BaseException, policy_modules: Collection[str]) -> str | None:
@@ -18,7 +23,7 @@ def place_of_error(error: BaseException, policy_modules: Collection[str]) -> str
     packages = {module.partition(".")[0] for module in policy_modules}
     for frame, line in reversed(list(walk_tb(error.__traceback__))):
         if _is_users(frame, packages):
-            return f"{frame.f_code.co_filename}, line {line}, in {frame.f_code.co_name}"
+            return place_in(frame.f_code, line)
     return None
 
 

@@ -13,6 +13,8 @@ from hashlib import sha256
 from types import CodeType, FunctionType
 from typing import Any
 
+from gdcnc.nodes.policies.custom.errors import place_in
+
 MATH_THAT_CAN_FAIL = (
     *("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt"),
     *("sin", "cos", "tan", "atan", "tanh", "erf"),
@@ -92,7 +94,7 @@ class Code:
             self._refuse(code, line, reason)
 
     def _refuse(self, code: CodeType, line: int | None, reason: str) -> None:
-        self.refusal = self.refusal or f"{code.co_filename}, line {line}, in {code.co_name}: {reason}"
+        self.refusal = self.refusal or f"{place_in(code, line)}: {reason}"
 
     def _reasons_against(
         self, function: FunctionType, callers: tuple[FunctionType, ...]

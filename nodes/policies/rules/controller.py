@@ -12,7 +12,7 @@ from math import inf
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
-from gdcnc.nodes.policies.custom.errors import place_of_error
+from gdcnc.nodes.policies.custom.errors import place_in, place_of_error
 from gdcnc.nodes.policies.rules.definition import Rule
 from gdcnc.nodes.policies.rules.results import RuleError
 
@@ -93,7 +93,7 @@ class Controller:
 
     def _place(self) -> str:
         code = getattr(self.function, "__code__", None)
-        return f"{code.co_filename}, line {code.co_firstlineno}, in {code.co_name}" if code else self.__name__
+        return place_in(code) if code else self.__name__
 
 
 def controller(

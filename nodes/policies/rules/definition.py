@@ -60,18 +60,21 @@ class Rule:
     def update_code(self) -> Code | None:
         return Code(self.update, [*RESOURCE_FIELDS, *self.memory]) if self.update else None
 
+    def _codes(self) -> list[Code]:
+        return [code for code in (self.code(), self.update_code()) if code]
+
     def refusal(self) -> str | None:
         """Why it cannot be compiled, as far as its code alone shows."""
-        return next(
-            (code.refusal for code in (self.code(), self.update_code()) if code and code.refusal), None
-        )
+        return next((code.refusal for code in self._codes() if code.refusal), None)
 
     def fingerprint(self) -> str | None:
         """Of all that decides its results. None if it has code that cannot be followed."""
-        codes = [code.fingerprint for code in (self.code(), self.update_code()) if code]
+        codes = self._codes()
+        if any(code.refusal for code in codes):
+            return None
         defaults = [_as_lists(each.default) for each in self.parameters().values()]
-        identity = repr((codes, defaults, self.extends, self.memory))
-        return None if self.refusal() else sha256(identity.encode()).hexdigest()[:16]
+        identity = repr(([code.fingerprint for code in codes], defaults, self.extends, self.memory))
+        return sha256(identity.encode()).hexdigest()[:16]
 
     def parameters(self) -> dict[str, Parameter]:
         """Of both functions. Where both have one, the default is the first that is given."""
@@ -90,7 +93,7 @@ class Rule:
             if value is Parameter.empty:
                 raise ValueError(f"{name}: rule {self.__name__!r} needs it, and has no default for it")
             try:
-                values[name] = _numbers(value, is_whole=parameter.annotation in (int, "int"))
+                values[name] = _numbers(_as_lists(value), is_whole=parameter.annotation in (int, "int"))
             except ValueError as error:
                 raise ValueError(f"{name}: for rule {self.__name__!r} it must be {error}") from None
         return values
@@ -163,8 +166,7 @@ def _as_lists(value: Any) -> Any:
 
 def _numbers(value: Any, is_whole: bool) -> Any:
     """All are floats unless they are marked as whole, so that no new value has a new type to compile for."""
-    value = _as_lists(value)
-    if isinstance(value, list | tuple):
+    if isinstance(value, list):
         rows = [_numbers(each, is_whole) for each in value]
         if len(set(map(shape_of, rows))) != 1:
             raise ValueError("an array that is not empty, and whose rows are equally long")

@@ -6,13 +6,12 @@ gives the same message.
 
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from math import inf, isfinite
 from numbers import Real
 from types import FrameType, FunctionType, SimpleNamespace
 from typing import Any
 
-from gdcnc.nodes.policies.custom.errors import place_of_error
+from gdcnc.nodes.policies.custom.errors import place_in, place_of_error
 from gdcnc.nodes.policies.rules.code import no_such_field
 
 MOST_WEIGHT = 1e100
@@ -61,11 +60,8 @@ def fault_of(function: FunctionType, record: SimpleNamespace, check: Callable[[A
         if event == "return" and frame.f_code is code:
             line = frame.f_lineno
 
-    profiler, place, reason = (
-        sys.getprofile(),
-        None,
-        "it failed, but not when the call was repeated in Python",
-    )
+    place, reason = None, "it failed, but not when the call was repeated in Python"
+    profiler = sys.getprofile()
     sys.setprofile(note_line)
     try:
         result = function(record)
@@ -77,10 +73,8 @@ def fault_of(function: FunctionType, record: SimpleNamespace, check: Callable[[A
         except (ValueError, OverflowError) as error:
             reason = f"it returned {result!r}, but {error}"
     finally:
-        with suppress(TypeError):  # A profiler that is written in C cannot be put back.
-            sys.setprofile(profiler if callable(profiler) else None)
-    place = place or f"{code.co_filename}, line {line}, in {code.co_name}"
-    return RuleError(f"{place}: {reason}{_given(function, record)}")
+        sys.setprofile(profiler if callable(profiler) else None)  # One written in C cannot be put back.
+    return RuleError(f"{place or place_in(code, line)}: {reason}{_given(function, record)}")
 
 
 def _in_words(error: Exception, record: SimpleNamespace) -> str:

@@ -106,11 +106,9 @@ class Steered(Ruled):
 
     def _cell(self, resource: int, layer: int, capacity: float, use: float) -> tuple[float, ...]:
         """In the order of FEATURES."""
-        is_processor, margin_here, eta = (
-            resource == self.processor,
-            self._margin(resource, layer),
-            self._nudging.eta,
-        )
+        is_processor, eta = resource == self.processor, self._nudging.eta
+        margin_here = self._margin(resource, layer)
+        ahead, next_layer = (self.own, layer + 1) if is_processor else (self.ahead[resource], layer)
         workload = self.briefing.layers[layer].workload if is_processor else 1.0
         backlogged = [queue for queue in self._queues_of_layer[layer] if queue in self.backlogged]
         weight, _ = self.weigh_at_resource(resource, best_offers(self.table, self.own.pressure, backlogged))
@@ -118,9 +116,7 @@ class Steered(Ruled):
             1.0,
             is_processor,
             self._backlog(self.own, layer),
-            self._backlog(self.own, layer + 1)
-            if is_processor
-            else self._backlog(self.ahead[resource], layer),
+            self._backlog(ahead, next_layer),
             squashed(weight * workload / margin_here),
             squashed(self._largest_bias_fall(resource, layer) / margin_here),
             squashed(capacity / eta),

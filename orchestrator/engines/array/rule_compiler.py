@@ -16,6 +16,7 @@ import numba
 import numpy as np
 from numba.core import errors
 
+from gdcnc.nodes.policies.custom.errors import place_in
 from gdcnc.nodes.policies.rules.code import WHAT_IS_ALLOWED, Code
 from gdcnc.nodes.policies.rules.definition import MOST_MEMORY, Rule, parameters_of, shape_of, with_values
 from gdcnc.nodes.policies.rules.records import MOVE_FIELDS, RESOURCE_FIELDS
@@ -139,13 +140,12 @@ def _compiled(
 
 def _in_words(error: Exception, users_code: list[FunctionType]) -> str:
     """numba's message has the place at each level of the calls, the innermost first."""
-    text, rule = re.sub(r"\x1b\[\d+m", "", str(error)), users_code[0].__code__
-    place = f"{rule.co_filename}, line {rule.co_firstlineno}, in {rule.co_name}"
+    text, place = re.sub(r"\x1b\[\d+m", "", str(error)), place_in(users_code[0].__code__)
     for found in re.finditer(r'at (.+) \((\d+)\)|File "(.+)", line (\d+)', text):
         file, line = (found[1] or found[3]).lstrip("./"), int(found[2] or found[4])
         codes = [each.__code__ for each in users_code if each.__code__.co_filename.endswith(file)]
         if codes := [each for each in codes if line in [number for _, _, number in each.co_lines()]]:
-            place = f"{codes[0].co_filename}, line {line}, in {codes[0].co_name}"
+            place = place_in(codes[0], line)
             break
     if NEEDS_WHOLE_NUMBER in text:
         return f"{place}: {NEEDS_WHOLE_NUMBER}; write int(...), or mark a parameter, as in `steps: int = 3`"
