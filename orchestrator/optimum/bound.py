@@ -9,6 +9,8 @@ import numpy as np
 
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError, RunFailed
+from gdcnc.orchestrator.optimum.cheapest_trees import TreeFinder
+from gdcnc.orchestrator.optimum.columns import NotConfirmed, TreeProgram
 from gdcnc.orchestrator.optimum.objectives import (
     NO_TIME_LIMIT_S,
     PRECISION,
@@ -16,6 +18,7 @@ from gdcnc.orchestrator.optimum.objectives import (
     maximize_load,
     minimize_cost,
 )
+from gdcnc.orchestrator.optimum.on_time import check_on_time_size, on_time_optimum
 from gdcnc.orchestrator.optimum.program import build_program, usable_arcs
 from gdcnc.orchestrator.optimum.worst_rates import worst_rates
 from gdcnc.orchestrator.plan.algorithms import Algorithm, algorithm_named
@@ -27,6 +30,8 @@ from gdcnc.orchestrator.scenario.rates import at_first_rates, at_mean_rates, rat
 
 _QUICK_VARIABLES = 15_000
 _QUICK_S = 2.0
+_FLOWS_WORTH_TREES = 2000
+"""From this many flows for each source, generating trees is quicker than solving the whole program."""
 _ON_TIME_KEYS = ("max_on_time_share", "max_on_time_load")
 
 
@@ -47,12 +52,12 @@ def bound(
 
 
 def _on_time(scenario: Scenario, most_variables: int, seconds: float) -> dict[str, Any]:
-    from gdcnc.orchestrator.optimum.on_time import check_on_time_size, on_time_optimum  # It loads networkx.
-
     fabric = Fabric(scenario)
     with naming_the_file(scenario.origin.label):
         algorithm = algorithm_named(scenario.document.control.algorithm)
-        check_on_time_size(fabric, algorithm, most_variables)
+        if algorithm.choices != "one route":
+            check_size(fabric, algorithm, most_variables)
+            check_on_time_size(fabric, algorithm, most_variables)
         found = on_time_optimum(fabric, algorithm, float(scenario.document.run.load), seconds)
     return dict(zip(_ON_TIME_KEYS, found))
 
@@ -134,15 +139,27 @@ def _solve(
     check_size(fabric, algorithm, most_variables)
     if not fabric.has_traffic:
         return np.inf, 0.0
-    program = build_program(fabric, build_queues(fabric, algorithm))
+    queues = build_queues(fabric, algorithm)
+    program = build_program(fabric, queues)
+    sources = sum(len(commodity.rates) for commodity in program.commodities)
+    if len(program.flows.arc) > _FLOWS_WORTH_TREES * sources:
+        finder = TreeFinder(fabric, queues, algorithm, program, in_time=False)
+        trees = TreeProgram(program.arcs, finder.rates, finder.cheapest_trees, seconds)
+        with suppress(NotConfirmed):  # The whole program copes with numbers that lie further apart.
+            return _figures(trees.max_load(), load, lambda at: at * trees.min_cost(at, program.price, np.inf))
     largest = maximize_load(program, seconds)
-    max_load = float(f"{largest.load:.10g}")
-    if load > largest.load * (1 + PRECISION):
-        return max_load, None
+    return _figures(
+        largest.load, load, lambda at: cost_of(program, minimize_cost(program, at, largest, seconds))
+    )
+
+
+def _figures(max_load: float, load: float, cost_at: Callable[[float], float]) -> tuple[float, float | None]:
+    rounded = float(f"{max_load:.10g}")
+    if load > max_load * (1 + PRECISION):
+        return rounded, None
     if not load or max_load == np.inf:  # Unlimited traffic uses only radio links, which are free.
-        return max_load, 0.0
-    cheapest = minimize_cost(program, min(load, largest.load), largest, seconds)
-    return max_load, float(f"{cost_of(program, cheapest):.10g}")
+        return rounded, 0.0
+    return rounded, float(f"{cost_at(min(load, max_load)):.10g}")
 
 
 def check_size(fabric: Fabric, algorithm: Algorithm, most_variables: int = limits.PROGRAM_VARIABLES) -> None:

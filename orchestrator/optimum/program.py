@@ -43,7 +43,7 @@ Indices = NDArray[np.intp]
 
 _COMMODITY_SPAN = 1000
 """The rates within one commodity differ by less than this factor."""
-_NO_CELL = -1
+NO_CELL = -1
 
 
 class Commodity(NamedTuple):
@@ -63,6 +63,10 @@ class Flows(NamedTuple):
     """How much of its arc one source packet takes."""
     taken_from: Indices
     """The cell that it takes packets from."""
+    sent_to: Indices
+    """The cell of the status that its copy has on entering the arc's head."""
+    kept_in: Indices
+    """The cell of the copy that it keeps, or NO_CELL."""
 
 
 class FlowProgram(NamedTuple):
@@ -72,6 +76,8 @@ class FlowProgram(NamedTuple):
     price: Vector
     commodities: list[Commodity]
     cell_commodity: Indices
+    landing: Any
+    """A sparse matrix [cell, cell]: a copy that enters a node as the row joins the queue of each column."""
     arrivals: Vector
     """For each cell: packets a slot from outside the network, at load 1."""
     flows: Flows
@@ -93,27 +99,32 @@ def usable_arcs(fabric: Fabric) -> list[Arc]:
     return [arc for arc in between_live_nodes if arc.is_up or arc.resource.is_radio]
 
 
-def build_program(fabric: Fabric, queues: Queues) -> FlowProgram:
-    arcs, commodities = usable_arcs(fabric), list(commodities_of(fabric))
+def build_program(fabric: Fabric, queues: Queues, commodities: list[Commodity] | None = None) -> FlowProgram:
+    """For these commodities, or for all. A commodity's cells are numbered by node, and then by queue."""
+    arcs, commodities = usable_arcs(fabric), commodities or list(commodities_of(fabric))
     arc_numbers = {arc.ends: number for number, arc in enumerate(arcs)}
     # Commodities share only the capacities, so each is a block of its own cells and flows.
-    arrivals, flows, feeds = [], [], []
-    first_cell = 0
+    entering, flows, landings = [], [], []
+    cells = 0
     for commodity in commodities:
-        block_arrivals, block_flows, block_feeds = _commodity_block(fabric, queues, arc_numbers, commodity)
-        arrivals.append(block_arrivals)
-        flows.append(block_flows._replace(taken_from=block_flows.taken_from + first_cell))
-        feeds.append(block_feeds)
-        first_cell += len(block_arrivals)
+        block_entering, block_flows, landing = _commodity_block(fabric, queues, arc_numbers, commodity, cells)
+        entering.append(block_entering)
+        flows.append(block_flows)
+        landings.append(landing)
+        cells += len(block_entering)
+    all_flows, landing = _concatenated(flows), sparse.block_diag(landings, "csr")
     return FlowProgram(
         arcs=arcs,
         capacity=np.array([np.inf if arc.resource.is_radio else arc.nominal for arc in arcs]),
         price=np.array([arc.resource.price for arc in arcs]),
         commodities=commodities,
-        cell_commodity=np.repeat(np.arange(len(commodities)), [len(cells) for cells in arrivals]),
-        arrivals=np.concatenate(arrivals),
-        flows=_concatenated(flows),
-        feeds=sparse.block_diag(feeds, "csr"),
+        cell_commodity=np.repeat(np.arange(len(commodities)), [len(cells) for cells in entering]),
+        landing=landing,
+        arrivals=landing.T @ np.concatenate(entering),
+        flows=all_flows,
+        feeds=(
+            _ones_at(all_flows.sent_to, cells) @ landing + _ones_at(all_flows.kept_in, cells)
+        ).sorted_indices(),
     )
 
 
@@ -132,19 +143,23 @@ def commodities_of(fabric: Fabric) -> Iterator[Commodity]:
 
 
 def _commodity_block(
-    fabric: Fabric, queues: Queues, arc_numbers: dict[tuple[int, int], int], commodity: Commodity
+    fabric: Fabric,
+    queues: Queues,
+    arc_numbers: dict[tuple[int, int], int],
+    commodity: Commodity,
+    first_cell: int,
 ) -> tuple[Vector, Flows, Any]:
-    """One commodity's part of the program's `arrivals`, `flows` and `feeds`, with cells numbered from 0."""
+    """What enters the network in each of its cells, and its part of the program's `flows` and `landing`."""
     table, layers = queues.table, fabric.layers_of(commodity.service)
     start, end = queues.first[layers.start], queues.first[layers.stop]
     layer_choices = {layer: np.array(queues.choices_in(layer)) for layer in layers}
     next_stage = np.array(table.processed[start:end])
 
     def cells_at(node: int, queue_numbers: Indices) -> Indices:
-        return node * (end - start) + queue_numbers - start
+        return first_cell + node * (end - start) + queue_numbers - start
 
     none = np.zeros(0, np.intp)  # There may be no usable arc.
-    flows, sent_to, kept_in = [Flows(none, none.reshape(0, 3), np.zeros(0), none)], [none], [none]
+    flows = [Flows(none, none.reshape(0, 3), np.zeros(0), none, none, none)]
     for arc, layer, _, _ in fabric.layered_arcs(commodity.service):
         if arc.ends not in arc_numbers:
             continue
@@ -154,17 +169,15 @@ def _commodity_block(
         queue, sent, kept = choices.T
         number = np.full(len(choices), arc_numbers[arc.ends], np.intp)
         use = np.full(len(choices), fabric.use_per_packet(arc, layer))
-        flows.append(Flows(number, choices, use, cells_at(arc.tail, queue)))
-        sent_to.append(cells_at(arc.head, sent if arc.is_link else next_stage[sent - start]))
-        kept_in.append(np.where(kept < end, cells_at(arc.tail, kept), _NO_CELL))
+        sent_to = cells_at(arc.head, sent if arc.is_link else next_stage[sent - start])
+        kept_in = np.where(kept < end, cells_at(arc.tail, kept), NO_CELL)
+        flows.append(Flows(number, choices, use, cells_at(arc.tail, queue), sent_to, kept_in))
 
     landing = landing_matrix(queues, start, end)
-    cells = landing.shape[0]
-    entering = np.zeros(cells)
+    entering = np.zeros(landing.shape[0])
     for node, rate in commodity.rates.items():
-        entering[cells_at(node, np.array(table.entries[commodity.service]))] = rate
-    feeds = _ones_at(np.concatenate(sent_to), cells) @ landing + _ones_at(np.concatenate(kept_in), cells)
-    return landing.T @ entering, _concatenated(flows), feeds
+        entering[cells_at(node, np.array(table.entries[commodity.service])) - first_cell] = rate
+    return entering, _concatenated(flows), landing
 
 
 def _concatenated(parts: list[Flows]) -> Flows:
@@ -173,5 +186,5 @@ def _concatenated(parts: list[Flows]) -> Flows:
 
 def _ones_at(cells: Indices, cell_count: int) -> Any:
     """A sparse matrix [flow, cell], with a 1 at each flow's cell, if it has one."""
-    flows = np.flatnonzero(cells != _NO_CELL)
+    flows = np.flatnonzero(cells != NO_CELL)
     return sparse.csr_matrix((np.ones(len(flows)), (flows, cells[flows])), shape=(len(cells), cell_count))

@@ -67,7 +67,7 @@ def solve(program: FlowProgram, load: float, cost_guess: float | None, seconds: 
         ceilings = scaled.ceilings if magnification == 1 else scaled.ceilings * (1 + _EXTRA_CAPACITY)
         slack = magnification * (ceilings - scaled.matrix @ values)
         bounds = magnification * (scaled.bounds - values[:, None])
-        answer = _run_highs(scaled.objective, scaled.matrix, slack, bounds, seconds)
+        answer = run_highs(scaled.objective, scaled.matrix, slack, bounds, seconds)
         if answer is None:
             break
         values = np.clip(values + answer.x / magnification, *scaled.bounds.T)
@@ -122,7 +122,7 @@ def _scale(program: FlowProgram, load: float, cost_guess: float | None) -> _Scal
     )
 
 
-def _run_highs(objective: Vector, matrix: Any, ceilings: Vector, bounds: Vector, seconds: float) -> Any:
+def run_highs(objective: Vector, matrix: Any, ceilings: Vector, bounds: Vector, seconds: float) -> Any:
     for presolve in (True, False):  # Presolving can mistake a barely feasible program for an infeasible one.
         options = _TOLERANCES | {"time_limit": seconds, "presolve": presolve}
         answer = interruptibly(
