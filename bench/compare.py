@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from deadlines import deadlines, uneven_deadlines
+from deadlines import deadline_cases, deadline_costs, deadline_hunt, deadlines
 from hunt import hunt
 from networks import DOZEN, backbone, drawn, label_of
 from rivals import STORE, all_cases, draw_delays, least_costs, means, results_of, worst_cases
@@ -137,8 +137,10 @@ def _backlog_growth(timeline: Mapping[str, Any]) -> float:
 
 def main() -> None:
     STORE.mkdir(parents=True, exist_ok=True)
-    tables = means, least_costs, worst_cases, hunt, cut_off, recovery, networks, deadlines, uneven_deadlines
-    parts = {part.__name__: part for part in (*tables, all_cases)}
+    tables = means, least_costs, worst_cases, hunt, cut_off, recovery, networks, all_cases
+    parts = {
+        part.__name__: part for part in (*tables, deadlines, deadline_costs, deadline_cases, deadline_hunt)
+    }
     for name in sys.argv[1:] or [*parts, "figure"]:
         if name == "figure":
             draw_delays(Path(__file__).parents[1] / "docs/figures/delays.png")

@@ -35,7 +35,7 @@ class BiasMessage(Message):
     """A STATE with a learned bias. That is not a fifth field, since policies unpack a message into four."""
 
     bias: Sequence[int]
-    """Triples of (queue, P in ticks, steps), as in `adaptive.py`. 0 steps means that P is infinite."""
+    """Triples of (queue, P in ticks, steps), as in `adaptive.py`; or under `timely`, those of `values.py`."""
 
 
 EMPTY = Message()

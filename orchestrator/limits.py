@@ -23,6 +23,9 @@ STAGES = 64
 """Functions in one chain."""
 LIFETIME_SLOTS = 10_000
 """A service's deadline."""
+TIMELY_LIFETIME_SLOTS = 1000
+TIMELY_STEPS = 200_000_000
+"""Choices times their lifetime, times the nodes and one-way links: what `timely` weighs in each period."""
 FULL_DESTINATIONS = 10
 """Destinations of one service, for an algorithm that keeps a queue for every subset of them."""
 TREES = 1000

@@ -20,10 +20,12 @@ from gdcnc.nodes.policies.routing.explain import RoutingExplainer
 from gdcnc.nodes.policies.routing.forwarding import SourceRouting
 from gdcnc.nodes.policies.rules.explain import RuleExplainer
 from gdcnc.nodes.policies.rules.policy import Ruled
+from gdcnc.nodes.policies.timely.explain import TimelyExplainer
+from gdcnc.nodes.policies.timely.policy import Timely
 
 EXPLANATION = "explanation"
 """The log event that carries an explanation to the orchestrator."""
-_LEARNING_EVENTS = ("bias", "quickest", "toll", "doubt", "split")
+_LEARNING_EVENTS = ("bias", "quickest", "toll", "doubt", "split", "price")
 
 
 def inspect_if_asked(node: Node) -> None:
@@ -39,6 +41,8 @@ def _explainer_for(policy: Policy) -> Explainer:
         return RuleExplainer(policy)
     if isinstance(policy, Backpressure):
         return BackpressureExplainer(policy)
+    if isinstance(policy, Timely):
+        return TimelyExplainer(policy)
     return Explainer(policy)
 
 

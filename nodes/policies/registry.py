@@ -26,6 +26,7 @@ from gdcnc.nodes.policies.rules.controller import Controller
 from gdcnc.nodes.policies.rules.definition import Rule
 from gdcnc.nodes.policies.rules.policy import policy_for
 from gdcnc.nodes.policies.rules.steered import steered_policy_for
+from gdcnc.nodes.policies.timely.policy import Timely
 
 POLICIES_VARIABLE = "GDCNC_POLICIES"
 PASSED_VARIABLE = "GDCNC_PASSED_POLICIES"
@@ -36,6 +37,7 @@ BUILT_IN_POLICIES: dict[str, type[Policy]] = {
     "backpressure.stationary": Stationary,
     "edspa": SourceRouting,
     "ucnc": Ucnc,
+    "timely.values": Timely,
 }
 """Several algorithms may share one, and differ only in what their nodes are told at set-up."""
 

@@ -95,7 +95,7 @@ class TreeFinder:
         self._splits = _Steps(cells, *splits.T)
         self._given_up = (self._copies[splits] @ [1, -1, -1])[self._splits.order]
         self._moves = _Steps(cells, flows.taken_from[is_move], flows.sent_to[is_move], flows.kept_in[is_move])
-        self._arc, self._use = (each[is_move][self._moves.order] for each in (flows.arc, flows.use))
+        self._arc, self._use = flows.arc[is_move][self._moves.order], flows.use[is_move][self._moves.order]
         self._time = 1 + np.array([arc.lag * in_time for arc in program.arcs], np.intp)[self._arc]
         self._longest_time = int(self._time.max(initial=1))
 

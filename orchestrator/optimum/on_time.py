@@ -1,6 +1,7 @@
 """The most that can be delivered on time, by the services that have a deadline.
 
-A packet may miss some of its destinations, or all. `columns.py` finds the mix of trees that misses the fewest.
+A packet may miss some of its destinations, or all. `columns.py` finds the mix of trees that misses the
+fewest.
 """
 
 from typing import NamedTuple

@@ -68,13 +68,22 @@ class Algorithm(NamedTuple):
         return self.policy in ("ucnc", "edspa")
 
     @property
+    def is_timely(self) -> bool:
+        return self.policy == "timely.values"
+
+    @property
     def sends_state(self) -> bool:
         return not (self.is_stationary or self.policy == "edspa")
 
     @property
+    def has_tolerance(self) -> bool:
+        """Whether `control.tolerance` means anything to it."""
+        return self.sends_state and not self.is_timely
+
+    @property
     def weighs_queues(self) -> bool:
         """Whether it decides by the backpressure rule."""
-        return not (self.is_stationary or self.is_source_routed)
+        return not (self.is_stationary or self.is_source_routed or self.is_timely)
 
 
 _TEMPO = Algorithm(
@@ -95,6 +104,7 @@ ALGORITHMS = {
     "lean-r": Algorithm("trees", "learned", "backpressure.adaptive", _LEAN, sets_doubtful_aside=True),
     "tempo": _TEMPO,
     "tempo-r": _TEMPO._replace(choices="trees"),
+    "timely": Algorithm("all", policy="timely.values"),
     "stationary": Algorithm("all", policy="backpressure.stationary"),
     "ucnc": Algorithm("all", policy="ucnc"),
     "ucnc-priced": Algorithm("all", policy="ucnc", prices_routes=True),
@@ -104,7 +114,7 @@ ALGORITHMS = {
 
 _ADDED_AFTER_FIRST_RELEASE = {
     *("adaptive", "adaptive-r", "stationary", "lean", "lean-r", "ucnc-priced"),
-    *("tempo", "tempo-r"),
+    *("tempo", "tempo-r", "timely"),
 }
 """A custom policy may have had such a name first, and keeps it."""
 _PUBLIC_BASES = {

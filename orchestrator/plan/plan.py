@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from gdcnc.nodes.briefing import ITSELF, TICKS_PER_PACKET, Briefing, Neighbour, Options, Outage
 from gdcnc.nodes.plain_data import pack_plain
 from gdcnc.nodes.policies.backpressure.queues import BackpressureBriefing, Chances, NudgeSetup, QueueSetup
+from gdcnc.nodes.policies.timely.setup import TimelyBriefing
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.plan.adaptive_setup import learning_setup
@@ -24,6 +25,7 @@ from gdcnc.orchestrator.plan.eta_notes import notes_on_eta
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.plan.queue_table import Queues, build_queues, check_destinations
 from gdcnc.orchestrator.plan.scales import eta_for, exact_eta_for, scales_for
+from gdcnc.orchestrator.plan.timely_setup import timely_setup
 from gdcnc.orchestrator.scenario.loading import naming_the_file
 from gdcnc.orchestrator.scenario.network import Scenario
 
@@ -58,6 +60,7 @@ class Plan:
                 )
             self._check_store()
             self.rule_values = rule_values(scenario)
+            self.timely = timely_setup(self.fabric, self.algorithm) if self.algorithm.is_timely else None
             if not self.algorithm.is_source_routed:
                 _ = self.queues  # A table that is too large is refused now, with the file's name.
             learns = self.algorithm.bias == "learned"
@@ -242,6 +245,11 @@ class Plan:
             is_inspected = options.log_level == "debug" or options.record or options.explain[:1] == (node,)
             needs_names = bool(is_inspected or self.algorithm.custom_policy)
             return self.routing_setup.briefing(node, has_names=needs_names)
+        if self.timely:
+            landings = [list(self.queues.landings[arc.head].items()) for arc in self.fabric.owned[node]]
+            return TimelyBriefing(
+                self._packed_table, landings, self.timely.cost_weight, self.timely.grains[node]
+            )
         return BackpressureBriefing(
             table=self._packed_table,
             own=self._queue_setup(node),
@@ -295,6 +303,9 @@ def notes_on_options(scenario: Scenario) -> list[str]:
         meant_for["options"] = "a rule or a policy class" if algorithm.controller else "a custom policy"
     if control.fill and not algorithm.weighs_queues:
         meant_for["fill"] = "the algorithms that weigh queues by backpressure"
+    for key in ("eta", "tolerance"):
+        if getattr(control, key) and algorithm.is_timely:
+            meant_for[key] = "the algorithms that advertise queue lengths"
     for key in ("bias_tolerance", "toll_slots"):
         if getattr(control, key) and algorithm.bias != "learned":
             meant_for[key] = "adaptive, lean and tempo"

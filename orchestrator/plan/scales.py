@@ -21,14 +21,18 @@ def scales_for(fabric: Fabric, algorithm: Algorithm) -> list[float]:
 
 
 def service_scales(fabric: Fabric) -> list[float]:
-    """An event that is added to a live run leaves them as they are."""
+    most = fabric.link_rate or inf
+    return [min(rate + sqrt(rate) + _SCALE_OF_SILENCE, most) for rate in service_rates(fabric)]
+
+
+def service_rates(fabric: Fabric) -> list[float]:
+    """Means, in packets a slot. An event that is added to a live run leaves them as they are."""
     scenario = fabric.scenario.planned or fabric.scenario
-    run, scales = scenario.document.run, []
+    run, rates = scenario.document.run, []
     for service in scenario.services:
         mbps = run.load * sum(mean_rate(source, run.slots) for source in service.sources)
-        rate = float(mbps / scenario.mbps_per_packet)
-        scales.append(min(rate + sqrt(rate) + _SCALE_OF_SILENCE, fabric.link_rate or inf))
-    return scales
+        rates.append(float(mbps / scenario.mbps_per_packet))
+    return rates
 
 
 def exact_eta_for(fabric: Fabric, algorithm: Algorithm) -> Fraction:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.results.measures.overload import is_beyond_capacity, must_grow
 from gdcnc.orchestrator.results.measures.timeliness import services_with_deadlines
 
@@ -12,6 +13,8 @@ WHY_ABOVE_ALL = "packets from the warm-up were delivered later"
 _MOST_NAMED = 5
 _MOST_DELAYS_NAMED = 3
 _FAR_LONGER = 1.2
+_WELL_SHORT = 0.05
+"""Of the bound on the share on time."""
 _CONTROL_CLASSES = "state", "bias", "route"
 _OTHER_CLASSES = "data", "barrier", "retransmit"
 _ALGORITHMS_WITHOUT_BIAS = "gdcnc", "gdcnc-r", "dcnc"
@@ -140,10 +143,24 @@ def _timeliness(summary: Summary, mark: str) -> list[tuple[str, str]]:
         rows.append(("", f"and {len(timed) - _MOST_NAMED:,} more in summary.json"))
     if any(is_above_all(each["on_time_share"]) for each in (summary, *timed.values())):  # Up to 0.3.0.
         rows.append(("", f"(over 100%, because {WHY_ABOVE_ALL})"))
-    if summary["algorithm"] in _ALGORITHMS_WITHOUT_BIAS and share is not None and most and share < most / 2:
-        why = f"{summary['algorithm']} finds its way only by long queues, and expiry removes them"
-        rows.append(("", f"({why}; try --algorithm tempo)"))
+    if share is not None and most and (advice := _advice_on_deadlines(summary, share, most)):
+        rows.append(("", f"({advice})"))
     return rows
+
+
+def _advice_on_deadlines(summary: Summary, share: float, most: float) -> str | None:
+    name = summary["algorithm"]
+    is_wired = summary["optimum"]["exact"]
+    suits_timely = is_wired and all(
+        each.get("deadline_ms") and len(each["destinations"]) <= limits.FULL_DESTINATIONS
+        for each in summary["services"].values()
+    )
+    if name in _ALGORITHMS_WITHOUT_BIAS and share < most / 2:
+        better = "timely" if suits_timely else "tempo"
+        return f"{name} finds its way only by long queues, and expiry removes them; try --algorithm {better}"
+    if suits_timely and name != "timely" and share < most - _WELL_SHORT:
+        return "try --algorithm timely, which weighs how much time each packet has left"
+    return None
 
 
 def _percent(share: float) -> str:

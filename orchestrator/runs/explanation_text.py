@@ -4,12 +4,20 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from gdcnc.nodes.inspection.log_text import details, message_words, printable, queue_words, status_words
+from gdcnc.nodes.inspection.log_text import (
+    details,
+    entry_words,
+    message_words,
+    printable,
+    queue_words,
+    status_words,
+)
 from gdcnc.orchestrator.formats.values.messages import counted
 
 Fields = Mapping[str, Any]
 
 _WEIGHT_TERMS = ("pressure", "kept_pressure", "ahead_pressure", "price_term")
+_QUEUE_KEYS = ("backlog", "bias", "pressure", "virtual", "quickest", "slots_left", "value")
 _WHY_STATE_CROSSES = (
     "STATE still crosses it: a capacity of 0 stops packets, but not control messages. They keep",
     "both ends in step, and their views up to date for when the link is restored.",
@@ -85,6 +93,10 @@ def _choice_lines(row: Fields, lead: str) -> Iterator[str]:
         yield f"    {lead}: from {queue_words(row)}, {verb} {status_words(row['sent'])}{kept}"
     if "chance" in row:
         yield f"    drawn, with a chance of {_number(row['chance'])}"
+    elif "value" in row:
+        value, price, waiting = (_number(row[key]) for key in ("value", "price_term", "value_of_waiting"))
+        worth = f"a packet is worth {value} this way, less a price of {price}, and {waiting} if it waits"
+        yield f"    with {counted(row['slots_left'], 'slot')} left, {worth}"
     elif "pressure" in row:
         yield from _rule_lines(row)
         yield from _weight_lines(row)
@@ -145,12 +157,14 @@ def _queue_line(queue: Fields) -> str:
         return details({"event": "", **queue})
     if queue.get("virtual") == "down":
         return f"{queue_words(queue)}: no capacity"
-    shown = [key for key in ("backlog", "bias", "pressure", "virtual", "quickest") if key in queue]
+    shown = [key for key in _QUEUE_KEYS if key in queue]
     is_unbiased = queue.get("bias") == 0 and queue["pressure"] is not None
     if is_unbiased and abs(queue["pressure"] - queue["backlog"]) < 1e-3:
         # They would only repeat the backlog.
         shown = [key for key in shown if key not in ("bias", "pressure")]
-    return f"{queue_words(queue)}: " + ", ".join(f"{key} {_number(queue[key])}" for key in shown)
+    return f"{queue_words(queue)}: " + ", ".join(
+        f"{key.replace('_', ' ')} {_number(queue[key])}" for key in shown
+    )
 
 
 def _neighbour_lines(neighbour: Fields, is_routed: bool) -> Iterator[str]:
@@ -161,11 +175,13 @@ def _neighbour_lines(neighbour: Fields, is_routed: bool) -> Iterator[str]:
         state = f"{counted(age, 'slot')} old"
         if is_routed:
             state = f"at least {state}"
-        if not queues:
+        if not (queues or "values" in neighbour):
             state += ", all empty"
     yield f"{neighbour['name']}: {state}"
     for queue in (*queues, *neighbour.get("empty_queues", ())):
         yield f"    {_queue_line(queue)}"
+    for row in neighbour.get("values", ()):
+        yield f"    {entry_words(row)}"
 
 
 def _tree_lines(tree: Fields) -> Iterator[str]:

@@ -64,15 +64,12 @@ class BackpressureExplainer(Explainer):
 
     def entries(self, message: Message, is_state: bool, before: KnownValues, lag: int) -> list[Fields]:
         self.require_usual_meaning(is_state)
+        if not is_state:
+            return self.policy.describe_data(message)
         entries = []  # Sorted, since their order on the wire may differ after a snapshot.
-        for number, ticks in sorted(zip(message.values[::2], message.values[1::2])):
-            queue, age = (number, 0) if is_state else self.policy.packet_store.status_and_age(number)
-            packets = self._fields.packets(queue, ticks)
-            if is_state:
-                amounts = {"was": self._fields.packets(queue, before[queue]), "backlog": packets}
-            else:
-                amounts = {"packets": packets, "age": age} if age else {"packets": packets}
-            entries.append(self._fields.name(queue) | amounts)
+        for queue, ticks in sorted(zip(message.values[::2], message.values[1::2])):
+            was, backlog = self._fields.packets(queue, before[queue]), self._fields.packets(queue, ticks)
+            entries.append(self._fields.name(queue) | {"was": was, "backlog": backlog})
         if isinstance(message, BiasMessage) and isinstance(self.policy, Adaptive):
             for queue, distance, time in sorted(self.policy.advert_codec.adverts(message.bias)):
                 advert: Fields = {"cut_off": True}

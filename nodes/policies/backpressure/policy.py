@@ -12,7 +12,7 @@ from typing import Any
 from gdcnc.channel.messages import EMPTY, Message, of_values
 from gdcnc.channel.peer_error import PeerError
 from gdcnc.nodes.briefing import Briefing
-from gdcnc.nodes.ledger import Cargo, Ledger, LogEvent, Stretch
+from gdcnc.nodes.ledger import Ledger, LogEvent
 from gdcnc.nodes.policies import power
 from gdcnc.nodes.policies.backpressure.advertised import Advertised
 from gdcnc.nodes.policies.backpressure.log_fields import LogFields
@@ -28,12 +28,12 @@ from gdcnc.nodes.policies.backpressure.rule import (
 from gdcnc.nodes.policies.backpressure.snapshot import QueuesDump, ViewsDump, dense_lengths, sparse_lengths
 from gdcnc.nodes.policies.backpressure.validation import validated, validated_fill
 from gdcnc.nodes.policies.decision import Decision, InvalidDecision
-from gdcnc.nodes.policies.interface import Policy
+from gdcnc.nodes.policies.on_store import OnStore
 from gdcnc.nodes.store.accounts import POLICY_DROPPED
 from gdcnc.nodes.store.ages import AgedStore
 from gdcnc.nodes.store.queues import QueueStore
 from gdcnc.nodes.store.table import Choice, unpack_table, with_ways
-from gdcnc.nodes.tracking import Ranges, Tracker
+from gdcnc.nodes.tracking import Tracker
 
 Chooser = Callable[[Sequence[int], Sequence[int]], list[Decision]]
 """Gives the candidates of a round, from the resources with room and the queues with packets left."""
@@ -41,8 +41,8 @@ Chooser = Callable[[Sequence[int], Sequence[int]], list[Decision]]
 _new = tuple.__new__  # It takes a third of the time of a named tuple's own constructor.
 
 
-class Backpressure(Policy):
-    has_store = True
+class Backpressure(OnStore):
+    log_fields: LogFields
 
     def __init__(self, briefing: Briefing, ledger: Ledger, tracker: Tracker | None) -> None:
         super().__init__(briefing, ledger, tracker)
@@ -313,38 +313,13 @@ class Backpressure(Policy):
     def describe_decision(self, decision: Decision, ticks: int) -> dict[str, Any]:
         return self.log_fields.decision(decision, ticks, self.own, self.ahead)
 
-    # What the store does by itself.
-
-    def admit(self, service: int, ticks: int, ranges: Ranges) -> None:
-        self.packet_store.admit(service, ticks, ranges)
-
-    def receive(self, peer: int, data: Message) -> None:
-        self.packet_store.receive(peer, data)
-
-    def cargo(self, peer: int, data: Message) -> Cargo:
-        if type(self).receive is not Backpressure.receive:  # Then DATA may mean something else.
-            return super().cargo(peer, data)
-        return self.packet_store.cargo(data)
-
     def close_slot(self) -> tuple[int, int]:
         if new_lengths := self.packet_store.close_slot():
             self.own.update(new_lengths)
         self._changed_queues = new_lengths[::2]
         return self.packet_store.backlog_and_hash
 
-    # Reports and snapshots.
-
-    def pending(self) -> Mapping[int, int]:
-        return self.packet_store.pending()
-
-    def held(self) -> Sequence[Stretch]:
-        return self.packet_store.held()
-
-    def longest_queues(self) -> list[dict[str, Any]]:
-        return self.log_fields.longest(self.own.lengths)
-
-    def waiting_ticks(self) -> int:
-        return sum(self.own.lengths)
+    # Snapshots.
 
     def dump_queues(self) -> QueuesDump:
         lengths = ViewsDump(

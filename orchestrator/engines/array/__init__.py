@@ -7,7 +7,7 @@ agent knows locally is enough. To match, each floating-point operation here must
 same order.
 
 Read `driver.py` first. It runs the compiled loop from one event, window or snapshot to the next, and all that
-is rare happens there, in plain Python. `network.py` has the arrays that all algorithms use. `backpressure/`
-and `routing/` each have the state and the loop of one family; start with their `slot.py`.
+is rare happens there, in plain Python. `network.py` has the arrays that all algorithms use. `backpressure/`,
+`routing/` and `timely/` each have the state and the loop of one family; start with their `slot.py`.
 `rule_compiler.py` compiles a user's rule, with `like_python.py`.
 """

@@ -44,6 +44,10 @@ def _family_for(plan: Plan, network: Network, sums: Sums, tracked: TrackedWindow
         from gdcnc.orchestrator.engines.array.routing.family import SourceRoutingArrays
 
         return SourceRoutingArrays(plan, network, sums, tracked)
+    if plan.timely:
+        from gdcnc.orchestrator.engines.array.timely.family import TimelyArrays
+
+        return TimelyArrays(plan, network, sums, tracked)
     from gdcnc.orchestrator.engines.array.backpressure.family import BackpressureArrays
 
     return BackpressureArrays(plan, network, sums, tracked)
@@ -64,7 +68,7 @@ class ArrayStart:
         variant = scenario.document.control.algorithm
         if run.plan.algorithm.rule:  # One loop serves all rules and nudges on a kind of base.
             variant = f"all rules on a {'learned' if run.plan.learning else 'fixed'} bias"
-        variant += " with deadlines" if scenario.has_deadlines else ""
+        variant += " with deadlines" if scenario.has_deadlines and not run.plan.timely else ""
         with announcing_compilation(variant):
             self.family = _family_for(run.plan, network, sums, self._tracked)
             # With no slots to run, this only compiles the loop or loads it, before the clock starts.

@@ -129,9 +129,14 @@ def channel_numbers(fabric: Fabric) -> dict[tuple[int, int], int]:
     return {pair: channel for channel, pair in enumerate(ends)}
 
 
+def arcs_between(network: Network) -> dict[tuple[int, int], int]:
+    """By tail and head."""
+    return {ends: arc for arc, ends in enumerate(zip(network.tail.tolist(), network.head.tolist()))}
+
+
 def landing_order(fabric: Fabric, network: Network) -> Ints:
     """The links that can carry DATA. What is due together lands by when it was sent, and then as listed."""
-    arc_between = {ends: arc for arc, ends in enumerate(zip(network.tail.tolist(), network.head.tolist()))}
+    arc_between = arcs_between(network)
     links: list[int] = []
     for node, senders in enumerate(fabric.senders):
         neighbours = list(fabric.neighbours[node])

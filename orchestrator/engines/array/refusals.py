@@ -1,6 +1,7 @@
 """What the array engine does not run. Asking is quick, since only `why_not_compiled` loads numba."""
 
 from gdcnc.nodes.policies.routing.tree_selection import SLOPE_PRECISION
+from gdcnc.nodes.policies.timely.setup import PERIOD
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.plan.plan import Plan
@@ -34,6 +35,13 @@ def why_not_on_arrays(plan: Plan) -> str | None:
                 f"keeps room on each link for every queue, age and slot of its lag, {rows * pairs:,} values "
                 f"here and at most {limits.PAST_VIEWS:,}; a larger slot_ms makes lags and deadlines shorter"
             )
+    if plan.timely:
+        values = frames_of_values(plan) * len(plan.scenario.nodes) * most_pairs_in_data(plan)
+        if values > limits.PAST_VIEWS:
+            return (
+                f"keeps what timely advertised for the longest lag, {values:,} values here and at most "
+                f"{limits.PAST_VIEWS:,}; a larger slot_ms makes lags and deadlines shorter"
+            )
     if plan.algorithm.policy == "ucnc" and not _ucnc_weights_fit(plan, longest_lag):
         return (
             "cannot hold UCNC's exact weights here: capacities differ too widely, or the graph or V "
@@ -60,6 +68,11 @@ def most_pairs_in_data(plan: Plan) -> int:
     if not (plan.fills or plan.scenario.has_deadlines):
         return 1
     return sum(plan.fabric.layers[layer].lifetime or 1 for layer in plan.queues.table.layer)
+
+
+def frames_of_values(plan: Plan) -> int:
+    """Under `timely`: the periods from the oldest that a node may still see, up to the present one."""
+    return plan.fabric.longest_lag // PERIOD + 2
 
 
 def _ucnc_weights_fit(plan: Plan, longest_lag: int) -> bool:

@@ -17,6 +17,7 @@ _ALGORITHMS_THAT_LOG = {
     "bias": "adaptive, lean and tempo",
     "toll": "adaptive, lean and tempo",
     "split": "adaptive, lean and tempo",
+    "price": "timely",
     "doubt": "lean and tempo",
     "reach": "adaptive, lean and tempo, the only algorithms whose nodes learn routes",
     "range": "any algorithm with radio links",

@@ -23,6 +23,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gdcnc.nodes.ledger import Window
+from gdcnc.nodes.policies.timely.setup import PERIOD
 from gdcnc.orchestrator.plan.plan import Plan
 
 Slots = NDArray[np.int64]
@@ -50,6 +51,8 @@ class AgeOfInformation:
             if is_measured and self.oldest_slots is None:
                 longest_lag = max((arc.lag for arc in self._plan.fabric.arcs if arc.nominal), default=0)
                 self.oldest_slots = 1 + longest_lag if self._plan.reach_hops else 0
+                if self._plan.timely:  # A value is worked out once a period.
+                    self.oldest_slots += PERIOD - 1
             return
         for node, window in enumerate(windows):
             for slot, unheard_peers in window.unheard:

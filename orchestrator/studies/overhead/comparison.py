@@ -138,7 +138,9 @@ def _notes_on_eta(setups: Iterable[_Setup], algorithms: Sequence[str]) -> list[s
 
 def _algorithms(design: Design, scenario: Scenario, notes: list[str]) -> list[str]:
     """One that refuses the scenario is an error if the user named it, and is otherwise left out."""
-    defaults = (*_DEFAULT_ALGORITHMS, "ucnc-priced") if scenario.document.control.V else _DEFAULT_ALGORITHMS
+    defaults = [*_DEFAULT_ALGORITHMS, *["ucnc-priced"] * bool(scenario.document.control.V)]
+    if all(service.lifetime for service in scenario.services):
+        defaults.append("timely")
     fitting = []
     for name in design.algorithms or defaults:
         try:
@@ -218,6 +220,8 @@ def _runs(network: Network, setup: _Setup, name: str, headline: float, design: D
         control: dict[str, Any] = {"state": state, "tolerance": tolerance}
         if not algorithm.sends_state:  # One run serves for all.
             control = {"state": "changes"}
+        elif not algorithm.has_tolerance:
+            control = {"state": state}
         row = point._asdict() | {"algorithm": name, "state": state, "tolerance": tolerance}
         row |= {"seed": network.seed, "load": float(Fraction(network.load)), "scenario": network.file}
         row["headline"] = (state, tolerance) == ("changes", headline)

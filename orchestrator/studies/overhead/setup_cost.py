@@ -59,7 +59,7 @@ def _told(document: Mapping[str, Any], slots: int) -> Result:
         with suppress(InputError):  # Some traffic has no way left, and so there is no new set-up.
             after = _facts_by_node(plan_for(_without_link(plan, link), Options()))
             costs["failure_bytes"] = sum(map(_correction_size, before, after))
-    learning, relearning = _bias_bytes(scenario, link, slots) if plan.learning else (0, 0)
+    learning, relearning = _bias_bytes(scenario, link, slots) if plan.learning or plan.timely else (0, 0)
     return costs | {"learning_bytes": learning, "relearning_bytes": relearning if link else None}
 
 
@@ -103,6 +103,8 @@ def _backpressure_facts(plan: Plan, node: int) -> Iterator[Fact]:
         yield ("learning",), (_ticks(eta), nodes, _ticks(toll_ceiling))
         for index, scale in enumerate(plan.learning.scales):
             yield ("scale", index), (_ticks(scale),)
+    if plan.timely:
+        yield ("timely",), (_ticks(plan.timely.cost_weight * TICKS_PER_PACKET), plan.timely.grains[node])
     if plan.chances:
         for resource, choices, chances in plan.chances[node]:
             for (queue, sent, _), chance in zip(choices, chances):

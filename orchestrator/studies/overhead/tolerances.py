@@ -65,7 +65,7 @@ class Tolerances:
     def to_try(self, algorithm: str) -> list[float]:
         """On the trial seeds. There are none if the algorithm or the user has set the tolerance."""
         known = algorithm_named(algorithm)
-        if self._written is not None or known.defaults.tolerance_etas or not known.sends_state:
+        if self._written is not None or known.defaults.tolerance_etas or not known.has_tolerance:
             return []
         return self._values or self._in_packets(_TRIED, algorithm)
 

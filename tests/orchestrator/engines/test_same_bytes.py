@@ -30,7 +30,7 @@ from gdcnc.orchestrator.results.summary import summarize
 from gdcnc.orchestrator.runs.settings import Settings
 
 NAMES = [*BACKPRESSURE, "adaptive", "lean", "tempo", "tempo", "tempo-r", "stationary", "edspa", "edspa"]
-NAMES += ["ucnc"] * 5 + ["ucnc-priced"] * 3
+NAMES += ["ucnc"] * 5 + ["ucnc-priced"] * 3 + ["timely"] * 4
 EXACT = [
     *(
         "state",
@@ -51,7 +51,7 @@ QUICK, ALL = len(NAMES), int(os.environ.get("GDCNC_SAME_BYTES_SEEDS", "300"))
 def drawn(seed):
     """A scenario, and how many names its links may keep."""
     chance, algorithm = random.Random(seed), NAMES[seed % len(NAMES)]
-    if chance.random() < 0.25 and algorithm != "stationary":
+    if chance.random() < 0.25 and algorithm not in ("stationary", "timely"):
         raw = restless_radio(chance.choice(["optimal", "uniform"]))
     else:
         raw = random_scenario(seed, events=chance.random() < 0.5)
@@ -76,6 +76,8 @@ def drawn(seed):
     if seed // len(NAMES) % 2 != seed % 2:  # Each algorithm runs with deadlines and without, in turn.
         for service in raw["services"]:
             service |= chance.choice([{}, *({"deadline_ms": ms} for ms in (1, 3, 6, 9, 15, 40))])
+    for service in raw["services"] if algorithm == "timely" else ():
+        service["deadline_ms"] = chance.choice([1, 4, 6, 9, 15, 15, 40])
     raw["run"] |= {
         "seed": seed,
         "load": chance.choice([0.3, 1, 1, 3, 40]),

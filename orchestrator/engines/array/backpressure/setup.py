@@ -43,7 +43,7 @@ _SPARE_JOURNAL_ROWS = 2**15
 
 
 def arrays_for(plan: Plan, network: Network) -> Arrays:
-    tables = _tables(plan, network)
+    tables = tables_for(plan, network)
     state = _state(plan, network, tables)
     listeners = _listeners(plan, network, state)
     learned = _learned(plan, network, tables, state)
@@ -93,7 +93,7 @@ def _by_kind(network: Network, of_link: float, of_processor: float) -> Floats:
     return np.where(network.head == network.tail, of_processor, of_link)
 
 
-def _tables(plan: Plan, network: Network) -> Tables:
+def tables_for(plan: Plan, network: Network) -> Tables:
     table, landings, _ = plan.queues
     queues = range(len(table.layer))
     itself = [(queue,) for queue in queues]
@@ -145,7 +145,7 @@ def _state(plan: Plan, network: Network, tables: Tables) -> State:
     entry_pressure[tables.ring] = sums_on_entering(tables, bias)
     has_times = plan.scenario.has_deadlines and plan.learning
     return State(
-        store=_store(plan, network, tables),
+        store=store_for(plan, network, tables),
         rule=cast(RuleArrays, None),
         times=_times(plan, network, tables) if has_times else cast(Times, None),
         bias=np.ascontiguousarray(bias),
@@ -222,7 +222,7 @@ def _learned(plan: Plan, network: Network, tables: Tables, state: State) -> Lear
     )
 
 
-def _store(plan: Plan, network: Network, tables: Tables) -> Store:
+def store_for(plan: Plan, network: Network, tables: Tables) -> Store:
     nodes, queues, rows = len(network.node_is_up), len(tables.layer), tables.line_start[-1]
     return Store(
         lengths=np.zeros((nodes, queues), np.int64),

@@ -7,7 +7,7 @@ the differences between the later ones are the messages.
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import pairwise, repeat, starmap
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,26 +17,21 @@ from gdcnc.nodes.briefing import TICKS_PER_PACKET
 from gdcnc.nodes.policies.backpressure.distances import TOO_LONG
 from gdcnc.nodes.policies.backpressure.snapshot import QueuesDump, TollsDump, ViewsDump
 from gdcnc.nodes.snapshot import NodeSnapshot
-from gdcnc.nodes.store.queues import Group
 from gdcnc.orchestrator.engines.array.backpressure.arrays import (
     INFINITE_STEPS,
     PRICE,
-    STATUS,
     STEPS,
-    TICKS,
     Arrays,
-    Store,
     Times,
 )
+from gdcnc.orchestrator.engines.array.backpressure.packets import Packets
 from gdcnc.orchestrator.engines.array.backpressure.setup import (
     infinite_distances,
     longest_on_entering,
     sums_on_entering,
 )
-from gdcnc.orchestrator.engines.array.backpressure.store import groups_at, load_group
-from gdcnc.orchestrator.engines.array.backpressure.tracked import SavedList, TrackedRanges
 from gdcnc.orchestrator.engines.array.family import QueuesAndLinks
-from gdcnc.orchestrator.engines.array.network import NOT_RADIO, Floats, Ints, Network, Sums, arcs_of
+from gdcnc.orchestrator.engines.array.network import NOT_RADIO, Floats, Ints, Network, arcs_between, arcs_of
 from gdcnc.orchestrator.plan.plan import Plan
 
 _TIME = 2
@@ -89,22 +84,18 @@ def _links_of(network: Network, node: int) -> range:
     return arcs_of(network, node)[:-1]
 
 
-def dump(
-    plan: Plan, network: Network, arrays: Arrays, ranges: TrackedRanges | None, slot: int
-) -> list[QueuesAndLinks]:
+def dump(plan: Plan, network: Network, arrays: Arrays, packets: Packets, slot: int) -> list[QueuesAndLinks]:
     times = arrays.state.times
     news = partial(_news, lifetimes=network.lifetime[arrays.tables.layer])
     state, listeners, learned = arrays.state, arrays.listeners, arrays.learned
     blank, peers, nodes = _blank_view(arrays), plan.fabric.neighbours, range(len(state.store.lengths))
     states_in_flight: list[list[tuple[int, int, bytes]]] = [[] for _ in nodes]
-    data_in_flight: list[list[tuple[int, int, bytes]]] = [[] for _ in nodes]
+    data_in_flight = packets.dump_data_in_flight(slot)
     views: list[list[_News]] = [[] for _ in nodes]
     stale_peers: list[list[tuple[int, _News]]] = [[] for _ in nodes]
     for tail in nodes:
         for arc in _links_of(network, tail):
             head, column = int(network.head[arc]), network.radio_column[arc]
-            for due, message in _data_on_link(arrays, ranges, arc, slot):
-                data_in_flight[head].append((due, peers[head][tail], encode(0, message)))
             if column != NOT_RADIO and network.is_connected[arc] and not listeners.is_up_to_date[arc]:
                 believed = _with_times(listeners.distances[column], times.believed[column] if times else None)
                 last_heard = news(blank, _View(listeners.lengths[column], believed))
@@ -135,7 +126,8 @@ def dump(
             )
             for part in range(2)
         )
-        queues = _packets_at(state.store, ranges, node, lengths_dump)
+        ranges, groups = packets.dump_queued(node)
+        queues = QueuesDump(lengths_dump, ranges, ages=groups)
         if plan.learning:
             arcs = arcs_of(network, node)
             tolls = (each[arcs].tolist() for each in _toll_arrays(arrays))
@@ -154,55 +146,6 @@ def _toll_arrays(arrays: Arrays) -> list[Any]:
     of_all = [arrays.state.toll, learned.surplus, learned.fall_factor]
     of_tempo = [learned.use_sum, learned.busy_slots, learned.rise_factor, learned.last_excess]
     return [*of_all, *of_tempo] if arrays.tables.follows_traffic else of_all
-
-
-def _packets_at(store: Store, ranges: TrackedRanges | None, node: int, lengths: ViewsDump) -> QueuesDump:
-    groups = groups_at(store, node)
-    if not ranges:
-        return QueuesDump(lengths, ages=groups)
-    plain = sorted(set(lengths.own[::2]).difference(group.queue for group in groups))
-    return QueuesDump(
-        lengths,
-        [(queue, ranges.dump(ranges.list_of_queue(node, queue))) for queue in plain],
-        ages=[
-            each._replace(ranges=ranges.dump(ranges.list_of_queue(node, each.queue, each.birth)))
-            for each in groups
-        ],
-    )
-
-
-def _load_packets(
-    arrays: Arrays, ranges: TrackedRanges | None, node: int, queues: QueuesDump
-) -> list[SavedList]:
-    groups = list(starmap(Group, queues.ages))
-    for group in groups:
-        load_group(arrays.state.store, node, group)
-    if not ranges:
-        return []
-    groups += [Group(queue, 0, 0, tracked) for queue, tracked in queues.ranges]
-    return [
-        (ranges.list_of_queue(node, queue, birth), node, queue, tracked)
-        for queue, birth, _, tracked in groups
-    ]
-
-
-def _data_on_link(
-    arrays: Arrays, ranges: TrackedRanges | None, arc: int, slot: int
-) -> list[tuple[int, Message]]:
-    """Each with the slot in which it is due."""
-    store, (first, end) = arrays.state.store, arrays.tables.line_start[arc : arc + 2].tolist()
-    lag, on_link = end - first - 1, []
-    for row in np.flatnonzero(store.line_pairs[first:end]).tolist():
-        pairs = store.line[first + row, : store.line_pairs[first + row]]
-        tracked = (
-            [ranges.dump(ranges.list_of_pair(first + row, pair)) for pair in range(len(pairs))]
-            if ranges
-            else ()
-        )
-        on_link.append(
-            (slot + (row + lag - slot) % (lag + 1), Message(pairs.ravel().tolist(), ranges=tracked))
-        )
-    return on_link
 
 
 def _frames_in_flight(
@@ -230,12 +173,7 @@ def _advertised_in(arrays: Arrays, times: Times | None, node: int, slot: int) ->
 
 
 def load(
-    plan: Plan,
-    network: Network,
-    sums: Sums,
-    arrays: Arrays,
-    ranges: TrackedRanges | None,
-    nodes: Sequence[NodeSnapshot],
+    plan: Plan, network: Network, arrays: Arrays, packets: Packets, nodes: Sequence[NodeSnapshot]
 ) -> None:
     tables, state, listeners, learned, _, _ = arrays
     slot, last_frame = nodes[0].window.end, (nodes[0].window.end - 1) % tables.ring
@@ -246,11 +184,12 @@ def load(
         np.tile(unknown, (rows, 1, 1)) for rows in (len(nodes), len(listeners.lengths))
     )
     advertised_distances = np.tile(unknown, (tables.ring, len(nodes), 1, 1))
-    arc_between = {ends: arc for arc, ends in enumerate(zip(network.tail.tolist(), network.head.tolist()))}
+    arc_between = arcs_between(network)
     listeners.is_up_to_date[:] = network.is_connected
-    saved_lists: list[SavedList] = []
-    for node, saved in enumerate(nodes):
-        queues, neighbours = QueuesDump(*saved.queues), list(plan.fabric.neighbours[node])
+    dumps = [QueuesDump(*saved.queues) for saved in nodes]
+    packets.load_packets(nodes, [(queues.ranges, queues.ages) for queues in dumps])
+    for node, (saved, queues) in enumerate(zip(nodes, dumps)):
+        neighbours = list(plan.fabric.neighbours[node])
         lengths = ViewsDump(*queues.lengths)
         distances = (
             ViewsDump(*queues.distances) if queues.distances else ViewsDump((), (), [()] * len(lengths.ahead))
@@ -262,7 +201,6 @@ def load(
             values[arcs_of(network, node)] = saved_values
         for queue, rises, last_rise in queues.doubts:
             learned.rises[node, queue], learned.last_rise[node, queue] = rises, last_rise
-        saved_lists += _load_packets(arrays, ranges, node, queues)
 
         for peer, believed_lengths in lengths.stale_peers:
             arc = arc_between.get((neighbours[peer], node))
@@ -270,17 +208,6 @@ def load(
                 listeners.is_up_to_date[arc] = False
                 news = _News(believed_lengths, dict(distances.stale_peers).get(peer, ()))
                 apply(news, _View(listeners.lengths[column], believed[column]))
-
-        for due, peer, encoded in saved.data_in_flight:
-            arc, data = arc_between[neighbours[peer], node], decode(0, encoded)
-            pairs, lag = np.reshape(data.values, (-1, 2)), network.lag[arc]
-            row = tables.line_start[arc] + (due - lag) % (lag + 1)
-            state.store.line[row, : len(pairs)], state.store.line_pairs[row] = pairs, len(pairs)
-            statuses = pairs[:, STATUS] % len(tables.layer)
-            sums.inbound[node] += pairs[:, TICKS] @ tables.destinations[statuses]
-            if ranges:
-                lists = (ranges.list_of_pair(row, pair) for pair in range(len(pairs)))
-                saved_lists += zip(lists, repeat(node), statuses.tolist(), data.ranges)
 
         news_due = _states_in_flight(saved, neighbours)
         for index, arc in enumerate(_links_of(network, node)):
@@ -294,8 +221,6 @@ def load(
                     frame = sent_in % tables.ring
                     state.advertised[frame, head], advertised_distances[frame, head] = view
 
-    if ranges:
-        ranges.load(saved_lists)
     if plan.learning:
         learned.distances[:, :-1], listeners.distances[:] = own_distances[..., :_TIME], believed[..., :_TIME]
         learned.advertised_distances[:] = advertised_distances[last_frame, ..., :_TIME]

@@ -6,7 +6,7 @@ import numpy as np
 
 from gdcnc.nodes.ledger import Stretch
 from gdcnc.nodes.tracking import Ranges, each_range, stretches
-from gdcnc.orchestrator.engines.array.backpressure.arrays import Arrays
+from gdcnc.orchestrator.engines.array.backpressure.arrays import Store, Tables
 from gdcnc.orchestrator.engines.array.backpressure.ranges import (
     COUNT,
     FIRST_PAIR_LIST,
@@ -31,10 +31,10 @@ SavedList = tuple[int, int, int, Ranges]
 
 class TrackedRanges:
     def __init__(
-        self, plan: Plan, network: Network, sums: Sums, arrays: Arrays, window: TrackedWindow
+        self, plan: Plan, network: Network, sums: Sums, tables: Tables, store: Store, window: TrackedWindow
     ) -> None:
         self._network, self._sums, self._window, self._owed = network, sums, window, plan.queues.table.owed
-        self._tables, store = arrays.tables, arrays.state.store
+        self._tables = tables
         self._journal, (rows, self._pairs_in_row, _) = store.journal, store.line.shape
         lifetime = network.lifetime[self._tables.layer]
         starts, first_queue_list = (
