@@ -134,7 +134,9 @@ def deadline_costs() -> Iterator[list[str]]:
                 theirs.total_bytes for _, theirs in pairs
             )
             cost = geometric_mean(
-                ours.cost / ours.on_time / (theirs.cost / theirs.on_time) for ours, theirs in pairs
+                ours.cost / ours.on_time / (theirs.cost / theirs.on_time)
+                for ours, theirs in pairs
+                if theirs.cost and ours.on_time and theirs.on_time
             )
             yield [kind, f"`{name}`", *(f"{ratio:.2g}" for ratio in (control, total)), f"{cost:.2f}"]
 

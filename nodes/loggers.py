@@ -18,6 +18,7 @@ EVENTS = {
     "state": "debug",
     "bias": "debug",
     "toll": "debug",
+    "price": "debug",
     "split": "debug",
     "doubt": "debug",
     "quickest": "debug",

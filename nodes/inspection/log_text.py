@@ -53,10 +53,10 @@ def entry_words(entry: Mapping[str, Any]) -> str:
         quickest = f", quickest {entry['quickest']}" if "quickest" in entry else ""
         return f"{queue_words(entry)} bias {short(entry['bias'])}, steps {entry['steps']}{quickest}"
     if "worth" in entry:
-        stairs = (f"{stair['value']:.3f} with {stair['slots_left']}" for stair in entry["worth"])
-        return f"{queue_words(entry)} is worth " + (
-            f"{', '.join(stairs)} slots left" if entry["worth"] else "nothing"
-        )
+        stairs = [f"{stair['value']:.3f} from {stair['slots_left']}" for stair in entry["worth"]]
+        if stairs:
+            stairs[0] += " slot left" if entry["worth"][0]["slots_left"] == 1 else " slots left"
+        return f"{queue_words(entry)} is worth {', '.join(stairs) or 'nothing'}"
     if "cut_off" in entry:
         return f"{queue_words(entry)} has no way"
     if "load" in entry:

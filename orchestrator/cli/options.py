@@ -44,8 +44,8 @@ class Overrides:
         str | None,
         Option(
             metavar="NAME",
-            help="tempo, gdcnc, egdcnc, guided, adaptive or lean, each also with -r; dcnc, edcnc, ucnc,"
-            " ucnc-priced, edspa, stationary.",
+            help="tempo, gdcnc, egdcnc, guided, adaptive or lean, each also with -r; timely, dcnc, edcnc,"
+            " ucnc, ucnc-priced, edspa, stationary.",
         ),
     ] = None
     slots: Annotated[str | None, Option(metavar="N", help="How long to run.")] = None

@@ -16,7 +16,7 @@ _SCALES_FOR_A_COPY = 200
 """While V is small, a copy is worth V times its cost when that is this many times the traffic's scale."""
 _DEAREST_WAY = 0.8
 """In copies: the most that the way to one destination can cost, whatever V is."""
-_GRAINS_IN_A_SLOT = 10
+_GRAINS_IN_A_SLOT = 20
 
 
 class TimelySetup(NamedTuple):

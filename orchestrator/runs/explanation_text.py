@@ -82,8 +82,9 @@ def _resource_lines(row: Fields) -> Iterator[str]:
     else:
         yield from _choice_lines(row, "choice" if row["packets"] else "best choice")
     for move in filled:
-        why = "to fill the slot" if move["round"] == 2 else "that cannot wait"
-        yield from _choice_lines(move, f"then {_number(move['packets'])} packets {why}")
+        why = " to fill the slot" if move["round"] == 2 else " that cannot wait"
+        why *= "value" not in move  # `timely` has no rounds.
+        yield from _choice_lines(move, f"then {_number(move['packets'])} packets{why}")
 
 
 def _choice_lines(row: Fields, lead: str) -> Iterator[str]:

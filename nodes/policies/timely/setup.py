@@ -14,7 +14,7 @@ FIRST_MEAN, LONGEST_MEAN = 4, 160
 """How many periods a price is the mean of. It begins with few, so that a new node's prices settle soon."""
 HASTE = 0.2
 """What a whole lifetime of travel or waiting takes from a packet's value."""
-SPREAD = 0.15
+SPREAD = 0.3
 """The width of the band of nearly best resources, as a share of the value that is already lost."""
 PATIENCE = 0.9
 """How far ahead a packet looks when it judges waiting."""

@@ -37,7 +37,25 @@ def test_a_run_says_when_the_algorithm_is_why_packets_expire(command):
             "run", "priced.toml", "--V=20", "--slots=400", f"--algorithm={algorithm}", "--no-report"
         )[1]
         said = " ".join(out.split())
-        assert ("on time 0.0%" in said, "try --algorithm tempo" in said) == (is_hopeless, is_hopeless)
+        assert ("on time 0.0%" in said, "try --algorithm timely" in said) == (is_hopeless, is_hopeless)
+
+
+def test_a_run_well_short_of_its_bound_points_to_timely_only_if_that_can_run_it(command):
+    """EDSPA's one route has a bound of its own, which it reaches."""
+    services = [{"sources": {"s": 12}, "destinations": ["d"], "deadline_ms": 2, "arrivals": "constant"}]
+    raw = network([("s", "d"), ("s", "a"), ("a", "b"), ("b", "d"), ("s", "c"), ("c", "d")], services)
+    untimed = raw | {
+        "services": [*raw["services"], {"name": "bulk", "sources": {"d": 1}, "destinations": ["s"]}]
+    }
+    for scenario, algorithm, points in (
+        (raw, "ucnc", True),
+        (raw, "timely", False),
+        (raw, "edspa", False),
+        (untimed, "ucnc", False),
+    ):
+        Path("short.toml").write_text(tomli_w.dumps(scenario))
+        out = command("run", "short.toml", "--slots=300", f"--algorithm={algorithm}", "--no-report")[1]
+        assert ("try --algorithm timely" in " ".join(out.split())) == points, algorithm
 
 
 def test_a_run_shows_what_was_on_time_and_its_logs_say_why_the_rest_was_not(command, near_and_far):

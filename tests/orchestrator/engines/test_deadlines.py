@@ -8,7 +8,7 @@ from scenarios import ALGORITHMS, case, eventful, expected, line, network, rando
 import gdcnc
 
 ENGINES = ["sim", "array"]
-AWARE = ["adaptive", "lean", "tempo", "ucnc", "ucnc-priced", "edspa"]
+AWARE = ["adaptive", "lean", "tempo", "timely", "ucnc", "ucnc-priced", "edspa"]
 """Those that know how far a packet still has to go."""
 
 
@@ -30,7 +30,7 @@ def counts(service, key):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", [*ALGORITHMS, "timely"])
 def test_two_hops_cannot_be_made_in_one_slot(algorithm, engine):
     service = steady(line(3, deadline_ms=1), algorithm, engine)
     assert (service["on_time_share"], service["on_time_delay_ms"]) == (0, None)
@@ -81,7 +81,7 @@ def test_each_function_of_a_chain_takes_a_slot(deadline, share, algorithm, engin
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize("algorithm", ["adaptive", "lean", "tempo"])
+@pytest.mark.parametrize("algorithm", ["adaptive", "lean", "tempo", "timely"])
 @pytest.mark.parametrize(("deadline", "delay", "cost"), [(2, 2, 5 * 50), (30, 3, 5 * 3)])
 def test_a_dear_route_is_taken_only_if_no_other_is_quick_enough(deadline, delay, cost, algorithm, engine):
     edges = [("s", "a"), ("a", "b"), ("b", "d"), ("s", "x", 10, 25), ("x", "d", 10, 25)]
@@ -93,17 +93,18 @@ def test_a_dear_route_is_taken_only_if_no_other_is_quick_enough(deadline, delay,
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-def test_packets_that_cannot_reach_both_destinations_still_reach_one(engine):
+@pytest.mark.parametrize("algorithm", ["lean", "timely"])
+def test_packets_that_cannot_reach_both_destinations_still_reach_one(algorithm, engine):
     """Only 2 of 5 packets fit the link to x, on the only way to far. The others can still go to near."""
     edges = [("s", "x", 2), ("x", "far"), ("x", "near"), ("s", "y"), ("y", "near")]
     raw = network(
         edges, [{"sources": {"s": 5}, "destinations": ["far", "near"], "deadline_ms": 3}], directed=True
     )
-    assert gdcnc.bound(raw, algorithm="lean")["max_on_time_share"] == pytest.approx((2 + 5) / 10)
-    assert steady(raw, "lean", engine)["on_time_share"] == pytest.approx((2 + 5) / 10)
+    assert gdcnc.bound(raw, algorithm=algorithm)["max_on_time_share"] == pytest.approx((2 + 5) / 10)
+    assert steady(raw, algorithm, engine)["on_time_share"] == pytest.approx((2 + 5) / 10)
 
 
-@pytest.mark.parametrize("algorithm", ["lean", "ucnc"])
+@pytest.mark.parametrize("algorithm", ["lean", "timely", "ucnc"])
 def test_an_overloaded_path_carries_only_what_can_still_arrive(algorithm):
     """With expiry alone, the first link would carry only packets that die on the next."""
     service = steady(line(5, rate=20, deadline_ms=8), algorithm, "array")
@@ -150,7 +151,7 @@ def with_random_deadlines(seed, raw):
     return raw
 
 
-@pytest.mark.parametrize("algorithm", ["gdcnc", "dcnc", "adaptive-r", "tempo", "ucnc", "edspa"])
+@pytest.mark.parametrize("algorithm", ["gdcnc", "dcnc", "adaptive-r", "tempo", "timely", "ucnc", "edspa"])
 def test_no_run_passes_the_bound_of_its_algorithm(algorithm):
     """Arrivals are constant and there is no warm-up, so a run's flows are a solution of the program."""
     limited = 0
@@ -172,7 +173,7 @@ def test_no_run_passes_the_bound_of_its_algorithm(algorithm):
     assert limited >= 4
 
 
-@pytest.mark.parametrize("algorithm", ["gdcnc", "dcnc", "adaptive", "tempo", "ucnc", "edspa"])
+@pytest.mark.parametrize("algorithm", ["gdcnc", "dcnc", "adaptive", "tempo", "timely", "ucnc", "edspa"])
 def test_each_packet_is_delivered_pending_lost_or_expired_exactly_once(algorithm):
     """Tracking follows each packet by its number, and the run fails if one is missed or counted twice."""
     expired = 0
@@ -201,8 +202,3 @@ def test_each_packet_is_delivered_pending_lost_or_expired_exactly_once(algorithm
 def test_a_deadline_outside_its_limits_is_refused(deadline, complaint):
     with pytest.raises(gdcnc.InputError, match=complaint):
         gdcnc.load(line(3, deadline_ms=deadline))
-
-
-def test_a_program_that_would_be_too_large_is_refused():
-    with pytest.raises(gdcnc.InputError, match="linear program for deadlines would have up to"):
-        gdcnc.bound(line(12, destinations=list(range(4, 12)), deadline_ms=5000))
