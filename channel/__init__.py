@@ -4,6 +4,7 @@ Start with `ports.py`, which is all that a node sees of its links. A message the
 comes up it again at the neighbour. Between two nodes of one process it passes straight from port to port.
 
 - `messages.py`: the two messages of a slot, and their encoding. `meter.py` counts their bytes.
+- `payload.py`: the users' own datagrams, which follow a DATA.
 - `ports.py`: sending and receiving. `barrier.py` is the wait that keeps neighbours in step.
 - `trunks.py`: all the links between two processes, carried together.
 - `reliable.py`: delivery in order and exactly once, by acknowledgement and retransmission.
@@ -11,5 +12,6 @@ comes up it again at the neighbour. Between two nodes of one process it passes s
 - `sockets.py`: the UDP socket. `faults.py` loses, repeats and delays datagrams on request.
 
 The orchestrator reaches a node by a separate *control stream*: see `streams.py`, and `handshake.py` for how
-it opens. `virtual_time.py` is the event loop of the sim engine. docs/protocol.md has the wire format.
+it opens. `virtual_time.py` is the event loop of the sim engine, and `pcap.py` reads and writes capture
+files. docs/protocol.md has the wire format.
 """

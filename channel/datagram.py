@@ -20,6 +20,8 @@ MORE = 1
 """A flag: the message goes on in the next payload."""
 PROBE = 2
 """A flag: answer at once."""
+ANSWERS_FRAGMENT = 4
+"""A flag, in a run with real traffic: this bare acknowledgement is sent for the sake of the payload."""
 HOLD_UNIT_S = 1e-4
 HOLD_UNKNOWN = 0xFFFF
 _REPLAY_WINDOW = 1024
@@ -52,6 +54,12 @@ def sender_of(datagram: bytes) -> int:
     return int.from_bytes(datagram[:2])
 
 
+def unchecked(datagram: bytes) -> tuple[int, Segment]:
+    """Its serial number and its segment, whatever its tag."""
+    _, number, sequence, acknowledged, hold, flags = _HEADER.unpack_from(datagram)
+    return number, Segment(sequence, acknowledged, hold, flags, datagram[_HEADER.size : -_TAG_BYTES])
+
+
 class DatagramCodec:
     """Numbers and tags the datagrams to one neighbour, and checks those that come from it."""
 
@@ -78,7 +86,7 @@ class DatagramCodec:
         tag.update(body)
         if not hmac.compare_digest(tag.digest(), datagram[-_TAG_BYTES:]):
             raise Dropped("foreign")
-        _, number, sequence, acknowledged, hold, flags = _HEADER.unpack_from(body)
+        number, segment = unchecked(datagram)
         age = self._newest_received - number
         if age < 0:  # It is the newest so far, and the window slides up to it.
             slid_bits = self._received_bits << min(-age, _REPLAY_WINDOW)
@@ -88,4 +96,4 @@ class DatagramCodec:
             raise Dropped("replayed")
         else:
             self._received_bits |= 1 << age
-        return Segment(sequence, acknowledged, hold, flags, body[_HEADER.size :])
+        return segment

@@ -6,6 +6,7 @@ bias is `[turn, values, nil, bias]`. The turn is twice the slot for STATE, and o
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -69,6 +70,14 @@ def encoded_empty(turn: int) -> bytes:
 def of_values(values: Sequence[int]) -> Message:
     """`Message(values)`, in a third of the time."""
     return _new_tuple(Message, (values, (), (), ()))
+
+
+def turn_of(data: bytes) -> int:
+    """For a reader that does not know which message to expect. Raises PeerError."""
+    with suppress(ValueError, TypeError, LookupError, msgpack.UnpackException):
+        if type(turn := unpackb(data)[0]) is int:
+            return turn
+    raise PeerError("a message is not a list that starts with its turn")
 
 
 def decode(turn: int, data: bytes) -> Message:

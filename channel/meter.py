@@ -2,13 +2,15 @@
 
 A neighbour's counts are one flat list, with the three MEASURES for each of the CLASSES. The constant of a
 class is the index of its count of messages, so `row[DATA + BYTES]` holds the bytes of class `data`. Two
-more counts follow the classes, and split the bytes of `route` into loads and routes on data.
+more counts follow the classes, and split the bytes of `route` into loads and routes on data. Last
+comes the class `payload`, which only a run with real traffic has.
 docs/protocol.md says which byte counts where.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
 
+from gdcnc.channel.datagram import ANSWERS_FRAGMENT, FRAMING_BYTES, MORE, Segment
 from gdcnc.channel.messages import BiasMessage, Message, pack
 
 CLASSES = ("state", "route", "data", "barrier", "retransmit", "bias")
@@ -16,7 +18,8 @@ MEASURES = ("messages", "entries", "bytes")
 STATE, ROUTE, DATA, BARRIER, RETRANSMIT, BIAS = range(0, len(CLASSES) * len(MEASURES), len(MEASURES))
 ENTRIES, BYTES = 1, 2
 CLASS_COLUMNS = len(CLASSES) * len(MEASURES)
-LOAD_BYTES, DATA_ROUTE_BYTES, COLUMNS = range(CLASS_COLUMNS, CLASS_COLUMNS + 3)
+LOAD_BYTES, DATA_ROUTE_BYTES, PAYLOAD = range(CLASS_COLUMNS, CLASS_COLUMNS + 3)
+COLUMNS = PAYLOAD + len(MEASURES)
 CONTROL = STATE, ROUTE, BIAS
 """The classes that make up an algorithm's control overhead."""
 LONG_TURNS = 2**16
@@ -24,7 +27,7 @@ LONG_TURNS = 2**16
 
 
 def widened(rows: Sequence[Sequence[int]]) -> list[list[int]]:
-    """Rows that release 0.2.0 saved end with the classes. The counts that they lack start at 0."""
+    """The rows that an earlier release saved are shorter. The counts that they lack start at 0."""
     return [[*row, *[0] * (COLUMNS - len(row))] for row in rows]
 
 
@@ -80,20 +83,29 @@ class Meter:
         self.count(peer, kind, message, size - 2)
         self._rows[peer][BARRIER + BYTES] += 2
 
-    def count_framing(self, peer: int, size: int, extra_datagram: bool) -> None:
-        """A datagram's header and tag. They belong to the emulation, as the barrier does."""
-        self._rows[peer][BARRIER] += extra_datagram
-        self._rows[peer][BARRIER + BYTES] += size
+    def count_datagram(
+        self, peer: int, segment: Segment, is_first_transmission: bool, has_payload: bool
+    ) -> None:
+        """What a datagram adds to its messages. `has_payload` says that the run has real traffic."""
+        row, is_extra = self._rows[peer], bool(segment.flags & MORE)
+        if segment.flags & ANSWERS_FRAGMENT or (is_first_transmission and is_extra and has_payload):
+            row[PAYLOAD] += 1
+            row[PAYLOAD + BYTES] += FRAMING_BYTES
+        elif is_first_transmission:  # Its header and tag belong to the emulation, as the barrier does.
+            row[BARRIER] += is_extra
+            row[BARRIER + BYTES] += FRAMING_BYTES
+        else:  # It is sent again, or is a bare acknowledgement or a probe.
+            row[RETRANSMIT] += 1
+            row[RETRANSMIT + BYTES] += FRAMING_BYTES + len(segment.payload)
 
     def count_bundle(self, peer: int, size: int) -> None:
         """The bytes that a bundle adds to its messages. Each bundle is one entry of class `barrier`."""
         self._rows[peer][BARRIER + ENTRIES] += 1
         self._rows[peer][BARRIER + BYTES] += size
 
-    def count_repair(self, peer: int, size: int) -> None:
-        """A datagram sent again, a bare acknowledgement or a probe."""
-        self._rows[peer][RETRANSMIT] += 1
-        self._rows[peer][RETRANSMIT + BYTES] += size
+    def count_payload(self, peer: int, users_datagrams: int, size: int) -> None:
+        self._rows[peer][PAYLOAD + ENTRIES] += users_datagrams
+        self._rows[peer][PAYLOAD + BYTES] += size
 
     def peek(self) -> list[list[int]]:
         rows = [row.copy() for row in self._rows]

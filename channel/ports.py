@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 
 from gdcnc.channel.barrier import Barrier
 from gdcnc.channel.meter import Meter
+from gdcnc.channel.pcap import Captured
 from gdcnc.channel.peer_error import PeerError
 
 
@@ -23,6 +24,8 @@ class Port:
         self.dropped: Counter[str] = Counter()
         self.dropped_earlier: Counter[str] = Counter()
         """By the same process, before the run last rolled back."""
+        self.captured: list[Captured] = []
+        """With `--capture`: what the process has sent, until the agent passes it on."""
         self.wires: list[tuple[Callable[[int, bytes], None], int]] = [(_not_connected, 0)] * peers
         """For each peer, the function that takes its messages, and the number that it knows this link by."""
         self.on_close: Callable[[], None] | None = None

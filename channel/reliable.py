@@ -89,7 +89,9 @@ class ReliableLink:
             raise Dropped("malformed")
         self._unanswered_since_s = None
         self._take_acknowledgement(segment, now)
-        if segment.flags or (segment.payload and segment.sequence != self._expected_sequence):
+        if segment.flags & (MORE | PROBE) or (
+            segment.payload and segment.sequence != self._expected_sequence
+        ):
             self._must_ack_now = True
         if segment.payload and segment.sequence >= self._expected_sequence:
             self._out_of_order[segment.sequence] = segment

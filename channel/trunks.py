@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import msgpack
 
-from gdcnc.channel.datagram import FRAMING_BYTES, MORE, DatagramCodec, Dropped, sender_of
+from gdcnc.channel.datagram import ANSWERS_FRAGMENT, MORE, DatagramCodec, Dropped, sender_of
 from gdcnc.channel.faults import FaultInjector, Faults
 from gdcnc.channel.messages import pack
 from gdcnc.channel.peer_error import PeerError
@@ -42,12 +42,14 @@ class LinkEnd(NamedTuple):
 class _Trunk:
     def __init__(
         self,
+        far_process: int,
         ends: Sequence[LinkEnd],
         codec: DatagramCodec,
         link: ReliableLink,
         faults: FaultInjector | None,
         transmit: Callable[[bytes], None],
     ) -> None:
+        self.far_process = far_process
         self.ends, self.codec, self.link, self.faults, self.transmit = ends, codec, link, faults, transmit
         self.is_bundled = len(ends) > 1 or ends[0].has_lag
         self.bundle: list[int | bytes] = []
@@ -62,6 +64,10 @@ class Trunks:
         self, process: int, key: bytes, faults: Faults, timeout_s: float, pause_s: float = 0.0
     ) -> None:
         self.dropped: Counter[str] = Counter()
+        self.has_payload = False
+        """Whether the run has real traffic. The meter then blames fragments on that."""
+        self.tap: Callable[[int, bytes], None] | None = None
+        """Gets the far process and each datagram that is metered."""
         self._process, self._key, self._faults, self._pause_s = process, key, faults, pause_s
         self._timeout_s = timeout_s + 2 * faults.longest_delay_s
         self._loop = asyncio.get_running_loop()
@@ -78,7 +84,7 @@ class Trunks:
         codec = DatagramCodec(self._key, self._process, far_process)
         link = ReliableLink(self._timeout_s, self._pause_s)
         faults = FaultInjector(self._faults, self._process, far_process) if self._faults.active else None
-        self._trunks[far_process] = trunk = _Trunk(ends, codec, link, faults, transmit)
+        self._trunks[far_process] = trunk = _Trunk(far_process, ends, codec, link, faults, transmit)
         send = partial(self._add_to_bundle if trunk.is_bundled else self._send, trunk)
         for link_number, (port, peer, _) in enumerate(ends):
             port.wires[peer] = send, link_number
@@ -93,7 +99,7 @@ class Trunks:
             trunk.last_heard_s = now = self._loop.time()
             for payload in trunk.link.receive(segment, now):
                 _deliver(trunk, payload)
-            self._flush(trunk)
+            self._flush(trunk, answers_fragment=self.has_payload and segment.flags == MORE)
         except Dropped as dropped:
             self.dropped[dropped.args[0]] += 1
         except PeerError as error:
@@ -126,7 +132,7 @@ class Trunks:
             trunk.bundle, trunk.bundled_message_bytes = [], 0
             self._send(trunk, 0, payload)
 
-    def _flush(self, trunk: _Trunk, probe: bool = False) -> None:
+    def _flush(self, trunk: _Trunk, probe: bool = False, answers_fragment: bool = False) -> None:
         """Transmits whatever the reliable link has to send now."""
         if self._closed:
             return
@@ -136,11 +142,12 @@ class Trunks:
             return self._fail(trunk, error)
         port, peer, _ = trunk.ends[0]  # The whole trunk's overhead is metered on its first link.
         for segment, is_first_transmission in segments:
+            if answers_fragment and not segment.payload:
+                segment = segment._replace(flags=ANSWERS_FRAGMENT)
             datagram = trunk.codec.encode(segment)
-            if is_first_transmission:
-                port.meter.count_framing(peer, FRAMING_BYTES, bool(segment.flags & MORE))
-            else:
-                port.meter.count_repair(peer, len(datagram))
+            port.meter.count_datagram(peer, segment, is_first_transmission, self.has_payload)
+            if self.tap:
+                self.tap(trunk.far_process, datagram)
             if trunk.faults:
                 for delay_s in trunk.faults.delays_s():
                     self._loop.call_later(delay_s, trunk.transmit, datagram)
@@ -180,14 +187,21 @@ def _deliver(trunk: _Trunk, payload: bytes) -> None:
     ends = trunk.ends
     if not trunk.is_bundled:
         return ends[0].port.message_arrived(ends[0].peer, payload)
+    for link_number, message in unbundled(payload, len(ends)):
+        port, peer, _ = ends[link_number]
+        port.message_arrived(peer, message)
+
+
+def unbundled(payload: bytes, links: int) -> list[tuple[int, bytes]]:
+    """Each link's number and its message. Raises PeerError."""
     try:
         bundle = msgpack.unpackb(payload)
     except (ValueError, msgpack.UnpackException):
         bundle = None
     if type(bundle) is not list or len(bundle) % 2:
         raise PeerError("a bundle is not a list of links and messages")
-    for link_number, message in zip(bundle[::2], bundle[1::2]):
-        if type(link_number) is not int or not 0 <= link_number < len(ends) or type(message) is not bytes:
+    pairs = list(zip(bundle[::2], bundle[1::2]))
+    for link_number, message in pairs:
+        if type(link_number) is not int or not 0 <= link_number < links or type(message) is not bytes:
             raise PeerError("a bundle names a link that does not exist, or holds no message for it")
-        port, peer, _ = ends[link_number]
-        port.message_arrived(peer, message)
+    return pairs

@@ -125,6 +125,32 @@ class Schedule(NamedTuple):
         return min((slot // self.window + 1) * self.window, limit)
 
 
+class End(NamedTuple):
+    """Where a service's real traffic enters or leaves the network."""
+
+    is_ingress: bool
+    service: int
+    node: int
+    label: str
+    """SERVICE@NODE."""
+    where: str
+    """HOST:PORT, or the path of a capture file."""
+
+    def __str__(self) -> str:
+        return f"--{'ingress' if self.is_ingress else 'egress'}={self.label}={self.where}"
+
+
+class RealTraffic(NamedTuple):
+    ends: tuple[End, ...]
+    is_real_time: bool
+    slot_ms: float
+    ticks_per_byte: tuple[int, int]
+    """A numerator and a denominator."""
+    in_order_ms: float
+    calls: tuple[tuple[int, str], ...]
+    """(layer, the name of the code that its function runs)."""
+
+
 class Options(NamedTuple):
     """Settings that never change a decision."""
 
@@ -139,6 +165,8 @@ class Options(NamedTuple):
     """The most slots a second; 0 for no limit."""
     explain: tuple[int, ...] = ()
     """(node, slot) to explain."""
+    traffic: RealTraffic | None = None
+    capture: bool = False
 
 
 class Briefing(NamedTuple):
@@ -182,6 +210,10 @@ class Briefing(NamedTuple):
     def from_wire(cls, fields: tuple[Any, ...]) -> "Briefing":
         plain = cls(*fields)
         options = Options(*plain.options)
+        if options.traffic:
+            options = options._replace(
+                traffic=RealTraffic(*options.traffic)._replace(ends=tuple(map(End._make, options.traffic[0])))
+            )
         return plain._replace(
             schedule=Schedule(*plain.schedule),
             options=options._replace(faults=Faults(*options.faults)),

@@ -63,6 +63,16 @@ class ArrayPart(NamedTuple):
     size: int = 0
 
 
+class DatagramReport(NamedTuple):
+    """Of a run with real traffic."""
+
+    arrivals: Sequence[tuple[int, Sequence[int]]]
+    """(service, the ticks of each of the window's slots) for each ingress."""
+    sums: Sequence[tuple[Any, int]]
+    maxima: Sequence[tuple[Any, int]]
+    """Both since slot 0: see `payload/counts.py`."""
+
+
 class Window(NamedTuple):
     """One node's report. Sums are over the window's slots; traffic is in ticks."""
 
@@ -115,6 +125,7 @@ class Window(NamedTuple):
 
     Summed over all nodes, and with what is still pending times all the slots, that is the backlog.
     """
+    datagrams: DatagramReport | None = None
 
 
 class LogEvent(NamedTuple):

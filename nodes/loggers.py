@@ -35,6 +35,7 @@ EVENTS = {
     "next_hop": "info",
     "reach": "info",
     "range": "info",
+    "late": "warning",
     "dropped": "warning",
     "failed": "error",
     "stopped": "error",

@@ -17,7 +17,7 @@ The policy decides, and its store holds the packets. The node moves and meters t
 """
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import repeat
 
 from gdcnc.channel import meter
@@ -29,6 +29,8 @@ from gdcnc.nodes.latency import LatencyInbox
 from gdcnc.nodes.ledger import Cargo, Ledger, Tracked, Window
 from gdcnc.nodes.link_state import LinkState
 from gdcnc.nodes.observer import NodeObserver
+from gdcnc.nodes.payload.carrier import Arriving, Carrier
+from gdcnc.nodes.payload.held import HeldDatagrams
 from gdcnc.nodes.policies.custom.capacity_check import check_capacities
 from gdcnc.nodes.policies.custom.state import CustomPolicyState
 from gdcnc.nodes.policies.interface import Policy
@@ -42,15 +44,25 @@ _ALL_EMPTY = repeat(EMPTY)
 
 
 class Node:
-    def __init__(self, briefing: Briefing, counts: meter.Meter, looks_ahead: bool = False) -> None:
-        """`looks_ahead` lets it run ahead of its neighbours on links with latency: see `latency.py`."""
+    def __init__(
+        self,
+        briefing: Briefing,
+        counts: meter.Meter,
+        looks_ahead: bool = False,
+        datagrams: HeldDatagrams | None = None,
+    ) -> None:
+        """`looks_ahead` lets it run ahead of its neighbours on links with latency: see `latency.py`.
+
+        `datagrams` holds its real traffic, if the run has any.
+        """
         self.briefing = briefing
         self.slot = 0
         self.ledger = Ledger(len(briefing.resources))
         self.links = LinkState(briefing)
         self.observer: NodeObserver | None = None
         self._meter = counts
-        self._tracker = Tracker(briefing, self.ledger) if briefing.options.track else None
+        self.carrier = Carrier(briefing, self.ledger, datagrams) if datagrams else None
+        self._tracker = self.carrier or (Tracker(briefing, self.ledger) if briefing.options.track else None)
         self._start_policy()
         self._set_peers(unreachable=set())
         self.inbox = Inbox()
@@ -98,6 +110,8 @@ class Node:
 
     def receive_states(self, received: Sequence[bytes]) -> None:
         """Takes one message for each of `awaited`."""
+        if self.carrier:  # With lookahead, some may be DATA.
+            received = self.carrier.without_payload(self.awaited, received)
         if self.observer:
             self._show_arrivals(self.observer, received)
         due = self.inbox.take(received, self.policy)
@@ -123,11 +137,17 @@ class Node:
 
     def send_data(self, send: Send) -> None:
         turn = 2 * self.slot + 1
+        if self.carrier:
+            send = self.carrier.with_payload(send, self._meter)
         self._send(send, turn, meter.DATA, self._data_to, self._outgoing_data)
         self.inbox.expect(turn, self.data_from)
 
-    def close_slot(self, received: Sequence[bytes]) -> None:
-        """Takes one message for each of `awaited`."""
+    def close_slot(
+        self, received: Sequence[bytes], at_ingress: Mapping[int, Sequence[Arriving]] | None = None
+    ) -> None:
+        """Takes one message for each of `awaited` and, by service, the datagrams of each ingress."""
+        if self.carrier:
+            received = self.carrier.without_payload(self.awaited, received)
         if self.observer:
             self._show_arrivals(self.observer, received)
         due = self.inbox.take(received, self.policy)
@@ -140,6 +160,10 @@ class Node:
         for service, arrivals in self._inputs.arrivals:
             if ticks := arrivals[self.slot % BATCH_SLOTS]:
                 self._admit(service, ticks)
+        if at_ingress and self.carrier:
+            for service, datagrams in at_ingress.items():
+                if ticks := self.carrier.offer(service, datagrams):
+                    self._admit(service, ticks)
         if self.links.node_is_up:
             backlog, hashed = self.policy.close_slot()
             self.ledger.close_slot(backlog, hashed)
@@ -273,13 +297,18 @@ class Node:
                 undelivered = [*self.policy.held(), *in_flight.stretches]
                 window = window._replace(tracked=self._tracker.so_far(undelivered))
             self._tracker.start_window()
+        if self.carrier:
+            self.carrier.record_from(None)
         self.ledger.start_window(self.slot)
         self._unheard = []
         return window
 
     def _window_so_far(self, counts: Sequence[Sequence[int]]) -> Window:
         tracked = self._tracker.so_far() if self._tracker else None
-        return self.ledger.so_far(self.slot)._replace(meter=counts, tracked=tracked, unheard=self._unheard)
+        datagrams = self.carrier.report() if self.carrier else None
+        return self.ledger.so_far(self.slot)._replace(
+            meter=counts, tracked=tracked, unheard=self._unheard, datagrams=datagrams
+        )
 
     def snapshot(self) -> NodeSnapshot:
         """Raises Unsaveable if a custom policy has state that it cannot save."""
@@ -304,6 +333,8 @@ class Node:
         if self._tracker and saved.window.tracked:
             self._tracker.start_window(Tracked(*saved.window.tracked))
             self._tracker.issued.update(saved.issued)
+        if self.carrier:
+            self.carrier.record_from(saved.window.datagrams)
 
     def _apply_past_events(self) -> None:
         """Only their effect on the links: what they did to the queues is in the snapshot."""

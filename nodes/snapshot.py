@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import msgpack
 
 from gdcnc.channel.meter import widened
-from gdcnc.nodes.ledger import Pairs, Window
+from gdcnc.nodes.ledger import DatagramReport, Pairs, Window
 
 InFlightDump = Sequence[tuple[int, int, bytes]]
 """For each message on the links to the node: when it is due, who sent it, and its bytes as if of turn 0."""
@@ -33,4 +33,5 @@ class NodeSnapshot(NamedTuple):
     def unpacked(cls, data: bytes) -> "NodeSnapshot":
         fields, *rest = msgpack.unpackb(data, use_list=False)
         window = Window(*fields)
-        return cls(window._replace(meter=widened(window.meter)), *rest)
+        datagrams = DatagramReport(*window.datagrams) if window.datagrams else None
+        return cls(window._replace(meter=widened(window.meter), datagrams=datagrams), *rest)

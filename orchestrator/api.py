@@ -75,12 +75,15 @@ def run(
     With no folder, `optimum=False` leaves out the linear program, which can take longer than a short run.
     Also takes the command's `engine`, `log_level`, `track`, `record`, `loss`, `duplicate`, `reorder`,
     `delay_ms`, `jitter_ms`, `fault_seed`, `timeout`, `join_timeout`, `on_node_loss`, `pace`,
-    `fast_forward`, `workers` and `scheduler`. Raises InputError or RunFailed.
+    `fast_forward`, `workers`, `scheduler`, `ingress`, `egress`, `in_order_ms` and `capture`. Raises
+    InputError or RunFailed.
     """
     setting_names = [field.name for field in fields(Settings) if field.name in options]
     settings = Settings(**{name: plain(options.pop(name)) for name in setting_names})
     loaded = load(scenario, **options)
     with passing(loaded.origin.passed):
+        if out is None and settings.capture:
+            raise InputError("capture: it is kept in the run folder, so give out")
         if out is None:
             summary = measure(loaded, settings)
             return dict(add_optimum(summary, loaded) if optimum else summary)

@@ -34,7 +34,7 @@ def inspect_if_asked(node: Node) -> None:
         node.observer = Inspector(node)
 
 
-def _explainer_for(policy: Policy) -> Explainer:
+def explainer_for(policy: Policy) -> Explainer:
     if isinstance(policy, SourceRouting):
         return RoutingExplainer(policy)
     if isinstance(policy, Ruled):
@@ -46,6 +46,15 @@ def _explainer_for(policy: Policy) -> Explainer:
     return Explainer(policy)
 
 
+def entries_of(
+    explainer: Explainer, message: Message, is_state: bool, before: KnownValues, lag: int
+) -> list[Fields]:
+    """By name if the explainer knows what the message means, and otherwise as bare numbers."""
+    with suppress(LookupError):
+        return explainer.entries(message, is_state, before, lag)
+    return [{"values": list(message.values)}] if message.values else []
+
+
 class Inspector:
     """A NodeObserver."""
 
@@ -55,7 +64,7 @@ class Inspector:
         self._is_debug = options.log_level == "debug"
         self._slot_to_explain = options.explain[1] if options.explain[:1] == (node.briefing.node,) else None
         self._explanation: Fields = {"queues": [], "neighbours": [], "resources": [], "trees": [], "sent": []}
-        self._last_explainer = _explainer_for(node.policy)
+        self._last_explainer = explainer_for(node.policy)
         self._advertised_before: Mapping[int, KnownValues] = {}
         self._heard_before: KnownValues = {}
         self._due_states: dict[int, Fields] = {}
@@ -72,7 +81,7 @@ class Inspector:
     @property
     def _explainer(self) -> Explainer:
         if self._last_explainer.policy is not self._node.policy:  # A node that fails gets a new policy.
-            self._last_explainer = _explainer_for(self._node.policy)
+            self._last_explainer = explainer_for(self._node.policy)
         return self._last_explainer
 
     # Messages.
@@ -87,7 +96,9 @@ class Inspector:
             return
         ends = {"from": self._briefing.name, "to": self._briefing.neighbours[peer].name}
         lag = self._briefing.state_lags[peer] if self._briefing.state_lags else 0
-        entries = self._entries(message, is_state, self._advertised_before[peer] if is_state else {}, lag)
+        entries = entries_of(
+            self._explainer, message, is_state, self._advertised_before[peer] if is_state else {}, lag
+        )
         if is_state:
             self._log_state(ends, entries)
         if self._is_explaining:
@@ -117,7 +128,7 @@ class Inspector:
         if not self._is_shown(is_state):
             return
         lag = self._briefing.data_lag(peer)
-        entries = self._entries(message, is_state, self._heard_before if is_state else {}, lag)
+        entries = entries_of(self._explainer, message, is_state, self._heard_before if is_state else {}, lag)
         if is_state:
             self._log_state(self._ends_from(peer), entries)
         if self._is_explaining:
@@ -132,12 +143,6 @@ class Inspector:
 
     def _ends_from(self, peer: int) -> Fields:
         return {"from": self._briefing.neighbours[peer].name, "to": self._briefing.name}
-
-    def _entries(self, message: Message, is_state: bool, before: KnownValues, lag: int) -> list[Fields]:
-        """By name if the explainer knows what the message means, and otherwise as bare numbers."""
-        with suppress(LookupError):
-            return self._explainer.entries(message, is_state, before, lag)
-        return [{"values": list(message.values)}] if message.values else []
 
     def _log_state(self, ends: Fields, entries: list[Fields]) -> None:
         if self._is_debug and entries:

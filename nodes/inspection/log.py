@@ -68,7 +68,9 @@ class NodeLog:
             to = self._briefing.neighbours[change.peer].name
             self.write("info", "neighbour", slot=change.slot, to=to, up=change.is_up)
 
-    def window(self, window: Window, look: Callable[[], Situation]) -> None:
+    def window(
+        self, window: Window, look: Callable[[], Situation], datagrams: dict[str, Any] | None = None
+    ) -> None:
         if self._level > logging.INFO:
             return
         last_slot, situation = window.end - 1, look()
@@ -80,6 +82,8 @@ class NodeLog:
             fields |= self._flows(window)
         if situation.waiting_ticks is not None:
             fields["waiting"] = situation.waiting_ticks / TICKS_PER_PACKET
+        if datagrams:
+            fields["datagrams"] = datagrams
         fields |= {"up": ITSELF not in down, "queues": situation.longest_queues}
         self.write("info", "window", slot=last_slot, first_slot=slots.start, **fields)
         if ITSELF not in down:

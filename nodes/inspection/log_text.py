@@ -69,6 +69,16 @@ def message_words(message: Mapping[str, Any]) -> str:
     return f"{message['from']} to {message['to']}: " + "; ".join(map(entry_words, message["entries"]))
 
 
+def captured_words(message: Mapping[str, Any]) -> str:
+    """A line of `gdcnc decode`."""
+    words = f"{message_words(message)}{'' if message['entries'] else 'empty'} ({message['bytes']} bytes)"
+    if "datagrams" in message:
+        words += f", with {message['datagrams']} datagram(s) ({message['payload_bytes']} bytes)"
+    return printable(
+        f"{message['time_s']:10.6f}  slot {message['slot']}  {message['kind'].upper():5} {words}"
+    )
+
+
 def details(line: Mapping[str, Any]) -> str:
     if line["event"] == "state" and "entries" in line:
         return message_words(line)
@@ -108,6 +118,8 @@ def _sentence(line: Mapping[str, Any]) -> str | None:
             return f"{line['event']} {_amount(line['packets'])} of {whose}" + (f": {why}" if why else "")
         case "expired" | "overflowed" if "service" not in line:
             return f"{line['event']} {_amount(line['packets'])} more, for other destinations"
+        case "late":
+            return f"LATE: {line['late_ms']:.0f} ms behind real time, so the node has moved its start"
         case "down":
             return "DOWN: this node has failed, and its queues are lost"
         case "up":
@@ -151,7 +163,7 @@ def _window_words(line: Mapping[str, Any]) -> str:
     if expiries := line.get("expiries"):
         largest, mostly = expiries[0], "mostly " if len(expiries) > 1 else ""
         parts[-1] += f" ({mostly}{largest['service']}: {largest['reason']})"
-    said = [part for part in parts if part]
+    said = [part for part in (*parts, _datagram_words(line.get("datagrams", {}))) if part]
     if not line.get("up", True):
         return "; ".join([*said, "down"])
     # Without `sent_to`, as in the logs of release 0.2.0, a node that only forwards would seem idle.
@@ -160,6 +172,14 @@ def _window_words(line: Mapping[str, Any]) -> str:
     if "waiting" in line:
         return "; ".join([*said, f"waiting {_amount(line['waiting'])}"])
     return "; ".join([*said, f"waiting {_amount(line['pending'])} copies"])
+
+
+def _datagram_words(news: Mapping[str, Any]) -> str:
+    words = [f"{news[key]} {key}" for key in ("arrived", "reordered") if news.get(key)]
+    if news.get("delivered"):
+        words.append(f"{news['delivered']} delivered after {news['delay_ms']:.0f} ms")
+    words += [f"{count} dropped ({cause})" for cause, count in news.get("dropped", {}).items()]
+    return f"datagrams: {', '.join(words)}" if words else ""
 
 
 def _count_words(line: Mapping[str, Any], key: str) -> str:

@@ -81,22 +81,41 @@ def _call_passing(policies: Mapping[str, CustomPolicy], call: Callable[[], Resul
 
 
 def custom_policies() -> dict[str, CustomPolicy]:
+    return _offered("POLICIES") | passed_policies()
+
+
+def custom_functions() -> dict[str, Any]:
+    """The code that a scenario's functions can `call` on real datagrams."""
+    return _offered("FUNCTIONS")
+
+
+def function_named(name: str) -> Callable[[bytes], bytes | None]:
+    if not callable(function := custom_functions().get(name)):
+        raise LookupError(
+            f"no function {name!r} here: put it into FUNCTIONS, in a module that {POLICIES_VARIABLE} names"
+        )
+    return function  # type: ignore[no-any-return]
+
+
+def _offered(table: str) -> dict[str, Any]:
     """Code comes only from the user's own environment, never from a scenario or a node's briefing."""
-    policies: dict[str, CustomPolicy] = {}
+    offered: dict[str, Any] = {}
     for module in policy_modules():
         culprit = f"{POLICIES_VARIABLE} names the module {module!r}"
         try:
-            offered = getattr(_import_without_saving_bytecode(module), "POLICIES", None)
+            imported = _import_without_saving_bytecode(module)
         except Exception as error:
             place = place_of_error(error, [module])
             if place is None:
                 advice = "; give its name without .py, and put its folder on PYTHONPATH, as in PYTHONPATH=."
                 raise LookupError(f"{culprit}: {error}{advice * isinstance(error, ImportError)}") from None
             raise LookupError(f"{culprit}: {type(error).__name__} at {place}: {error}") from None
-        if not isinstance(offered, Mapping):
+        tables = {name: getattr(imported, name, None) for name in ("POLICIES", "FUNCTIONS")}
+        if not isinstance(tables["FUNCTIONS"] if tables["POLICIES"] is None else tables["POLICIES"], Mapping):
             raise LookupError(f'{culprit}: it needs a line such as POLICIES = {{"mine": my_rule}}')
-        policies |= offered
-    return policies | passed_policies()
+        if isinstance(listed := tables[table], Mapping):
+            offered |= listed
+    return offered
 
 
 def _import_without_saving_bytecode(module: str) -> ModuleType:

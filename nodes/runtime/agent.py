@@ -10,7 +10,8 @@ resume or roll back a run, the orchestrator makes new agents.
 
 import asyncio
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from math import inf
 from time import perf_counter
 from traceback import format_exception
 
@@ -18,13 +19,14 @@ from gdcnc.channel.peer_error import PeerError, Silence
 from gdcnc.channel.ports import Port
 from gdcnc.channel.streams import Stream
 from gdcnc.nodes.briefing import BATCH_SLOTS, Batch, Briefing
+from gdcnc.nodes.gateway.gateway import CannotOpen, Gateway, Gateways
 from gdcnc.nodes.inspection.inspector import inspect_if_asked
 from gdcnc.nodes.inspection.log import NodeLog, Situation
 from gdcnc.nodes.inspection.recording import Recorder
 from gdcnc.nodes.node import Node, Send
 from gdcnc.nodes.policies.custom.state import Unsaveable
 from gdcnc.nodes.policies.decision import InvalidDecision
-from gdcnc.nodes.policies.registry import policy_named
+from gdcnc.nodes.policies.registry import function_named, policy_named
 from gdcnc.nodes.runtime import frames
 from gdcnc.nodes.runtime.failures import reason_for
 from gdcnc.nodes.runtime.pacing import Pacer
@@ -32,6 +34,8 @@ from gdcnc.nodes.snapshot import NodeSnapshot
 
 _SLOTS_WITHOUT_YIELDING = 8
 """A node that looks ahead may never have to wait. Other agents and the socket still need their turn."""
+_PROMISE_AHEAD_S = 0.1
+"""The orchestrator mostly answers a Promise within this time, and then no node has to wait."""
 
 
 class Agent:
@@ -41,9 +45,10 @@ class Agent:
         start: frames.Start,
         stream: Stream,
         port: Port,
+        gateways: Gateways,
         echo: Callable[[str], None] | None = None,
     ) -> None:
-        """Raises LookupError if the briefing's policy is not installed here."""
+        """Raises LookupError if the briefing's policy or a function's code is not installed here."""
         self.briefing = briefing
         self._start, self._stream, self._port = start, stream, port
         self._log = NodeLog(briefing, echo)
@@ -52,12 +57,27 @@ class Agent:
         self._is_saveable = True
         self._dropped_sent: Counter[str] = Counter()
         self._setup_error: Exception | None = None
+        self._until, self._promised_slot = start.until, inf
+        self._has_agreed_end = asyncio.Event()
+        self._snapshot_slots: set[int] = set()
+        self._gateway: Gateway | None = None
         policy_named(briefing.policy)
+        for _, name in briefing.options.traffic.calls if briefing.options.traffic else ():
+            function_named(name)
         try:
+            self._saved = NodeSnapshot.unpacked(start.snapshot) if start.snapshot else None
+            if briefing.options.traffic:
+                window = self._saved.window if self._saved else None
+                self._gateway = gateways.for_start(
+                    briefing, *((window.end, window.datagrams) if window else (0, None))
+                )
+            datagrams = self._gateway.held if self._gateway else None
             # A recording holds each message in the slot in which it was sent, so it allows no lookahead.
-            self._node = Node(briefing, port.meter, looks_ahead=not briefing.options.record)
+            self._node = Node(briefing, port.meter, not briefing.options.record, datagrams)
             inspect_if_asked(self._node)
-        except Exception as error:  # From a custom policy's constructor. It is reported like any other.
+        except (
+            Exception
+        ) as error:  # From an end, or a custom policy's constructor. It is reported like any other.
             self._setup_error = error
 
     @property
@@ -77,7 +97,7 @@ class Agent:
             # Not sooner: after the last slot the port must keep answering, in case a datagram was lost.
             self._port.close()
         if isinstance(ending, frames.Halt):
-            self._send_dropped()
+            self._send_port_news()
             self._stream.send(frames.Halted())
             return ending
         if dropped := self._port.dropped_earlier + self._port.dropped:
@@ -90,25 +110,36 @@ class Agent:
 
     async def _listen_to_orchestrator(self) -> frames.Halt | frames.Stop:
         while True:
-            frame = await self._stream.receive(frames.Release, frames.Halt, frames.Stop)
+            frame = await self._stream.receive(
+                frames.Release, frames.Pause, frames.EndAt, frames.Halt, frames.Stop
+            )
             if isinstance(frame, frames.Halt | frames.Stop):
                 return frame
-            self._releases.put_nowait(frames.Release(*frame))
+            if isinstance(frame, frames.Pause):
+                self._promised_slot = slot = (
+                    self._slot + 1 + int(self.briefing.options.pace * _PROMISE_AHEAD_S)
+                )
+                self._stream.send(frames.Promise(slot))
+            elif isinstance(frame, frames.EndAt):
+                self._until = frame.slot
+                self._will_save_before(self._snapshot_slots)
+                self._has_agreed_end.set()
+            else:
+                self._releases.put_nowait(frames.Release(*frame))
 
     async def _work(self) -> None:
         try:
             if self._setup_error:
                 raise self._setup_error
-            if self._start.snapshot:
-                saved = NodeSnapshot.unpacked(self._start.snapshot)
-                self._node.restore(saved)
-                self._log.restore(saved)
+            if self._saved:
+                self._node.restore(self._saved)
+                self._log.restore(self._saved)
             else:
                 self._log.started()
             await self._run_slots()
         except Exception as error:
             reason = reason_for(error, self.briefing, self._slot)
-            is_crash = not isinstance(error, PeerError | InvalidDecision)
+            is_crash = not isinstance(error, PeerError | InvalidDecision | CannotOpen)
             details = {"traceback": "".join(format_exception(error))} if is_crash else {}
             if not self._setup_error:  # A policy's last lines may say why.
                 self._log_events(self._slot)
@@ -117,16 +148,21 @@ class Agent:
             self._stream.send(frames.Failed(reason, isinstance(error, Silence)))
 
     async def _run_slots(self) -> None:
-        node, receive, recorder = self._node, self._port.receive, self._recorder
+        node, receive, recorder, gateway = self._node, self._port.receive, self._recorder, self._gateway
         send: Send = recorder.send if recorder else self._port.send
         inbox, ledger, schedule, first_slot = node.inbox, node.ledger, self.briefing.schedule, node.slot
-        pacer = Pacer(self.briefing.options.pace) if self.briefing.options.pace else None
+        options = self.briefing.options
+        has_own_pace = options.pace and not (options.traffic and options.traffic.is_real_time)
+        pacer = Pacer(options.pace) if has_own_pace else None
         window_end = schedule.window_end(first_slot)
-        snapshot_slots: set[int] = set()
         has_lags = bool(self.briefing.data_lags)
-        for slot in range(first_slot, self._start.until):
+        while (slot := node.slot) < self._until:
             if slot % BATCH_SLOTS == 0 or slot == first_slot:
-                snapshot_slots = await self._take_next_batch()
+                overdue_s = await self._take_next_batch()
+                if gateway and slot == first_slot:
+                    gateway.clock.begin(slot, overdue_s)
+            if gateway:
+                await self._wait_for_slot(gateway, slot)
             if pacer:
                 await pacer.wait()
             elif has_lags and slot % _SLOTS_WITHOUT_YIELDING == 0:
@@ -141,7 +177,11 @@ class Agent:
             ledger.decide_s += perf_counter() - began_s
             node.send_data(send)
             data = await receive(inbox.awaited)
-            node.close_slot(data)
+            if gateway and node.carrier:
+                node.close_slot(data, gateway.take_in(slot))
+                gateway.send_out(slot, node.carrier.take_delivered(), slot + 1 == schedule.slots)
+            else:
+                node.close_slot(data)
 
             if recorder:
                 recorder.slot(states, data)
@@ -150,29 +190,42 @@ class Agent:
             if slot + 1 == window_end:
                 self._report_window()
                 window_end = schedule.window_end(window_end)
-            if slot + 1 in snapshot_slots and self._is_saveable:
+            if slot + 1 in self._snapshot_slots and self._is_saveable:
                 self._save_snapshot()
+        if gateway:
+            gateway.rests_before = node.slot
+
+    async def _wait_for_slot(self, gateway: Gateway, slot: int) -> None:
+        if lateness_us := await gateway.clock.wait_for(slot):
+            self._log.write("warning", "late", slot=slot, late_ms=lateness_us / 1000)
+        if slot >= self._promised_slot:
+            await self._has_agreed_end.wait()
+        gateway.rests_before = None
 
     def _log_events(self, slot: int) -> None:
         for level, name, fields in self._node.ledger.events:
             self._log.write(level, name, slot=slot, **fields)
         self._node.ledger.events.clear()
 
-    async def _take_next_batch(self) -> set[int]:
-        """Returns the slots of this batch before which the node is to be saved."""
+    async def _take_next_batch(self) -> float:
+        """Returns `Release.overdue_s`."""
         self._send_files()
         self._stream.send(frames.Ready())
         release = await self._releases.get()
         batch = Batch(*release.batch)
         self._node.feed(batch)
-        self._node.inbox.will_be_saved_before(release.snapshot_slots)
+        self._will_save_before(release.snapshot_slots)
         if self._recorder:
             self._recorder.batch(batch)
-        return set(release.snapshot_slots)
+        return release.overdue_s
+
+    def _will_save_before(self, slots: Iterable[int]) -> None:
+        self._snapshot_slots = {*slots, self._until} if self._until < self._start.until else set(slots)
+        self._node.inbox.will_be_saved_before(list(self._snapshot_slots))
 
     def _report_window(self) -> None:
         window = self._node.close_window()
-        self._log.window(window, self._situation)
+        self._log.window(window, self._situation, self._gateway.news() if self._gateway else None)
         self._send_files()
         self._stream.send(window)
 
@@ -199,9 +252,13 @@ class Agent:
         tape = self._recorder.take() if self._recorder else b""
         if log or tape:
             self._stream.send(frames.Files(log, tape))
-        self._send_dropped()
+        self._send_port_news()
 
-    def _send_dropped(self) -> None:
+    def _send_port_news(self) -> None:
+        """What has really crossed the socket, which no roll-back undoes."""
+        if self._port.captured:
+            self._stream.send(frames.Capture(self._port.captured))
+            self._port.captured.clear()
         if self._port.dropped and (news := self._port.dropped - self._dropped_sent):
             self._dropped_sent += news
             self._stream.send(frames.Dropped(news))

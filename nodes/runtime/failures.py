@@ -2,6 +2,8 @@
 
 from gdcnc.channel.peer_error import PeerError
 from gdcnc.nodes.briefing import Briefing
+from gdcnc.nodes.gateway.gateway import CannotOpen
+from gdcnc.nodes.payload.carrier import FunctionError
 from gdcnc.nodes.policies.custom.errors import place_of_decisions, place_of_error
 from gdcnc.nodes.policies.decision import InvalidDecision
 from gdcnc.nodes.policies.registry import BUILT_IN_POLICIES, passed_policies, policy_modules, policy_named
@@ -11,6 +13,8 @@ from gdcnc.nodes.policies.rules.results import RuleError
 def reason_for(error: Exception, briefing: Briefing, slot: int) -> str:
     if isinstance(error, PeerError) and error.peer is not None:
         return f"lost its neighbour {briefing.neighbours[error.peer].name!r}: {error}"
+    if isinstance(error, FunctionError | CannotOpen):
+        return str(error)
     if briefing.policy in BUILT_IN_POLICIES:
         return f"crashed: {error!r}"
     if isinstance(error, RuleError):

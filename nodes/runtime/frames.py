@@ -1,6 +1,6 @@
 """The frames of the control stream after the handshake. `Window` is a frame too.
 
-The orchestrator sends Start, Release, Halt and Stop, and a node all the others.
+The orchestrator sends Start, Release, Pause, EndAt, Halt and Stop, and a node all the others.
 """
 
 from collections.abc import Mapping, Sequence
@@ -32,6 +32,22 @@ class Release(NamedTuple):
     """For `Batch`: this node's arrivals and fading."""
     snapshot_slots: Sequence[int]
     """The slots before which the node is to save itself."""
+    overdue_s: float = 0.0
+    """In real time, with a start's first batch: how long ago the span of its first slot began."""
+
+
+class Pause(NamedTuple):
+    """Asks for a Promise. With real traffic a start must end at a slot that no node has passed."""
+
+
+class Promise(NamedTuple):
+    slot: int
+    """The node does not begin this one before it has an EndAt."""
+
+
+class EndAt(NamedTuple):
+    slot: int
+    """In place of `Start.until`. The node saves itself there."""
 
 
 class Files(NamedTuple):
@@ -39,6 +55,13 @@ class Files(NamedTuple):
 
     log: bytes
     tape: bytes
+
+
+class Capture(NamedTuple):
+    """With `--capture`: the datagrams that the node's process has sent since the last such frame."""
+
+    datagrams: Sequence[tuple[Any, ...]]
+    """For `Captured`."""
 
 
 class Dropped(NamedTuple):

@@ -7,15 +7,20 @@ the other processes over UDP. If the run rolls back, it makes new agents on the 
 import asyncio
 import socket
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from functools import partial
 from typing import NamedTuple
 
 from gdcnc.channel import handshake
+from gdcnc.channel.pcap import Address, Captured
 from gdcnc.channel.peer_error import PeerError
 from gdcnc.channel.sockets import UdpSocket
 from gdcnc.channel.streams import ForeignProtocol, Stream, TcpStream, multiplexed
-from gdcnc.nodes.briefing import Briefing
+from gdcnc.nodes.briefing import Briefing, End
+from gdcnc.nodes.gateway.clock import now_us
+from gdcnc.nodes.gateway.gateway import Gateways
+from gdcnc.nodes.gateway.places import is_file, is_loopback
 from gdcnc.nodes.runtime.agent import Agent
 from gdcnc.nodes.runtime.frames import Halt, Start, Stop
 from gdcnc.nodes.runtime.gc_tuning import fewer_gc_passes
@@ -42,6 +47,8 @@ class Joining(NamedTuple):
     """The process's further nodes."""
     token: bytes | None = None
     """By default, the environment's."""
+    places: Mapping[tuple[bool, str], str] = {}
+    """From its own `--ingress` and `--egress`: WHERE, by whether it is an ingress and by SERVICE@NODE."""
 
 
 class Output(NamedTuple):
@@ -119,6 +126,8 @@ class _Connection:
         self._joining, self._token, self._output = joining, token, output
         self._dropped: Counter[str] = Counter()
         """The bad datagrams of all starts so far."""
+        self._places: dict[End, str] = {}
+        self._gateways = Gateways(self._places)
 
     async def take_part(self, stream: TcpStream) -> str | None:
         """In every start, for as long as this connection lasts."""
@@ -136,17 +145,18 @@ class _Connection:
             )
             stream.keep_alive(self.welcome.timeout_s)
             self._output.status("joined; waiting for the start")
-            with multiplexed(stream, 1 + len(joining.others)) as streams:
-                while isinstance(end := await self._run_start(streams, udp), Halt):
+            with multiplexed(stream, 1 + len(joining.others)) as streams, closing(self._gateways):
+                while isinstance(end := await self._run_start(streams, udp, host), Halt):
                     self._output.status(f"{end.reason}; waiting for the run to go on")
             return end.reason
         finally:
             udp.close()
 
-    async def _run_start(self, streams: Sequence[Stream], udp: UdpSocket) -> Halt | Stop:
+    async def _run_start(self, streams: Sequence[Stream], udp: UdpSocket, own_host: str) -> Halt | Stop:
         """The orchestrator starts, halts and stops all the nodes of a process together."""
         agents, ports = [], {}
         elsewhere: dict[int, tuple[int, Wire]] = {}
+        addresses: dict[int, Address] = {}
         for count, stream in enumerate(streams, 1):
             if isinstance(frame := await stream.receive(Start, Stop), Stop):
                 return frame
@@ -154,18 +164,25 @@ class _Connection:
             briefing = Briefing.from_wire(start.briefing)
             ports[briefing.node] = port_for(briefing)
             try:
-                agents.append(Agent(briefing, start, stream, ports[briefing.node], self._output.log))
+                self._places |= _places_at(briefing, self._joining.places)
+                agents.append(
+                    Agent(briefing, start, stream, ports[briefing.node], self._gateways, self._output.log)
+                )
             except LookupError as error:
                 raise handshake.Refused(str(error)) from None
             for neighbour, address in zip(briefing.neighbours, start.addresses):
                 if address:
                     host, port, first_node = address
+                    addresses[first_node] = host, port
                     elsewhere[neighbour.node] = first_node, partial(udp.send, (host, port))
             if count % _AGENTS_WITHOUT_YIELDING == 0:
                 await asyncio.sleep(0)
         briefings = [agent.briefing for agent in agents]
         trunks = trunks_for(briefings, ports, handshake.datagram_key(self._token, start.nonce))
         ports[min(ports)].dropped_earlier = self._dropped.copy()
+        if briefing.options.capture:
+            keep, own = ports[min(ports)].captured.append, (own_host, udp.port)
+            trunks.tap = lambda far_process, sent: keep(Captured(now_us(), own, addresses[far_process], sent))
         join_in_memory(briefings, ports)
         join_by_trunks(briefings, ports, trunks, elsewhere)
         udp.listen(trunks.datagram_received)
@@ -176,3 +193,25 @@ class _Connection:
                 raise end
         assert not isinstance(ends[0], BaseException)
         return ends[0]
+
+
+def _places_at(briefing: Briefing, own: Mapping[tuple[bool, str], str]) -> dict[End, str]:
+    """Where the node's ends are. An orchestrator can name only ports on loopback. Raises LookupError."""
+    ends = briefing.options.traffic.ends if briefing.options.traffic else ()
+    for is_ingress, label in own.keys() - {(end.is_ingress, end.label) for end in ends}:
+        option = "--ingress" if is_ingress else "--egress"
+        raise LookupError(f"the run has no {option} {label}; give it to gdcnc orchestrate too")
+    places = {}
+    for end in ends:
+        if end.node != briefing.node:
+            continue
+        if (end.is_ingress, end.label) not in own and not is_loopback(end.where):
+            raise LookupError(
+                f"a node opens a file, or an address beyond loopback, only if it is itself given {end}"
+            )
+        places[end] = own.get((end.is_ingress, end.label), end.where)
+        if is_file(places[end]) != is_file(end.where):
+            raise LookupError(
+                f"the run has {end}, so give the node a {'file' if is_file(end.where) else 'port'} too"
+            )
+    return places

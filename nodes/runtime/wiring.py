@@ -30,6 +30,7 @@ def trunks_for(briefings: Sequence[Briefing], ports: Mapping[int, Port], key: by
     options = first.options
     slot_s = 1 / options.pace if options.pace else 0.0
     trunks = Trunks(first.node, key, options.faults, options.timeout_s, slot_s)
+    trunks.has_payload = options.traffic is not None
     ports[first.node].dropped = trunks.dropped
     return trunks
 

@@ -1,7 +1,7 @@
 """The commands `emulate`, `compose` and `clean`, which run nodes in containers."""
 
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -44,7 +44,18 @@ def emulate(
     from gdcnc.orchestrator.containers.launcher import launch
 
     raise Exit(
-        launch(_emulation(scenario_options, run_options, containers, log_format, out, overwrite, as_json))
+        launch(
+            _emulation(
+                scenario_options,
+                run_options,
+                containers,
+                log_format,
+                out,
+                overwrite,
+                as_json,
+                starts_now=True,
+            )
+        )
     )
 
 
@@ -115,12 +126,15 @@ def _emulation(
     out: Path | None,
     overwrite: bool,
     as_json: bool,
+    starts_now: bool = False,
 ) -> "Emulation":
     from gdcnc.orchestrator.containers.bridge import arp_notes, check_ports
     from gdcnc.orchestrator.containers.compose import Emulation
     from gdcnc.orchestrator.containers.custom_policy import collect_policy_files
+    from gdcnc.orchestrator.containers.ends import notes_on_ends
     from gdcnc.orchestrator.plan.algorithms import is_built_in
     from gdcnc.orchestrator.plan.partition import partition
+    from gdcnc.orchestrator.plan.traffic_setup import check_ends_on_this_machine
     from gdcnc.orchestrator.scenario.loading import example_paths
 
     if log_format.lower() not in ("text", "json"):
@@ -129,11 +143,15 @@ def _emulation(
     node_containers = min(containers or len(scenario.nodes), len(scenario.nodes))
     check_ports(node_containers)
     plan = run_options.settings("udp").plan(scenario)
-    print_notes(plan.notes)
+    print_notes(plan.notes + check_ends_on_this_machine(plan, checks_ports=starts_now))
+    ends, calls = (
+        (plan.options.traffic.ends, plan.options.traffic.calls) if plan.options.traffic else ((), ())
+    )
+    print_notes(notes_on_ends(ends))
     groups = partition(plan.fabric, node_containers)
     print_notes(arp_notes(groups, plan.fabric.neighbours))
     policy = None
-    if not is_built_in(scenario.document.control.algorithm):
+    if calls or not is_built_in(scenario.document.control.algorithm):
         policy = collect_policy_files()
         print_notes(policy.notes)
 
@@ -142,7 +160,7 @@ def _emulation(
     may_name_a_file = not all(map(_PLAIN_SETTING.fullmatch, scenario_options.set or ()))
     if example is not None and example.parent == scenario.origin.folder and not may_name_a_file:
         example_arguments = [scenario_options.scenario, *_as_arguments(scenario_options)]
-    run_arguments = _as_arguments(run_options)
+    run_arguments = [*_as_arguments(replace(run_options, ingress=None, egress=None)), *map(str, ends)]
     if overwrite:
         run_arguments.append("--overwrite")
     if as_json:
@@ -156,6 +174,7 @@ def _emulation(
         policy,
         groups=groups if containers else (),
         log_format=log_format.lower(),
+        ends=ends,
     )
 
 

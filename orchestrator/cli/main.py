@@ -45,6 +45,7 @@ for command in (
     run_folder.explain,
     run_folder.replay,
     run_folder.trace,
+    run_folder.decode,
     run_folder.report,
     studies.sweep,
     studies.search,

@@ -2,13 +2,21 @@
 
 import math
 import sys
-from argparse import ArgumentParser
+from argparse import ArgumentParser, Namespace
 from contextlib import nullcontext
 from functools import partial
 from typing import get_args
 
 from gdcnc.nodes.briefing import JOIN_TIMEOUT_S
-from gdcnc.orchestrator.cli.options import DEFAULT_ADDRESS, JoinTimeout, TrustedNetwork, parse_address
+from gdcnc.orchestrator.cli.options import (
+    DEFAULT_ADDRESS,
+    END_FORM,
+    Egresses,
+    Ingresses,
+    JoinTimeout,
+    TrustedNetwork,
+    parse_address,
+)
 from gdcnc.orchestrator.errors import InputError, RunFailed
 from gdcnc.orchestrator.stages import print_status, results_stream, stdout_for_results_alone
 
@@ -26,7 +34,15 @@ def node() -> None:
     address = parse_address("--orchestrator", options.orchestrator)
     name, *others = options.names
     joining = Joining(
-        name, address, options.join_timeout, host, port, options.advertise, options.trusted_network, others
+        name,
+        address,
+        options.join_timeout,
+        host,
+        port,
+        options.advertise,
+        options.trusted_network,
+        others,
+        places=_places(options),
     )
     is_text = options.log_format == "text"
     try:
@@ -42,6 +58,20 @@ def node() -> None:
         raise RunFailed(f"node {name!r}: {failure}")
 
 
+def _places(options: Namespace) -> dict[tuple[bool, str], str]:
+    from gdcnc.nodes.gateway.places import split_end
+
+    places = {}
+    for name in ("ingress", "egress"):
+        for text in getattr(options, name):
+            try:
+                label, where = split_end(text)
+            except ValueError as error:
+                raise InputError(f"--{name}={text}: {error}") from None
+            places[name == "ingress", label] = where
+    return places
+
+
 def _node_parser() -> ArgumentParser:
     # Not typer: it loads pydantic to parse, which each of hundreds of nodes would pay for.
     parser = ArgumentParser("gdcnc node", description=node.__doc__, allow_abbrev=False)
@@ -52,6 +82,8 @@ def _node_parser() -> ArgumentParser:
     add("--advertise", metavar="HOST", help="Where neighbours reach this node.")
     add("--trusted-network", action="store_true", help=_help_of(TrustedNetwork))
     add("--join-timeout", metavar="SECONDS", type=float, default=JOIN_TIMEOUT_S, help=_help_of(JoinTimeout))
+    add("--ingress", metavar=END_FORM, action="append", default=[], help=_help_of(Ingresses))
+    add("--egress", metavar=END_FORM, action="append", default=[], help=_help_of(Egresses))
     add("--log-format", type=str.lower, choices=("json", "text"), default="json", help="text is short.")
     add("--quiet", action="store_true", help="Print nothing; the orchestrator keeps the log.")
     return parser

@@ -31,6 +31,17 @@ Out = Annotated[Path | None, Option(metavar="DIR", help="The folder to write. [d
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace a run that --out already holds.")]
 JoinTimeout = Annotated[float, Option(metavar="SECONDS", help="How long to wait for the others to join.")]
 Pace = Annotated[float | None, Option(metavar="N", help="At most this many slots a second.")]
+END_FORM = "SERVICE@NODE=WHERE"
+Ingresses = Annotated[
+    list[str] | None,
+    Option(
+        metavar=END_FORM, help="Take real UDP datagrams in, from PORT, HOST:PORT or FILE.pcap. Repeatable."
+    ),
+]
+Egresses = Annotated[
+    list[str] | None,
+    Option(metavar=END_FORM, help="Send them on, to PORT, HOST:PORT or FILE.pcap. Repeatable."),
+]
 TrustedNetwork = Annotated[
     bool, Option("--trusted-network", help="Allow addresses other than loopback without GDCNC_TOKEN.")
 ]
@@ -112,6 +123,14 @@ class RunOptions:
     fast_forward: Annotated[
         int, Option(metavar="N", help="Run the first N slots in the fastest engine that can.")
     ] = 0
+    ingress: Ingresses = None
+    egress: Egresses = None
+    in_order_ms: Annotated[
+        float, Option(metavar="MS", help="Hold a datagram at an egress this long, for those before it.")
+    ] = 0.0
+    capture: Annotated[
+        bool, Option("--capture", help="Keep the emulator's own datagrams, for gdcnc decode.")
+    ] = False
     no_report: Annotated[bool, Option("--no-report", help="Leave out report.html and the figures.")] = False
 
     def settings(self, engine: str) -> "Settings":

@@ -24,7 +24,7 @@ from gdcnc.orchestrator.cli.options import (
 from gdcnc.orchestrator.cli.terminal import print_json, print_notes, print_table, print_wrapped, progress
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.results.measures.schema import Summary
-from gdcnc.orchestrator.results.summary_text import deliveries, findings, headline
+from gdcnc.orchestrator.results.summary_text import datagram_table, deliveries, findings, headline
 from gdcnc.orchestrator.stages import print_status
 
 if TYPE_CHECKING:
@@ -196,6 +196,7 @@ def _run_and_show(saved: "SavedRun", engine: "Engine", as_json: bool) -> None:
             saved.run(engine)
     finally:
         if saved.summary:  # Ctrl-C can come before the first is made.
+            print_notes([note for note in saved.summary["notes"] if note not in saved.live.plan.notes])
             _print_summary(saved.summary, saved.path, as_json)
             if saved.summary["status"] != "complete" and saved.resumable_from:
                 folder = shlex.quote(str(saved.path))
@@ -206,12 +207,13 @@ def _print_summary(summary: Summary, folder: Path, as_json: bool) -> None:
     if as_json:
         print_json(summary)
         return
-    header, rows = deliveries(summary)
     print(headline(summary), end="\n\n")
-    print_table(header, rows[:_DESTINATIONS_SHOWN])
-    if len(rows) > _DESTINATIONS_SHOWN:
-        print(f"and {len(rows) - _DESTINATIONS_SHOWN} more in summary.json")
-    print()
+    for header, rows in (deliveries(summary), datagram_table(summary)):
+        if rows:
+            print_table(header, rows[:_DESTINATIONS_SHOWN])
+            if len(rows) > _DESTINATIONS_SHOWN:
+                print(f"and {len(rows) - _DESTINATIONS_SHOWN} more in summary.json")
+            print()
     results = findings(summary)
     width = max(len(label) for label, _ in results)
     for label, text in results:

@@ -1,4 +1,4 @@
-"""The commands that look into a run's folder: logs, explain, watch, replay, trace and report."""
+"""The commands that look into a run's folder: logs, explain, watch, replay, trace, decode and report."""
 
 import json
 import threading
@@ -146,6 +146,28 @@ def trace(
 
     result = trace_packet(folder, packet, service, source)
     _print_result(result, tree_lines, as_json)
+
+
+def decode(
+    folder: Folder,
+    capture: Annotated[
+        Path | None, Argument(metavar="CAPTURE", help="A file that tcpdump made. [default: the run's own]")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show the messages that crossed the wire, and their bytes by class."""
+    from gdcnc.nodes.inspection.log_text import captured_words
+    from gdcnc.orchestrator.runs.decoding import Decoder
+
+    decoder = Decoder(folder, capture)
+    for message in decoder.messages():
+        if not as_json:
+            print(captured_words(message))
+    print_notes(list(decoder.notes()))
+    if as_json:
+        print_json({"bytes": decoder.bytes_by_class()})
+    else:
+        print("\nbytes: " + ", ".join(f"{name} {size:,}" for name, size in decoder.bytes_by_class().items()))
 
 
 def _print_result(

@@ -13,9 +13,12 @@ from typing import NamedTuple
 import tomli_w
 
 from gdcnc.channel.handshake import TOKEN_VARIABLE
+from gdcnc.nodes.briefing import End
+from gdcnc.nodes.gateway.places import is_file
 from gdcnc.orchestrator.containers import docker_labels, image
 from gdcnc.orchestrator.containers.base_image import DEFAULT_BASE
 from gdcnc.orchestrator.containers.custom_policy import MOUNT_POINT, PolicyFiles
+from gdcnc.orchestrator.containers.ends import OUTSIDE_NETWORK, Mount, container_ends
 from gdcnc.orchestrator.containers.launch_folder import generated_folder
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.results.folder.files import writing_to
@@ -51,8 +54,12 @@ networks:
   default:
     internal: true
     labels: {labels}
+"""
 
-services:
+_OUTSIDE = f"""\
+  # Only for the containers at which real traffic enters or leaves.
+  {OUTSIDE_NETWORK}:
+    labels: {{labels}}
 """
 
 _NODE = """\
@@ -99,12 +106,6 @@ _MOUNT = """\
 """
 
 
-class _Mount(NamedTuple):
-    source: Path
-    target: str
-    read_only: bool = True
-
-
 class Emulation(NamedTuple):
     scenario: Scenario
     example_arguments: Sequence[str]
@@ -118,6 +119,7 @@ class Emulation(NamedTuple):
     groups: Sequence[Sequence[int]] = ()
     """The nodes of each container. Empty if every node has its own."""
     log_format: str = "text"
+    ends: Sequence[End] = ()
 
 
 def compose_file(emulation: Emulation, compose_folder: Path) -> str:
@@ -129,37 +131,41 @@ def compose_file(emulation: Emulation, compose_folder: Path) -> str:
     environment, policy_mounts = [TOKEN_VARIABLE], []
     if emulation.policy:
         environment += emulation.policy.environment
-        policy_mounts.append(_Mount(emulation.policy.copy_to(compose_folder), MOUNT_POINT))
+        policy_mounts.append(Mount(emulation.policy.copy_to(compose_folder), MOUNT_POINT))
     labels = {docker_labels.EMULATION: "true"}
     if emulation.launch_folder:
         labels[docker_labels.LAUNCH] = str(emulation.launch_folder)
     return (
         _HEADER
         + _fill(_SHARED, labels=labels, environment=environment)
+        + _fill(_OUTSIDE, labels=labels) * any(not is_file(end.where) for end in emulation.ends)
+        + "\nservices:\n"
         + _node_services(emulation, compose_folder, policy_mounts)
         + _orchestrator_service(emulation, compose_folder, results, policy_mounts)
     )
 
 
-def _nodes_by_service(emulation: Emulation) -> dict[str, list[str]]:
+def _nodes_by_service(emulation: Emulation) -> dict[str, dict[int, str]]:
+    """Each node's number, and its name as an argument."""
     names = safe_names([node.name for node in emulation.scenario.nodes])
     if not emulation.groups:
-        return {name: [name] for name in names}
+        return {name: {node: name} for node, name in enumerate(names)}
     groups = enumerate(emulation.groups, 1)
-    return {f"worker-{number}": [names[node] for node in group] for number, group in groups}
+    return {f"worker-{number}": {node: names[node] for node in group} for number, group in groups}
 
 
-def _node_services(emulation: Emulation, compose_folder: Path, mounts: Sequence[_Mount]) -> str:
+def _node_services(emulation: Emulation, compose_folder: Path, mounts: Sequence[Mount]) -> str:
     nodes_by_service = _nodes_by_service(emulation)
     # The orchestrator starts last, so the first node also waits while the others start.
     wait_s = emulation.join_timeout_s + _START_S_PER_CONTAINER * len(nodes_by_service)
     options = [f"--orchestrator=orchestrator:{_PORT}", "--trusted-network", f"--join-timeout={wait_s:g}"]
     options.append(f"--log-format={emulation.log_format}")
-    volumes = _volumes(mounts, compose_folder)
-    services = [
-        _fill(_NODE, name=service, command=["node", *nodes, *options]) + volumes
-        for service, nodes in nodes_by_service.items()
-    ]
+    services = []
+    for service, nodes in nodes_by_service.items():
+        ends = container_ends([end for end in emulation.ends if end.node in nodes])
+        text = _fill(_NODE, name=service, command=["node", *nodes.values(), *options, *ends.arguments])
+        text += "".join(_fill(f"    {key}: {{value}}\n", value=value) for key, value in ends.keys.items())
+        services.append(text + _volumes([*mounts, *ends.mounts], compose_folder))
     context, dockerfile = build_context(compose_folder)
     services[0] += _fill(_BUILD, context=_path_on_host(context, compose_folder), dockerfile=dockerfile)
     services[0] += _BUILD_ARGUMENTS
@@ -167,15 +173,15 @@ def _node_services(emulation: Emulation, compose_folder: Path, mounts: Sequence[
 
 
 def _orchestrator_service(
-    emulation: Emulation, compose_folder: Path, results: Path, policy_mounts: Sequence[_Mount]
+    emulation: Emulation, compose_folder: Path, results: Path, policy_mounts: Sequence[Mount]
 ) -> str:
     out = _path_in_container(results) if emulation.out else "runs"
-    results_mount = _Mount(results, str(_WORKING_FOLDER / out), read_only=False)
+    results_mount = Mount(results, str(_WORKING_FOLDER / out), read_only=False)
     mounts, command = [results_mount], ["orchestrate"]
     if emulation.example_arguments:
         command += emulation.example_arguments
     else:
-        mounts.append(_Mount(_write_scenario(emulation.scenario, compose_folder), _SCENARIO))
+        mounts.append(Mount(_write_scenario(emulation.scenario, compose_folder), _SCENARIO))
         command.append(_SCENARIO)
     command += [f"--listen=0.0.0.0:{_PORT}", "--trusted-network", *emulation.run_arguments]
     if emulation.out:
@@ -207,7 +213,7 @@ def build_context(compose_folder: Path) -> image.BuildContext:
     return image.checkout_context() or image.installed_context(generated_folder(compose_folder) / "image")
 
 
-def _volumes(mounts: Sequence[_Mount], compose_folder: Path) -> str:
+def _volumes(mounts: Sequence[Mount], compose_folder: Path) -> str:
     if not mounts:
         return ""
     return "    volumes:\n" + "".join(

@@ -12,13 +12,17 @@ the run's new snapshot.
 
 A start ends when the run is complete, when it fails, or with StartAgain. In the last case the nodes are only
 halted. The engine then rolls back to the last snapshot, and makes a new coordinator.
+
+With real traffic, a start that is to end without loss first brings the nodes to rest. Each promises not to
+begin some slot, and all then end just after the latest of those. So nothing is rolled back.
 """
 
 import asyncio
 from collections import Counter, defaultdict
 from collections.abc import Collection
-from time import perf_counter
+from time import monotonic, perf_counter
 
+from gdcnc.channel.pcap import Captured
 from gdcnc.channel.streams import Frame, Stream
 from gdcnc.nodes.briefing import BATCH_SLOTS, Briefing
 from gdcnc.nodes.ledger import Window
@@ -31,10 +35,20 @@ from gdcnc.orchestrator.results.live_run import LiveRun, StartAgain
 FRAMES_FROM_NODES = (
     *(frames.Files, frames.Ready, Window, frames.Saved),
     *(frames.Unsaved, frames.Failed, frames.Halted, frames.Bye, frames.Dropped),
+    *(frames.Promise, frames.Capture),
 )
 
 _BATCHES_AHEAD = 2
 _BYE_WAIT_AFTER_FAILURE_S = 1.5
+
+
+def take_port_news(run: LiveRun, frame: Frame) -> bool:
+    """Returns whether the frame is one that counts even if its start is rolled back."""
+    if isinstance(frame, frames.Dropped):
+        run.collector.dropped.update(frame.by_cause)
+    elif isinstance(frame, frames.Capture):
+        run.sink.captured(list(map(Captured._make, frame.datagrams)))
+    return isinstance(frame, frames.Dropped | frames.Capture)
 
 
 class Coordinator:
@@ -52,7 +66,6 @@ class Coordinator:
         `needs_snapshots`, a policy that cannot be saved fails the run.
         """
         self.streams: dict[int, Stream] = {}
-        self.ends_at_next_snapshot = False
         self._run, self._collector = run, run.collector
         self._first_slot, self._until, self._slots_in_run = run.slot, until, run.collector.schedule.slots
         self._nodes = run.plan.scenario.nodes
@@ -63,6 +76,9 @@ class Coordinator:
         self._nodes_ready_for_batch: Counter[int] = Counter()
         self._partial_snapshots: dict[int, dict[int, frames.Saved]] = defaultdict(dict)
         """By slot and then by node."""
+        self._promised_slots: list[int] | None = None
+        """None until the nodes are asked to pause."""
+        self._first_saved_s = 0.0
         self._gone_nodes: set[int] = set()
         self._ended, self._all_gone = asyncio.Event(), asyncio.Event()
         self._outcome: Exception | None = None
@@ -134,9 +150,7 @@ class Coordinator:
             self.end(error)
 
     def _handle(self, node: int, frame: Frame) -> None:
-        if isinstance(frame, frames.Dropped):
-            self._run.collector.dropped.update(frame.by_cause)
-        if isinstance(self._outcome, StartAgain):
+        if take_port_news(self._run, frame) or isinstance(self._outcome, StartAgain):
             return  # It would be rolled back anyway.
         collector = self._collector
         match frame:
@@ -157,6 +171,8 @@ class Coordinator:
                     self.end(None)
             case frames.Saved():
                 self._on_saved(node, frame)
+            case frames.Promise(slot):
+                self._on_promise(slot)
             case frames.Unsaved(reason):
                 if not self._run.why_unsaveable:
                     self._run.why_unsaveable = reason
@@ -175,15 +191,21 @@ class Coordinator:
         del self._nodes_ready_for_batch[batch]
         if batch == 0:
             self._collector.start_clock(self._first_slot)
+            rests_since_s, self._run.rests_since_s = self._run.rests_since_s, None
+            if (traffic := self._run.plan.options.traffic) and traffic.is_real_time and not rests_since_s:
+                self._run.sink.notify(
+                    f"real time runs from slot {self._first_slot:,}, and datagrams are taken in"
+                )
             for _ in range(_BATCHES_AHEAD):
-                self._send_next_batch()
+                self._send_next_batch(rests_since_s)
         self._send_next_batch()
 
-    def _send_next_batch(self) -> None:
+    def _send_next_batch(self, rests_since_s: float | None = None) -> None:
         if drawn := next(self._inputs, None):
             snapshot_slots = self._snapshot_slots_in_batch(drawn.start)
             for node, inputs in enumerate(batches_of(self._run.plan, drawn)):
-                self.streams[node].send(frames.Release(inputs, snapshot_slots))
+                overdue_s = monotonic() - rests_since_s if rests_since_s else 0
+                self.streams[node].send(frames.Release(inputs, snapshot_slots, overdue_s))
 
     def _snapshot_slots_in_batch(self, batch_start: int) -> list[int]:
         # A snapshot is named by the slot that follows it, so these are one later than the batch's own.
@@ -199,14 +221,29 @@ class Coordinator:
         self._run.sink.node_saved(node, slot)
         parts = self._partial_snapshots[slot]
         parts[node] = saved
+        if len(parts) == 1:
+            self._first_saved_s = monotonic()
         if len(parts) < len(self._nodes):
             return
         del self._partial_snapshots[slot]
         self._count_stream_traffic()
         cost_in_nodes_s = sum(part.seconds for part in parts.values())
         began_s = perf_counter()
+        if slot == self._until:
+            self._run.rests_since_s = self._first_saved_s
         self._run.save(slot, [part.snapshot for _, part in sorted(parts.items())], self._inputs)
         if self._snapshot_schedule:
             self._snapshot_schedule.adapt(slot, cost_in_nodes_s + perf_counter() - began_s)
-        if slot == self._until or self.ends_at_next_snapshot:
+        if slot == self._until or (self._run.wants_rest and self._run.may_start_again):
             raise StartAgain(f"the network changes at slot {slot}")
+        if self._run.wants_rest and self._promised_slots is None:
+            self._promised_slots = []
+            self._send_to_all(frames.Pause())
+
+    def _on_promise(self, slot: int) -> None:
+        assert self._promised_slots is not None
+        self._promised_slots.append(slot)
+        if len(self._promised_slots) == len(self._nodes):
+            # One more, since a node must know of a snapshot before it begins the slot that leads to it.
+            self._until = min(max(self._promised_slots) + 1, self._until)
+            self._send_to_all(frames.EndAt(self._until))

@@ -11,6 +11,7 @@ from contextlib import asynccontextmanager
 from gdcnc.channel.ports import Port
 from gdcnc.channel.streams import MemoryStream, Stream
 from gdcnc.nodes.briefing import Briefing
+from gdcnc.nodes.gateway.gateway import Gateways
 from gdcnc.nodes.runtime.agent import Agent
 from gdcnc.nodes.runtime.frames import Start
 from gdcnc.nodes.runtime.wiring import join_by_trunks, join_in_memory, port_for, trunks_for
@@ -18,7 +19,9 @@ from gdcnc.orchestrator.engines.coordinator import FRAMES_FROM_NODES, Coordinato
 
 
 @asynccontextmanager
-async def local_agents(coordinator: Coordinator, briefings: Iterable[Briefing]) -> AsyncIterator[None]:
+async def local_agents(
+    coordinator: Coordinator, briefings: Iterable[Briefing], gateways: Gateways
+) -> AsyncIterator[None]:
     ports: dict[int, Port] = {}
     agents = []
     for original in briefings:
@@ -28,7 +31,7 @@ async def local_agents(coordinator: Coordinator, briefings: Iterable[Briefing]) 
         start = Start(*await node_end.receive(Start))
         briefing = Briefing.from_wire(start.briefing)
         ports[briefing.node] = port_for(briefing)
-        agents.append(Agent(briefing, start, node_end, ports[briefing.node]))
+        agents.append(Agent(briefing, start, node_end, ports[briefing.node], gateways))
         coordinator.streams[briefing.node] = coordinator_end
     # If any node is in another process, those that are here are down, and need no links.
     if len(ports) == len(coordinator.streams):

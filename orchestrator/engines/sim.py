@@ -1,10 +1,12 @@
 """The sim engine: every agent a task in this process, with links in memory, on a virtual clock."""
 
 import asyncio
+from contextlib import closing
 
 from gdcnc.channel.faults import Faults
 from gdcnc.channel.virtual_time import Deadlock, VirtualLoop
 from gdcnc.nodes.briefing import Options
+from gdcnc.nodes.gateway.gateway import Gateways
 from gdcnc.nodes.runtime.gc_tuning import fewer_gc_passes
 from gdcnc.orchestrator.engines.coordinator import Coordinator
 from gdcnc.orchestrator.engines.event_loop import run_coroutine
@@ -19,7 +21,7 @@ _NODE_SLOTS_BETWEEN_SNAPSHOTS = 4096
 def run_sim(run: LiveRun, until: int | None = None) -> None:
     """With `until`, it only fast-forwards to a snapshot at that slot, with no pace and no link faults."""
     options = run.plan.options._replace(pace=0.0, faults=Faults()) if until else run.plan.options
-    new_loop = asyncio.new_event_loop if options.pace else VirtualLoop  # A pace is in real time.
+    new_loop = asyncio.SelectorEventLoop if options.pace else VirtualLoop  # A pace is in real time.
     try:
         simulation = _simulate(run, until or run.collector.schedule.slots, options)
         with fewer_gc_passes(len(run.plan.scenario.nodes)):
@@ -29,6 +31,11 @@ def run_sim(run: LiveRun, until: int | None = None) -> None:
 
 
 async def _simulate(run: LiveRun, until: int, options: Options) -> None:
+    with closing(Gateways()) as gateways:
+        await _run_starts(run, until, options, gateways)
+
+
+async def _run_starts(run: LiveRun, until: int, options: Options, gateways: Gateways) -> None:
     while run.slot < until and not run.is_complete:
         node_count = len(run.plan.scenario.nodes)
         # A slot takes time for each node, so a large network has fewer slots between its snapshots.
@@ -37,7 +44,7 @@ async def _simulate(run: LiveRun, until: int, options: Options) -> None:
         coordinator = Coordinator(run, until, snapshot_schedule)
         briefings = (run.plan.briefing(node)._replace(options=options) for node in range(node_count))
         try:
-            async with local_agents(coordinator, briefings):
+            async with local_agents(coordinator, briefings, gateways):
                 await coordinator.run_to_end()
         except StartAgain:
             run.roll_back()

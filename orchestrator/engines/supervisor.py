@@ -25,8 +25,9 @@ from dataclasses import dataclass
 
 from gdcnc.channel.peer_error import PeerError
 from gdcnc.channel.streams import Stream
+from gdcnc.nodes.gateway.gateway import Gateways
 from gdcnc.nodes.runtime import frames
-from gdcnc.orchestrator.engines.coordinator import FRAMES_FROM_NODES, Coordinator
+from gdcnc.orchestrator.engines.coordinator import FRAMES_FROM_NODES, Coordinator, take_port_news
 from gdcnc.orchestrator.engines.local_agents import local_agents
 from gdcnc.orchestrator.engines.snapshot_schedule import SnapshotSchedule
 from gdcnc.orchestrator.errors import RunFailed
@@ -155,6 +156,7 @@ class Supervisor:
 
     async def _run_start(self) -> None:
         run, members = self.run, dict(self.members)
+        run.wants_rest = False  # Each process that has come back is among these members.
         absent = set(range(len(self._names))) - members.keys()
         self._add_process_events(absent)
         run.unrestartable_nodes = set() if self._starts_processes else absent.copy()
@@ -174,7 +176,7 @@ class Supervisor:
             if count % _START_FRAMES_WITHOUT_YIELDING == 0:
                 await asyncio.sleep(0)
         try:
-            async with local_agents(coordinator, map(plan.briefing, sorted(absent))):
+            async with local_agents(coordinator, map(plan.briefing, sorted(absent)), Gateways({})):
                 await coordinator.run_to_end()
         except StartAgain:
             for member in members.values():
@@ -223,7 +225,7 @@ class Supervisor:
         if not self.missing:  # Not for every process, since `_wait_for_nodes` then goes over all nodes.
             self._members_changed.set()
         if self._coordinator and members.keys() & down_by_process(self.run.plan.scenario, self.run.slot):
-            self._coordinator.ends_at_next_snapshot = True
+            self.run.wants_rest = True
         try:
             await asyncio.gather(*(self._read_frames(node, member) for node, member in members.items()))
         except PeerError as error:
@@ -252,12 +254,12 @@ class Supervisor:
             frame = await member.stream.receive(*FRAMES_FROM_NODES)
             if isinstance(frame, frames.Halted):
                 member.halts_unanswered -= 1
-            elif isinstance(frame, frames.Dropped):
-                self.run.collector.dropped.update(frame.by_cause)
             elif member.coordinator and not member.halts_unanswered:
                 if isinstance(frame, frames.Failed) and frame.is_silence:
                     self._on_silent_link(member.coordinator, f"node {self._names[node]!r} {frame.reason}")
                 member.coordinator.handle(node, frame)
+            else:
+                take_port_news(self.run, frame)
 
     def _on_silent_link(self, coordinator: Coordinator, reason: str) -> None:
         """The neighbour may only have been frozen, so a few more starts are tried before the run fails."""

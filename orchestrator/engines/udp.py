@@ -28,6 +28,7 @@ def run_udp(
     workers: int | None = None,
 ) -> None:
     groups = partition(run.plan.fabric, workers or len(run.plan.scenario.nodes))
+    ends = list(map(str, run.plan.options.traffic.ends)) if run.plan.options.traffic else []
     listener = listen_for_own_processes("127.0.0.1", join_timeout_s)
 
     def start(names: Sequence[str]) -> _LocalProcess:
@@ -36,7 +37,7 @@ def run_udp(
                 f"{', '.join(edited[:5])} changed during the run, so a new process would run other code "
                 "than the rest; put it back and resume, or run the scenario anew"
             )
-        return _LocalProcess(listener, names, variables)
+        return _LocalProcess(listener, [*ends, *names], variables)
 
     # A few at a time: all at once would starve the heartbeats of those already in.
     launch = partial(node_processes, groups, start, 2 * (os.cpu_count() or 1))
@@ -59,13 +60,15 @@ def _file_of_passed_policies() -> Iterator[dict[str, str]]:
 
 
 class _LocalProcess:
-    def __init__(self, listener: Listener, names: Sequence[str], more_variables: Mapping[str, str]) -> None:
+    def __init__(
+        self, listener: Listener, arguments: Sequence[str], more_variables: Mapping[str, str]
+    ) -> None:
         command = [sys.executable, "-P", "-m", "gdcnc", "node", "--quiet"]
         variables = {TOKEN_VARIABLE: listener.token.decode(), "PYTHONPATH": os.pathsep.join(sys.path)}
         # The orchestrator is already there, so a node that cannot reach it soon has been left behind.
         # In a session of its own, Ctrl-C reaches the orchestrator alone, which stops it in order.
         self._process = subprocess.Popen(
-            [*command, f"--orchestrator=127.0.0.1:{listener.port}", "--join-timeout=5", *names],
+            [*command, f"--orchestrator=127.0.0.1:{listener.port}", "--join-timeout=5", *arguments],
             env={**os.environ, **variables, **more_variables},
             stdin=subprocess.DEVNULL,
             start_new_session=True,

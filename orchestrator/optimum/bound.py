@@ -113,7 +113,7 @@ def _slot_0_stands_for_the_run(scenario: Scenario) -> bool:
         if event.rate is None and 0 < event.slot < scenario.schedule.slots:
             return False
     # A node that is down loses what arrives there, which the linear program does not know.
-    return not (rates_change(scenario) or scenario.down_at(0))
+    return not (rates_change(scenario) or scenario.down_at(0) or scenario.has_recorded_arrivals)
 
 
 def _optimum(

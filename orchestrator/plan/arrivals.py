@@ -1,7 +1,8 @@
 """The ticks that arrive at one source, a batch of slots at a time.
 
 Arrivals are constant, Poisson, or on-off: Poisson during bursts, and none between them. All three have the
-source's rate as their mean, and that rate may change from one slot to the next.
+source's rate as their mean, and that rate may change from one slot to the next. Arrivals may also have been
+recorded.
 """
 
 from bisect import bisect_right
@@ -25,7 +26,7 @@ Spans = list[tuple[int, Fraction]]
 class Arrivals:
     def __init__(self, scenario: Scenario, service: Service, source: Source) -> None:
         run, purpose = scenario.document.run, (service.name, scenario.nodes[source.node].name)
-        self._service, self._rates = service, source.rates
+        self._service, self._rates, self._recorded = service, source.rates, source.recorded
         self._packets_per_mbps = run.load / scenario.mbps_per_packet
         self._remainder = Fraction(0)
         """The fraction of a tick that constant arrivals carry over into the next batch."""
@@ -41,6 +42,9 @@ class Arrivals:
 
     def draw(self, start: int) -> Ticks:
         """The next batch, which begins at this slot."""
+        if self._recorded is not None:
+            ticks = np.array(self._recorded[start : start + BATCH_SLOTS], np.int64)
+            return np.pad(ticks, (0, BATCH_SLOTS - len(ticks)))
         spans = self._spans(start)
         if self._service.arrivals == "constant":
             return self._constant(spans)

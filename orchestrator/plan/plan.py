@@ -21,6 +21,7 @@ from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.plan.adaptive_setup import learning_setup
 from gdcnc.orchestrator.plan.algorithms import algorithm_named
+from gdcnc.orchestrator.plan.arrival_notes import notes_on_arrivals
 from gdcnc.orchestrator.plan.eta_notes import notes_on_eta
 from gdcnc.orchestrator.plan.fabric import Fabric
 from gdcnc.orchestrator.plan.queue_table import Queues, build_queues, check_destinations
@@ -81,6 +82,7 @@ class Plan:
         for is_asked, key, lack, feature in (
             (scenario.has_deadlines, "deadline_ms", "keeps no ages of packets", "deadlines"),
             (scenario.has_buffers, "buffer", "has queues of its own", "buffers"),
+            (self.options.traffic, "--ingress", "does not report which ticks it moves", "real traffic"),
             (self.serves_newest, "control.order", "has queues of its own", '"lifo"'),
         ):
             if is_asked and not self.algorithm.has_store:
@@ -108,7 +110,13 @@ class Plan:
                 f"this rule runs only as plain Python ({refusal}). Its runs repeat only if it keeps no state "
                 "and draws no random numbers of its own"
             )
-        return self.scenario.notes + self.fabric.notes + on_control + self._deadline_notes
+        return (
+            self.scenario.notes
+            + self.fabric.notes
+            + on_control
+            + self._deadline_notes
+            + notes_on_arrivals(self.fabric, self.options.traffic)
+        )
 
     @cached_property
     def _deadline_notes(self) -> list[str]:

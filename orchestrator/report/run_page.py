@@ -20,6 +20,7 @@ from gdcnc.orchestrator.results.measures.collector import EMULATION_TRAFFIC
 from gdcnc.orchestrator.results.summary_text import (
     WHY_ABOVE_ALL,
     Summary,
+    datagram_table,
     deliveries,
     findings,
     headline,
@@ -29,6 +30,7 @@ from gdcnc.orchestrator.results.summary_text import (
 _OVERHEAD_FIGURES = {
     "overhead": ("The algorithm's own bytes", ("state", "bias", "route", "data")),
     "overhead-harness": ("The emulation's bytes", EMULATION_TRAFFIC),
+    "overhead-payload": ("The real traffic's bytes", ("payload",)),
 }
 _BUSIEST_LINKS = 10
 _MOST_TAILS = 6
@@ -53,6 +55,7 @@ def run_page(folder: Path) -> dict[str, Any]:
         "summary": summary,
         "findings": findings(summary),
         "delivery": _delivery(summary),
+        "datagrams": dict(zip(("header", "rows"), datagram_table(summary))),
         "topology": export(drawing, folder, "topology", "The network"),
         "has_users": any(node["radio"] == "ue" for node in nodes),
         "links": _busiest_links(network),
@@ -108,7 +111,7 @@ def _overhead(overhead: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     unit, parts = "bytes a slot", []
     for figure_name, (title, known) in _OVERHEAD_FIGURES.items():
         classes = [name for name in known if overhead.get(name)]
-        if not classes:  # The array engine has none of the emulation's.
+        if not classes:  # The array engine has none of the emulation's, and most runs no payload.
             continue
         series = Series(unit, classes, [overhead[name]["bytes"] for name in classes])
         rows = [[name, *(overhead[name][measure] for measure in meter.MEASURES)] for name in classes]

@@ -56,4 +56,19 @@ def time_charts(metrics: dict[str, list[float]], summary: Summary, events: Seque
         charts.append(
             chart("percentiles", "Delay of what was on time", "delay (ms)")._replace(series=percentiles)
         )
+    if "datagrams_delivered" in metrics:
+        fates = [
+            Series(fate, metrics["slot"], metrics[f"datagrams_{fate}"])
+            for fate in ("delivered", "reordered", "dropped")
+        ]
+        charts.append(
+            chart("datagrams", "Datagrams, summed over destinations", "rate (datagrams a slot)")._replace(
+                series=fates
+            )
+        )
+        charts.append(
+            chart(
+                "datagram-delay", "Delay of datagrams, by the clock", "mean delay (ms)", "datagram_delay_ms"
+            )
+        )
     return charts

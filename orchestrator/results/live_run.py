@@ -19,6 +19,7 @@ This module knows nothing of files. `runs/saved_run.py` is the `SnapshotSink` th
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from gdcnc.channel.pcap import Captured
 from gdcnc.nodes.loggers import json_logger
 from gdcnc.orchestrator.plan.inputs import Inputs
 from gdcnc.orchestrator.plan.plan import Plan
@@ -53,6 +54,9 @@ class SnapshotSink(RunObserver):
     def snapshot_taken(self, run: "LiveRun") -> None:
         """`run.last` is a new snapshot. The sink may add events now, and then raises StartAgain."""
 
+    def captured(self, datagrams: Sequence[Captured]) -> None:
+        """A process has sent these to others."""
+
     def unsaveable(self, run: "LiveRun") -> None:
         """A custom policy cannot be saved, so there will be no more snapshots."""
 
@@ -79,7 +83,16 @@ class LiveRun:
         self.why_unsaveable: str | None = None
         self.unrestartable_nodes: set[int] = set()
         """The nodes whose process is gone, and that only their user can start again."""
+        self.wants_rest = False
+        """Something waits for a snapshot at which the run `may_start_again`."""
+        self.rests_since_s: float | None = None
+        """When the nodes came to rest at the last snapshot, by the monotonic clock. None if they went on."""
         self.collector = self._collector_from_last_snapshot()
+
+    @property
+    def may_start_again(self) -> bool:
+        """From the last snapshot, with no loss. With real traffic, no node may have gone past that."""
+        return not self.plan.options.traffic or self.rests_since_s is not None
 
     @property
     def slot(self) -> int:
@@ -110,6 +123,7 @@ class LiveRun:
         # The traffic between orchestrator and nodes was really sent, so it still counts. So do bad datagrams.
         self.collector.dropped = old.dropped
         self.collector.stream_frames, self.collector.stream_bytes = old.stream_frames, old.stream_bytes
+        self.wants_rest = False
         self.sink.rolled_back(self)
 
     def _collector_from_last_snapshot(self) -> Collector:

@@ -156,7 +156,7 @@ def summarize(collector: Collector, engine: str, status: Status, error: str | No
     slot_ms, mbps_per_tick = float(document.slot_ms), float(plan.scenario.mbps_per_packet) / TICKS_PER_PACKET
     destinations = _destination_verdicts(collector)
     verdict = _run_verdict(collector, destinations)
-    return {
+    summary: Summary = {
         "format": FORMAT,
         "status": status,
         "error": error,
@@ -193,6 +193,11 @@ def summarize(collector: Collector, engine: str, status: Status, error: str | No
         "notes": plan.notes,
         "versions": current_versions(),
     }
+    if collector.datagrams:
+        summary["notes"] += collector.datagrams.notes()
+        if real_time := collector.datagrams.real_time():
+            summary["real_time"] = real_time
+    return summary
 
 
 def _services(collector: Collector, verdicts: list[Verdict]) -> dict[str, ServiceResult]:
@@ -216,6 +221,8 @@ def _services(collector: Collector, verdicts: list[Verdict]) -> dict[str, Servic
                     "growing": verdicts[destination].is_growing,
                 }
             )
+            if collector.datagrams and destination in collector.datagrams.service_of:
+                destinations[-1]["datagrams"] = collector.datagrams.of_destination(destination)
         services[service.name] = {
             "arrived": collector.arrived[number] / TICKS_PER_PACKET,
             "delay_ms": _service_delay_ms(collector, number),

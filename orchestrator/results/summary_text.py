@@ -1,9 +1,10 @@
 """A run's summary in words, for the terminal and the report alike."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from gdcnc.orchestrator import limits
+from gdcnc.orchestrator.formats.values.messages import counted
 from gdcnc.orchestrator.results.measures.overload import is_beyond_capacity, must_grow
 from gdcnc.orchestrator.results.measures.timeliness import services_with_deadlines
 
@@ -16,7 +17,7 @@ _FAR_LONGER = 1.2
 _WELL_SHORT = 0.05
 """Of the bound on the share on time."""
 _CONTROL_CLASSES = "state", "bias", "route"
-_OTHER_CLASSES = "data", "barrier", "retransmit"
+_OTHER_CLASSES = "data", "payload", "barrier", "retransmit"
 _ALGORITHMS_WITHOUT_BIAS = "gdcnc", "gdcnc-r", "dcnc"
 
 
@@ -63,9 +64,53 @@ def deliveries(summary: Summary) -> tuple[list[str], list[list[Any]]]:
     return ["service", "destination", "arrived", *counts], rows
 
 
+def datagram_table(summary: Summary) -> tuple[list[str], list[list[Any]]]:
+    """As `deliveries`, for the services with an ingress. Each cause of a drop that occurred has a column."""
+    results = [
+        (name, destination["name"], destination["datagrams"])
+        for name, service in summary["services"].items()
+        for destination in service["destinations"]
+        if "datagrams" in destination
+    ]
+    causes = list(
+        dict.fromkeys(cause for *_, each in results for cause, count in each["dropped"].items() if count)
+    )
+    counts = ["reordered", *["late"] * any(each["late"] for *_, each in results)]
+    rows = [
+        [name, destination, each["arrived"], each["delivered"], each["pending"]]
+        + [each["dropped"][cause] for cause in causes]
+        + [each[key] for key in counts]
+        + [each["delay_ms"] and each["delay_ms"]["mean"]]
+        for name, destination, each in results
+    ]
+    dropped = (f"dropped: {cause.replace('_', ' ')}" for cause in causes)
+    return [
+        "service",
+        "destination",
+        "datagrams",
+        "delivered",
+        "pending",
+        *dropped,
+        *counts,
+        "delay, ms",
+    ], rows
+
+
+def _real_time(summary: Summary) -> Iterator[tuple[str, str]]:
+    if not (clock := summary.get("real_time")):
+        return
+    text = "kept" if clock["kept"] else "not kept"
+    text += f"; a slot began up to {number(clock['largest_lateness_ms'])} ms late"
+    if clock["starts_moved"]:
+        text += f", and the start was moved {counted(clock['starts_moved'], 'time')}"
+    if clock["needed_slot_ms"]:
+        text += f". Try slot_ms = {clock['needed_slot_ms']}, or less traffic or fewer processes"
+    yield "real time", text
+
+
 def findings(summary: Summary) -> list[tuple[str, str]]:
     """(label, text) for each result that the run has."""
-    rows = []
+    rows = list(_real_time(summary))
     has_means = summary["cost"] is not None
     mark = " †" if _is_unsteady(summary) else ""
     if summary["delay_ms"] is not None:

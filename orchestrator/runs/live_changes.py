@@ -92,6 +92,9 @@ def serve_requests(folder: Path, run: LiveRun) -> None:
     """Raises StartAgain if the scenario has changed."""
     has_changed = False
     for request in sorted((folder / _REQUESTS_FOLDER).glob("*.request")):
+        if not run.may_start_again:
+            run.wants_rest = True
+            return
         try:
             taken = request.rename(request.with_suffix(".taken"))
         except FileNotFoundError:
@@ -127,6 +130,12 @@ def _read_event(path: Path) -> dict[str, Any]:
 def _check_against_run(event: dict[str, Any], run: LiveRun) -> None:
     """Checks what only the live run knows. The scenario checks the rest when the event is added."""
     names = [node.name for node in run.plan.scenario.nodes]
+    if "rate" in event:
+        for service in run.plan.scenario.document.services:
+            if service.name == canonical(str(event.get("service"))) and canonical(
+                str(event.get("source"))
+            ) in (service.recorded or ()):
+                raise InputError("that source's arrivals are real or recorded, so no rate changes them")
     name, goes_up = canonical(str(event.get("node"))), event.get("up")
     if not isinstance(goes_up, bool) or name not in names:
         return

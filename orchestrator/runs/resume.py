@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.plan.plan import Plan
+from gdcnc.orchestrator.plan.traffic_setup import check_can_go_back
 from gdcnc.orchestrator.results.folder.files import read_json, writing_to
 from gdcnc.orchestrator.results.folder.lock import FolderLock
 from gdcnc.orchestrator.results.folder.reader import saved_options
@@ -52,6 +53,7 @@ def _reopen_locked(folder: Path, lock: FolderLock, changes: Mapping[str, Any]) -
     options = saved_options(folder, summary) | dict(changes)
     settings = _settings_from(options, changes)
     plan = settings.plan(load(folder))
+    check_can_go_back(plan.options.traffic, f"{folder}: cannot be resumed")
     settings.make_engine(plan)  # Only to refuse an engine that cannot run, before the folder is touched.
     writer = RunWriter(folder, plan.scenario, lock)
     stored = _last_snapshot(folder, plan, writer)
@@ -61,6 +63,8 @@ def _reopen_locked(folder: Path, lock: FolderLock, changes: Mapping[str, Any]) -
         notes.append(f"going on from slot {slot:,}")
     else:
         notes.append("there is no snapshot, so it runs again from slot 0")
+    if traffic := plan.options.traffic:
+        notes.append(f"it opens {' '.join(map(str, traffic.ends))} again")
     # Every node gets a new process, so those that were down only for lack of one come back.
     if returning := sorted(down_by_process(plan.scenario, slot)):
         saved.live.add_events([process_event(plan.scenario, node, True) for node in returning])
@@ -76,7 +80,7 @@ def _settings_from(options: Mapping[str, Any], changes: Mapping[str, Any]) -> Se
     engine = str(options["engine"]).lower()
     left_out: list[str] = []
     if engine != "udp":
-        left_out += ["workers", "scheduler"]
+        left_out += ["workers", "scheduler", "capture"]
         if "on_node_loss" not in changes:
             left_out.append("on_node_loss")
     if engine == "array":

@@ -14,18 +14,20 @@ be killed between any two writes, so they are ordered to leave a folder that is 
 import os
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from time import monotonic
 
+from gdcnc.channel.pcap import Captured
 from gdcnc.nodes.loggers import json_logger
 from gdcnc.orchestrator.errors import InputError, RunFailed, cause
 from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.results.folder.files import fresh_folder
 from gdcnc.orchestrator.results.folder.snapshot_store import SnapshotStore, StoredSnapshot
 from gdcnc.orchestrator.results.folder.timeline import TimelineWriter
+from gdcnc.orchestrator.results.folder.traffic_files import ArrivalFiles, CaptureFile
 from gdcnc.orchestrator.results.folder.writer import FileSizes, RunWriter
 from gdcnc.orchestrator.results.live_run import LiveRun, SnapshotSink
 from gdcnc.orchestrator.results.measures.collector import Collector, MetricsRow
@@ -75,6 +77,9 @@ class SavedRun(SnapshotSink):
         self._settings, self._writer, self._wants_report = settings, writer, report
         self._store = SnapshotStore(self.path, plan)
         self._timeline = TimelineWriter(self.path, plan.fabric)
+        self._arrival_files = ArrivalFiles(self.path, plan.options.traffic)
+        self._capture: CaptureFile | None = None
+        self._starts_moved = 0
         self._policy_code = custom_policy_marks(plan.scenario.document.control.algorithm)
         self._last_snapshot = self._snapshot_on_disk = stored
         self._node_sizes: dict[int, dict[int, tuple[int, int]]] = defaultdict(dict)
@@ -94,6 +99,7 @@ class SavedRun(SnapshotSink):
             self.log.info("started", slot=self.live.slot, engine=self._settings.engine)
             with self._writing():
                 live_changes.open_for_requests(self.path)
+                self._capture = CaptureFile(self.path) if self.live.plan.options.capture else None
             engine(self.live)
         except KeyboardInterrupt:
             self._end_early("interrupted")
@@ -115,10 +121,18 @@ class SavedRun(SnapshotSink):
                 self._writer.save_summary(summary, describe_network(self.live.collector))
         finally:
             live_changes.close_for_requests(self.path)
+            self._close_capture()
             self._writer.close()
             if self._wants_report and (self.path / "summary.json").exists():
                 self._write_report()
         return summary
+
+    def _close_capture(self) -> None:
+        try:
+            if self._capture:
+                self._capture.close()
+        except OSError as error:  # The results are saved, and matter more.
+            warnings.warn(f"the capture lacks its end ({cause(error)})", stacklevel=1)
 
     def _end_early(self, status: Status, error: str | None = None) -> None:
         if error:
@@ -153,10 +167,26 @@ class SavedRun(SnapshotSink):
     def window(self, collector: Collector, row: MetricsRow) -> None:
         with self._writing():
             self._timeline.add(collector.windows, int(row["slots"]))
+            self._arrival_files.add(collector.windows)
             self._writer.add_metrics(row)
+            if self._capture:
+                self._capture.write_settled()
+        if (
+            collector.datagrams
+            and (clock := collector.datagrams.real_time())
+            and clock["starts_moved"] > self._starts_moved
+        ):
+            self._starts_moved = clock["starts_moved"]
+            self.notify(
+                f"by slot {collector.slot:,} the nodes had fallen behind real time, so its start was moved"
+            )
         self.on_progress(collector.slot, collector.schedule.slots)
         if monotonic() >= self._summary_due_s:
             self._save_summary("failed", _UNFINISHED)
+
+    def captured(self, datagrams: Sequence[Captured]) -> None:
+        if self._capture:
+            self._capture.add(datagrams)
 
     def notify(self, news: str) -> None:
         self.on_news(news)
@@ -190,6 +220,8 @@ class SavedRun(SnapshotSink):
 
     def _cut_back(self) -> None:
         self._node_sizes.clear()
+        with self._writing():  # A scenario opens only with these files, and a summary says that it does.
+            self._arrival_files.cut_back(self.live.collector.slot)
         self._save_summary("failed", _UNFINISHED)
         with self._writing():
             self._writer.cut_back(self._last_snapshot.sizes if self._last_snapshot else None)

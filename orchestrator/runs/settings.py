@@ -1,10 +1,11 @@
 """How to run a scenario: the options, checked, and the engine that they name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from gdcnc.channel.faults import Faults
-from gdcnc.nodes.briefing import JOIN_TIMEOUT_S, TIMEOUT_S, Options
+from gdcnc.nodes.briefing import JOIN_TIMEOUT_S, TIMEOUT_S, Options, RealTraffic
+from gdcnc.nodes.gateway.places import split_end
 from gdcnc.nodes.loggers import LEVELS
 from gdcnc.orchestrator import limits
 from gdcnc.orchestrator.engines.array.refusals import NeedsAgents, why_not_compiled, why_not_on_arrays
@@ -18,10 +19,16 @@ from gdcnc.orchestrator.engines.supervisor import ON_NODE_LOSS
 from gdcnc.orchestrator.engines.udp import run_udp
 from gdcnc.orchestrator.errors import InputError, did_you_mean
 from gdcnc.orchestrator.plan.plan import Plan
+from gdcnc.orchestrator.plan.traffic_setup import (
+    check_can_go_back,
+    check_ends_on_this_machine,
+    naming,
+    real_traffic,
+)
 from gdcnc.orchestrator.results.live_run import LiveRun
 from gdcnc.orchestrator.runs.planning import plan_for
 from gdcnc.orchestrator.runs.provenance import node_code_check
-from gdcnc.orchestrator.scenario.loading import load
+from gdcnc.orchestrator.scenario.loading import load, with_ingresses
 from gdcnc.orchestrator.scenario.network import Scenario
 
 ENGINES = ("sim", "udp", "array")
@@ -36,6 +43,7 @@ _RANGES: dict[str, tuple[float, float]] = {
     "join_timeout": (0.1, 1e6),
     "fast_forward": (0, limits.SLOTS),
     "pace": (0.1, 1e9),
+    "in_order_ms": (0, 10_000),
 }
 
 Engine = Callable[[LiveRun], None]
@@ -63,6 +71,10 @@ class Settings:
     fast_forward: int = 0
     workers: int | None = None
     scheduler: str | None = None
+    ingress: Sequence[str] = ()
+    egress: Sequence[str] = ()
+    in_order_ms: float = 0.0
+    capture: bool = False
 
     def __post_init__(self) -> None:
         for name, known in (("engine", ENGINES), ("log_level", LEVELS), ("on_node_loss", ON_NODE_LOSS)):
@@ -81,7 +93,7 @@ class Settings:
             raise InputError(f"--fault-seed: {self.fault_seed!r} is not a whole number")
         if not isinstance(self.scheduler, str | None):
             raise InputError(f"--scheduler: {self.scheduler!r} is not an address")
-        for name in ("track", "record"):
+        for name in ("track", "record", "capture"):
             if not isinstance(getattr(self, name), int | None):
                 raise InputError(f"--{name}: {getattr(self, name)!r} is not True or False")
         if self.workers is not None and (
@@ -96,6 +108,45 @@ class Settings:
                 f"--on-node-loss: --engine {self.engine} has no process to lose; use --engine udp, or "
                 "fail a node with an event or with gdcnc change"
             )
+        if self.capture and self.engine != "udp":
+            raise InputError(f"--capture: --engine {self.engine} sends no datagram; use --engine udp")
+        self._check_real_traffic()
+
+    def _check_real_traffic(self) -> None:
+        """Paths become absolute, so that `resume` finds them from any folder."""
+        for name in ("ingress", "egress"):
+            texts, ends = getattr(self, name) or (), []
+            for text in texts if isinstance(texts, list | tuple) else [texts]:
+                with naming(f"--{name}={text}"):
+                    ends.append("=".join(split_end(str(text))))
+            object.__setattr__(self, name, tuple(ends))
+        if self.in_order_ms and not self.egress:
+            raise InputError("--in-order-ms: holds datagrams at an --egress, and there is none")
+        if not self.ingress:
+            return
+        object.__setattr__(self, "track", True)  # A datagram goes where its last tick goes.
+        replay = "; run it with the ingress first, and then its folder's scenario.toml"
+        for is_asked, refusal in (
+            (self.engine == "array", f"--engine array carries no real datagrams{replay}"),
+            (self.record, f"--record would keep the datagrams themselves{replay}"),
+            (self.fast_forward, "--fast-forward would skip real datagrams; leave it out"),
+            (
+                self.scheduler,
+                "--scheduler picks the hosts, so an ingress has no known address; use orchestrate",
+            ),
+        ):
+            if is_asked:
+                raise InputError(refusal)
+
+    def _real_traffic(self, scenario: Scenario) -> RealTraffic | None:
+        if not (self.ingress or self.egress):
+            return None
+        traffic = real_traffic(scenario, self.ingress, self.egress, float(self.in_order_ms))
+        if traffic.is_real_time and self.pace:
+            raise InputError("--pace: with a socket, a run keeps real time; change slot_ms in its place")
+        if self.on_node_loss != "fail":
+            check_can_go_back(traffic, "--on-node-loss")
+        return traffic
 
     def plan(self, scenario: Scenario) -> Plan:
         """Raises InputError if these settings cannot run that scenario."""
@@ -105,15 +156,30 @@ class Settings:
             raise InputError(
                 f"--fast-forward: leaves none of the {scenario.schedule.slots:,} slots; lower it"
             )
-        if self.pace and scenario.document.run.window is None:
+        traffic = self._real_traffic(scenario)
+        pace = 1000 / traffic.slot_ms if traffic and traffic.is_real_time else self.pace or 0.0
+        if pace and scenario.document.run.window is None:
             # A paced run is meant to be watched, so it reports often.
             scenario = load(
                 scenario,
-                {"run.window": min(scenario.schedule.window, slots_between_paced_reports(self.pace))},
+                {"run.window": min(scenario.schedule.window, slots_between_paced_reports(pace))},
+            )
+        if traffic:
+            scenario = with_ingresses(
+                scenario, [(end.service, end.node) for end in traffic.ends if end.is_ingress]
             )
         # One pass over thousands of agents, or over their reports, takes seconds by itself.
         timeout_s = self.timeout + len(scenario.nodes) // _NODES_PER_EXTRA_TIMEOUT_S
-        options = Options(self.log_level, self.track, self.record, timeout_s, faults, pace=self.pace or 0.0)
+        options = Options(
+            self.log_level,
+            self.track,
+            self.record,
+            timeout_s,
+            faults,
+            pace=pace,
+            traffic=traffic,
+            capture=bool(self.capture),
+        )
         plan = plan_for(scenario, options)
         if self.engine == "array":
             self._check_array_can_run(plan)
@@ -145,6 +211,9 @@ class Settings:
     def _named_engine(self, plan: Plan, listener: Listener | None) -> Engine:
         if listener:
             return lambda run: run_coroutine(serve(run, listener, self.on_node_loss))
+        plan.fabric.notes += [
+            note for note in check_ends_on_this_machine(plan) if note not in plan.fabric.notes
+        ]
         if self.engine == "sim":
             return run_sim
         if self.engine == "array":

@@ -243,6 +243,7 @@ class FunctionTable(Table):
     scaling: Positive = Fraction(1)
     workload: Positive
     hosts: list[Name] | Literal["all"] = "all"
+    call: Name | None = None
 
 
 class ServiceTable(Table):
@@ -252,6 +253,7 @@ class ServiceTable(Table):
     functions: list[FunctionTable] = Field(default=[], max_length=limits.STAGES)
     deadline_ms: Number | None = None
     arrivals: str = "poisson"
+    recorded: dict[Name, str] | None = None
     on_slots: Count = 50
     off_slots: Count = 50
     trees: list[Any] = Field(default=[], max_length=limits.TREES)

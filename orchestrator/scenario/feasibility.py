@@ -153,6 +153,7 @@ def _check_overflow(scenario: Scenario) -> None:
         mbps = sum(peak(source.rates) for source in service.sources) * run.load
         packets = mbps / scenario.mbps_per_packet * (burst if service.arrivals == "onoff" else 1)
         ticks += packets * TICKS_PER_PACKET * run.slots * len(service.destinations)
+        ticks += sum(sum(source.recorded or ()) for source in service.sources) * len(service.destinations)
     if ticks > limits.TICKS:
         raise InputError(
             "the run's traffic would overflow 64 bits; raise packet_bits, or lower rates or slots"

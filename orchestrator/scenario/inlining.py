@@ -24,6 +24,7 @@ from gdcnc.orchestrator.scenario.document import (
 )
 from gdcnc.orchestrator.scenario.long_traces import packed_rates
 from gdcnc.orchestrator.scenario.parsing import to_document
+from gdcnc.orchestrator.scenario.recorded import with_files_read
 
 ARRIVAL_PROCESSES = ("poisson", "constant", "onoff")
 _MOST_ROWS_AS_EVENTS = 10_000
@@ -52,7 +53,7 @@ def inline_files(document: Document, folder: Path, notes: list[str]) -> tuple[Do
             place = f"services[{index}] ({service.name}).arrivals"
             events += _trace_events(service, place, folder, document.slot_ms, notes)
             service = service.model_copy(update={"arrivals": "constant"})
-        services.append(service)
+        services.append(with_files_read(service, folder, f"services[{index}] ({service.name}).recorded"))
     return document.model_copy(update={"services": services, "events": events}), matrix_names
 
 

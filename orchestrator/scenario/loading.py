@@ -19,6 +19,7 @@ from gdcnc.orchestrator.scenario.network import Origin, Scenario
 from gdcnc.orchestrator.scenario.overrides import apply_setting
 from gdcnc.orchestrator.scenario.parsing import parse_toml, to_document
 from gdcnc.orchestrator.scenario.python_values import name_of_algorithm, plain
+from gdcnc.orchestrator.scenario.recorded import with_files_for
 from gdcnc.orchestrator.scenario.resolving import resolve
 from gdcnc.orchestrator.scenario.versions import version_notes
 
@@ -105,6 +106,11 @@ def with_events(scenario: Scenario, events: Sequence[Mapping[str, Any]]) -> Scen
     amended = resolve(to_document(raw), scenario.origin._replace(raw=raw), scenario.name, [])
     check_feasible(amended)
     return replace(amended, notes=scenario.notes)
+
+
+def with_ingresses(scenario: Scenario, sources: Sequence[tuple[int, int]]) -> Scenario:
+    """Nothing is drawn for these (service, node). The saved scenario names the files of their arrivals."""
+    return resolve(with_files_for(scenario.document, sources), scenario.origin, scenario.name, scenario.notes)
 
 
 def _refuse_bare_parameters(raw: Mapping[str, Any], settings: Mapping[str, Any], origin: Origin) -> None:

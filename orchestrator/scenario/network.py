@@ -1,7 +1,7 @@
 """A checked scenario. Nodes are indexes into `Scenario.nodes`; quantities keep the user's units."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -62,6 +62,8 @@ class Source(NamedTuple):
     rate: Fraction
     """As written."""
     rates: Steps
+    recorded: Sequence[int] | None = None
+    """The ticks of each slot, if they are not drawn. The rates are then only what the algorithm plans for."""
 
 
 class Service(NamedTuple):
@@ -127,6 +129,10 @@ class Scenario:
     @property
     def has_deadlines(self) -> bool:
         return any(service.lifetime for service in self.services)
+
+    @property
+    def has_recorded_arrivals(self) -> bool:
+        return any(service.recorded for service in self.document.services)
 
     @cached_property
     def has_buffers(self) -> bool:

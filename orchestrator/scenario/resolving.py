@@ -28,6 +28,7 @@ from gdcnc.orchestrator.scenario.network import (
     Steps,
     peak,
 )
+from gdcnc.orchestrator.scenario.recorded import ticks_in
 
 
 def resolve(
@@ -130,8 +131,12 @@ def _radio_pairs(document: Document) -> list[RadioPair]:
 
 def _service(number: int, table: ServiceTable, nodes: Mapping[str, int], slot_ms: Fraction) -> Service:
     place = f"services[{number}] ({table.name})"
+    recorded = {}
+    for name, text in (table.recorded or {}).items():
+        _index_of(name, dict.fromkeys(table.sources, 0), f"{place}.recorded", "source")
+        recorded[name] = ticks_in(text, f"{place}.recorded.{name}")
     sources = [
-        Source(_index_of(name, nodes, f"{place}.sources"), rate, [(0, rate)])
+        Source(_index_of(name, nodes, f"{place}.sources"), rate, [(0, rate)], recorded.get(name))
         for name, rate in table.sources.items()
     ]
     written = table.destinations

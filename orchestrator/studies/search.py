@@ -59,9 +59,9 @@ def largest_load(
     """
     as_given, scenario = scenario, without_drops(scenario)
     fabric = Fabric(scenario)
-    if scenario.document.events or not fabric.has_traffic:
+    if scenario.document.events or scenario.has_recorded_arrivals or not fabric.has_traffic:
         raise InputError(
-            f"{scenario.origin.label}: a search needs steady rates above 0, with no events or trace"
+            f"{scenario.origin.label}: a search needs steady rates above 0, and no event, trace or recording"
         )
     algorithm = scenario.document.control.algorithm
     if check := rule_check_job(scenario, engine):

@@ -78,6 +78,8 @@ class RunViews:
             self._scenario = load(self.folder)
             written = self._scenario.document.as_written()
             self._events = describe_events(written.pop("events"))
+            for service in written["services"]:
+                service.pop("recorded", None)  # It grows while a run with an ingress goes.
             if (identity := sha256(json.dumps(written).encode()).hexdigest()[:16]) != self._identity:
                 self._open_network()
             self._identity, self._stamps["scenario.toml"] = identity, stamp
@@ -186,6 +188,7 @@ class RunViews:
         }
         if "overflowed" in means:
             measures["overflowed"] = means["overflowed"]
+        measures |= {name: values for name, values in means.items() if name.startswith("datagram")}
         if "on_time_share" in means:
             most = (self._summary.get("optimum") or {}).get("max_on_time_share")
             measures["on_time"] = 100 * means["on_time_share"]
@@ -217,6 +220,7 @@ class RunViews:
                 {"service": service.name, "source": source.node, "rate": float(_value_at(source.rates, slot))}
                 for service in scenario.services
                 for source in service.sources
+                if source.recorded is None
             ],
         }
 

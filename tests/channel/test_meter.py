@@ -2,6 +2,7 @@
 
 import pytest
 
+from gdcnc.channel.datagram import MORE, Segment
 from gdcnc.channel.messages import Message, encode
 from gdcnc.channel.meter import CLASSES, DATA, LONG_TURNS, STATE, Meter
 
@@ -35,9 +36,8 @@ def test_a_message_is_split_among_classes(kind, message, expected):
 
 def test_framing_and_repairs_have_their_classes_and_taking_starts_afresh():
     meter = Meter(1)
-    meter.count_framing(0, 29, extra_datagram=True)
-    meter.count_framing(0, 29, extra_datagram=False)
-    meter.count_repair(0, 40)
+    for flags, is_first_transmission in ((MORE, True), (0, True), (0, False)):
+        meter.count_datagram(0, Segment(0, 0, 0, flags, bytes(11)), is_first_transmission, has_payload=False)
     assert by_class(meter.take()[0]) == {"barrier": (1, 0, 58), "retransmit": (1, 0, 40)}
     assert by_class(meter.take()[0]) == {}
 

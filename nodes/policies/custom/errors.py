@@ -16,6 +16,11 @@ def place_in(code: CodeType, line: int | None = None) -> str:
     return f"{code.co_filename}, line {line or code.co_firstlineno}, in {code.co_name}"
 
 
+def place_of_function(function: object) -> str:
+    code = getattr(function, "__code__", None)
+    return place_in(code) if code else repr(function)
+
+
 def place_of_error(error: BaseException, policy_modules: Collection[str]) -> str | None:
     """The innermost line of the user's code that the error passed through, if there is one."""
     if isinstance(error, SyntaxError) and error.filename and not error.filename.startswith("<"):

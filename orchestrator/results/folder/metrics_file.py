@@ -9,7 +9,16 @@ from numpy.typing import NDArray
 from gdcnc.orchestrator.errors import InputError, cause
 
 _REQUIRED_COLUMNS = ("slot", "slots", "arrived", "delivered", "backlog", "cost")
-_COUNTS = ("arrived", "delivered", "lost", "expired", "overflowed")
+_COUNTS = (
+    "arrived",
+    "delivered",
+    "lost",
+    "expired",
+    "overflowed",
+    "datagrams_delivered",
+    "datagrams_reordered",
+    "datagrams_dropped",
+)
 """The other columns are means already."""
 
 Columns = dict[str, NDArray[np.float64]]

@@ -42,6 +42,8 @@ class SnapshotStore:
         # Defaults are left out, so that a key of a later release changes no identity.
         written = to_document(plan.scenario.document.as_written()).model_dump(exclude_defaults=True)
         written["events"] = [event for event in written.get("events", ()) if "planned" not in event]
+        for service in written.get("services", ()):
+            service.pop("recorded", None)  # It grows while a run with an ingress goes.
         self._scenario_hash = _hash([written, plan.options.track])
 
     def path_of(self, slot: int) -> Path:

@@ -28,11 +28,21 @@ from gdcnc.orchestrator.results.folder.files import (
     writing_to,
 )
 from gdcnc.orchestrator.results.folder.lock import FolderLock
+from gdcnc.orchestrator.results.folder.traffic_files import CAPTURE_FILE
+from gdcnc.orchestrator.scenario import recorded
 from gdcnc.orchestrator.scenario.names import safe_names
 from gdcnc.orchestrator.scenario.network import Scenario
 
-_RUN_FILES = ("scenario.toml", "summary.json", "network.json", "metrics.csv", "timeline.bin", "report.html")
-_RUN_FOLDERS = ("logs", "tapes", "figures", "snapshots")
+_RUN_FILES = (
+    "scenario.toml",
+    "summary.json",
+    "network.json",
+    "metrics.csv",
+    "timeline.bin",
+    "report.html",
+    CAPTURE_FILE,
+)
+_RUN_FOLDERS = ("logs", "tapes", "figures", "snapshots", recorded.FOLDER)
 
 
 class FileSizes(NamedTuple):

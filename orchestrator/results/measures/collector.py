@@ -30,6 +30,7 @@ from gdcnc.orchestrator.plan.plan import Plan
 from gdcnc.orchestrator.results.measures.age_of_information import AgeOfInformation
 from gdcnc.orchestrator.results.measures.audit import Audit
 from gdcnc.orchestrator.results.measures.backlog_history import BacklogHistory
+from gdcnc.orchestrator.results.measures.datagrams import DatagramTotals
 from gdcnc.orchestrator.results.measures.timeliness import Delays, window_columns
 from gdcnc.orchestrator.results.measures.trend import Trend
 
@@ -56,6 +57,7 @@ _SAVED_PARTS = {
     "age": "age",
     "audit": "audit",
     "delays": "measured_delays",
+    "datagrams": "datagrams",
 }
 
 
@@ -146,6 +148,7 @@ class Collector:
         """The same for what is pending for each destination at the ends of windows."""
         self.age = AgeOfInformation(plan)
         self.audit = Audit(self._destination_names) if plan.options.track else None
+        self.datagrams = DatagramTotals(plan) if plan.options.traffic else None
         self.start_clock(0)
         if not self.schedule.warmup:
             self._add_to_trends()
@@ -212,6 +215,10 @@ class Collector:
             )
         if self._timed_services:
             row |= self._deadline_columns(windows)
+        if self.datagrams:
+            row |= self.datagrams.add(windows) | {
+                "payload_bytes": sent[meter.PAYLOAD + meter.BYTES].item() / slots
+            }
         for observer in self.observers:
             observer.window(self, row)
 
@@ -345,7 +352,10 @@ class Collector:
                     zeros = np.asarray(entries[index])  # A list keeps neither the type nor an empty shape.
                     entries[index] += np.array(saved_entry, zeros.dtype).reshape(zeros.shape)
             elif name in _SAVED_PARTS:
-                getattr(self, _SAVED_PARTS[name]).load(value)
+                if (
+                    part := getattr(self, _SAVED_PARTS[name])
+                ) is not None:  # `explain` runs without the datagrams.
+                    part.load(value)
             elif name in _SAVED_COUNTS:
                 getattr(self, name).update(value)
             elif name in _SAVED_PLAIN:

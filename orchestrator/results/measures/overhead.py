@@ -50,9 +50,11 @@ def summarize_overhead(collector: Collector, delivered_packets: float) -> Overhe
         busiest_from, busiest_to = names[tail], names[head]
         busiest_node = names[by_node[:, meter.BYTES].argmax()]
     control_bytes = float(by_link[:, meter.BYTES].sum() * collector.measured_slots)
-    link_messages, _, link_bytes = (
-        collector.sent[: meter.CLASS_COLUMNS].reshape(-1, _COUNTS).sum(axis=0).tolist()
+    sent = (
+        collector.sent[: meter.CLASS_COLUMNS].reshape(-1, _COUNTS).sum(axis=0)
+        + collector.sent[meter.PAYLOAD :]
     )
+    link_messages, _, link_bytes = sent.tolist()
     all_slots = max(collector.slot, 1)
     orchestration = _traffic(collector.stream_frames / all_slots, 0.0, collector.stream_bytes / all_slots)
     overhead: Overhead = {
@@ -82,6 +84,8 @@ def summarize_overhead(collector: Collector, delivered_packets: float) -> Overhe
             "dropped": dict(collector.dropped),
         },
     }
+    if collector.datagrams:
+        overhead["payload"] = _traffic(*meters.sum(axis=0)[meter.PAYLOAD :].tolist())
     if not metered_slots:
         _clear_means(overhead)
     return overhead
@@ -107,7 +111,7 @@ def _peak(control: NDArray[np.float64]) -> PeakTraffic:
 
 def _clear_means(overhead: Any) -> None:
     """For a run that ended before any slot was metered: its means are unknown, and not 0."""
-    for key in (*meter.CLASSES, "busiest_link", "busiest_node"):
+    for key in overhead.keys() & {*meter.CLASSES, "payload", "busiest_link", "busiest_node"}:
         overhead[key] = dict.fromkeys(overhead[key] or meter.MEASURES)
     for key in ("busiest_link_bytes", "busiest_node_bytes", "control_bytes_per_packet", "decide_us"):
         overhead[key] = None

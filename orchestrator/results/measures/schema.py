@@ -5,6 +5,23 @@ from typing import Any, Literal, NotRequired, TypedDict
 Status = Literal["complete", "failed", "interrupted"]
 
 
+class DatagramResult(TypedDict):
+    arrived: int
+    delivered: int
+    pending: int
+    dropped: dict[str, int]
+    reordered: int
+    late: int
+    delay_ms: dict[str, float] | None
+
+
+class RealTime(TypedDict):
+    kept: bool
+    largest_lateness_ms: float
+    starts_moved: int
+    needed_slot_ms: int | None
+
+
 class DestinationResult(TypedDict):
     name: str
     delivered: float
@@ -15,6 +32,7 @@ class DestinationResult(TypedDict):
     measured_delay_ms: dict[str, float] | None
     delivered_share: float | None
     growing: bool
+    datagrams: NotRequired[DatagramResult]
     on_time_share: NotRequired[float | None]
 
 
@@ -55,6 +73,7 @@ class Overhead(TypedDict):
     bias: Traffic
     route: RouteTraffic
     data: Traffic
+    payload: NotRequired[Traffic]
     barrier: Traffic | None
     retransmit: Traffic | None
     orchestration: Traffic | None
@@ -105,6 +124,7 @@ class Summary(TypedDict):
     services: dict[str, ServiceResult]
     overhead: Overhead | None
     optimum: dict[str, Any] | None
+    real_time: NotRequired[RealTime]
     notes: list[str]
     versions: dict[str, str]
     options: NotRequired[dict[str, Any]]

@@ -1,4 +1,4 @@
-// Delay, cost, delivery and overhead over time, and where a run has them, overflows and the share on time.
+// Delay, cost, delivery and overhead over time, and where a run has them, overflows, the share on time and datagrams.
 
 import { html, largest, number, svg } from "./dom.js";
 
@@ -10,6 +10,9 @@ const CHARTS = [
   { title: "Overflowed", unit: "copies a slot", keys: ["overflowed"], isOptional: true },
   { title: "On time, ┄ bound", unit: "%", keys: ["on_time", "on_time_bound"], isOptional: true },
   { title: "On-time delay: p99, ┄ p95, ┄ median", unit: "ms", keys: ["p99", "p95", "median"], isOptional: true },
+  { title: "Datagrams delivered, ┄ reordered", unit: "a slot", keys: ["datagrams_delivered", "datagrams_reordered"], isOptional: true },
+  { title: "Datagrams dropped", unit: "a slot", keys: ["datagrams_dropped"], isOptional: true },
+  { title: "Datagrams' delay by the clock", unit: "ms", keys: ["datagram_delay_ms"], isOptional: true },
 ];
 const LEFT = 42, TOP = 8, BOTTOM = 17;
 

@@ -45,6 +45,29 @@ def test_nodes_print_their_logs_in_the_format_that_is_asked_for(composed):
         composed("fork", "--log-format=xml")
 
 
+def test_only_containers_with_a_socket_for_real_traffic_join_a_second_network(composed):
+    ends = (
+        "--ingress=video@seattle=5000",
+        "--egress=video@chicago=6001",
+        "--egress=video@atlanta=192.0.2.7:6002",
+    )
+    document = yaml.safe_load(composed("video", *ends, "--egress=video@houston=out.pcap"))
+    services = document["services"]
+    assert [name for name, each in services.items() if "outside" in each.get("networks", ())] == [
+        "seattle",
+        "chicago",
+        "atlanta",
+    ]
+    assert (document["networks"]["default"]["internal"], services["seattle"]["ports"]) == (
+        True,
+        ["127.0.0.1:5000:5000/udp"],
+    )
+    assert [
+        services[name]["command"][-1].partition(f"{name}=")[2]
+        for name in ("seattle", "chicago", "atlanta", "houston")
+    ] == ["0.0.0.0:5000", "host.docker.internal:6001", "192.0.2.7:6002", "/captures/0.pcap"]
+
+
 def test_the_root_file_is_what_the_command_writes(composed, monkeypatch):
     if ROOT.resolve() != image.CODE_FOLDER:
         pytest.skip("gdcnc is not installed from this checkout")

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 import tomli_w
+from datagrams import Receiver, Sender, contents_of, datagrams_of, free_port, numbered, write_capture
 
 from gdcnc.orchestrator.scenario.names import safe_names
 from gdcnc.orchestrator.studies.generators import wired
@@ -120,6 +121,73 @@ def test_containers_give_the_digest_of_sim_in_a_folder_that_the_user_owns(projec
     assert len(list(folder.glob("logs/*.jsonl"))) == 11
     assert {path.stat().st_uid for path in folder.rglob("*")} == {(tmp_path / "runs").stat().st_uid}
     assert not project.containers() + project.networks()
+
+
+def test_a_stream_through_containers_survives_a_cut_link_and_tcpdump_reads_the_wire(project, shell, tmp_path):
+    """One viewer is on the host, and one is a file. The stream passes a function of the user's."""
+    (tmp_path / "mirror_code.py").write_text("FUNCTIONS = {'mirror': lambda content: content[::-1]}")
+    gateway = _output("docker", "network", "inspect", "bridge", "--format={{(index .IPAM.Config 0).Gateway}}")
+    port, function = free_port(), "--set=services.0.functions=[{workload=0.01,call='mirror'}]"
+    with Receiver(gateway.strip()) as receiver:
+        ends = (
+            f"--ingress=video@seattle={port}",
+            f"--egress=video@chicago={receiver.port}",
+            "--egress=video@atlanta=atlanta.pcap",
+        )
+        options = (
+            "--set=nodes.0.cpu=1",
+            "--containers=3",
+            "--in-order-ms=5000",
+            "--slots=100000",
+            "--capture",
+            "--out",
+        )
+        run = project.emulate(
+            "video", function, *ends, *options, GDCNC_POLICIES="mirror_code", PYTHONPATH=str(tmp_path)
+        )
+        run.under_way(BUILD_S)
+        inside = _output("docker", "network", "inspect", f"{project.name}_default", "--format={{.Id}}")
+        can_capture = shutil.which("tcpdump") and os.geteuid() == 0
+        if can_capture:
+            tcpdump = shell.start("tcpdump", "-i", f"br-{inside[:12]}", "-Z", "root", "-w", "bridge.pcap")
+        with Sender(port) as sender:
+            run.until(lambda: len(receiver.contents) > 200)
+            project.gdcnc("change", run.folder, "--link", "denver", "kansas-city", "--capacity=0").ends_with(
+                0
+            )
+            so_far = len(receiver.contents)
+            run.until(lambda: len(receiver.contents) > so_far + 200)
+        run.until(
+            lambda: (
+                len(receiver.contents) == len(contents_of(tmp_path / "atlanta.pcap")) == len(sender.contents)
+            )
+        )
+    run.process.terminate()
+    run.ends_with(130)
+    assert (
+        receiver.contents
+        == contents_of(tmp_path / "atlanta.pcap")
+        == [each[::-1] for each in sender.contents]
+    )
+    assert datagrams_of(run.summary)["chicago"]["dropped"] == {}
+    assert not project.containers() + project.networks()
+    captures = [[]]
+    if can_capture:
+        tcpdump.process.terminate()
+        tcpdump.process.wait()
+        captures.append(["bridge.pcap"])
+    for capture in captures:
+        decoded = project.gdcnc("decode", run.folder, *capture)
+        decoded.ends_with(0)
+        assert re.search(r"DATA +\S+ to \S+: [\d.]+ packets of video .* with \d+ datagram", decoded.stdout)
+
+
+def test_capture_files_are_mounted_in_the_containers(project, tmp_path):
+    contents = numbered(100, 1000)
+    write_capture(tmp_path / "in.pcap", contents, gap_us=5000).chmod(0o600)
+    ends = "--ingress=video@seattle=in.pcap", "--egress=video@chicago=out.pcap"
+    project.emulate("video", *ends, "--containers=2", "--slots=200", "--no-report").ends_with(0, BUILD_S)
+    assert sorted(contents_of(tmp_path / "out.pcap")) == contents
 
 
 def test_a_thousand_agents_in_four_containers_give_the_digest_of_sim(project, sim_digest, tmp_path):
