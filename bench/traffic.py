@@ -7,12 +7,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 from select import select
 from statistics import fmean
 
 _ENGINES = {
-    "sim": (["--engine=sim"], (10, 50, 100, 200)),
+    "sim": (["--engine=sim"], (10, 50, 75, 100)),
     "two workers": (["--engine=udp", "--workers=2"], (20, 30, 50)),
     "a process for each node": (["--engine=udp"], (5, 10, 20)),
 }
@@ -38,8 +39,9 @@ def _stream(port: int, mbps: float, viewers: list[socket.socket]) -> tuple[int, 
                 sender.sendto(time.monotonic_ns().to_bytes(8).ljust(_BYTES), ("127.0.0.1", port))
                 sent += 1
             for viewer in select(viewers, [], [], 0.001)[0]:
-                stamp_ns = int.from_bytes(viewer.recv(_BYTES)[:8])
-                delays_ms.append((time.monotonic_ns() - stamp_ns) / 1e6)
+                with suppress(BlockingIOError):
+                    while stamp := viewer.recv(8):
+                        delays_ms.append((time.monotonic_ns() - int.from_bytes(stamp)) / 1e6)
     return sent, delays_ms
 
 

@@ -53,4 +53,5 @@ def _is_sound(parcel: Parcel) -> bool:
     has_numbers = bool(parcel.destinations) and all(
         type(each) is int for each in (parcel.source, *parcel.destinations)
     )
-    return has_numbers and all(tuple(map(type, each)) == (int, int, int, bytes) for each in parcel.datagrams)
+    columns = zip(zip(*parcel.datagrams), (int, int, int, bytes))
+    return has_numbers and all(set(map(type, column)) == {kind} for column, kind in columns)

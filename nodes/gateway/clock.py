@@ -7,6 +7,8 @@ from gdcnc.nodes.payload.counts import BUSY_US, CLOCK_MOVES, LATE_SLOTS, LATENES
 
 _MOST_LATENESS_US = 1_000_000
 _LONGEST_CATCHING_UP_US = 3_000_000
+_LONGEST_WAY_US = 500_000
+"""From the orchestrator to a node."""
 _WALL_MINUS_MONOTONIC_S = time.time() - time.monotonic()
 
 
@@ -29,8 +31,8 @@ class SlotClock:
         """While that slot runs."""
         return self.end_us(slot)
 
-    def begin(self, slot: int, overdue_s: float) -> None:
-        """The span of this slot began `overdue_s` ago."""
+    def begin(self, slot: int, began_us: int, told_us: int) -> None:
+        """By the orchestrator's clock: when the span of this slot began, and when it said so."""
 
     async def wait_for(self, slot: int) -> int:
         """Returns by how many microseconds it gave up on real time, which is mostly 0."""
@@ -49,9 +51,11 @@ class RealClock(SlotClock):
     def time_us(self, slot: int) -> int:
         return now_us()
 
-    def begin(self, slot: int, overdue_s: float) -> None:
+    def begin(self, slot: int, began_us: int, told_us: int) -> None:
         self._last_on_time_us = now_us()
-        self.origin_us = self._last_on_time_us - round(overdue_s * 1_000_000 + slot * self.slot_us)
+        if not 0 <= (difference_us := self._last_on_time_us - told_us) <= _LONGEST_WAY_US:
+            began_us += difference_us  # This host's clock is not set like the orchestrator's.
+        self.origin_us = began_us - round(slot * self.slot_us)
 
     async def wait_for(self, slot: int) -> int:
         """A short stall is made up by running the next slots at once. After a long one, the start moves.

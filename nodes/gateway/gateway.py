@@ -13,10 +13,11 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from itertools import count
 from math import inf
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from gdcnc.channel.payload import Parcel, UserDatagram
+from gdcnc.channel.payload import UserDatagram
 from gdcnc.channel.pcap import BadCapture, is_ours
 from gdcnc.nodes.briefing import Briefing, End
 from gdcnc.nodes.gateway.clock import RealClock, SlotClock, now_us
@@ -25,7 +26,7 @@ from gdcnc.nodes.gateway.order import Resequencer
 from gdcnc.nodes.gateway.places import address_of, is_file
 from gdcnc.nodes.ledger import DatagramReport
 from gdcnc.nodes.payload import counts as names
-from gdcnc.nodes.payload.carrier import Arriving
+from gdcnc.nodes.payload.carrier import Arriving, Deliveries
 from gdcnc.nodes.payload.counts import Counts
 from gdcnc.nodes.payload.held import HeldDatagrams
 
@@ -116,21 +117,21 @@ class Gateway:
             self.counts.sums[names.REFUSED, service] += ingress.take_refused()
         return arriving
 
-    def send_out(self, slot: int, delivered: Sequence[tuple[int, Parcel]], is_last_slot: bool) -> None:
-        """`delivered` has each parcel with its service."""
+    def send_out(self, slot: int, delivered: Deliveries, is_last_slot: bool) -> None:
         time_us, sums, hold_us = self.clock.time_us(slot), self.counts.sums, self._traffic.in_order_ms * 1000
-        for service, (source, destinations, datagrams) in delivered:
-            for destination in destinations:
-                resequencer = self._resequencers[service, source, destination]
-                for datagram in datagrams:
-                    sums[names.REORDERED, destination] += resequencer.is_reordered(datagram.sequence)
-                if hold_us and service in self._egresses:
-                    sums[names.LATE, destination] += sum(
-                        resequencer.hold(each, time_us + hold_us) for each in datagrams
-                    )
-                    sums[names.PENDING, destination] += len(datagrams)
-                else:
-                    self._send(service, source, destination, datagrams, time_us)
+        for (service, source, destination), datagrams in delivered.items():
+            datagrams.sort(key=attrgetter("sequence"))  # Within a slot, none came before another.
+            resequencer = self._resequencers[service, source, destination]
+            sums[names.REORDERED, destination] += sum(
+                resequencer.is_reordered(each.sequence) for each in datagrams
+            )
+            if hold_us and service in self._egresses:
+                sums[names.LATE, destination] += sum(
+                    resequencer.hold(each, time_us + hold_us) for each in datagrams
+                )
+                sums[names.PENDING, destination] += len(datagrams)
+            else:
+                self._send(service, source, destination, datagrams, time_us)
         next_chance_us = inf if is_last_slot else time_us + self.clock.slot_us
         for (service, source, destination), resequencer in self._resequencers.items():
             if leaving := resequencer.release(next_chance_us):
@@ -145,14 +146,17 @@ class Gateway:
     ) -> None:
         """A destination with no egress takes delivery all the same."""
         egress, sums = self._egresses.get(service), self.counts.sums
-        for datagram in datagrams:
-            if egress and not egress.send(datagram.content, source, time_us):
-                sums["egress", destination] += 1
-                continue
-            delay_us = time_us - datagram.received_us
-            sums[names.DELIVERED, destination] += 1
-            sums[names.DELAY_US, destination] += delay_us
-            sums[names.DELAYS, destination, float(f"{round(delay_us / 1000):.3g}")] += 1
+        sent = (
+            [each for each in datagrams if egress.send(each.content, source, time_us)]
+            if egress
+            else datagrams
+        )
+        delays_us = [time_us - each.received_us for each in sent]
+        sums["egress", destination] += len(datagrams) - len(sent)
+        sums[names.DELIVERED, destination] += len(sent)
+        sums[names.DELAY_US, destination] += sum(delays_us)
+        for delay_ms, how_many in Counter((each + 500) // 1000 for each in delays_us).items():
+            sums[names.DELAYS, destination, float(f"{delay_ms:.3g}")] += how_many
 
     def news(self) -> dict[str, Any]:
         """For the log: what has happened since the last call."""

@@ -17,6 +17,8 @@ from gdcnc.nodes.tracking import Ranges, Tracker, each_range
 
 Arriving = tuple[int, int, bytes]
 """A datagram's sequence number, when it was received in microseconds, and its content."""
+Deliveries = dict[tuple[int, int, int], list[UserDatagram]]
+"""By service, source and destination."""
 
 
 class FunctionError(Exception):
@@ -35,7 +37,7 @@ class Carrier(Tracker):
         ]
         self._arriving: dict[int, list[UserDatagram]] = {}
         self._outgoing: dict[int, list[Parcel]] = defaultdict(list)
-        self._parcels_delivered: list[tuple[int, Parcel]] = []
+        self._datagrams_delivered: Deliveries = defaultdict(list)
         self._ticks_by_slot: dict[int, list[int]] = defaultdict(list)
         """For each service with an ingress here: what has arrived in each slot of the window."""
 
@@ -64,11 +66,12 @@ class Carrier(Tracker):
         service = self._briefing.layers[layer].service
         for parcel in self._take(layer, ranges, destinations):
             self._counts.saw(service, parcel.source, parcel.datagrams)
-            self._parcels_delivered.append((service, parcel))
+            for destination in parcel.destinations:
+                self._datagrams_delivered[service, parcel.source, destination] += parcel.datagrams
 
-    def take_delivered(self) -> list[tuple[int, Parcel]]:
-        """Each with its service. The caller counts them."""
-        delivered, self._parcels_delivered = self._parcels_delivered, []
+    def take_delivered(self) -> Deliveries:
+        """The caller counts them."""
+        delivered, self._datagrams_delivered = self._datagrams_delivered, defaultdict(list)
         return delivered
 
     def lost(self, lost: Sequence[Stretch]) -> None:

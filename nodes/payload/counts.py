@@ -62,9 +62,9 @@ class Counts:
 
     def saw(self, service: int, source: int, datagrams: Sequence[UserDatagram]) -> None:
         """Others remember how far a source has counted, in case it dies before it has reported that."""
-        for datagram in datagrams:
-            series, place = divmod(datagram.sequence, 1 << SERIES_BITS)
-            self.raise_to((NUMBERED, service, source, series), place + 1)
+        sequences = sorted(datagram.sequence for datagram in datagrams)
+        for series, highest in {sequence >> SERIES_BITS: sequence for sequence in sequences}.items():
+            self.raise_to((NUMBERED, service, source, series), highest - (series << SERIES_BITS) + 1)
 
     def total(self, *names: str) -> int:
         return sum(count for key, count in self.sums.items() if key[0] in names)

@@ -49,12 +49,14 @@ class HeldDatagrams:
         first, last = bisect_left(entries, (start,)), bisect_left(entries, (end,))
         if first == last:
             return ()
-        wanted, staying = frozenset(destinations), []
+        wanted, staying, last_owed = frozenset(destinations), [], None
         leaving: dict[frozenset[int], list[UserDatagram]] = defaultdict(list)
         for tick, _, owed, datagram in entries[first:last]:
-            if taken := owed & wanted:
+            if owed is not last_owed:  # Neighbours in the list mostly came together.
+                last_owed, taken, rest = owed, owed & wanted, owed - wanted
+            if taken:
                 leaving[taken].append(datagram)
-            if rest := owed - wanted:
+            if rest:
                 staying.append((tick, min(rest), rest, datagram))
             else:
                 self._bytes -= len(datagram.content) + BYTES_BESIDE_CONTENT

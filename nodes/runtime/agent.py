@@ -10,7 +10,7 @@ resume or roll back a run, the orchestrator makes new agents.
 
 import asyncio
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from math import inf
 from time import perf_counter
 from traceback import format_exception
@@ -158,9 +158,9 @@ class Agent:
         has_lags = bool(self.briefing.data_lags)
         while (slot := node.slot) < self._until:
             if slot % BATCH_SLOTS == 0 or slot == first_slot:
-                overdue_s = await self._take_next_batch()
-                if gateway and slot == first_slot:
-                    gateway.clock.begin(slot, overdue_s)
+                clock_us = await self._take_next_batch()
+                if gateway and clock_us and slot == first_slot:
+                    gateway.clock.begin(slot, *clock_us)
             if gateway:
                 await self._wait_for_slot(gateway, slot)
             if pacer:
@@ -207,8 +207,8 @@ class Agent:
             self._log.write(level, name, slot=slot, **fields)
         self._node.ledger.events.clear()
 
-    async def _take_next_batch(self) -> float:
-        """Returns `Release.overdue_s`."""
+    async def _take_next_batch(self) -> Sequence[int]:
+        """Returns `Release.clock_us`."""
         self._send_files()
         self._stream.send(frames.Ready())
         release = await self._releases.get()
@@ -217,7 +217,7 @@ class Agent:
         self._will_save_before(release.snapshot_slots)
         if self._recorder:
             self._recorder.batch(batch)
-        return release.overdue_s
+        return release.clock_us
 
     def _will_save_before(self, slots: Iterable[int]) -> None:
         self._snapshot_slots = {*slots, self._until} if self._until < self._start.until else set(slots)

@@ -32,8 +32,8 @@ class Release(NamedTuple):
     """For `Batch`: this node's arrivals and fading."""
     snapshot_slots: Sequence[int]
     """The slots before which the node is to save itself."""
-    overdue_s: float = 0.0
-    """In real time, with a start's first batch: how long ago the span of its first slot began."""
+    clock_us: Sequence[int] = ()
+    """In real time, by the orchestrator's clock: when the span of the start's first slot began, and now."""
 
 
 class Pause(NamedTuple):

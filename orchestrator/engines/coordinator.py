@@ -20,11 +20,12 @@ begin some slot, and all then end just after the latest of those. So nothing is 
 import asyncio
 from collections import Counter, defaultdict
 from collections.abc import Collection
-from time import monotonic, perf_counter
+from time import perf_counter
 
 from gdcnc.channel.pcap import Captured
 from gdcnc.channel.streams import Frame, Stream
 from gdcnc.nodes.briefing import BATCH_SLOTS, Briefing
+from gdcnc.nodes.gateway.clock import now_us
 from gdcnc.nodes.ledger import Window
 from gdcnc.nodes.runtime import frames
 from gdcnc.orchestrator.engines.snapshot_schedule import SnapshotSchedule
@@ -78,7 +79,7 @@ class Coordinator:
         """By slot and then by node."""
         self._promised_slots: list[int] | None = None
         """None until the nodes are asked to pause."""
-        self._first_saved_s = 0.0
+        self._first_saved_us = 0
         self._gone_nodes: set[int] = set()
         self._ended, self._all_gone = asyncio.Event(), asyncio.Event()
         self._outcome: Exception | None = None
@@ -191,21 +192,28 @@ class Coordinator:
         del self._nodes_ready_for_batch[batch]
         if batch == 0:
             self._collector.start_clock(self._first_slot)
-            rests_since_s, self._run.rests_since_s = self._run.rests_since_s, None
-            if (traffic := self._run.plan.options.traffic) and traffic.is_real_time and not rests_since_s:
-                self._run.sink.notify(
-                    f"real time runs from slot {self._first_slot:,}, and datagrams are taken in"
-                )
-            for _ in range(_BATCHES_AHEAD):
-                self._send_next_batch(rests_since_s)
+            self._send_next_batch(self._start_real_time())
+            for _ in range(_BATCHES_AHEAD - 1):
+                self._send_next_batch()
         self._send_next_batch()
 
-    def _send_next_batch(self, rests_since_s: float | None = None) -> None:
+    def _start_real_time(self) -> int | None:
+        """When the span of the first slot began, in real time. A rest is made up like a stall."""
+        rests_since_us, self._run.rests_since_us = self._run.rests_since_us, None
+        if not ((traffic := self._run.plan.options.traffic) and traffic.is_real_time):
+            return None
+        if not rests_since_us:
+            self._run.sink.notify(
+                f"real time runs from slot {self._first_slot:,}, and datagrams are taken in"
+            )
+        return rests_since_us or now_us()
+
+    def _send_next_batch(self, began_us: int | None = None) -> None:
         if drawn := next(self._inputs, None):
             snapshot_slots = self._snapshot_slots_in_batch(drawn.start)
             for node, inputs in enumerate(batches_of(self._run.plan, drawn)):
-                overdue_s = monotonic() - rests_since_s if rests_since_s else 0
-                self.streams[node].send(frames.Release(inputs, snapshot_slots, overdue_s))
+                clock_us = (began_us, now_us()) if began_us else ()
+                self.streams[node].send(frames.Release(inputs, snapshot_slots, clock_us))
 
     def _snapshot_slots_in_batch(self, batch_start: int) -> list[int]:
         # A snapshot is named by the slot that follows it, so these are one later than the batch's own.
@@ -222,7 +230,7 @@ class Coordinator:
         parts = self._partial_snapshots[slot]
         parts[node] = saved
         if len(parts) == 1:
-            self._first_saved_s = monotonic()
+            self._first_saved_us = now_us()
         if len(parts) < len(self._nodes):
             return
         del self._partial_snapshots[slot]
@@ -230,7 +238,7 @@ class Coordinator:
         cost_in_nodes_s = sum(part.seconds for part in parts.values())
         began_s = perf_counter()
         if slot == self._until:
-            self._run.rests_since_s = self._first_saved_s
+            self._run.rests_since_us = self._first_saved_us
         self._run.save(slot, [part.snapshot for _, part in sorted(parts.items())], self._inputs)
         if self._snapshot_schedule:
             self._snapshot_schedule.adapt(slot, cost_in_nodes_s + perf_counter() - began_s)

@@ -85,14 +85,14 @@ class LiveRun:
         """The nodes whose process is gone, and that only their user can start again."""
         self.wants_rest = False
         """Something waits for a snapshot at which the run `may_start_again`."""
-        self.rests_since_s: float | None = None
-        """When the nodes came to rest at the last snapshot, by the monotonic clock. None if they went on."""
+        self.rests_since_us: int | None = None
+        """When the nodes came to rest at the last snapshot. None if they went on."""
         self.collector = self._collector_from_last_snapshot()
 
     @property
     def may_start_again(self) -> bool:
         """From the last snapshot, with no loss. With real traffic, no node may have gone past that."""
-        return not self.plan.options.traffic or self.rests_since_s is not None
+        return not self.plan.options.traffic or self.rests_since_us is not None
 
     @property
     def slot(self) -> int:

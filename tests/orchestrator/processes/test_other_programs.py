@@ -38,12 +38,15 @@ def frames_in(listing):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("edges", "capacity", "hold"),
-    [(ONE_PATH, 10, []), (TWO_PATHS, 1.5, ["--in-order-ms=3000"])],
+    ("edges", "capacity", "options"),
+    [(ONE_PATH, 10, ["--algorithm=ucnc"]), (TWO_PATHS, 1.5, ["--in-order-ms=3000"])],
     ids=["one path", "two paths"],
 )
-def test_every_frame_of_a_video_reaches_two_viewers_exact(shell, tmp_path, edges, capacity, hold):
-    """The video has 2 Mbps, so links of 1.5 can carry it only together."""
+def test_every_frame_of_a_video_reaches_two_viewers_exact(shell, tmp_path, edges, capacity, options):
+    """The video has 2 Mbps, so links of 1.5 can carry it only together.
+
+    Backpressure reorders even on one path, where it keeps a copy in another queue. So it needs the hold.
+    """
     ffmpeg, video = [program("ffmpeg"), "-nostdin", "-loglevel", "error"], tmp_path / "video.ts"
     picture = "-f", "lavfi", "-i", "testsrc2=size=640x360:rate=30:duration=5"
     output_of(
@@ -55,7 +58,7 @@ def test_every_frame_of_a_video_reaches_two_viewers_exact(shell, tmp_path, edges
         edges, [{"sources": {"s": 2}, "destinations": ["x", "y"]}], capacity=capacity, directed=True
     )
     ends = [f"--ingress=s0@s={port}", *(f"--egress=s0@{name}={each}" for name, each in ports.items())]
-    run = begun(shell, tmp_path, raw, "--engine=udp", "--workers=2", *ends, *hold)
+    run = begun(shell, tmp_path, raw, "--engine=udp", "--workers=2", *ends, *options)
     viewers = [
         shell.start(
             *ffmpeg,
@@ -76,7 +79,7 @@ def test_every_frame_of_a_video_reaches_two_viewers_exact(shell, tmp_path, edges
         viewer.process.wait(60)
         assert frames_in(viewer.stdout) == frames
     assert len(frames) == 150
-    assert (datagrams_of(run.summary)["x"]["reordered"] > 0) == bool(hold)
+    assert (datagrams_of(run.summary)["x"]["reordered"] > 0) == (edges is TWO_PATHS)
 
 
 @pytest.mark.slow
