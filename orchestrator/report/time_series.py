@@ -67,8 +67,8 @@ def time_charts(metrics: dict[str, list[float]], summary: Summary, events: Seque
             )
         )
         charts.append(
-            chart(
-                "datagram-delay", "Delay of datagrams, by the clock", "mean delay (ms)", "datagram_delay_ms"
+            chart("datagram-delay", "Delay of datagrams, by the clock", "delay (ms)")._replace(
+                series=[Series("mean", metrics["slot"], metrics["datagram_delay_ms"])]
             )
         )
     return charts

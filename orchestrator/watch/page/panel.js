@@ -99,7 +99,7 @@ export class Panel {
       html("h2", {}, `${number(nodes.length)} nodes, ${number(this.pairs.length)} links`),
       faint("Click a node for its queues, its log and why it acted. While a run is live, click a link to cut it. Drag to move, scroll to zoom."),
       this.changing("div", (frame) => (frame.has_links ? [] : [faint("This folder has no timeline, so links show their mean after warm-up.")])),
-      heading("Sources"),
+      ...(this.state.now.rates.length ? [heading("Sources")] : []),
       ...this.rates(() => true),
       ...(more > 0 ? [faint(`and ${number(more)} more, each at its node`)] : []),
       this.outcome,

@@ -4,6 +4,7 @@ import re
 import tomllib
 
 import pytest
+from datagrams import numbered, write_capture
 from playwright.sync_api import expect
 from scenarios import line, network, run
 
@@ -129,6 +130,19 @@ def test_a_finished_run_has_a_past_and_names_stay_text(visit, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_run_with_real_traffic_shows_its_datagrams(visit, tmp_path):
+    """One comes in each slot, and takes the rest of that slot and two hops."""
+    ingress = f"s0@0={write_capture(tmp_path / 'in.pcap', numbered(100))}"
+    gdcnc.run(line(3), algorithm="edspa", slots=100, ingress=ingress, out=tmp_path / "run", report=False)
+    page = visit(tmp_path / "run")
+    for measure, value in (
+        ("datagrams_delivered", "1"),
+        ("datagrams_dropped", "0"),
+        ("datagram_delay_ms", "3"),
+    ):
+        expect(page.locator(f"[data-measure={measure}] b")).to_have_text(value)
+
+
 def test_a_run_with_a_deadline_shows_its_share_on_time(visit, tmp_path):
     raw = line(5, destinations=[1, 4], deadline_ms=3, arrivals="constant")
     gdcnc.run(raw, algorithm="lean", slots=200, out=tmp_path / "r", report=False)
