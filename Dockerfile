@@ -1,1 +1,0 @@
-orchestrator/containers/Dockerfile
