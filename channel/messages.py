@@ -3,6 +3,11 @@
 STATE advertises a node's queues, and DATA says how much traffic a link carries. Both are the array
 `[turn, values, loads, routes, ranges]`, without any empty parts at its end. A STATE that advertises a learned
 bias is `[turn, values, nil, bias]`. The turn is twice the slot for STATE, and one more for DATA.
+
+A deadline of L slots adds no part. A queue in DATA becomes queue + age * the count of queues, with a pair for
+each age. The steps of a bias become steps * (L + 1) + the queue's quickest time, or + 0 if that is above L.
+A route's steps taken become the slots that they took without waiting, and `routes.py` says how its leaves
+change. Under `timely`, a queue's triples replace all that was heard of it, and `queue, 0, 0` means no value.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Sizes past which input is refused at once. docs/limits.md lists them."""
+"""Sizes past which input is refused at once. docs/limits.md lists the main ones."""
 
 # Files
 FILE_BYTES = 32 * 2**20

@@ -3,6 +3,10 @@
 In every slot the node calls `announce`, `hear`, `decide`, `receive`, `admit` and `close_slot`, in that order.
 A policy gives meaning to the numbers in its messages; the node encodes, meters and delivers them. A policy
 uses no clock and no random numbers of its own, so that every engine gives the same result.
+
+A direct subclass keeps queues of its own. Its DATA holds pairs of a queue and ticks. It books each move with
+`charge`, and what leaves the network with `deliver` or `book_drop`. Deadlines, buffers, LIFO and real traffic
+need one of gdcnc's stores, and are refused for it.
 """
 
 from abc import ABC, abstractmethod
@@ -162,7 +166,10 @@ class Policy(ABC):
         """Into a new policy, whose `resources` are already those of the slot."""
 
     def save_state(self) -> Any:
-        """Between two slots: all that a custom policy keeps beyond its base class, as plain data."""
+        """Between two slots: all that a custom policy keeps beyond its base class, as plain data.
+
+        That is numbers, text and bytes, in lists, tuples, sets and dictionaries.
+        """
         return None
 
     def restore_state(self, state: Any) -> None:  # noqa: B027

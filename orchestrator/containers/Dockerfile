@@ -1,4 +1,4 @@
-# It lives in the package, so that it is installed too. The one at the root is a link to it.
+# It lives in the package, so that it is installed too.
 ARG BASE_IMAGE=python:3.11-slim
 FROM ${BASE_IMAGE}
 ENV HOME=/tmp PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1 PIP_ROOT_USER_ACTION=ignore

@@ -237,7 +237,8 @@ class SavedRun(SnapshotSink):
     def _save_summary(self, status: Status, error: str | None = None) -> Summary:
         start_s, collector = monotonic(), self.live.collector
         self.summary = summarize(collector, self._settings.engine, status, error)
-        self.summary["options"] = asdict(self._settings) | {"report": self._wants_report}
+        ends = {"ingress": list(self._settings.ingress), "egress": list(self._settings.egress)}
+        self.summary["options"] = asdict(self._settings) | ends | {"report": self._wants_report}
         if self.live.why_unsaveable:
             self.summary["unsaveable"] = self.live.why_unsaveable
         with self._writing():

@@ -137,7 +137,25 @@ class Backpressure(OnStore):
         return [best_offers(table, self.own.pressure, queues)] * len(self.resources)
 
     def choose(self) -> list[Decision]:
-        """What each link and the processor should do. A custom policy overrides this."""
+        """What each link and the processor should do. A custom policy overrides this.
+
+        It is called in each slot in which the node holds packets. Queues are numbered, and the number after
+        the last stands for the empty status, as when no copy is kept. It may read:
+
+            self.own.lengths[q], .pressure[q]   queue q's length in ticks, and its pressure in packets
+            self.ahead[link]                    the same at the link's far end, as last advertised
+            self.backlogged                     the queues that are not empty
+            self.table.choices[q]               the ways to take from q: each has `queue`, `sent` and `kept`
+            self.table.owed[q], .layer[q]       q's destinations, and its index in `self.briefing.layers`
+            self.resources                      the links, then the processor: `price`,
+            `capacity_ticks[layer]` self.fading                         each radio link's signal-to-noise
+            ratio per watt
+
+        It returns at most one Decision for each resource, within this slot's capacity and power. Under
+        `fill`, a second round uses what is left of each resource that got one, so lowering `ticks` holds
+        nothing back. Under `tempo`, a decision's priority is also the weight in the limit on its move. Under
+        deadlines, `Adaptive` also uses idle links for packets that cannot wait.
+        """
         table, V, resources, tolls = self.table, self.briefing.V, self.resources, self._tolls
         offers = self._offers_chosen_from = self._offers_by_resource(self.sendable_queues())
         decisions, ahead = [], self.ahead
@@ -238,7 +256,10 @@ class Backpressure(OnStore):
         return self.packet_store.finish_moves()
 
     def drop_packets(self, queue: int, ticks: int) -> int:
-        """For a custom policy: drops up to `ticks` of those that would be served last. Returns how many."""
+        """For a custom policy: drops up to `ticks` of those that would be served last. Returns how many.
+
+        Call it from `choose`, or at the start of `close_slot` to include the packets that came in this slot.
+        """
         queue, ticks = operator.index(queue), operator.index(ticks)
         if ticks < 0 or not 0 <= queue < self._queue_count:
             raise InvalidDecision(None, f"it is to drop {ticks} ticks from queue {queue}")

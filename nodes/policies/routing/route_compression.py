@@ -2,7 +2,15 @@
 
 Loads get the same treatment. A tree puts one load on all its links, so what is named is the set of resources
 that share a load. A link delivers in order, so both of its ends give each entry the same name without a word
-about it. docs/protocol.md has the encoding.
+about it.
+
+    a known route    [2 * name, age], or under EDSPA [2 * name]
+    a known set      the pair 2 * name, load
+    a new set        pairs of 2 * resource + 1 and the load, with 0 for "the same load"
+
+Names count from 0. Under UCNC, a named route includes its steps taken. Loads of 0 are dropped, and equal
+loads form one set at the place of the first, with its resources in rising order. In a full table, a new entry
+takes the name of the least recently used. All names are forgotten when either end fails.
 """
 
 from collections import OrderedDict, defaultdict

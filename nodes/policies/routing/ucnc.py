@@ -65,7 +65,11 @@ class Ucnc(SourceRouting):
         """By service and edge, what a custom `edge_weight` returned in this slot, for `gdcnc explain`."""
 
     def edge_weight(self, edge: WeighedEdge, virtual_queue: float) -> float:
-        """A source takes the tree whose edges weigh least in sum. A custom policy overrides this."""
+        """A source takes the tree whose edges weigh least in sum. A custom policy overrides this.
+
+        `virtual_queue` is as last reported to this source. The weight must be finite, and 0 or more. Edges
+        that are down are not weighed.
+        """
         return edge.slope * virtual_queue + edge.price_weight
 
     def _select_tree(self, service: int) -> Tree:

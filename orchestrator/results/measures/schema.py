@@ -39,6 +39,7 @@ class DestinationResult(TypedDict):
 class ServiceResult(TypedDict):
     arrived: float
     delay_ms: float | None
+    """A service's delays are None in a run resumed after its warm-up from a snapshot of 0.3.0 or earlier."""
     measured_delay_ms: dict[str, float] | None
     destinations: list[DestinationResult]
     deadline_ms: NotRequired[float]
@@ -55,9 +56,12 @@ class Traffic(TypedDict):
 
 class RouteTraffic(Traffic):
     load_bytes: float | None
+    """None in a run that was resumed from slots that release 0.2.0 had counted."""
 
 
 class PeakTraffic(Traffic):
+    """The greatest counts of control traffic. `state_entries` are those of STATE alone."""
+
     state_entries: float | None
 
 
@@ -77,6 +81,7 @@ class Overhead(TypedDict):
     barrier: Traffic | None
     retransmit: Traffic | None
     orchestration: Traffic | None
+    """A mean over the whole run, with its set-up. These three cover only the slots that agents ran."""
     busiest_link_bytes: float | None
     busiest_node_bytes: float | None
     busiest_link_from: str | None
@@ -86,6 +91,7 @@ class Overhead(TypedDict):
     busiest_node: PeakTraffic
     reach_hops: int
     age_slots: int | None
+    """The last slot's queues are 1 slot old, and lags add to that, under UCNC along a report's whole path."""
     control_bytes_per_packet: float | None
     decide_us: float | None
     metered_slots: int
@@ -123,6 +129,7 @@ class Summary(TypedDict):
     slots_per_second: float | None
     services: dict[str, ServiceResult]
     overhead: Overhead | None
+    """None only if the array engine of release 0.2.0 or earlier ran every slot."""
     optimum: dict[str, Any] | None
     real_time: NotRequired[RealTime]
     notes: list[str]

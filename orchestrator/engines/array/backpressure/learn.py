@@ -1,7 +1,7 @@
 """What a learned bias adds to a slot: the distance vector that gives the bias, and splitting.
 
-docs/algorithms.md has the rules. Recomputing a node's distances is dear, so it is done only when something
-that they rest on has changed: a neighbour's distances, a toll, or which arcs are usable.
+The agents' `distances.py` has the rules. Recomputing a node's distances is dear, so it is done only when
+something that they rest on has changed: a neighbour's distances, a toll, or which arcs are usable.
 """
 
 from math import ceil, inf

@@ -1,4 +1,4 @@
-"""Tolls, which rise while real queues stand in front of an arc. docs/algorithms.md has the rules."""
+"""Tolls, which rise while real queues stand in front of an arc. The agents' `tolls.py` explains them."""
 
 from math import ceil
 

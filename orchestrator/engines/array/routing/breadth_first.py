@@ -1,4 +1,4 @@
-"""EDSPA's one tree for a source, by docs/algorithms.md."""
+"""EDSPA's one tree for a source, as the agents' `trees.py` finds it."""
 
 from collections import defaultdict, deque
 from collections.abc import Sequence

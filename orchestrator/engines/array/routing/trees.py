@@ -176,7 +176,7 @@ def _sift_down(scratch: Scratch, cost: Ints, vertex: int, length: int) -> None:
 
 @compiled
 def _trace_back(arrays: Arrays, source: int) -> tuple[int, int]:
-    """Writes the tree's tokens and edges, in the order of docs/algorithms.md. Returns their counts."""
+    """Writes the tree's tokens and edges, with the agents' ties. Returns their counts."""
     graphs, scratch, graph = arrays.graphs, arrays.scratch, arrays.graphs.sources[source]
     cost, stack = scratch.cost, scratch.stack
     stack[0], stack[1] = (1 << graph.terminals) - 1, graph.node
