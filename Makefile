@@ -2,9 +2,10 @@
 PYTHON ?= python3
 SCENARIO ?= demo
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -ra
 WHAT_NEXT := @printf '\nTo see this run in the browser: $(BIN)/gdcnc watch\nTo read its logs:               $(BIN)/gdcnc logs\n' >&2
 
-.PHONY: run emulate test test-slow lint bench compare install
+.PHONY: run emulate test test-slow test-exhaustive lint bench compare install
 
 run: .venv/installed
 	$(BIN)/gdcnc run $(SCENARIO) $(OPTIONS)
@@ -17,10 +18,13 @@ emulate: .venv/installed
 	$(WHAT_NEXT)
 
 test: .venv/installed-test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -ra -m "not slow" $(OPTIONS)
+	$(PYTEST) -m "not slow and not exhaustive" $(OPTIONS)
 
 test-slow: .venv/installed-test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -ra -m slow $(OPTIONS)
+	$(PYTEST) -m "slow and not exhaustive" $(OPTIONS)
+
+test-exhaustive: .venv/installed-test
+	$(PYTEST) -m exhaustive $(OPTIONS)
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .
@@ -29,10 +33,10 @@ lint: .venv/installed-lint
 	$(BIN)/lint-imports
 
 bench: .venv/installed-test
-	$(BIN)/python bench/main.py $(OPTIONS)
+	PYTHONPATH=tests $(BIN)/python bench/main.py $(OPTIONS)
 
 compare: .venv/installed-test
-	$(BIN)/python bench/compare.py $(OPTIONS)
+	PYTHONPATH=tests $(BIN)/python bench/compare.py $(OPTIONS)
 
 install: .venv/installed
 

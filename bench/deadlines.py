@@ -9,9 +9,9 @@ from random import Random
 from statistics import fmean, geometric_mean
 from typing import Any, NamedTuple
 
-from hunt import wide_scenario
 from networks import DOZEN, drawn, label_of, uneven_networks
 from rivals import RIVAL, results_of
+from wide_scenarios import wide_scenario
 
 import gdcnc
 from gdcnc.orchestrator.plan.deadline_notes import quickest_ways

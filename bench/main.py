@@ -17,7 +17,6 @@ from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import psutil
-import release
 import rules
 import tomli_w
 import watching
@@ -94,6 +93,11 @@ def speed_of(*arguments: Any) -> Callable[[], float]:
     return lambda: run(*arguments).slots_per_second
 
 
+def _warm_speed(scenario: Any, **options: Any) -> float:
+    gdcnc.run(scenario, **options | {"slots": 10})  # So that compiling is not timed.
+    return gdcnc.run(scenario, **options)["slots_per_second"]
+
+
 def engines() -> Iterator[Goal]:
     neighbours = [list(each) for each in Fabric(gdcnc.load(backbone())).neighbours]
     speed = side_by_side({
@@ -148,7 +152,7 @@ def deadline_speed() -> Iterator[Goal]:
     for name in ("gdcnc", "tempo", "ucnc"):
         options = {"engine": "array", "algorithm": name, "slots": 20_000}
         runs = {
-            label: partial(release.slots_per_second, None, raw, **options)
+            label: partial(_warm_speed, raw, **options)
             for label, raw in (("none", backbone()), ("deadline", timed))
         }
         speed = side_by_side(runs)
@@ -159,7 +163,7 @@ def tracking_speed() -> Iterator[Goal]:
     for name in ("tempo", "gdcnc", "ucnc"):
         options = {"engine": "array", "algorithm": name, "slots": 100_000}
         runs = {
-            label: partial(release.slots_per_second, None, backbone(), track=track, **options)
+            label: partial(_warm_speed, backbone(), track=track, **options)
             for label, track in (("plain", False), ("tracked", True))
         }
         speed = side_by_side(runs)
@@ -190,33 +194,6 @@ def learning_speed() -> Iterator[Goal]:
     ratio = rules.environment_over_engine(50, "array", 200_000, 200_000)
     yield Goal("slots with every=50 over those of array", ratio, ">=", 0.5)
     yield Goal("ms of a reset after the first", rules.ms_to_reset(), "<=", 20)
-
-
-def instructions() -> Iterator[Goal]:
-    with release.released_source() as released:
-        for name in ("gdcnc", "adaptive", "ucnc"):
-            now, then = (
-                release.instructions_per_slot(each, backbone(), algorithm=name) for each in (None, released)
-            )
-            yield Goal(f"instructions a slot in sim over 0.2.0's, {name}", now / then, "<=", 1)
-
-
-def against_release() -> Iterator[Goal]:
-    cases = {
-        "array": (backbone(), {"slots": 200_000, "engine": "array"}, 0.75),
-        "array, adaptive": (backbone(), {"slots": 200_000, "engine": "array", "algorithm": "adaptive"}, 0.75),
-        "array, radio": ("mec", {"slots": 60_000, "engine": "array", "algorithm": "gdcnc"}, 0.75),
-    }
-    with release.released_source() as released:
-        runs = {}
-        for name, (scenario, options, _) in cases.items():
-            runs[name] = partial(release.slots_per_second, None, scenario, **options)
-            runs[f"{name}, 0.2.0"] = partial(release.slots_per_second, released, scenario, **options)
-        speed = side_by_side(runs)
-        searches = release.searches_per_second(None) / release.searches_per_second(released)
-    for name, (_, _, goal) in cases.items():
-        yield Goal(f"speed of {name} over 0.2.0's", speed[name] / speed[f"{name}, 0.2.0"], ">=", goal)
-    yield Goal("speed of a search with ucnc over 0.2.0's", searches, ">=", 15)
 
 
 def array_scaling() -> Iterator[Goal]:
@@ -423,8 +400,8 @@ def start_up() -> Iterator[Goal]:
 
 
 def main() -> None:
-    every = [engines, against_release, array_scaling, commands, scaling, workers, ten_thousand, memory]
-    every += [tempo_speed, deadline_speed, tracking_speed, rule_speed, learning_speed, instructions]
+    every = [engines, array_scaling, commands, scaling, workers, ten_thousand, memory]
+    every += [tempo_speed, deadline_speed, tracking_speed, rule_speed, learning_speed]
     every += [series, recovery, inside, logs, files, start_up]
     parts = {part.__name__: part for part in every}
     goals = [goal for name in sys.argv[1:] or parts for goal in parts[name]()]

@@ -1,4 +1,4 @@
-"""The benchmark's scenarios."""
+"""Networks with drawn services, for the tests and for the benchmark."""
 
 import os
 from pathlib import Path

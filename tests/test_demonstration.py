@@ -38,6 +38,7 @@ def demo(request, tmp_path_factory):
     return Demo(folder)
 
 
+@pytest.mark.slow
 def test_traffic_leaves_the_failed_node_and_comes_back(demo):
     assert [(line["slot"], line["to"], line["up"]) for line in demo.logged("seattle", "neighbour")] == [
         (1000, "denver", False),

@@ -93,6 +93,7 @@ def test_a_long_stage_keeps_saying_that_it_works(monkeypatch):
     assert said[0] == "building" and all("still at it" in text for text in said[1:])
 
 
+@pytest.mark.slow
 def test_a_run_names_its_stages_and_keeps_its_results_within_100_columns(command):
     _, out, errors = command("run", "outage", "--out=r", "--engine=array")
     assert [text for text in errors.splitlines() if not text.startswith(("note", *"0123456789"))] == [

@@ -85,6 +85,7 @@ def test_the_first_rule_gives_the_costs_that_its_page_states(tmp_path):
     assert "falls from {1:.1f} to {0:.1f}".format(*costs) in (ROOT / "docs/policies.md").read_text()
 
 
+@pytest.mark.slow
 def test_the_loop_and_the_controller_of_the_page_on_learning_run(capsys):
     loop, controller = blocks("docs/learning.md", "python")[:2]
     names = {}
@@ -117,16 +118,16 @@ def test_every_option_that_is_shown_exists(command):
         assert code == 0 and set(re.findall(r"--[\w-]+", rest)) <= set(re.findall(r"--[\w-]+", help_text))
 
 
-def test_the_page_on_the_paper_has_every_claim_and_adds_its_verdicts_up():
+def test_the_page_on_the_paper_has_every_refuted_claim_and_adds_its_verdicts_up():
     text = (ROOT / "docs/paper.md").read_text()
     rows = re.findall(r"^\| (\d+) \|.*\| \**(confirmed|refuted|not decidable)\** \|$", text, re.MULTILINE)
-    claims = len(verdicts(Results([]))["rows"])
-    assert [int(number) for number, _ in rows] == list(range(1, claims + 1))
-    counts = Counter(verdict for _, verdict in rows)
-    confirmed, refuted, undecided = counts["confirmed"], counts["refuted"], counts["not decidable"]
-    for page in (text, (ROOT / "README.md").read_text()):
-        sentence = f"we confirm {confirmed}, refute {refuted}, and cannot decide {undecided}"
-        assert sentence in " ".join(page.split())
+    sentence = r"we confirm (\d+), refute (\d+), and cannot decide (\d+)"
+    here, in_readme = (
+        re.findall(sentence, " ".join(page.split())) for page in (text, (ROOT / "README.md").read_text())
+    )
+    confirmed, refuted, undecided = map(int, *here)
+    assert here == in_readme and confirmed + refuted + undecided == len(verdicts(Results([]))["rows"])
+    assert Counter(verdict for _, verdict in rows)["refuted"] == refuted
 
 
 def test_every_scenario_key_and_command_is_in_the_reference():

@@ -3,7 +3,8 @@ import math
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scenarios import ROOT, Lockstep, line, network, random_scenario, run
+from networks import backbone
+from scenarios import Lockstep, line, network, random_scenario, run
 
 import gdcnc
 from gdcnc.nodes.policies.backpressure.tolls import Tolls
@@ -56,10 +57,7 @@ def test_tolls_by_hand():
 
 @pytest.mark.parametrize("engine", [pytest.param("sim", marks=pytest.mark.slow), "array"])
 @pytest.mark.parametrize("algorithm", ["adaptive", "adaptive-r"])
-def test_a_destination_that_fails_for_good_does_not_stall_the_others(monkeypatch, algorithm, engine):
-    monkeypatch.syspath_prepend(ROOT / "bench")
-    from networks import backbone
-
+def test_a_destination_that_fails_for_good_does_not_stall_the_others(algorithm, engine):
     raw = backbone() | {"events": [{"slot": 1000, "node": 8, "up": False}]}
     raw["services"] = [raw["services"][0] | {"sources": {"0": 8}}]
     if engine == "sim":
@@ -82,6 +80,7 @@ def test_what_was_cut_off_waits_and_is_delivered_when_its_destination_returns():
     assert (served[1]["pending"] < 40, served[1]["lost"]) == (True, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("capacities", [(10, 0), (0, 10)])
 def test_after_a_link_fails_or_returns_it_settles_where_a_fresh_run_does(capacities):
     def measured(first, then):

@@ -141,6 +141,7 @@ def test_a_policy_cannot_raise_its_own_capacity(own, raw, books):
         run(raw, algorithm=own(Inflated), slots=200, load=20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "raw", [random_scenario(2, events=True), restless_radio(), restless_radio("uniform")]
 )

@@ -36,6 +36,7 @@ def outcome(summary):
     return summary["digest"], summary["tolerance"], classes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "algorithm"), list(enumerate(BASES)))
 def test_with_nothing_overridden_it_is_the_algorithm_that_it_extends(module, seed, algorithm):
     module(f"class Mine(gdcnc.{BASES[algorithm]}):\n    extends = {algorithm!r}")
@@ -153,6 +154,7 @@ def test_an_edge_weight_that_adds_nothing_chooses_ucncs_trees(module, seed):
     assert outcome(mine) == outcome(run(raw, algorithm="ucnc", load=3))
 
 
+@pytest.mark.slow
 def test_a_sweep_varies_an_option_and_the_weight_steers_the_routes(module):
     module(PRICED)
     rows = gdcnc.sweep(

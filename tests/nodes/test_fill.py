@@ -63,6 +63,7 @@ def test_spare_capacity_gives_what_exact_fractions_give(seed):
             assert spare.take(layer, wanted) == exact
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "algorithm"), list(enumerate(BACKPRESSURE)))
 def test_each_tracked_packet_is_accounted_for(seed, algorithm):
     for raw in (eventful(seed), eventful(seed, restless_radio(), slots=60)):

@@ -94,6 +94,7 @@ def test_lost_is_in_the_summary_the_metrics_the_logs_and_the_trace(command):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["gdcnc", "adaptive", "ucnc"])
 def test_replay_trace_and_the_debug_log_follow_all_of_it(command, algorithm):
     raw = eventful(5)

@@ -3,7 +3,8 @@
 from math import inf
 
 import pytest
-from scenarios import ROOT, Lockstep, eventful, line, network, pending, run
+from networks import DOZEN, backbone, drawn
+from scenarios import Lockstep, eventful, line, network, pending, run
 
 import gdcnc
 from gdcnc.nodes.policies.backpressure.distances import distance_of, is_worth_advertising
@@ -18,16 +19,8 @@ def control(**keys):
     return {f"control.{key}": value for key, value in keys.items()}
 
 
-@pytest.fixture
-def bench(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "bench")
-    import networks
-
-    return networks
-
-
-def test_until_a_destination_fails_it_is_adaptive_with_other_defaults(bench):
-    raw = bench.backbone() | {"control": {"V": 100}, "run": {"slots": 1000}}
+def test_until_a_destination_fails_it_is_adaptive_with_other_defaults():
+    raw = backbone() | {"control": {"V": 100}, "run": {"slots": 1000}}
     lean = run(raw, "array", algorithm="lean")
     assert lean["digest"] == run(raw, "array", algorithm="adaptive", set=control(**LEANS_SETTINGS))["digest"]
     for key, value in {
@@ -105,6 +98,7 @@ def grid_that_loses_a_destination(nodes):
     return raw | {"events": [{"slot": 300, "node": service["destinations"][0], "up": False}]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["", "-r"])
 def test_when_a_destination_dies_on_a_large_grid_the_others_backlog_at_most_doubles(form):
     def growth(algorithm, **keys):
@@ -147,11 +141,11 @@ def test_a_long_detour_raises_doubt_only_while_news_of_it_travels():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["moving tolls", "radio"])
-def test_no_doubt_arises_where_nothing_fails(bench, name):
+def test_no_doubt_arises_where_nothing_fails(name):
     if name == "radio":
         slots = doubtful_slots("mec", 4000, V=1e7, load=2.5, set={"wireless.step_m": 0.1})
     else:
-        raw = bench.drawn("random/20", has_chains=False, has_latency=True)
+        raw = drawn("random/20", has_chains=False, has_latency=True)
         raw["services"] = [service | {"arrivals": "onoff"} for service in raw["services"]]
         slots = doubtful_slots(raw, 4000, load=0.9 * gdcnc.bound(raw)["max_load"])
     assert slots == []
@@ -159,9 +153,9 @@ def test_no_doubt_arises_where_nothing_fails(bench, name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("index", range(12))
-def test_it_is_steady_at_95_percent_of_the_linear_programs_capacity(bench, index):
+def test_it_is_steady_at_95_percent_of_the_linear_programs_capacity(index):
     pytest.importorskip("topohub")
-    raw = bench.drawn(*bench.DOZEN[index])
+    raw = drawn(*DOZEN[index])
     load = 0.95 * gdcnc.bound(raw)["max_load"]
     summary = run(raw, "array", algorithm="lean", load=load, slots=200_000)
     assert (summary["backlog_trend"], summary["delivered_share"]) == ("settled", pytest.approx(1, abs=0.002))

@@ -40,7 +40,8 @@ def test_a_window_worked_by_hand(command, engine):
     ]
 
 
-@pytest.mark.parametrize("seeds", [range(15), pytest.param(range(15, 120), marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("seeds", [range(15), pytest.param(range(15, 120), marks=pytest.mark.exhaustive)])
 def test_both_engines_log_the_same_also_when_one_takes_over_from_the_other(seeds, tmp_path):
     kinds = Counter()
     for seed in seeds:

@@ -18,6 +18,7 @@ def results(summary):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["adaptive", "gdcnc-r", "ucnc"])
 @pytest.mark.parametrize("seed", range(6))
 def test_it_gives_what_nodes_in_step_give(seed, algorithm):

@@ -83,6 +83,7 @@ def test_what_a_policy_logs_before_it_crashes_is_kept(policies, tmp_path):
     assert events.index("last words") + 1 == events.index("failed")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [

@@ -15,6 +15,7 @@ def test_at_V_0_it_is_ucnc_digest_and_bytes(seed):
     assert (priced["digest"], priced["overhead"]["route"]) == (plain["digest"], plain["overhead"]["route"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "most_V"), [("butterfly", 100), ("abilene-chain", 3e5)])
 def test_it_nears_the_least_cost_as_V_grows(name, most_V):
     optimum = gdcnc.bound(case(name))

@@ -52,6 +52,7 @@ def test_a_name_that_was_never_given_is_the_senders_fault(message):
         RouteCompressor(has_age=True).expand(0, message)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["ucnc", "edspa"])
 def test_names_change_no_decision_under_lags_and_failures(algorithm):
     for raw in [*map(eventful, range(12)), eventful(1, restless_radio())]:

@@ -44,6 +44,7 @@ def test_a_link_that_never_has_capacity_carries_no_message(algorithm, one_way):
     assert plain["overhead"]["reach_hops"] == (5 if algorithm == "ucnc" else 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_age_is_that_of_the_oldest_report_that_a_source_really_held(seed):
     """Each owner reports the slot in place of its virtual queue, so a report shows its own age."""
@@ -140,11 +141,13 @@ def test_reports_for_two_sources_share_a_hop():
     assert entries[0] == entries[1] > 10
 
 
+@pytest.mark.slow
 def test_ucnc_carries_ninety_percent_of_the_butterfly():
     summary = run("butterfly", algorithm="ucnc", load=1.35, slots=3000)
     assert (summary["backlog_trend"], round(summary["delivered_share"], 2)) == ("settled", 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("load", "trend"), [(0.95, "settled"), (1.1, "growing")])
 def test_edspa_carries_what_its_one_tree_allows(load, trend):
     assert gdcnc.bound("butterfly", algorithm="edspa")["max_load"] == 1

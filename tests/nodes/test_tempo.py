@@ -1,7 +1,8 @@
 """`tempo`: its scales, its limit on a move, its tolls, and what they do on networks with fast links."""
 
 import pytest
-from scenarios import ROOT, case, line, network, run
+from scenarios import case, line, network, run
+from wide_scenarios import outcome
 
 import gdcnc
 from gdcnc.nodes.policies.backpressure.tolls import Tolls
@@ -110,6 +111,7 @@ def test_a_ceiling_that_has_fallen_with_the_use_does_not_pull_a_toll_down():
     assert tolls_after([(40, 1), (2, 3)]) == [20, 20]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", UNEVEN)
 def test_on_uneven_networks_it_comes_near_the_least_cost_and_the_delay_of_ucnc(name):
     ours, theirs = (
@@ -150,11 +152,9 @@ def test_scalings_that_would_overflow_a_bias_are_refused():
         run(raw, algorithm="tempo", V=1e5)
 
 
-@pytest.mark.parametrize("seeds", [range(12), pytest.param(range(12, 60), marks=pytest.mark.slow)])
-def test_on_random_scenarios_that_fit_it_does_well_or_has_warned(monkeypatch, seeds):
-    monkeypatch.syspath_prepend(ROOT / "bench")
-    from hunt import outcome
-
+@pytest.mark.slow
+@pytest.mark.parametrize("seeds", [range(12), pytest.param(range(12, 60), marks=pytest.mark.exhaustive)])
+def test_on_random_scenarios_that_fit_it_does_well_or_has_warned(seeds):
     outcomes = {seed: outcome(seed) for seed in seeds}
     assert [seed for seed, each in outcomes.items() if each["is_bad"] and not each["is_warned"]] == []
     assert sum(each["is_warned"] for each in outcomes.values()) < len(seeds) / 2

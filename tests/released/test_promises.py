@@ -26,6 +26,7 @@ def test_a_scenario_keeps_its_digest(name, algorithm):
     assert run(HERE / f"{name}.toml", algorithm=algorithm)["digest"] == DIGESTS[name][algorithm]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DIGESTS)
 def test_the_array_engine_keeps_them_too(name):
     released = DIGESTS[name].keys() & {*ALGORITHMS, "stationary"}
@@ -33,6 +34,7 @@ def test_the_array_engine_keeps_them_too(name):
     assert found == {each: DIGESTS[name][each] for each in released}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FOLDERS)
 def test_a_folder_opens_whole_and_its_tapes_replay(command, name):
     shutil.copytree(HERE / name, "r")
@@ -44,6 +46,7 @@ def test_a_folder_opens_whole_and_its_tapes_replay(command, name):
         assert command(*arguments)[0] == 0, arguments
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FOLDERS)
 def test_a_summary_keeps_every_key(name, tmp_path):
     def keys(value):
@@ -56,6 +59,7 @@ def test_a_summary_keeps_every_key(name, tmp_path):
     assert keys(saved) <= keys(gdcnc.run(HERE / name, track=True, out=tmp_path / "again"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "engine", "digest"),
     [
@@ -97,6 +101,7 @@ def test_loads_that_a_release_metered_with_the_routes_are_unknown_and_not_too_fe
     assert summary["overhead"]["route"] == fresh | {"load_bytes": None} != fresh
 
 
+@pytest.mark.slow
 def test_an_overhead_study_opens_whole(command):
     shutil.copytree(HERE / "overhead-study", "s")
     assert command("report", "s")[0] == 0
@@ -106,6 +111,7 @@ def test_an_overhead_study_opens_whole(command):
     assert gdcnc.bound("s/scenario.toml")["min_cost"] == pytest.approx(10)
 
 
+@pytest.mark.slow
 def test_a_paired_overhead_study_opens_whole(command):
     shutil.copytree(HERE / "overhead-study-0.3.0", "s")
     assert command("report", "s")[0] == 0
@@ -113,6 +119,7 @@ def test_a_paired_overhead_study_opens_whole(command):
     assert "41.45" in page and "at 1.8 times the delay" in page
 
 
+@pytest.mark.slow
 def test_a_fast_forwarded_folder_opens_whole(command):
     shutil.copytree(HERE / "fast-forwarded", "r")
     assert [row["slot"] for row in gdcnc.read("r").metrics] == [100, 200, 300, 400, 500, 600]

@@ -145,6 +145,7 @@ def test_a_run_that_ends_before_any_slot_is_metered_has_no_means_of_bytes(monkey
     assert found["whole_run"]["link_bytes"] > 0
 
 
+@pytest.mark.slow
 def test_a_share_above_all_says_that_packets_of_the_warm_up_were_delivered_later(command):
     raw = line(2, rate=15, arrivals="constant") | {"run": {"slots": 200, "warmup": 100}}
     raw["events"] = [{"slot": 100, "service": "s0", "source": 0, "rate": 5}]

@@ -22,6 +22,7 @@ def words(text):
     return " ".join(text.split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["sim", "array"])
 def test_a_run_and_its_folder_show_what_overflowed(command, overloaded, engine):
     out = words(command("run", overloaded, "--out=r", "--track", f"--engine={engine}")[1])
@@ -56,6 +57,7 @@ def test_the_capacity_is_that_without_buffers_and_says_so(command, overloaded):
     assert any("ignores buffers" in note for note in found["notes"])
 
 
+@pytest.mark.slow
 def test_a_varied_key_is_not_taken_for_a_delay(command, overloaded):
     command("sweep", overloaded, '--vary=links.0.latency_ms=1,"3/2"', "--seeds=1", "--jobs=1", "--out=s")
     points = json.loads(Path("s/study.json").read_text())["points"]

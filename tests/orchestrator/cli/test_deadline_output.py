@@ -58,6 +58,7 @@ def test_a_run_well_short_of_its_bound_points_to_timely_only_if_that_can_run_it(
         assert ("try --algorithm timely" in " ".join(out.split())) == points, algorithm
 
 
+@pytest.mark.slow
 def test_a_run_shows_what_was_on_time_and_its_logs_say_why_the_rest_was_not(command, near_and_far):
     out = command("run", near_and_far, "--out", "far")[1]
     assert "50.0% of copies (the long-run bound is 50.0%)" in out

@@ -38,6 +38,7 @@ def markov_chain(rate, capacity, buffer):
     return 1 - accepted.sum() / rate, accepted / accepted.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["gdcnc", "tempo", "ucnc", "edspa"])
 @pytest.mark.parametrize(("rate", "buffer"), [(1.8, 6), (2.5, 9)])
 def test_one_link_is_the_markov_chain_of_a_drop_tail_queue(algorithm, rate, buffer):
@@ -98,6 +99,7 @@ def test_what_would_be_served_last_is_dropped(order, delay, engine):
     assert measured == dict.fromkeys(("mean", "median", "p95", "p99"), delay)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["gdcnc", "tempo", "ucnc"])
 def test_the_tracked_mean_of_each_service_agrees_with_littles_law(algorithm):
     raw = gdcnc.load("outage", set={"events": []}).document.as_written()

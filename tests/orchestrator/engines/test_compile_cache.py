@@ -29,6 +29,7 @@ def compiles(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_compiled_again_once(compiles, tmp_path):
     assert compiles()
     for suffix, damage in (
@@ -41,12 +42,14 @@ def test_a_damaged_cache_is_compiled_again_once(compiles, tmp_path):
     assert not compiles()
 
 
+@pytest.mark.slow
 def test_a_full_disk_only_costs_the_cache(compiles):
     no_room = "import resource\nresource.setrlimit(resource.RLIMIT_FSIZE, (10, 10))\n"
     assert compiles(before=no_room)
     assert compiles()
 
 
+@pytest.mark.slow
 def test_each_set_of_types_has_files_of_its_own(compiles, tmp_path):
     script = """
 import numpy

@@ -18,6 +18,7 @@ def test_all_that_arrives_is_delivered_or_pending_and_passes_the_audit(seed, alg
             assert destination["delivered"] + destination["pending"] == service["arrived"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["egdcnc", "ucnc", "edspa"])
 def test_measured_delay_agrees_with_littles_law(algorithm):
     summary = run("chain", algorithm=algorithm, load=0.4, V=0, slots=600, how={"track": True})

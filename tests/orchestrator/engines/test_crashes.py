@@ -4,7 +4,8 @@ import pytest
 from crashes import survive
 
 
-@pytest.mark.parametrize("seeds", [range(25), pytest.param(range(25, 400), marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("seeds", [range(25), pytest.param(range(25, 400), marks=pytest.mark.exhaustive)])
 def test_every_schedule_of_crashes_leaves_the_folder_that_its_saved_scenario_gives_in_sim(seeds):
     seen = Counter()
     for seed in seeds:

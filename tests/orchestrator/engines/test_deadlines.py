@@ -29,6 +29,7 @@ def counts(service, key):
     return [destination[key] for destination in service["destinations"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("algorithm", [*ALGORITHMS, "timely"])
 def test_two_hops_cannot_be_made_in_one_slot(algorithm, engine):
@@ -151,6 +152,7 @@ def with_random_deadlines(seed, raw):
     return raw
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["gdcnc", "dcnc", "adaptive-r", "tempo", "timely", "ucnc", "edspa"])
 def test_no_run_passes_the_bound_of_its_algorithm(algorithm):
     """Arrivals are constant and there is no warm-up, so a run's flows are a solution of the program."""

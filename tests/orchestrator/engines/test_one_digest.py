@@ -32,6 +32,7 @@ def test_agents_match_the_array_engine_on_random_networks(seed, algorithm, V, no
     assert_same(run(raw, slots=70), run(raw, "array", slots=70))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", BACKPRESSURE)
 @pytest.mark.parametrize(("power", "V"), [("optimal", 0), ("optimal", 3e4), ("uniform", 3e4)])
 def test_agents_match_the_array_engine_by_radio(algorithm, power, V):
@@ -60,7 +61,8 @@ def test_udp_matches_sim_with_wires_a_chain_events_latency_and_radio(algorithm):
         assert in_memory["overhead"][name] == over_udp["overhead"][name]
 
 
-@pytest.mark.parametrize("seeds", [range(18), pytest.param(range(18, 200), marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("seeds", [range(18), pytest.param(range(18, 200), marks=pytest.mark.exhaustive)])
 def test_lags_tolerances_and_failing_nodes_leave_one_digest(seeds):
     algorithms = [*ALGORITHMS, *["adaptive", "adaptive-r"] * 3, "ucnc"]
     for seed in seeds:
@@ -85,6 +87,7 @@ def test_another_seed_gives_another_digest():
     assert len({run("butterfly", slots=30, seed=seed)["digest"] for seed in range(5)}) == 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["gdcnc", "ucnc"])
 def test_the_digest_ignores_windows_logs_tracking_and_encoding(algorithm):
     values = {"algorithm": algorithm, "slots": 600}

@@ -27,6 +27,7 @@ def test_the_late_run(engine):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["sim", "array"])
 @pytest.mark.parametrize("row", expected("fill_runs"), ids=lambda row: f"V={row['V']}")
 def test_the_runs_that_fill(row, engine):
@@ -35,39 +36,26 @@ def test_the_runs_that_fill(row, engine):
         assert pending(run(case(row["case"]), engine, set=more, V=row["V"], slots=int(slots))) == lengths
 
 
-def adaptive_run(row, engine, slots, algorithm="adaptive"):
+@pytest.mark.parametrize(
+    ("algorithm", "row"),
+    [
+        pytest.param(algorithm, row, id=f"{algorithm}-{row['case']}-{row['load']}")
+        for algorithm in ("adaptive", "lean")
+        for row in expected(f"{algorithm}_runs")
+    ],
+)
+def test_runs_with_a_learned_bias(algorithm, row):
     raw = tomllib.loads(case(row["case"]).read_text())
     for link in raw["links"]:
         link["latency_ms"] = row["latency_ms_of_every_link"]
-    values = {key: row[key] for key in ("load", "V", "eta")}
+    values = {key: row[key] for key in ("load", "V", "eta", "slots")}
     more = parse_settings([row["set"]] if "set" in row else [])
-    return run(raw, engine, algorithm=algorithm, slots=slots, set=more, **values)
-
-
-@pytest.mark.parametrize("row", expected("adaptive_runs"), ids=lambda row: f"{row['case']}-{row['load']}")
-def test_adaptive_runs(row):
-    summary = adaptive_run(row, "array", row["slots"])
-    assert summary["cost"] == pytest.approx(row["cost"], rel=0.04)
-    assert 0.5 < summary["delay_ms"] / row["delay_ms"] < 2
-
-
-@pytest.mark.parametrize("row", expected("lean_runs"), ids=lambda row: f"{row['case']}-{row['load']}")
-def test_lean_runs(row):
-    summary = adaptive_run(row, "array", row["slots"], "lean")
-    assert summary["cost"] == pytest.approx(row["cost"], rel=0.04)
-    assert 0.5 < summary["delay_ms"] / row["delay_ms"] < 2
+    summary = run(raw, "array", algorithm=algorithm, set=more, **values)
+    assert summary["cost"] == pytest.approx(row["cost"], rel=0.015)
+    assert 2 / 3 < summary["delay_ms"] / row["delay_ms"] < 3 / 2
     for name in ("state", "bias"):
-        entries, truth = summary["overhead"][name]["entries"], row[f"{name}_entries"]
-        assert (entries < 0.1 and truth < 1) or 0.1 < entries / truth < 10
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("row", expected("adaptive_runs"), ids=lambda row: f"{row['case']}-{row['load']}")
-def test_adaptive_sends_entries_of_the_expected_order(row):
-    overhead = adaptive_run(row, "sim", 6000)["overhead"]
-    for name in ("state", "bias"):
-        entries, truth = overhead[name]["entries"], row[f"{name}_entries"]
-        assert (entries < 0.1 and truth < 1) or 0.1 < entries / truth < 10
+        entries = summary["overhead"][name]["entries"]
+        assert entries == pytest.approx(row[f"{name}_entries"], rel=0.5, abs=0.1)
 
 
 @pytest.mark.parametrize("name", expected("optimum"))

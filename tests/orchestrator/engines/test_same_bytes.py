@@ -1,6 +1,6 @@
 """The agents and the array engine agree on every queue and every byte, on scenarios that mix all features.
 
-GDCNC_SAME_BYTES_SEEDS=3000 runs that many, in place of the share that CI runs.
+GDCNC_SAME_BYTES_SEEDS=3000 runs that many, in place of the 300 of `make test-exhaustive`.
 """
 
 import json
@@ -111,7 +111,10 @@ def assert_same(found, truth):
 
 @pytest.mark.parametrize(
     "seeds",
-    [range(QUICK), *(pytest.param(range(QUICK + half, ALL, 2), marks=pytest.mark.slow) for half in (0, 1))],
+    [
+        range(QUICK),
+        *(pytest.param(range(QUICK + half, ALL, 2), marks=pytest.mark.exhaustive) for half in (0, 1)),
+    ],
 )
 def test_either_engine_and_any_mix_of_the_two_give_the_same_queues_and_bytes(seeds, monkeypatch):
     monkeypatch.setattr(pools, "_SPARE_RECORDS", 1)  # So that pools fill up, and cells are collected.
@@ -143,6 +146,7 @@ def test_they_agree_where_a_turn_takes_five_bytes(algorithm):
     assert_same(in_pieces(raw, (run_array, None)), in_pieces(raw, (run_array, 32_740), (run_sim, None)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["gdcnc", "adaptive", "ucnc"])
 def test_they_agree_on_long_lists_and_large_numbers(algorithm):
     """Over 255 queues and over 127 resources, lists of over 15 numbers, and amounts above 2**32 ticks."""

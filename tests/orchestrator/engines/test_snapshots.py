@@ -12,7 +12,7 @@ from gdcnc.orchestrator.results.summary import describe_network, summarize
 from gdcnc.orchestrator.runs.settings import Settings
 
 NAMES = [*ALGORITHMS, *["adaptive", "adaptive-r"] * 2, "ucnc"]
-SEEDS = [range(17), pytest.param(range(17, 140), marks=pytest.mark.slow)]
+SEEDS = [range(17), pytest.param(range(17, 140), marks=pytest.mark.exhaustive)]
 
 
 def in_pieces(raw, algorithm, pieces, last_engine, **how):
@@ -37,6 +37,7 @@ def drawn(seed):
     return raw, NAMES[seed % len(NAMES)], sorted(cut for cut in cuts if 0 < cut < slots)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", SEEDS)
 def test_agents_go_on_from_any_slot_to_the_same_results_and_overhead(seeds):
     for seed in seeds:
@@ -46,6 +47,7 @@ def test_agents_go_on_from_any_slot_to_the_same_results_and_overhead(seeds):
         assert cut == whole, f"seed {seed}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["gdcnc", "adaptive", "ucnc"])
 def test_fast_forward_meters_every_slot_and_the_barrier_where_agents_ran(algorithm):
     values = {"algorithm": algorithm, "slots": 500, "load": 1.5}

@@ -59,6 +59,7 @@ def test_init_and_run(command, name):
     assert list(summary["services"]) == services
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPECTED)
 def test_each_reads_the_same_in_any_form(command, write, name):
     for form, change in FORMS.items():
@@ -214,6 +215,7 @@ def test_what_is_not_read_is_refused_by_name_and_a_fault_by_its_place(write, nam
         read_topology(write(name, content))
 
 
+@pytest.mark.slow
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=400)
 @given(
     st.sampled_from(list(EXPECTED)),

@@ -61,6 +61,7 @@ def test_all_demands_become_services(public_data, tmp_path):
     assert (services[0]["sources"], services[0]["destinations"]) == ({"LOSAng": 424_969}, ["CHINng"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["zoo/Aconet.gml", "sndlib/abilene.txt"])
 def test_the_starter_settles_as_written(public_data, tmp_path, file):
     gdcnc("init", public_data / file, "--out", tmp_path / "scenario.toml")

@@ -154,6 +154,7 @@ def against_fractions(seed, digits):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("digits", [1, 4, 8])
 def test_random_networks_agree_with_exact_arithmetic(digits):
     for seed in range(20):

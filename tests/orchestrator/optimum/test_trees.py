@@ -76,6 +76,7 @@ def plain_program(scenario):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["gdcnc", "gdcnc-r", "dcnc", "ucnc"])
 def test_the_bound_for_deadlines_is_that_of_a_flow_for_each_age(algorithm):
     """With chains, latency, anycast, several sources, and nodes that are down from the start."""
@@ -123,6 +124,7 @@ def test_a_mix_that_is_not_the_best_gives_no_figure(monkeypatch):
         gdcnc.bound(raw)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["gdcnc", "gdcnc-r", "dcnc"])
 def test_trees_give_the_largest_load_and_least_cost_of_the_whole_program(algorithm, monkeypatch):
     def optima():

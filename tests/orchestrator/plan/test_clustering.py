@@ -26,6 +26,7 @@ def test_it_gives_no_answer_where_a_sign_is_left_to_rounding():
     assert clustering._fiedler_by_iteration(middle_is_zero, np.cos(np.arange(61))) is None
 
 
+@pytest.mark.slow
 def test_trees_do_not_depend_on_the_method(monkeypatch):
     scenario = gdcnc.load(wired("random", 2000, destinations=12), algorithm="gdcnc-r", trees=2)
     fabric, iterated, answers = Fabric(scenario), clustering._fiedler_by_iteration, []

@@ -30,6 +30,7 @@ def test_there_is_no_warning_where_the_traffic_or_its_functions_fill_the_links()
     assert notes(enlarged, algorithm="lean") == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [

@@ -84,7 +84,9 @@ def test_compose_itself_reads_the_base_image_that_was_chosen_or_else_the_default
     done = subprocess.run(command, env=variables, capture_output=True, text=True)
     if "neither" in done.stderr:
         pytest.skip("Compose is not installed")
-    (default,) = re.findall(r"^ARG BASE_IMAGE=(.*)", (ROOT / "Dockerfile").read_text(), re.MULTILINE)
+    (default,) = re.findall(
+        r"^ARG BASE_IMAGE=(.*)", (ROOT / "orchestrator/containers/Dockerfile").read_text(), re.MULTILINE
+    )
     assert yaml.safe_load(done.stdout)["services"]["seattle"]["build"]["args"] == {
         "BASE_IMAGE": chosen or default
     }
@@ -143,7 +145,9 @@ def test_an_installed_package_becomes_its_own_build_context(composed, monkeypatc
     build = yaml.safe_load(composed("fork"))["services"]["s"]["build"]
     context = Path(build["context"])
     assert context.is_relative_to(tmp_path)
-    assert (context / build["dockerfile"]).read_text() == (ROOT / "Dockerfile").read_text()
+    assert (context / build["dockerfile"]).read_text() == (
+        ROOT / "orchestrator/containers/Dockerfile"
+    ).read_text()
     assert (context / "src/gdcnc/orchestrator/examples/fork.toml").is_file()
     project = tomllib.loads((context / "pyproject.toml").read_text())["project"]
     assert "gdcnc" in project["scripts"]

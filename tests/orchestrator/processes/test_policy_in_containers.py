@@ -59,6 +59,7 @@ def test_a_built_in_algorithm_brings_nothing(command):
     assert "GDCNC_POLICIES" not in done.stdout
 
 
+@pytest.mark.slow
 def test_a_library_that_the_image_lacks_is_named_before_docker_is_needed(command):
     for name, code in ("emulate", 2), ("compose", 0):
         done = command(name, {"mine.py": POLICY + "import yaml\n"})
@@ -77,6 +78,7 @@ def test_a_library_that_the_policy_can_do_without_is_no_error(command):
     assert "no Docker engine" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "note"),
     [

@@ -13,6 +13,8 @@ from scenarios import network
 
 import gdcnc
 
+pytestmark = pytest.mark.slow
+
 SQUARE = [("s", "a"), ("a", "d"), ("s", "b"), ("b", "c"), ("c", "d")]
 
 

@@ -73,6 +73,7 @@ def test_crowds_of_names_do_not_collide(stem, write_study, visit):
     assert page.evaluate(CLASHES) == []
 
 
+@pytest.mark.slow
 def test_a_node_in_the_drawing_leads_to_its_queues_and_log(hostile_run, visit):
     page, trouble = visit(hostile_run)
     page.get_by_label("Filter by name or role").fill("東京")

@@ -44,6 +44,7 @@ def test_every_figure_is_saved_both_ways(hostile_run):
     assert b"warm-up" in files["backlog.svg"]
 
 
+@pytest.mark.slow
 def test_another_process_makes_the_same_bytes_in_silence(hostile_run, run_copy):
     (run_copy / "matplotlibrc").write_text("text.usetex: True\nsavefig.transparent: True\nfont.size: 30\n")
     command = [sys.executable, "-m", "gdcnc", "report", "."]
@@ -52,6 +53,7 @@ def test_another_process_makes_the_same_bytes_in_silence(hostile_run, run_copy):
     assert made_files(run_copy) == made_files(hostile_run)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["gdcnc", "ucnc"])
 def test_the_node_that_copies_is_marked(algorithm, tmp_path):
     gdcnc.run("fork", algorithm=algorithm, out=tmp_path)

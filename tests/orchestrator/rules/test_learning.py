@@ -20,6 +20,8 @@ import gdcnc
 from gdcnc.orchestrator.engines.sim import run_sim
 from gdcnc.orchestrator.runs.settings import run_array
 
+pytestmark = pytest.mark.slow
+
 FAILURES = [{"slot": 30, "node": "e1", "up": False}, {"slot": 70, "node": "e1", "up": True}]
 AWKWARD = {
     "failing nodes": eventful(7),
@@ -60,7 +62,7 @@ def test_it_passes_the_tests_of_pettingzoo_and_gymnasium(name):
     check_env(made().central(), skip_render_check=True)
 
 
-@pytest.mark.parametrize("seeds", [range(28), pytest.param(range(28, 112), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(28), pytest.param(range(28, 112), marks=pytest.mark.exhaustive)])
 def test_zeros_are_the_base_and_a_controller_is_the_same_in_every_engine(seeds):
     for seed in seeds:
         (raw, base), chance = varied(seed), random.Random(seed)

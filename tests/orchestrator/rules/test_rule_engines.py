@@ -16,8 +16,10 @@ from gdcnc.orchestrator.runs.explain import explain_slot
 from gdcnc.orchestrator.runs.explanation_text import explanation_lines
 from gdcnc.orchestrator.runs.settings import run_array
 
+pytestmark = pytest.mark.slow
+
 ENGINES = ["sim", "array"]
-SEEDS = [range(28), pytest.param(range(28, 168), marks=pytest.mark.slow)]
+SEEDS = [range(28), pytest.param(range(28, 168), marks=pytest.mark.exhaustive)]
 
 
 @pytest.mark.parametrize("seeds", SEEDS)

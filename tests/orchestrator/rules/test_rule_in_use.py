@@ -15,6 +15,8 @@ from scenarios import ROOT, line, network
 import gdcnc
 from gdcnc.orchestrator.studies import agent_check
 
+pytestmark = pytest.mark.slow
+
 # Eight packets a slot arrive, and each costs 1 to send. So an overloaded run's cost is what the link moved.
 FLOODED = line(2, rate=8, arrivals="constant") | {"run": {"slots": 300}}
 MODULE = """

@@ -29,6 +29,7 @@ def written(tmp_path, body, head=HEAD):
     return runpy.run_path(str(path))["mine"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("body", "line_number", "words"),
     [

@@ -68,6 +68,7 @@ def check_against_the_log(folder, lines, node, slot):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", [*ALGORITHMS, "stationary"])
 def test_it_agrees_with_the_debug_log_of_random_runs(algorithm, tmp_path):
     seed = [*ALGORITHMS, "stationary"].index(algorithm)
@@ -86,6 +87,7 @@ def test_it_agrees_with_the_debug_log_of_random_runs(algorithm, tmp_path):
     assert moved > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["adaptive", "egdcnc-r"])
 def test_the_compiled_engine_and_snapshots_give_the_same_answer(algorithm, tmp_path, monkeypatch):
     raw = eventful(3, slots=1500)

@@ -80,6 +80,7 @@ def test_a_resumed_run_leaves_the_folder_of_an_unbroken_one(command, interrupted
         assert resumed["overhead"][name] == whole["overhead"][name]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("algorithm", "then"), [("tempo", "sim"), ("ucnc", "array")])
 def test_packets_keep_their_ages_when_a_run_is_resumed(command, interrupted, algorithm, then):
     options = f"--algorithm={algorithm}", "--set=services.0.deadline_ms=6", "--load=3"
@@ -91,6 +92,7 @@ def test_packets_keep_their_ages_when_a_run_is_resumed(command, interrupted, alg
     assert 0 < whole["on_time_share"] < 1
 
 
+@pytest.mark.slow
 def test_its_options_go_on_too_and_its_tapes_replay(command, interrupted):
     interrupted("--algorithm=ucnc", "--track", "--record", "--log-level=debug")
     assert command("resume", "r", "--engine=array")[0] == 2
@@ -122,6 +124,7 @@ def edit_the_scenario(path):
     Path("r/scenario.toml").write_text(Path("r/scenario.toml").read_text().replace("seed = 1", "seed = 2"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("damage", "words"),
     [
@@ -225,6 +228,7 @@ def test_a_dead_run_elsewhere_is_resumed_whatever_its_clock(command, interrupted
     assert summary_of("r")["status"] == "complete"
 
 
+@pytest.mark.slow
 def test_a_released_folder_resumes_from_slot_0_and_says_so(command):
     shutil.copytree(ROOT / "tests/released/format-1-ucnc", "r")
     released = summary_of("r")

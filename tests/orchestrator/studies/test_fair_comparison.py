@@ -26,6 +26,7 @@ def study(command, monkeypatch):
     return make
 
 
+@pytest.mark.slow
 def test_a_custom_policy_that_changes_nothing_gets_the_figures_of_its_base(study, monkeypatch, tmp_path):
     source = "import gdcnc\nclass Same(gdcnc.Adaptive):\n    extends = 'lean'\nPOLICIES = {'same': Same}\n"
     (tmp_path / "just_the_same.py").write_text(source)
@@ -43,6 +44,7 @@ def test_a_custom_policy_that_changes_nothing_gets_the_figures_of_its_base(study
     assert of_same.replace("same", "lean") == of_lean and " to " in of_same.partition("control bytes")[0]
 
 
+@pytest.mark.slow
 def test_unequal_deliveries_are_said_before_any_comparison(study):
     runs, section = study(
         case("answers/dropping"), "--algorithms=lean,ucnc-priced", "--seeds=2", "--slots=2000"

@@ -44,6 +44,7 @@ def no_report(monkeypatch):
     monkeypatch.setattr("gdcnc.orchestrator.report.pages.write_report", lambda folder: None)
 
 
+@pytest.mark.slow
 def test_overhead_compares_ten_algorithms_in_both_encodings(study):
     done = study("butterfly", "--slots=60", "--seeds=1", "--tolerance=0", "--V=1")
     rows = {(row["algorithm"], row["state"]): row for row in done["runs"]}
@@ -64,6 +65,7 @@ def test_overhead_compares_ten_algorithms_in_both_encodings(study):
         assert words in report
 
 
+@pytest.mark.slow
 def test_a_row_says_how_to_run_it_again_and_what_is_not_steady_is_marked(study, no_report):
     done = study(
         "butterfly", "--utilization=0.9", "--algorithms=guided,dcnc,ucnc", "--seeds=2", "--slots=900"
@@ -149,6 +151,7 @@ def test_the_three_measures_by_hand(study, no_report):
     assert everything["signalling_bytes"] + 4 * 10 == everything["wire_bytes"]
 
 
+@pytest.mark.slow
 def test_under_bursts_all_meter_equally_many_slots_and_100_cycles(study, no_report):
     options = "--algorithms=gdcnc,lean,ucnc", "--seeds=1", "--V=3000", "--tolerance=5", "--load=0.3"
     done = study("fork", "--against=traffic", "--values=constant,bursts", *options)
@@ -164,6 +167,7 @@ def test_under_bursts_all_meter_equally_many_slots_and_100_cycles(study, no_repo
     assert (again["digest"], again["delay_ms"]) == (row["digest"], row["delay_ms"])
 
 
+@pytest.mark.slow
 def test_with_no_scenario_the_traffic_includes_all_pairs(study, no_report):
     done = study("--against=traffic", "--algorithms=lean", "--seeds=2", "--slots=40", "--one-network")
     assert [point["value"] for point in done["points"]] == ["constant", "bursts", "long-bursts", "all-pairs"]
@@ -179,6 +183,7 @@ def test_the_best_tolerance_sends_least_at_nearly_the_least_delay():
     )
 
 
+@pytest.mark.slow
 def test_tolerances_are_picked_on_other_seeds_and_a_default_is_kept(study, no_report):
     done = study("butterfly", "--algorithms=lean,ucnc", "--seeds=3", "--slots=600", "--load=1.4")
     headlines = {point["algorithm"]: point["tolerance"] for point in done["points"] if point["headline"]}
@@ -203,6 +208,7 @@ def test_a_study_fails_if_the_engines_disagree(command, monkeypatch):
     assert (code, "the array engine and the agents differ in state" in errors) == (1, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [(), ("--against=traffic", "--against=latency", "--utilization=0.3,0.6")])
 def test_the_terminal_fits_100_columns_and_ends_with_the_answer(command, no_report, options):
     given = (
@@ -254,6 +260,7 @@ def test_a_study_goes_on_where_it_stopped_and_leaves_the_users_scenario_alone(st
     assert (Path("scenario.toml").read_text(), second[2]["scenario"]) == (text, "study-scenario.toml")
 
 
+@pytest.mark.slow
 def test_a_default_algorithm_that_refuses_the_scenario_is_left_out_by_name(study, no_report):
     done = study("fork", "--slots=8", "--seeds=1", "--set=control.normalize=true")
     assert "adaptive" not in {row["algorithm"] for row in done["runs"]}

@@ -75,6 +75,7 @@ def test_an_edit_is_run_again_even_by_the_process_that_loaded_the_old_code(write
     assert "1 saved result(s) are not reused" in note and name in note
 
 
+@pytest.mark.slow
 def test_code_that_is_chosen_as_the_policy_runs_is_never_taken_for_unchanged(write, tmp_path):
     write("waiting", POLICY.format(importing="PACKETS = __import__('pati' + 'ence').PACKETS"))
     sweep(tmp_path / "s")

@@ -94,5 +94,5 @@ def test_traffic_that_starts_at_its_destination_has_no_limit():
 
 def test_a_trace_is_refused(tmp_path):
     (tmp_path / "rates.csv").write_text("slot,source,mbps\n0,a,15\n150,a,0\n")
-    with pytest.raises(gdcnc.InputError, match="no events or trace"):
+    with pytest.raises(gdcnc.InputError, match="no event, trace or recording"):
         largest_load(gdcnc.load(one_link(arrivals=str(tmp_path / "rates.csv"))))

@@ -37,6 +37,7 @@ def wait_until(condition):
         time.sleep(0.05)
 
 
+@pytest.mark.slow
 def test_a_sweep_gives_tidy_rows_intervals_and_figures_with_the_optimum(tmp_path):
     vary = {"algorithm": ["gdcnc", "ucnc"], "load": np.array([0.5, 1.0]), "control.V": [0, 10]}
     rows = gdcnc.sweep("butterfly", vary, seeds=2, slots=100, out=tmp_path, jobs=1)
@@ -186,6 +187,7 @@ def test_rows_have_the_overhead_and_only_a_custom_policy_runs_on_agents_with_a_n
     assert agents["engine"] == "sim" and agents["barrier_bytes"] > 0
 
 
+@pytest.mark.slow
 def test_several_scenarios_are_swept_at_shares_of_their_own_capacities(command, tmp_path):
     for name, rate in (("thin", 1), ("thick", 4)):
         (tmp_path / f"{name}.toml").write_text(tomli_w.dumps(line(2, rate=rate, arrivals="constant")))

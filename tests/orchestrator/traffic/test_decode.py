@@ -39,6 +39,7 @@ def test_the_wire_shows_that_a_node_tells_its_neighbour_only_what_has_changed(co
     assert "slot 7 DATA 1 to 2: 5 packets of s0 {2} (7 bytes)" in lines
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "options"), [("ucnc", ["--loss=0.02"]), ("timely", ["--ingress=s0@0=in.pcap"])]
 )

@@ -73,6 +73,7 @@ def test_a_datagram_is_whole_ticks_and_leaves_when_its_last_tick_does():
     assert datagrams_of(summary)["1"]["delay_ms"]["mean"] == pytest.approx((2 + 2 + 4) / 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["sim", "udp"])
 def test_a_datagram_of_any_size_gets_through(engine):
     contents = [random.Random(size).randbytes(size) for size in (0, 1, 1171, 1200, 9000, 65_507, 0)]
@@ -87,6 +88,7 @@ def eager(move):
     return 2 * move.weight
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", [*ALGORITHMS, "stationary", "timely", eager])
 def test_every_algorithm_copies_and_processes_datagrams_and_decides_as_without_them(algorithm, functions):
     raw = chain("halve", scaling=0.5, **{"deadline_ms": 60} if algorithm == "timely" else {})
@@ -99,6 +101,7 @@ def test_every_algorithm_copies_and_processes_datagrams_and_decides_as_without_t
     assert gdcnc.run("run", algorithm=algorithm, optimum=False)["digest"] == summary["digest"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_datagrams_share_the_fate_of_their_ticks(seed):
     """Each is exactly one tick here. There are failures, latency, deadlines, buffers and several sources."""
@@ -205,6 +208,7 @@ def test_the_payload_is_a_class_of_its_own_with_the_headers_and_acknowledgements
     assert "payload" not in bare
 
 
+@pytest.mark.slow
 def test_a_recording_repeats_in_every_engine_and_under_any_algorithm(command):
     contents = [b"a secret picture" * (1 + number % 60) for number in range(700)]
     summary, _ = through(line(4), contents, 0, 3, gap_us=900, slots=700, out="live", report=True)
@@ -261,6 +265,7 @@ def test_resuming_drops_what_was_in_the_network_and_delivers_nothing_twice(comma
     assert resumed["digest"] == whole["digest"] == gdcnc.run("cut")["digest"]
 
 
+@pytest.mark.slow
 def test_the_summary_the_report_and_the_logs_show_datagrams(command):
     Path("two.toml").write_text(tomli_w.dumps(line(3)))
     write_capture(Path("in.pcap"), numbered(30))

@@ -104,6 +104,7 @@ def test_a_node_is_failed_and_a_rate_changed_by_keyboard_alone(live, visit, tmp_
     assert [each.get("rate", each.get("up")) for each in events] == [2, False, True]
 
 
+@pytest.mark.slow
 def test_a_finished_run_has_a_past_and_names_stay_text(visit, tmp_path):
     raw = DETOUR | {"events": [{"slot": 200, "node": "short", "up": False}]}
     gdcnc.run(raw, slots=400, out=tmp_path / "r", report=False)
@@ -143,6 +144,7 @@ def test_a_run_with_real_traffic_shows_its_datagrams(visit, tmp_path):
         expect(page.locator(f"[data-measure={measure}] b")).to_have_text(value)
 
 
+@pytest.mark.slow
 def test_a_run_with_a_deadline_shows_its_share_on_time(visit, tmp_path):
     raw = line(5, destinations=[1, 4], deadline_ms=3, arrivals="constant")
     gdcnc.run(raw, algorithm="lean", slots=200, out=tmp_path / "r", report=False)
@@ -151,6 +153,7 @@ def test_a_run_with_a_deadline_shows_its_share_on_time(visit, tmp_path):
     expect(page.locator("[data-measure=p99] b")).to_have_text("1")
 
 
+@pytest.mark.slow
 def test_a_growing_backlog_is_drawn_growing_on_the_first_way_through_a_finished_run(visit, tmp_path):
     """The source gets 12 packets a slot for a link of 10 until slot 200, and its queue then drains."""
     raw = network(
