@@ -18,7 +18,7 @@ FOLDERS = sorted(path.name for path in HERE.glob("format-*"))
 @pytest.fixture(autouse=True)
 def released_policies(monkeypatch):
     monkeypatch.syspath_prepend(HERE)
-    monkeypatch.setenv("GDCNC_POLICIES", "released_patient,released_counting")
+    monkeypatch.setenv("GDCNC_POLICIES", "released_patient,released_counting,released_rules")
 
 
 @pytest.mark.parametrize(("name", "algorithm"), [(name, each) for name in DIGESTS for each in DIGESTS[name]])
@@ -29,7 +29,7 @@ def test_a_scenario_keeps_its_digest(name, algorithm):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", DIGESTS)
 def test_the_array_engine_keeps_them_too(name):
-    released = DIGESTS[name].keys() & {*ALGORITHMS, "stationary"}
+    released = DIGESTS[name].keys() & {*ALGORITHMS, "stationary", "timely"}
     found = {each: run(HERE / f"{name}.toml", "array", algorithm=each)["digest"] for each in released}
     assert found == {each: DIGESTS[name][each] for each in released}
 
@@ -79,10 +79,16 @@ def test_a_summary_keeps_every_key(name, tmp_path):
         ("lean", "array", "82a2a6b6f1e06963e63744c472c92dbf"),
         ("ucnc-priced", "sim", "db14acbe45a1be4d4d0d9c9b0988c5c2"),
         ("ucnc-priced", "array", "db14acbe45a1be4d4d0d9c9b0988c5c2"),
+        ("tempo", "sim", "57e968f58ec421f59db9a411c7738d16"),
+        ("tempo", "array", "57e968f58ec421f59db9a411c7738d16"),
+        ("timely", "sim", "70e1d171278e6853e1241b184d6e491a"),
+        ("timely", "array", "70e1d171278e6853e1241b184d6e491a"),
+        ("budgeted", "sim", "d81609d79b2c38e1e446a5d445d8125c"),
     ],
 )
 def test_an_interrupted_folder_goes_on_from_its_snapshot(command, monkeypatch, name, engine, digest):
-    monkeypatch.setenv("GDCNC_POLICIES", "released_counting")  # As when the folder was made.
+    modules = "released_rules" if name == "budgeted" else "released_counting"
+    monkeypatch.setenv("GDCNC_POLICIES", modules)  # As when the folder was made.
     shutil.copytree(HERE / "interrupted" / name, "r")
     saved = gdcnc.read("r")
     windows = saved.summary["slots_done"] // 200
@@ -132,6 +138,21 @@ def test_a_sweep_opens_whole(command):
     assert command("report", "s")[0] == 0
     page = Path("s/report.html").read_text("utf-8")
     assert "4.548" in page and "4.042" in page
+
+
+def test_a_sweep_of_several_scenarios_opens_whole(command):
+    shutil.copytree(HERE / "sweep-study-0.4.0", "s")
+    assert command("report", "s")[0] == 0
+    page = Path("s/report.html").read_text("utf-8")
+    assert "fork" in page and "2.822" in page
+
+
+def test_a_run_with_real_traffic_repeats_and_its_capture_is_decoded(command):
+    shutil.copytree(HERE / "traffic-0.4.0", "r")
+    assert run("r")["digest"] == gdcnc.read("r").summary["digest"]
+    assert command("report", "r")[0] == command("logs", "r")[0] == 0
+    decoded = json.loads(command("decode", "r", "--json")[1])["bytes"]
+    assert (decoded["bias"], decoded["data"], decoded["payload"]) == (274, 5390, 21194)
 
 
 def test_the_imports_that_the_manual_showed_still_work():
