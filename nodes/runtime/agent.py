@@ -75,9 +75,7 @@ class Agent:
             # A recording holds each message in the slot in which it was sent, so it allows no lookahead.
             self._node = Node(briefing, port.meter, not briefing.options.record, datagrams)
             inspect_if_asked(self._node)
-        except (
-            Exception
-        ) as error:  # From an end, or a custom policy's constructor. It is reported like any other.
+        except Exception as error:  # From an end, or a policy's constructor. It is reported like any other.
             self._setup_error = error
 
     @property

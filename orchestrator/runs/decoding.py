@@ -105,10 +105,8 @@ class Decoder:
                 first_us = time_us if first_us is None else first_us
                 time_s, (number, segment) = (time_us - first_us) / 1e6, unchecked(datagram)
                 stream, tag = streams.get((sender, receiver)), datagram[-8:]
-                if (
-                    stream and stream.tags.get(number) == tag
-                ):  # As where tcpdump listens on several interfaces.
-                    continue
+                if stream and stream.tags.get(number) == tag:
+                    continue  # A repeat, as where tcpdump listens on several interfaces.
                 if stream is None or number in stream.tags:  # Each start numbers its datagrams anew.
                     yield from self._messages_of(stream, time_s, is_over=True) if stream else ()
                     stream = streams[sender, receiver] = self._new_stream(sender, receiver)

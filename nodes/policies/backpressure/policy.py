@@ -147,9 +147,8 @@ class Backpressure(OnStore):
             self.backlogged                     the queues that are not empty
             self.table.choices[q]               the ways to take from q: each has `queue`, `sent` and `kept`
             self.table.owed[q], .layer[q]       q's destinations, and its index in `self.briefing.layers`
-            self.resources                      the links, then the processor: `price`,
-            `capacity_ticks[layer]` self.fading                         each radio link's signal-to-noise
-            ratio per watt
+            self.resources                      the links and the processor: `price`, `capacity_ticks[layer]`
+            self.fading                         each radio link's signal-to-noise ratio per watt
 
         It returns at most one Decision for each resource, within this slot's capacity and power. Under
         `fill`, a second round uses what is left of each resource that got one, so lowering `ticks` holds

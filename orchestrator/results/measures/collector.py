@@ -352,9 +352,8 @@ class Collector:
                     zeros = np.asarray(entries[index])  # A list keeps neither the type nor an empty shape.
                     entries[index] += np.array(saved_entry, zeros.dtype).reshape(zeros.shape)
             elif name in _SAVED_PARTS:
-                if (
-                    part := getattr(self, _SAVED_PARTS[name])
-                ) is not None:  # `explain` runs without the datagrams.
+                # `explain` runs without the datagrams.
+                if (part := getattr(self, _SAVED_PARTS[name])) is not None:
                     part.load(value)
             elif name in _SAVED_COUNTS:
                 getattr(self, name).update(value)
