@@ -75,7 +75,7 @@ def datagram_table(summary: Summary) -> tuple[list[str], list[list[Any]]]:
     causes = list(
         dict.fromkeys(cause for *_, each in results for cause, count in each["dropped"].items() if count)
     )
-    counts = ["reordered", *["late"] * any(each["late"] for *_, each in results)]
+    counts = ["reordered", *["late"] * bool(summary.get("options", {}).get("in_order_ms"))]
     rows = [
         [name, destination, each["arrived"], each["delivered"], each["pending"]]
         + [each["dropped"][cause] for cause in causes]

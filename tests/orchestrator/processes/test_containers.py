@@ -152,9 +152,10 @@ def test_a_stream_through_containers_survives_a_cut_link_and_tcpdump_reads_the_w
             tcpdump = shell.start("tcpdump", "-i", f"br-{inside[:12]}", "-Z", "root", "-w", "bridge.pcap")
         with Sender(port) as sender:
             run.until(lambda: len(receiver.contents) > 200)
-            project.gdcnc("change", run.folder, "--link", "denver", "kansas-city", "--capacity=0").ends_with(
-                0
-            )
+            logs = gdcnc.read(run.folder).logs
+            *_, sent = (line["sent_to"] for line in logs if line["node"] == "seattle" and line.get("sent_to"))
+            busiest_link = "--link", "seattle", max(sent, key=sent.get)
+            project.gdcnc("change", run.folder, *busiest_link, "--capacity=0").ends_with(0)
             so_far = len(receiver.contents)
             run.until(lambda: len(receiver.contents) > so_far + 200)
         run.until(
