@@ -14,6 +14,7 @@ import pytest
 import tomli_w
 from datagrams import Receiver, Sender, contents_of, datagrams_of, free_port, numbered, write_capture
 
+import gdcnc
 from gdcnc.orchestrator.scenario.names import safe_names
 from gdcnc.orchestrator.studies.generators import wired
 from gdcnc.orchestrator.watch.views import RunViews
