@@ -157,6 +157,10 @@ def deadline_speed() -> Iterator[Goal]:
         }
         speed = side_by_side(runs)
         yield Goal(f"array with a deadline over none, {name}", speed["deadline"] / speed["none"], ">=", 0.2)
+    speed = side_by_side(
+        {name: partial(_warm_speed, timed, **options | {"algorithm": name}) for name in ("timely", "lean")}
+    )
+    yield Goal("array with a deadline, timely over lean", speed["timely"] / speed["lean"], ">=", 0.3)
 
 
 def tracking_speed() -> Iterator[Goal]:
