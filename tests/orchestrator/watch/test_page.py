@@ -135,7 +135,7 @@ def test_a_run_with_real_traffic_shows_its_datagrams(visit, tmp_path):
     """One comes in each slot, and takes the rest of that slot and two hops."""
     ingress = f"s0@0={write_capture(tmp_path / 'in.pcap', numbered(100))}"
     gdcnc.run(line(3), algorithm="edspa", slots=100, ingress=ingress, out=tmp_path / "run", report=False)
-    page = visit(tmp_path / "run")
+    page, _ = visit("run")
     for measure, value in (
         ("datagrams_delivered", "1"),
         ("datagrams_dropped", "0"),
