@@ -168,7 +168,7 @@ def deadline_cases() -> Iterator[list[str]]:
 
 
 def hunted_scenario(seed: int) -> Raw:
-    """One of `hunt.py`, with deadlines of 1 to 10 times the quickest way. Half have a higher load."""
+    """A `wide_scenario` with deadlines of 1 to 10 times the quickest way. Half have a higher load."""
     chance, raw = Random(f"deadlines {seed}"), wide_scenario(seed)
     raw["run"] |= {"load": raw["run"]["load"] * chance.choice([1, 1.5]), "slots": _SLOTS}
     return _times_the_quickest(raw, chance.choice([1, 1.2, 1.5, 3, 10]))

@@ -149,17 +149,15 @@ def tempo_speed() -> Iterator[Goal]:
 def deadline_speed() -> Iterator[Goal]:
     timed = backbone()
     timed["services"] = [service | {"deadline_ms": 20} for service in timed["services"]]
+    in_array = partial(_warm_speed, engine="array", slots=20_000)
     for name in ("gdcnc", "tempo", "ucnc"):
-        options = {"engine": "array", "algorithm": name, "slots": 20_000}
         runs = {
-            label: partial(_warm_speed, raw, **options)
+            label: partial(in_array, raw, algorithm=name)
             for label, raw in (("none", backbone()), ("deadline", timed))
         }
         speed = side_by_side(runs)
         yield Goal(f"array with a deadline over none, {name}", speed["deadline"] / speed["none"], ">=", 0.2)
-    speed = side_by_side(
-        {name: partial(_warm_speed, timed, **options | {"algorithm": name}) for name in ("timely", "lean")}
-    )
+    speed = side_by_side({name: partial(in_array, timed, algorithm=name) for name in ("timely", "lean")})
     yield Goal("array with a deadline, timely over lean", speed["timely"] / speed["lean"], ">=", 0.3)
 
 
