@@ -7,9 +7,9 @@ Loading puts the numbers in place of the name, so that the scenario needs no oth
 from collections.abc import Iterable
 from pathlib import Path
 
-from gdcnc.orchestrator import limits
-from gdcnc.orchestrator.errors import InputError, cause
+from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.formats.values.messages import shown
+from gdcnc.orchestrator.formats.values.text import read_text
 from gdcnc.orchestrator.scenario.document import Document, ServiceTable
 
 FOLDER = "recorded"
@@ -38,17 +38,9 @@ def with_files_read(service: ServiceTable, folder: Path, place: str) -> ServiceT
     for source, written in recorded.items():
         if names_a_file(written):
             try:
-                with open(folder / written, "rb") as file:
-                    data = file.read(limits.FILE_BYTES + 1)
-            except (OSError, ValueError) as error:
-                raise InputError(
-                    f"{place}: {folder / written} cannot be read ({cause(error)}); copy it with the scenario"
-                ) from None
-            if len(data) > limits.FILE_BYTES:
-                raise InputError(
-                    f"{place}: {folder / written} is over the limit of {limits.FILE_BYTES >> 20} MiB"
-                )
-            recorded[source] = " ".join(data.decode("utf-8-sig", "replace").split())
+                recorded[source] = " ".join(read_text(folder / written, []).split())
+            except InputError as error:
+                raise InputError(f"{place}: {error}") from None
     return service.model_copy(update={"recorded": recorded or None})
 
 

@@ -234,7 +234,7 @@ def test_a_recording_repeats_in_every_engine_and_under_any_algorithm(command):
     ("recorded", "complaint"),
     [
         ({"0": "5 -1"}, "recorded.0: slot 1 has '-1'; write one whole number"),
-        ({"0": "gone.txt"}, "gone.txt cannot be read"),
+        ({"0": "gone.txt"}, "gone.txt: no such file"),
         ({"1": "5"}, "recorded: unknown source '1'"),
         ({"0": "999999999999999 " * 5000}, "would overflow 64 bits"),
     ],
