@@ -13,12 +13,12 @@ from gdcnc.orchestrator.engines.array.driver import ArrayStart
 from gdcnc.orchestrator.engines.array.refusals import why_not_on_arrays
 from gdcnc.orchestrator.errors import InputError
 from gdcnc.orchestrator.plan.plan import Plan
+from gdcnc.orchestrator.plan.scales import service_rates
 from gdcnc.orchestrator.results.live_run import LiveRun
 from gdcnc.orchestrator.results.summary import summarize
 from gdcnc.orchestrator.runs.measure import add_optimum
 from gdcnc.orchestrator.runs.settings import Settings
 from gdcnc.orchestrator.scenario.network import Scenario
-from gdcnc.orchestrator.scenario.rates import mean_rate
 
 _NAMES_OF_PARTS = (*PARTS, "delay")
 _BACKLOG, _COST = PARTS.index("backlog"), PARTS.index("cost")
@@ -50,13 +50,8 @@ class Episode:
         self._nudges = self._start.family.nudges
         self._V = float(scenario.document.control.V)
         self._has_deadlines = scenario.has_deadlines
-        run = scenario.document.run
-        copies_mbps = sum(
-            mean_rate(source, run.slots) * len(service.destinations)
-            for service in scenario.services
-            for source in service.sources
-        )
-        self._copies_per_slot = float(run.load * copies_mbps / scenario.mbps_per_packet) or 1.0
+        rates = zip(service_rates(plan.fabric), scenario.services)
+        self._copies_per_slot = sum(rate * len(service.destinations) for rate, service in rates) or 1.0
 
     @property
     def is_over(self) -> bool:

@@ -18,7 +18,7 @@ def place_in(code: CodeType, line: int | None = None) -> str:
 
 def place_of_function(function: object) -> str:
     code = getattr(function, "__code__", None)
-    return place_in(code) if code else repr(function)
+    return place_in(code) if code else getattr(function, "__name__", type(function).__name__)
 
 
 def place_of_error(error: BaseException, policy_modules: Collection[str]) -> str | None:
@@ -45,7 +45,7 @@ def place_of_decisions(policy: type) -> str:
     for name in _DECIDING_METHODS:
         method = inspect.unwrap(getattr(policy, name, object))
         if inspect.isfunction(method) and not method.__module__.startswith("gdcnc."):
-            return f"{method.__code__.co_filename}, line {method.__code__.co_firstlineno}, in {name}"
+            return place_in(method.__code__)
     with suppress(OSError, TypeError):  # Its source may not be in any file.
         return f"{inspect.getfile(policy)}, line {inspect.getsourcelines(policy)[1]}"
     return f"class {policy.__qualname__}" if isinstance(policy, type) else repr(policy)

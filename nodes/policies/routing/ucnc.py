@@ -162,8 +162,6 @@ class Ucnc(SourceRouting):
                     capacity = self.radio_rates.get(index, resource.capacity)
                     served = int(capacity * self._load_per_unit(index == self.processor) + ROUNDING)
                     queued = self.virtual_queues[index] = max(queued - served, 0)
-                is_up = self.is_usable(index) if resource.is_radio else resource.capacity > 0
-                control_plane.observe(
-                    first + index, IDLE + queued if is_up else DOWN, self._tolerances[index]
-                )
+                report = IDLE + queued if self.is_usable(index) else DOWN
+                control_plane.observe(first + index, report, self._tolerances[index])
         return super().close_slot()

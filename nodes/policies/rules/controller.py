@@ -12,7 +12,7 @@ from math import inf
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
-from gdcnc.nodes.policies.custom.errors import place_in, place_of_error
+from gdcnc.nodes.policies.custom.errors import place_of_error, place_of_function
 from gdcnc.nodes.policies.rules.definition import Rule
 from gdcnc.nodes.policies.rules.results import RuleError
 
@@ -84,16 +84,12 @@ class Controller:
         try:
             action = self.function(observation)
         except Exception as error:
-            place = place_of_error(error, [self.__module__]) or self._place()
+            place = place_of_error(error, [self.__module__]) or place_of_function(self.function)
             raise ControllerError(f"{place}: {type(error).__name__}: {error}") from error
         try:
             return checked_action(action, observation.shape[:-1])
         except ValueError as error:
-            raise ControllerError(f"{self._place()}: {error}") from None
-
-    def _place(self) -> str:
-        code = getattr(self.function, "__code__", None)
-        return place_in(code) if code else self.__name__
+            raise ControllerError(f"{place_of_function(self.function)}: {error}") from None
 
 
 def controller(
