@@ -184,9 +184,8 @@ def _from_network_file(reader: Reader, sheet: Sheet, builder: Builder, topology:
     units = {key: unit for key, unit in builder.options.units.items() if key == "demands"}
     network = Builder(sheet.origin, [], ReadOptions(units=units))
     reader(sheet.text, network)
-    builder.notes += [
-        note for note in network.notes if note.startswith("the unit ")
-    ]  # The rest are on links.
+    # The other notes are about links, which are not taken from this file.
+    builder.notes += [note for note in network.notes if note.startswith("the unit ")]
     known = topology.ids_and_names()
 
     @cache

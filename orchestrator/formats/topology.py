@@ -45,9 +45,7 @@ class DemandSeries:
 
 @dataclass(frozen=True)
 class Topology:
-    """Nodes are known by their names. Links may be parallel or loops; `positions` and `cpus` may lack
-    nodes.
-    """
+    """Nodes are known by name. Links may be parallel or loops; `positions` and `cpus` may lack nodes."""
 
     nodes: list[str]
     links: list[ListedLink]

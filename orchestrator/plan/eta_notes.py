@@ -10,7 +10,7 @@ from gdcnc.orchestrator.plan.scales import eta_for, service_scales
 
 _FAR_FASTER = 10
 _TOO_DEAR, _DEAR_ENOUGH = 300, 30
-"""V times the highest price, in etas. docs/comparison.md has the search that these are from."""
+"""V times the highest price, in etas. They come from the search of `make compare OPTIONS=hunt`."""
 
 
 def notes_on_eta(fabric: Fabric) -> list[str]:

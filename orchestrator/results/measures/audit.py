@@ -82,9 +82,8 @@ class Audit:
         accounted, delays = dumped
         for destination, source, ends in accounted:
             self._accounted[destination, source].ends = ends
-        self._add_delays(
-            delays.items() if isinstance(delays, dict) else delays
-        )  # A dict up to release 0.3.0.
+        # They are a dictionary up to release 0.3.0.
+        self._add_delays(delays.items() if isinstance(delays, dict) else delays)
 
     def delays(self, destinations: Iterable[int] | None = None) -> Counter[int]:
         """Of these destinations, or of all. A snapshot of release 0.3.0 does not tell them apart."""

@@ -7,9 +7,8 @@ from gdcnc.orchestrator.results.summary_text import number
 
 _ESCAPES = {
     **{character: f"\\{character}" for character in "#$%&_{}"},
-    **{
-        character: f"{{{character}}}" for character in "[]*"
-    },  # A row that begins so would extend the last \\.
+    # A row that begins with one of these would extend the \\ before it.
+    **{character: f"{{{character}}}" for character in "[]*"},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",

@@ -1,6 +1,6 @@
 """What a controller or a learner is shown when the loop returns: each node's observation, and what it did.
 
-Its nudges act through the rule `NUDGED`, in `users_rule.py`. A plain rule has a `Steering` of no size.
+Its nudges act through the rule `NUDGED`, in `users_rule.py`. A plain rule has empty `SteeringArrays`.
 """
 
 from math import inf
@@ -17,7 +17,7 @@ from gdcnc.orchestrator.engines.array.compiling import compiled, only_with
 from gdcnc.orchestrator.engines.array.network import Ints, Network, Sums
 
 PARTS = "backlog", "cost", "delivered", "on_time", "dropped", "control_bytes"
-"""The columns of `Steering.parts`. Traffic is in copies."""
+"""The columns of `SteeringArrays.parts`. Traffic is in copies."""
 
 
 @only_with("state.rule", otherwise=False)

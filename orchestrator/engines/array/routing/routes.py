@@ -1,9 +1,9 @@
 """Routes as shared cells, so that a packet holds its route as one index.
 
-A cell is a token of docs/protocol.md and what follows it: a fork has two subtrees, a step one, and a leaf
-none. Equal subtrees are always the same cell. So two routes are equal exactly if their indices are, and what
-is left of a route after a hop needs no copying. A set of resources is kept in the same way, as a chain of
-cells. Cells that nothing refers to are collected when the pool runs short.
+A cell is a token of the agents' `routes.py` and what follows it: a fork has two subtrees, a step one, and a
+leaf none. Equal subtrees are always the same cell. So two routes are equal exactly if their indices are, and
+what is left of a route after a hop needs no copying. A set of resources is kept in the same way, as a chain
+of cells. Cells that nothing refers to are collected when the pool runs short.
 """
 
 from collections.abc import Sequence
