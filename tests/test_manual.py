@@ -96,7 +96,7 @@ def test_the_loop_and_the_controller_of_the_page_on_learning_run(capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("task", ["bursts", "deadlines"])
+@pytest.mark.parametrize("task", ["bursts", pytest.param("deadlines", marks=pytest.mark.exhaustive)])
 def test_the_evolution_strategy_trains_and_reports(task, monkeypatch, capsys):
     monkeypatch.syspath_prepend(ROOT / "docs")
     import evolve

@@ -152,7 +152,9 @@ def test_no_doubt_arises_where_nothing_fails(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("index", range(12))
+@pytest.mark.parametrize(
+    "index", [pytest.param(index, marks=[pytest.mark.exhaustive] if index % 4 else []) for index in range(12)]
+)
 def test_it_is_steady_at_95_percent_of_the_linear_programs_capacity(index):
     pytest.importorskip("topohub")
     raw = drawn(*DOZEN[index])

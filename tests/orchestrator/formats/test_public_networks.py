@@ -19,8 +19,9 @@ def gdcnc(*arguments):
 @pytest.mark.parametrize(
     ("one", "other"), [("zoo/*.gml", ".graphml"), ("sndlib/*.txt", ".xml")], ids=["zoo", "sndlib"]
 )
-def test_both_formats_go_through_init_check_and_run_alike(public_data, tmp_path, one, other):
-    files = sorted(public_data.glob(one))
+@pytest.mark.parametrize("every", [4, pytest.param(1, marks=pytest.mark.exhaustive)])
+def test_both_formats_go_through_init_check_and_run_alike(public_data, tmp_path, one, other, every):
+    files = sorted(public_data.glob(one))[::every]
     assert files
     for file in files:
         outcomes = []
