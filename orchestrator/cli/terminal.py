@@ -5,6 +5,7 @@ import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from time import monotonic
 from typing import Any
 
@@ -12,6 +13,7 @@ from gdcnc.orchestrator.stages import LONGEST_SILENCE_S, print_status, results_s
 
 COLUMNS = 100
 _WIDTH_THAT_NEVER_WRAPS = 10_000
+_USUAL_GAP = 3
 
 Progress = Callable[[int, int], None]
 """Takes how much is done, and of how much."""
@@ -39,7 +41,7 @@ def print_wrapped(text: str, indent: str = "") -> None:
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], fits: bool = False) -> None:
-    """If it `fits`, columns stand closer, and wrap where they would pass COLUMNS."""
+    """If it `fits`, columns stand closer, and wrap between words where they would pass COLUMNS."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -47,24 +49,42 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], fits: bool
     from gdcnc.orchestrator.results.summary_text import number
 
     rows = list(rows)
+    body = [[cell if isinstance(cell, str) else number(cell) for cell in row] for row in rows]
+    lines, gap = [list(header), *body], _USUAL_GAP
+    if fits:
+        lines, gap = _wrapped_to_fit(lines)
+    padding = (0, gap - 1, 0, 0)  # The box adds one space.
     table = Table(
-        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(header), collapse_padding=fits
+        box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, show_header=any(header), padding=padding
     )
-    for column, title in enumerate(header):
+    for column, title in enumerate(lines[0]):
         is_text = all(isinstance(row[column], str) for row in rows)
         table.add_column(title, justify="left" if is_text else "right", overflow="fold")
-    for row in rows:
-        table.add_row(*(cell if isinstance(cell, str) else number(cell) for cell in row))
+    for cells in lines[1:]:
+        table.add_row(*cells)
     console = Console(
-        markup=False,
-        highlight=False,
-        emoji=False,
-        width=COLUMNS if fits else _WIDTH_THAT_NEVER_WRAPS,
-        color_system=None,
+        markup=False, highlight=False, emoji=False, width=_WIDTH_THAT_NEVER_WRAPS, color_system=None
     )
     with console.capture() as captured:
         console.print(table)
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def _wrapped_to_fit(lines: list[list[str]]) -> tuple[list[list[str]], int]:
+    """The cells, broken only at spaces, and the gap between columns. rich would also cut a name in two."""
+    columns = list(zip(*lines, strict=True))
+    longest_cells = [max(map(len, column)) for column in columns]
+    longest_words = [max(map(len, " ".join(column).split()), default=1) for column in columns]
+    gaps = len(columns) - 1
+    gap = 2 if sum(longest_words) + 2 * gaps <= COLUMNS else 1
+    for limit in range(COLUMNS, 0, -1):
+        widths = [
+            max(word, min(cell, limit)) for word, cell in zip(longest_words, longest_cells, strict=True)
+        ]
+        if sum(widths) + gap * gaps <= COLUMNS:
+            break
+    wrap = partial(textwrap.fill, break_long_words=False, break_on_hyphens=False)
+    return [list(map(wrap, line, widths)) for line in lines], gap
 
 
 @contextmanager
