@@ -22,6 +22,7 @@ import tomli_w
 import watching
 import week
 from big_files import seconds_to_read
+from chromium import NO_CHROMIUM, chromium_path
 from floor import floor_slots_per_second
 from logs import share_spent_logging
 from networks import DOZEN, backbone, busy, drawn, label_of, many_services, with_lags
@@ -358,12 +359,15 @@ def _seconds_after_kill(mode: str) -> float:
 
 
 def inside() -> Iterator[Goal]:
+    yield Goal("seconds to explain slot 1,000,000", watching.seconds_to_explain_late(), "<=", 10)
+    if chromium_path() is None:
+        print(f"`gdcnc watch` is not measured: {NO_CHROMIUM}")
+        return
     yield Goal(
         "speed of sim while watched, over unwatched", watching.watched_over_unwatched(_ROUNDS), ">=", 0.95
     )
     yield Goal("seconds until a cut shows, worst of five", watching.seconds_to_show_a_cut(), "<=", 2)
     yield Goal("ms to fetch and draw a window of 1,000 nodes", watching.ms_to_show_a_window(), "<=", 100)
-    yield Goal("seconds to explain slot 1,000,000", watching.seconds_to_explain_late(), "<=", 10)
 
 
 def logs() -> Iterator[Goal]:

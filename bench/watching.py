@@ -1,6 +1,5 @@
 """What `gdcnc watch` costs a run, and how quickly its page and `gdcnc explain` answer. It needs Chromium."""
 
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -12,6 +11,7 @@ from statistics import median
 from typing import Any
 
 import tomli_w
+from chromium import chromium_path
 from networks import backbone, busy
 from playwright.sync_api import Page, sync_playwright
 
@@ -51,8 +51,9 @@ def _running(scenario: dict[str, Any], *options: str) -> Iterator[tuple[Path, su
 
 @contextmanager
 def _blank_page() -> Iterator[Page]:
+    path = chromium_path()
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        yield playwright.chromium.launch(executable_path=path).new_page()
 
 
 @contextmanager

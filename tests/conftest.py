@@ -1,10 +1,9 @@
 import os
-import shutil
 import signal
 import sys
-from pathlib import Path
 
 import pytest
+from chromium import NO_CHROMIUM, chromium_path
 from hypothesis import settings
 
 from gdcnc.orchestrator.cli.main import main
@@ -35,14 +34,11 @@ def command(monkeypatch, capsys, tmp_path):
 def browser():
     from playwright.sync_api import sync_playwright
 
+    path = chromium_path()
+    if path is None:
+        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+        give_up(NO_CHROMIUM)
     with sync_playwright() as playwright:
-        installed = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
-        found = [
-            path for path in (*installed, playwright.chromium.executable_path) if path and Path(path).exists()
-        ]
-        if not found:
-            give_up = pytest.fail if os.environ.get("CI") else pytest.skip
-            give_up("no Chromium was found; install one, or run `playwright install chromium`")
-        browser = playwright.chromium.launch(executable_path=found[0])
+        browser = playwright.chromium.launch(executable_path=path)
         yield browser
         browser.close()
