@@ -149,7 +149,7 @@ class Plan:
         sizes = self.learning.packet_sizes(layers) if self.learning else [1.0] * len(layers)
         return NudgeSetup(self.eta, sizes, shape)
 
-    @property
+    @cached_property
     def tolerance(self) -> Fraction:
         """By how many packets a queue may change before that is advertised."""
         control = self.scenario.document.control
